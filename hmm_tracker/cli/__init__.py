@@ -1,0 +1,1 @@
+"""The `hmm-tracker` command: one module for each subcommand."""

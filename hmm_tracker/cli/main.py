@@ -1,0 +1,59 @@
+"""Parses the command line, runs one subcommand, and turns bad input into one line."""
+
+import argparse
+import importlib
+import logging
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from hmm_tracker import __version__
+from hmm_tracker.errors import InputError
+
+# Each name is a module here with `add_arguments(parser)` and `main(args)`. Only the one that is
+# asked for gets imported.
+COMMANDS = {
+    "run": "track recorded video or a bag",
+    "events": "find events and counts in any tracker's tracks",
+    "routes": "learn route models, or classify tracks with them",
+    "eval": "score tracks and events against truth",
+    "calibrate": "set a site up in a local web page",
+    "check": "validate a site and draw it",
+    "tune": "estimate settings from a recording",
+    "simulate": "render a synthetic recording with truth",
+}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see `{self.prog} --help`")
+
+
+def _run(argv: Sequence[str]) -> None:
+    parser = _Parser(prog="hmm-tracker", description="Tracks and events from fixed cameras.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+    for name, summary in COMMANDS.items():
+        command = commands.add_parser(name, help=summary, description=summary)
+        if name in argv[:1]:
+            module = importlib.import_module(f"hmm_tracker.cli.{name}")
+            module.add_arguments(command)
+    args = parser.parse_args(argv)
+    module.main(args)
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Return the exit status: 0, 2 for bad input, or 130 when interrupted."""
+    logging.basicConfig(format="hmm-tracker: %(message)s", level=logging.WARNING)
+    try:
+        _run(sys.argv[1:] if argv is None else argv)
+    except InputError as error:
+        message = str(error)
+    except OSError as error:
+        message = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    except KeyboardInterrupt:
+        return 130
+    else:
+        return 0
+    print("hmm-tracker: error:", " ".join(message.splitlines()), file=sys.stderr)
+    return 2

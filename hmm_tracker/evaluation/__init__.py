@@ -1,0 +1,1 @@
+"""Metrics, the simulator, drawings and the report."""

@@ -1,0 +1,5 @@
+"""Images to masks: 0 to 255 as the probability of foreground, reduced in size."""
+
+from hmm_tracker.foreground.stage import Foreground
+
+__all__ = ["Foreground"]

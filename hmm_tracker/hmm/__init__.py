@@ -1,0 +1,1 @@
+"""Masks to tracks: one joint HMM on a ground grid, decoded by online Viterbi."""

@@ -1,0 +1,1 @@
+"""Files, streams and stamps: everything that enters or leaves a stage."""

@@ -1,0 +1,57 @@
+"""What flows between the stages. Units are metres, seconds and radians."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Image = NDArray[np.uint8]
+"""A picture (rows x columns x 3 in BGR order, or rows x columns in grey) or a mask."""
+
+Floats = NDArray[np.float64]
+
+
+class Track(NamedTuple):
+    """One object at one instant. `x, y` is the centre of its footprint."""
+
+    id: int
+    class_name: str
+    x: float
+    y: float
+    vx: float
+    vy: float
+    heading: float
+
+
+@dataclass(frozen=True)
+class TrackFrame:
+    """Every object at one instant. Empty frames are sent too: they say that time was observed.
+
+    Our trackers list a track in every frame from its first to its last. Other trackers' tables
+    may have gaps, so absence alone does not end a track: `ended` does, or a time-out.
+    """
+
+    time: float
+    tracks: tuple[Track, ...] = ()
+    ended: tuple[int, ...] = ()
+    """Ids whose last point was in an earlier frame, and which will not return."""
+    cameras: tuple[str, ...] = ()
+    """The cameras that contributed to this frame."""
+    forced: bool = False
+    """The delay cap, not agreement of the survivors, decided part of this frame."""
+
+
+@dataclass(frozen=True)
+class Event:
+    """Something that a track did, at the time and place where it happened."""
+
+    time: float
+    type: str
+    id: int
+    class_name: str
+    x: float
+    y: float
+    fields: Mapping[str, Any] = field(default_factory=dict)
+    """The further fields of this type, under their names in events.jsonl."""

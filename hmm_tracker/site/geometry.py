@@ -1,0 +1,86 @@
+"""Plane polygons, in metres or pixels."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from hmm_tracker.errors import InputError
+from hmm_tracker.records import Floats
+from hmm_tracker.site.schema import parse
+
+Point = tuple[float, float]
+
+
+def cross(a: Floats, b: Floats) -> Floats:
+    """The z of the cross product of plane vectors: positive if `b` points left of `a`."""
+    return a[..., 0] * b[..., 1] - a[..., 1] * b[..., 0]
+
+
+@dataclass(frozen=True)
+class Polygon:
+    """A simple polygon, wound either way."""
+
+    points: tuple[Point, ...]
+
+    @classmethod
+    def from_yaml(cls, value: Any, where: str, folder: Path) -> "Polygon":
+        points = parse(tuple[Point, ...], value, where, folder)
+        points = tuple(p for i, p in enumerate(points) if p != points[(i + 1) % len(points)])
+        if len(points) < 3:
+            raise InputError(f"{where}: a polygon needs three or more different [x, y] corners")
+        polygon = cls(points)
+        if polygon._crosses_itself():
+            raise InputError(f"{where}: the polygon crosses itself; list the corners in order")
+        if polygon.area < 1e-9:
+            raise InputError(f"{where}: the corners lie on one line; move one of them")
+        return polygon
+
+    @cached_property
+    def array(self) -> Floats:
+        """The corners, N x 2."""
+        return np.array(self.points, float)
+
+    @cached_property
+    def _edges(self) -> Floats:
+        return np.roll(self.array, -1, axis=0) - self.array
+
+    @property
+    def area(self) -> float:
+        return abs(float(cross(self.array - self.array[0], self._edges).sum())) / 2
+
+    @property
+    def centre(self) -> Floats:
+        """The centre of mass."""
+        corners = self.array - self.array[0]
+        weights = cross(corners, self._edges)
+        return self.array[0] + weights @ (2 * corners + self._edges) / (3 * weights.sum())
+
+    def contains(self, points: ArrayLike) -> NDArray[np.bool_]:
+        """Whether each of `points` (... x 2) is inside."""
+        at = np.asarray(points, float)
+        inside = np.zeros(at.shape[:-1], bool)
+        for (x0, y0), (x1, y1) in zip(self.points, self.points[1:] + self.points[:1], strict=True):
+            if y0 != y1:
+                spans = (y0 > at[..., 1]) != (y1 > at[..., 1])
+                inside ^= spans & (at[..., 0] < x0 + (at[..., 1] - y0) * (x1 - x0) / (y1 - y0))
+        return inside
+
+    def distance(self, points: ArrayLike) -> Floats:
+        """From each of `points` (... x 2) to the outline; negative inside."""
+        at = np.asarray(points, float)
+        nearest = np.full(at.shape[:-1], np.inf)
+        for corner, edge in zip(self.array, self._edges, strict=True):
+            along = np.clip((at - corner) @ edge / (edge @ edge), 0, 1)
+            apart = np.linalg.norm(at - corner - along[..., None] * edge, axis=-1)
+            nearest = np.minimum(nearest, apart)
+        return np.where(self.contains(at), -nearest, nearest)
+
+    def _crosses_itself(self) -> bool:
+        to_start = self.array[None] - self.array[:, None]
+        edges = self._edges[:, None]
+        straddles = cross(edges, to_start) * cross(edges, to_start + self._edges[None]) < -1e-12
+        return bool((straddles & straddles.T).any())
