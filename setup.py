@@ -8,8 +8,9 @@ setup(
     description="Ground-plane tracks and events from fixed cameras, with no GPU and no training",
     license="Apache-2.0",
     python_requires=">=3.10",
-    packages=find_packages(include=["hmm_tracker", "hmm_tracker.*"]),
-    package_data={"": ["py.typed", "*.html", "*.css", "*.js", "*.yaml"]},
+    packages=[*find_packages(include=["hmm_tracker", "hmm_tracker.*"]), "hmm_tracker.interfaces"],
+    package_dir={"hmm_tracker.interfaces": "msg"},  # for embedding in bags
+    package_data={"": ["py.typed", "*.msg", "*.html", "*.css", "*.js", "*.yaml"]},
     install_requires=[
         "numba>=0.59",
         "numpy>=1.24",
