@@ -34,7 +34,9 @@ def read_text(path: Path, max_bytes: int) -> str:
     except ValueError as error:
         raise InputError(f"{str(path)!r}: {error}; check the path") from None
     if len(data) > max_bytes:
-        raise InputError(f"{path}: larger than the limit of {max_bytes} bytes; is it the right file?")
+        raise InputError(
+            f"{path}: larger than the limit of {max_bytes} bytes; is it the right file?"
+        )
     encoding = encoding_of(data)
     try:
         text = data.decode(encoding)

@@ -49,7 +49,9 @@ def parse(kind: Any, value: Any, where: str, folder: Path) -> Any:
         return None if value is None else parse(arguments[0], value, where, folder)
     if origin is Literal:
         if value not in arguments:
-            raise InputError(f"{where}: {_show(value)} is unknown; {suggest(_show(value), arguments)}")
+            raise InputError(
+                f"{where}: {_show(value)} is unknown; {suggest(_show(value), arguments)}"
+            )
         return value
     if origin is tuple:
         return _parse_list(arguments, value, where, folder)

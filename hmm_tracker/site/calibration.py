@@ -1,0 +1,104 @@
+"""A camera's `calibration` block, in any of its forms."""
+
+from dataclasses import MISSING, dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hmm_tracker.errors import InputError
+from hmm_tracker.records import Floats
+from hmm_tracker.site.calibration_files import read_lens, read_tsai
+from hmm_tracker.site.camera_model import CameraModel, Overhead, Perspective
+from hmm_tracker.site.geometry import Point
+from hmm_tracker.site.lens import Lens
+from hmm_tracker.site.point_fit import fit_points
+from hmm_tracker.site.schema import parse_fields, setting
+from hmm_tracker.site.yaml_file import read_yaml
+
+FILE_VERSION = 1
+FROM_TOPIC = "camera_info"
+
+
+@dataclass(frozen=True)
+class PointPair:
+    pixel: Point = setting(MISSING, "[column, row]")
+    ground: Point = setting(MISSING, "[x, y] in m")
+
+
+@dataclass(frozen=True)
+class Calibration:
+    points: tuple[PointPair, ...] = setting((), "four or more pixels with their ground positions")
+    intrinsics: Path | None = setting(None, "a camera_calibration file, or `camera_info`")
+    position: tuple[float, float, float] | None = setting(None, "of the optical frame, in m")
+    orientation: tuple[float, float, float, float] | None = setting(None, "x, y, z, w")
+    file: Path | None = setting(None, "a Tsai XML file, or YAML with the keys of this block")
+    metres_per_pixel: float | None = setting(None, "the picture is the ground", 1e-4, 100)
+
+    @classmethod
+    def from_yaml(cls, value: Any, where: str, folder: Path) -> "Calibration":
+        given = parse_fields(cls, value, where, folder)
+        if given.file is None or given.file.suffix.lower() == ".xml":
+            return given
+        document = read_yaml(given.file)
+        if not isinstance(document, dict) or document.pop("version", None) != FILE_VERSION:
+            raise InputError(
+                f"{where}.file: {given.file} is not a calibration of version {FILE_VERSION}; "
+                "if it holds intrinsics, name it under `intrinsics`; if it is newer, upgrade"
+            )
+        if "file" in document:
+            raise InputError(f"{where}.file: {given.file} names another file; name that directly")
+        stored = parse_fields(cls, document, f"{where}.file ({given.file})", given.file.parent)
+        return replace(stored, file=None)
+
+    def __post_init__(self) -> None:
+        posed = self.position is not None or self.orientation is not None
+        plain = self.file is not None, self.metres_per_pixel is not None
+        if sum((bool(self.points), posed, *plain)) != 1 or (self.intrinsics and any(plain)):
+            raise InputError(
+                "give exactly one of: `points`; `intrinsics` with `position` and `orientation`; "
+                "`file`; `metres_per_pixel`"
+            )
+        if posed and None in (self.intrinsics, self.position, self.orientation):
+            raise InputError("a pose needs all of `intrinsics`, `position` and `orientation`")
+
+    @property
+    def needs_camera_info(self) -> bool:
+        return self.intrinsics is not None and self.intrinsics.name == FROM_TOPIC
+
+    def fit(self, image_size: tuple[int, int], lens: Lens | None = None) -> CameraModel:
+        """The camera that this describes; `lens` takes the place of `intrinsics`."""
+        if self.metres_per_pixel is not None:
+            return Overhead(self.metres_per_pixel, image_size[1])
+        if self.file is not None:
+            return _above_ground(read_tsai(self.file, image_size))
+        if lens is not None:
+            lens = lens.resized(image_size)
+        elif self.intrinsics is not None:
+            lens = read_lens(self.intrinsics, image_size)
+        if self.points:
+            pixels, ground = [p.pixel for p in self.points], [p.ground for p in self.points]
+            try:
+                return fit_points(pixels, ground, image_size, lens)
+            except InputError as error:
+                raise InputError(f"points: {error}") from None
+        assert lens is not None
+        rotation = _rotation(np.array(self.orientation)).T
+        return _above_ground(Perspective(lens, rotation, np.array(self.position)))
+
+
+def _above_ground(camera: Perspective) -> Perspective:
+    if camera.position[2] <= 0:
+        raise InputError(
+            f"the camera is at z = {camera.position[2]:.2f} m; z is up from the ground"
+        )
+    return camera
+
+
+def _rotation(quaternion: Floats) -> Floats:
+    length = np.linalg.norm(quaternion)
+    if abs(length - 1) > 0.02:
+        raise InputError(f"orientation has length {length:.3g}; give a unit quaternion x, y, z, w")
+    x, y, z, w = quaternion / length
+    skew = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
+    return np.eye(3) + 2 * w * skew + 2 * skew @ skew

@@ -1,0 +1,49 @@
+"""Where a point of the world appears in a picture, and the reverse."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from hmm_tracker.records import Floats
+from hmm_tracker.site.lens import Lens
+
+
+@dataclass(frozen=True, eq=False)
+class Perspective:
+    """A lens at `position`. `rotation` turns world directions into the optical frame."""
+
+    lens: Lens
+    rotation: Floats
+    position: Floats
+
+    def project(self, points: ArrayLike) -> Floats:
+        """World points (N x 3) as pixels (N x 2); NaN for those behind the camera."""
+        return self.lens.project((np.asarray(points, float) - self.position) @ self.rotation.T)
+
+    def to_ground(self, pixels: ArrayLike, z: float = 0.0) -> Floats:
+        """Where the pixels' rays meet the plane at height `z`; NaN where they do not."""
+        rays = self.lens.rays(np.asarray(pixels, float)) @ np.linalg.inv(self.rotation).T
+        with np.errstate(all="ignore"):
+            reach = (z - self.position[2]) / rays[..., 2:]
+            return self.position[:2] + rays[..., :2] * np.where(reach > 0, reach, np.nan)
+
+
+@dataclass(frozen=True)
+class Overhead:
+    """The picture is the ground: x to the right, y up, from its bottom left corner."""
+
+    metres_per_pixel: float
+    rows: int
+    position: None = None
+
+    def project(self, points: ArrayLike) -> Floats:
+        scaled = np.asarray(points, float)[..., :2] / self.metres_per_pixel
+        return scaled * (1, -1) + (-0.5, self.rows - 0.5)
+
+    def to_ground(self, pixels: ArrayLike, z: float = 0.0) -> Floats:
+        from_corner = np.asarray(pixels, float) - (-0.5, self.rows - 0.5)
+        return from_corner * (1, -1) * self.metres_per_pixel
+
+
+CameraModel = Perspective | Overhead

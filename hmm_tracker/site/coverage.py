@@ -1,0 +1,24 @@
+"""Which ground the cameras see."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hmm_tracker.records import Floats
+from hmm_tracker.site.geometry import Polygon
+from hmm_tracker.site.model import Camera
+
+
+def sees(camera: Camera, ground: Floats, height: float = 0.0) -> NDArray[np.bool_]:
+    """Whether the point `height` above each ground point (N x 2) is in view and not ignored."""
+    pixels = camera.model.project(np.c_[ground, np.full(len(ground), height)])
+    seen = np.all((pixels >= -0.5) & (pixels <= np.subtract(camera.image_size, 0.5)), axis=1)
+    for polygon in camera.ignore:
+        seen &= ~polygon.contains(pixels)
+    return np.asarray(seen)
+
+
+def samples(polygon: Polygon, across: int = 24) -> Floats:
+    """Ground points spread over a polygon, its corners included."""
+    low, high = polygon.array.min(0), polygon.array.max(0)
+    lattice = np.stack(np.meshgrid(*np.linspace(low, high, across).T), -1).reshape(-1, 2)
+    return np.r_[lattice[polygon.contains(lattice)], polygon.array]

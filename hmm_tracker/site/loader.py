@@ -1,0 +1,114 @@
+"""Reads a site file, and checks its parts against each other."""
+
+import re
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hmm_tracker.errors import InputError
+from hmm_tracker.site.coverage import samples, sees
+from hmm_tracker.site.geometry import Polygon
+from hmm_tracker.site.model import Camera, Site
+from hmm_tracker.site.schema import parse_fields
+from hmm_tracker.site.yaml_file import read_yaml
+
+VERSION = 1
+MAX_CAMERAS = 64
+MAX_CLASSES = 16
+MAX_SIDE_M = 2000.0
+
+
+def load_site(path: str | Path) -> Site:
+    """Read and validate a site file. Raises InputError, naming the key and the cure."""
+    return parse_site(read_yaml(Path(path)), Path(path))
+
+
+def parse_site(document: Any, path: str | Path = "site.yaml") -> Site:
+    """The site that a YAML document describes, as if it were stored at `path`."""
+    path = Path(path)
+    try:
+        if isinstance(document, dict) and document.get("version", VERSION) not in (VERSION, "1"):
+            raise InputError(f"version: this release reads version {VERSION}; set that, or upgrade")
+        site = parse_fields(Site, document, "", path.parent)
+        if len(site.cameras) > MAX_CAMERAS:
+            raise InputError(f"cameras: {len(site.cameras)} are given; the limit is {MAX_CAMERAS}")
+        cameras = {name: _fitted(name, camera) for name, camera in site.cameras.items()}
+        site = replace(site, path=path, cameras=cameras, area=site.area or _picture_area(cameras))
+        _check_classes(site)
+        _check_ground(site)
+        _check_seen(site)
+        if hasattr(site.events, "validate"):
+            site.events.validate(site)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return site
+
+
+def _fitted(name: str, camera: Camera) -> Camera:
+    if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9]){0,63}", name):
+        raise InputError(
+            f"cameras.{name}: the name becomes part of a topic; "
+            "start with a letter and use letters, digits and single underscores"
+        )
+    if camera.calibration.needs_camera_info:
+        return replace(camera, name=name)
+    try:
+        return replace(camera, name=name, fitted=camera.calibration.fit(camera.image_size))
+    except InputError as error:
+        raise InputError(f"cameras.{name}.calibration: {error}") from None
+
+
+def _picture_area(cameras: dict[str, Camera]) -> Polygon | None:
+    """Only a camera whose picture is the ground says where the area is."""
+    if not cameras:
+        return None
+    camera = next(iter(cameras.values()))
+    scale = camera.calibration.metres_per_pixel
+    if scale is None:
+        raise InputError("area: missing; list the corners of the ground to be tracked, in m")
+    x, y = camera.image_size[0] * scale, camera.image_size[1] * scale
+    return Polygon(((0.0, 0.0), (x, 0.0), (x, y), (0.0, y)))
+
+
+def _check_classes(site: Site) -> None:
+    names = [kind.name for kind in site.classes]
+    if not 1 <= len(names) <= MAX_CLASSES:
+        raise InputError(f"classes: {len(names)} are given; give 1 to {MAX_CLASSES}")
+    for name in names:
+        if names.count(name) > 1 or not name:
+            raise InputError(f"classes: '{name}' is empty or given twice; name each class once")
+
+
+def _check_ground(site: Site) -> None:
+    if site.area is not None and (sides := np.ptp(site.area.array, axis=0)).max() > MAX_SIDE_M:
+        raise InputError(
+            f"area: {sides[0]:.0f} m by {sides[1]:.0f} m is past the limit of {MAX_SIDE_M:.0f} m "
+            "a side; give its corners in metres"
+        )
+    for name, (start, end) in site.lines.items():
+        if start == end:
+            raise InputError(f"lines.{name}: both ends are the same point; move one")
+    overhead = [c.name for c in site.cameras.values() if c.calibration.metres_per_pixel]
+    if overhead and len(site.cameras) > 1:
+        raise InputError(
+            f"cameras.{overhead[0]}.calibration: metres_per_pixel is for a single camera; "
+            "calibrate with ground points"
+        )
+
+
+def _check_seen(site: Site) -> None:
+    if site.area is None or not site.cameras:
+        return
+    if any(camera.fitted is None for camera in site.cameras.values()):
+        return
+    heights = (0.0, max(kind.size[2] for kind in site.classes))
+    places = {"area": site.area} | {f"gates.{name}": gate for name, gate in site.gates.items()}
+    for where, polygon in places.items():
+        lattices = (samples(polygon, across) for across in (8, 200))
+        cameras = site.cameras.values()
+        if not any(sees(c, at, z).any() for at in lattices for c in cameras for z in heights):
+            raise InputError(
+                f"{where}: no camera sees any of it; move it into view, or check the calibration"
+            )

@@ -1,0 +1,35 @@
+"""The `foreground` and `tracker` sections of the site file."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from hmm_tracker.site.schema import setting
+
+
+@dataclass(frozen=True)
+class ForegroundSettings:
+    """Image to mask."""
+
+    method: Literal["adaptive", "mog2", "moments"] = setting("adaptive", "the background model")
+    max_pixels: int = setting(
+        130_000, "pixels in a mask; raise it if far objects are under 10 pixels tall", 1000, 4e6
+    )
+    threshold: float = setting(
+        14.0, "grey levels of contrast that make foreground; lower finds fainter objects", 1, 128
+    )
+    adapt_time: float = setting(4.0, "s in which the empty background follows the light", 0.1, 3600)
+    hold_time: float = setting(600.0, "s until a still object becomes background", 1, 1e6)
+
+
+@dataclass(frozen=True)
+class TrackerSettings:
+    """Masks to tracks."""
+
+    method: Literal["hmm", "kalman_pda", "multi_cue", "condensation"] = setting(
+        "hmm", "the tracker"
+    )
+    cell_size: float = setting(0.15, "m between grid points for the smallest class", 0.02, 10)
+    beam: int = setting(64, "joint states kept for each group of objects", 1, 4096)
+    max_delay: float = setting(3.0, "s after which a frame is committed by force", 0, 60)
+    p_fg: float = setting(0.7, "chance that a pixel in an object's box is foreground", 0.05, 0.9999)
+    p_bg: float = setting(0.8, "chance that any other pixel is background", 0.5, 0.9999)

@@ -1,0 +1,13 @@
+import os
+from pathlib import Path
+
+import pytest
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of real footage, which may not be redistributed."""
+    folder = os.environ.get("HMM_TRACKER_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("set HMM_TRACKER_DATA to the folder of real footage")
+    return Path(folder).resolve()
