@@ -1,0 +1,13 @@
+"""Synthetic recordings. A scene is a sequence of TrackFrames, and a renderer draws each one.
+
+for frame in traffic(site, duration=60, seed=1):
+    picture = renderer.render(frame)
+    wanted = truth.step(frame)
+"""
+
+from hmm_tracker.evaluation.simulator.render import MaskRenderer, Obstacle, PictureRenderer
+from hmm_tracker.evaluation.simulator.replay import replay
+from hmm_tracker.evaluation.simulator.traffic import traffic
+from hmm_tracker.evaluation.simulator.truth import Truth
+
+__all__ = ["MaskRenderer", "Obstacle", "PictureRenderer", "Truth", "replay", "traffic"]
