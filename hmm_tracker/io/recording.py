@@ -1,0 +1,35 @@
+"""What videos, image folders and bags have in common."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple, Protocol
+
+from hmm_tracker.records import Image
+
+
+class Shot(NamedTuple):
+    """One camera's frame. `stamp` does not include the camera's `time_offset`."""
+
+    camera: str
+    stamp: float
+    image: Image
+    arrival: float | None = None
+    """When a bag's recorder received it."""
+
+
+class Recording(Protocol):
+    """The frames of one or more cameras, which can be read more than once."""
+
+    cameras: list[str]
+    masks: set[str]
+    """The cameras whose frames are masks already."""
+    length: int
+    """The number of shots, as far as it is known beforehand; else 0."""
+
+    def shots(self) -> Iterator[Shot]:
+        """Every frame, in the order of recording."""
+
+    def sample(self, camera: str, count: int) -> Iterator[Image]:
+        """About `count` of one camera's frames, spread evenly from the first to the last."""
+
+    def health(self, camera: str) -> dict[str, Any]:
+        """Where a camera's frames came from and how many were lost, as plain JSON values."""
