@@ -1,8 +1,10 @@
-"""The decorator for numba kernels: cached on disk where that is possible, and free of the GIL."""
+"""The decorators for numba kernels: cached on disk where that is possible, and free of the GIL."""
 
 import functools
 import logging
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
@@ -10,6 +12,7 @@ from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 log = logging.getLogger("hmm_tracker")
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
 
 
 @functools.cache
@@ -29,15 +32,35 @@ class _Announcer(event.Listener):
 event.register("numba:compile", _Announcer())
 
 
-def kernel(function: F) -> F:
-    """Compile `function` on its first call.
+@functools.cache
+def _digest(folder: Path) -> int:
+    return zlib.crc32(b"".join(file.read_bytes() for file in sorted(folder.glob("*.py"))))
 
-    numba's cache misses edits to callees in other files, so kernels that call each other
-    share a file.
-    """
-    options = {"nogil": True, "error_model": "numpy"}
+
+def _cached(function: F, **options: Any) -> F:
+    """numba's cache misses edits to callees in other files. Kernels in a package named `kernels`
+    may call each other all the same: their cache entries are named after all of its sources."""
+    folder = Path(function.__code__.co_filename).parent
+    if folder.name == "kernels":
+        function.__qualname__ += f"_{_digest(folder):08x}"
     try:
-        return cast(F, numba.njit(cache=True, **options)(function))
+        return cast(F, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:
         _say_once("no writable compile cache, so every start is slow; set NUMBA_CACHE_DIR")
-        return cast(F, numba.njit(**options)(function))
+        return cast(F, numba.njit(**_OPTIONS, **options)(function))
+
+
+def kernel(function: F) -> F:
+    """Compile `function` on its first call."""
+    return _cached(function)
+
+
+def lean_kernel(function: F) -> F:
+    """A kernel that allocates nothing, and so runs without reference counting."""
+    return _cached(function, _nrt=False)
+
+
+def subroutine(function: F) -> F:
+    """A lean kernel that only other kernels call. It compiles faster, having no Python entry."""
+    bare = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, numba.njit(**_OPTIONS, **bare)(function))

@@ -1,0 +1,166 @@
+"""The default background model: one picture of the empty scene, which holds still objects."""
+
+import functools
+from collections.abc import Sequence
+from typing import Any
+
+import cv2
+import numpy as np
+
+from hmm_tracker.foreground import pixels
+from hmm_tracker.records import Image
+from hmm_tracker.site.tracker_settings import ForegroundSettings
+
+CHECK_S = 0.25  # between searches for ghosts
+GHOST_RATIO = 1.4  # outline contrast in the background over that in the frame
+MIN_OUTLINE = 10  # pixels
+MIN_SHIFT = 0.3  # pixels of shake that are worth undoing
+CHANGED_SCENE = 0.7  # share of the picture that, changed for CHANGED_SCENE_S, restarts the model
+CHANGED_SCENE_S = 3.0
+_BOX3, _BOX5 = np.ones((3, 3), np.uint8), np.ones((5, 5), np.uint8)
+
+
+def _planar(picture: Image) -> Image:
+    planes = np.empty((3, *picture.shape[:2]), np.uint8)
+    cv2.split(np.ascontiguousarray(picture), list(planes))
+    return planes
+
+
+def _outlines(mask: Any) -> Sequence[Any]:
+    found = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
+    return [outline for outline in found if len(outline) >= MIN_OUTLINE]
+
+
+@functools.cache
+def _compile() -> None:
+    model = AdaptiveModel(ForegroundSettings(), compiled=True)
+    picture = np.full((32, 32, 3), 100, np.uint8)
+    for level in (100, 200, 200, 200):
+        picture[8:20, 8:20] = level
+        model.step(1.0, picture)
+
+
+class AdaptiveModel:
+    """Follows exposure, shake and light, learns only where nothing stands, and clears ghosts."""
+
+    def __init__(self, settings: ForegroundSettings, compiled: bool = False) -> None:
+        self._settings = settings
+        self._scene: pixels.Scene | None = None
+        if not compiled:
+            _compile()
+
+    @property
+    def background(self) -> Image | None:
+        if self._scene is None:
+            return None
+        return np.moveaxis(self._scene.background, 0, 2).round().clip(0, 255).astype(np.uint8)
+
+    def start_from(self, background: Image) -> None:
+        shape = background.shape[:2]
+        self._checked = _planar(background)
+        self._scene = pixels.new_scene(self._checked)
+        self._held: Any = np.zeros(shape, np.uint8)
+        self._held_for = np.zeros(shape, np.float32)
+        self._labels = np.zeros(shape, np.uint8)
+        self._ratios = np.empty((3, 1024), np.float32)
+        self._lattice = int(np.sqrt(self._held.size / 600)) + 1
+        self._age = self._since_check = self._changed_for = 0.0
+        self._find_corners(self._scene)
+
+    def step(self, dt: float, frame: Image) -> Image:
+        if self._scene is None:
+            self.start_from(frame)
+        assert self._scene is not None
+        scene, planes = self._scene, _planar(frame)
+        gain = self._gain(planes, scene)
+        if gain.max() < 0.15:  # the lights are out: there is nothing to see, or to learn
+            return np.zeros_like(self._labels)
+        planes = self._steadied(frame, planes, scene, float(gain[1]))
+        pixels.compare(planes, scene, gain, self._settings.threshold)
+        pixels.classify(scene, self._labels)
+        labels: Any = cv2.medianBlur(self._labels, 3)
+        mask = self._objects(labels)
+        self._held = cv2.dilate(mask, _BOX5)
+        self._learn(dt, planes, scene, gain)
+        self._since_check += dt
+        if self._since_check >= CHECK_S:
+            self._absorb(planes, scene, labels, mask)
+            self._restart_if_changed(frame, mask)
+            self._since_check = 0.0
+        return mask
+
+    def _gain(self, planes: Image, scene: pixels.Scene) -> pixels.Plane:
+        """The change in exposure and white balance since the last frame."""
+        count = pixels.sample_gains(
+            planes, scene.background, self._held, self._lattice, self._ratios
+        )
+        if count < 20:
+            return np.ones(3, np.float32)
+        return np.partition(self._ratios[:, :count], count // 2)[:, count // 2].copy()
+
+    def _find_corners(self, scene: pixels.Scene) -> None:
+        """The pixel of strongest gradient in each tile, away from the border."""
+        tile, green = 2 * self._lattice, scene.background[1]
+        strength = np.hypot(*np.gradient(green))[5:-5, 5:-5]
+        rows, columns = strength.shape[0] // tile, strength.shape[1] // tile
+        tiles = strength[: rows * tile, : columns * tile].reshape(rows, tile, columns, tile)
+        best = tiles.transpose(0, 2, 1, 3).reshape(rows, columns, tile * tile).argmax(2)
+        corners = np.indices((rows, columns)) * tile + np.divmod(best, tile) + 5
+        self._corners = np.ascontiguousarray(corners.reshape(2, -1).T, np.int64)
+
+    def _steadied(self, frame: Image, planes: Image, scene: pixels.Scene, gain: float) -> Image:
+        dx, dy = pixels.find_shift(planes, scene.background, self._corners, max(gain, 0.1))
+        if max(abs(dx), abs(dy)) < MIN_SHIFT:
+            return planes
+        back, size = np.array([[1, 0, -dx], [0, 1, -dy]]), frame.shape[1::-1]
+        return _planar(
+            np.asarray(cv2.warpAffine(frame, back, size, borderMode=cv2.BORDER_REPLICATE))
+        )
+
+    def _objects(self, labels: Image) -> Image:
+        """Changed pixels as solid blobs without specks. Shadows beside them stay uncertain."""
+        changed = cv2.threshold(labels, pixels.SHADED, 255, cv2.THRESH_BINARY)[1]
+        solid = cv2.morphologyEx(changed, cv2.MORPH_CLOSE, _BOX3)
+        mask = np.asarray(cv2.subtract(labels, changed), np.uint8)
+        cv2.drawContours(mask, _outlines(solid), -1, (255,), cv2.FILLED)
+        return mask
+
+    def _learn(self, dt: float, planes: Image, scene: pixels.Scene, gain: pixels.Plane) -> None:
+        self._age += dt
+        # A young model averages all that it has seen.
+        rate = dt / (dt + min(self._settings.adapt_time, self._age + 0.3))
+        pixels.learn(planes, scene, self._held, gain, rate, rate)
+
+    def _absorb(self, planes: Image, scene: pixels.Scene, labels: Image, mask: Image) -> None:
+        """Take ghosts, and objects that outstay `hold_time`, into the background.
+
+        Both a ghost and a stopped object are still. The object's outline has contrast in the
+        frame, and the ghost's in the background.
+        """
+        moved = cv2.absdiff(planes.reshape(3, -1), self._checked.reshape(3, -1)).max(0)
+        calm = cv2.threshold(
+            moved.reshape(mask.shape), self._settings.threshold, 255, cv2.THRESH_BINARY_INV
+        )[1]
+        still = cv2.morphologyEx(cv2.min(calm, mask), cv2.MORPH_OPEN, _BOX3)
+        self._checked = planes
+        ghosts = []
+        for outline in _outlines(still):
+            now, before, samples = pixels.outline_contrast(
+                outline, planes, scene.background, labels
+            )
+            if samples >= max(6, 0.2 * len(outline)) and before > GHOST_RATIO * now:
+                ghosts.append(outline)
+        self._held_for += np.float32(self._since_check)
+        self._held_for *= mask > 0
+        if ghosts or self._held_for.max() > self._settings.hold_time:
+            gone = (self._held_for > self._settings.hold_time).view(np.uint8)
+            cv2.drawContours(gone, ghosts, -1, (1,), cv2.FILLED)
+            where = cv2.min(cv2.dilate(gone, _BOX5), calm) > 0
+            np.copyto(scene.background, planes, where=where)
+            mask[where] = 0
+
+    def _restart_if_changed(self, frame: Image, mask: Image) -> None:
+        changed = cv2.countNonZero(self._held) > CHANGED_SCENE * mask.size
+        self._changed_for = self._changed_for + self._since_check if changed else 0.0
+        if self._changed_for > CHANGED_SCENE_S:
+            self.start_from(frame)
