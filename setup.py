@@ -2,20 +2,27 @@
 
 from setuptools import find_packages, setup
 
+# The message definitions are embedded in bags, and `simulate` renders the demo site.
+SHIPPED = {"hmm_tracker.interfaces": "msg", "hmm_tracker.config": "config"}
+
 setup(
     name="hmm-tracker",
     version="0.1.0",
     description="Ground-plane tracks and events from fixed cameras, with no GPU and no training",
     license="Apache-2.0",
     python_requires=">=3.10",
-    packages=[*find_packages(include=["hmm_tracker", "hmm_tracker.*"]), "hmm_tracker.interfaces"],
-    package_dir={"hmm_tracker.interfaces": "msg"},  # for embedding in bags
+    packages=[*find_packages(include=["hmm_tracker", "hmm_tracker.*"]), *SHIPPED],
+    package_dir=SHIPPED,
     package_data={"": ["py.typed", "*.msg", "*.html", "*.css", "*.js", "*.yaml"]},
     install_requires=[
+        "motmetrics>=1.4",
         "numba>=0.59",
         "numpy>=1.24",
         "opencv-python-headless>=4.5",
         "pyyaml>=5.4",
+        "rosbags>=0.11",
+        "ruamel.yaml>=0.17.21",
+        "scipy>=1.8",
         "tqdm>=4.57",
     ],
     entry_points={"console_scripts": ["hmm-tracker = hmm_tracker.cli.main:main"]},
