@@ -1,0 +1,157 @@
+"""The event stage: frames of tracks in, events out."""
+
+import logging
+import math
+from collections.abc import Callable, Collection
+from dataclasses import replace
+
+from hmm_tracker.events.compound import Sequences
+from hmm_tracker.events.gates import Gates, Outline
+from hmm_tracker.events.lanes import LaneChanges
+from hmm_tracker.events.modes import Modes, TrackStats
+from hmm_tracker.events.motion import Motion, Sample
+from hmm_tracker.events.passage import Passage
+from hmm_tracker.events.places import Crossings, Visits
+from hmm_tracker.events.speed import SpeedChanges, Speeding
+from hmm_tracker.events.stops import Stops
+from hmm_tracker.events.turns import Turns
+from hmm_tracker.events.watcher import Subject, Watcher
+from hmm_tracker.records import Event, Track, TrackFrame
+from hmm_tracker.site import Site
+
+MAX_HELD = 1000
+"""Events that a track can hold back before it counts as real."""
+MAX_COORDINATE = 1e12
+log = logging.getLogger("hmm_tracker")
+
+
+class _Places:
+    """What all tracks of a site share."""
+
+    def __init__(self, site: Site, imported: bool) -> None:
+        self.site, self.imported, self.gates = site, imported, Gates(site)
+        self.zones = {name: Outline(zone.polygon) for name, zone in site.zones.items()}
+
+
+class _Followed:
+    """One open track, with its detectors."""
+
+    def __init__(self, places: _Places, time: float, track: Track) -> None:
+        site, settings = places.site, places.site.events
+        self.subject = subject = Subject(track.id, track.class_name)
+        self.motion = Motion(settings, time, float(track.x), float(track.y))
+        self.passage = Passage(subject, settings, places.gates, places.imported)
+        self.modes = Modes(subject, settings)
+        self._watchers: list[Watcher] = [
+            self.passage,
+            *(Visits(subject, site, name, places.zones) for name in site.zones),
+            *(Crossings(subject, settings, name, line) for name, line in site.lines.items()),
+            Stops(subject, site, self.motion),
+            Speeding(subject, site),
+            SpeedChanges(subject, settings),
+            Turns(subject, settings),
+            LaneChanges(subject, settings),
+            self.modes,
+        ]
+        self._sequences = [
+            Sequences(subject, name, rule, self._watchers)
+            for name, rule in settings.compound.items()
+        ]
+        self._offered = 0
+        self.last: Sample | None = None
+
+    def take(self, samples: list[Sample], finished: bool = False) -> list[Event]:
+        """Run the detectors, and return the events that are certain."""
+        for sample in samples:
+            for watcher in self._watchers:
+                watcher.step(self.last or sample, sample)
+            self.last = sample
+        if finished and self.last:
+            for watcher in reversed(self._watchers):  # the passage's `exit` comes last
+                watcher.finish(self.last)
+        events = self.subject.events
+        fresh = events[self._offered :]
+        for sequences in self._sequences:
+            sequences.step(fresh, finished)
+        self._offered = len(events)
+        self.passage.real |= len(events) > MAX_HELD
+        if not self.passage.real:
+            return []
+        self.subject.events, self._offered = [], 0
+        return events
+
+
+class EventDetector:
+    """Finds every type of event. Each is returned once, when certain, with its own time.
+
+    `imported` gives the classes of another tracker's tracks, whose movements take the nearest
+    gates however far those are. `on_finished` is called with each finished track's statistics.
+    """
+
+    def __init__(
+        self,
+        site: Site,
+        imported: Collection[str] | None = None,
+        on_finished: Callable[[TrackStats], None] | None = None,
+    ) -> None:
+        self._places = _Places(site, imported is not None)
+        self._timeout, self._on_finished = site.events.track_timeout, on_finished
+        self._open: dict[int, _Followed] = {}
+        self._time = self._swept = -math.inf
+        self.occupancy = dict.fromkeys(site.zones, 0)
+        """How many objects are in each zone, by the events returned so far."""
+        known = {name.lower() for name in [*(c.name for c in site.classes), *(imported or ())]}
+        for where, name in site.events.classes_named(site):
+            if name not in known:
+                log.warning("%s: %s: no track has the class '%s'; check it", site.path, where, name)
+        warm_up = Motion(site.events, 0.0, 0.0, 0.0)  # compiles the kernels before frames come
+        warm_up.push(1.0, 0.0, 0.0)
+        warm_up.finish()
+
+    def step(self, frame: TrackFrame) -> list[Event]:
+        """Take the next frame. If time has gone backwards, open tracks are closed first."""
+        time = float(frame.time)
+        if not math.isfinite(time):
+            return []
+        events = self._close(list(self._open)) if time < self._time else []
+        self._time = time
+        if frame.ended:
+            events += self._close(frame.ended)
+        if abs(time - self._swept) >= min(1.0, self._timeout / 4):
+            self._swept, oldest = time, time - self._timeout
+            events += self._close([i for i, f in self._open.items() if f.motion.time < oldest])
+        for track in frame.tracks:
+            if not abs(track.x) + abs(track.y) < MAX_COORDINATE:
+                continue
+            followed = self._open.get(track.id)
+            if followed is None:
+                self._open[track.id] = _Followed(self._places, time, track)
+                continue
+            followed.subject.class_name = track.class_name
+            if samples := followed.motion.push(time, float(track.x), float(track.y)):
+                events += followed.take(samples)
+        return self._publish(events) if events else events
+
+    def flush(self) -> list[Event]:
+        """Close all open tracks, and start afresh."""
+        self._time = -math.inf
+        return self._publish(self._close(list(self._open)))
+
+    def _close(self, ids: Collection[int]) -> list[Event]:
+        events = []
+        for number in ids:
+            if followed := self._open.pop(number, None):
+                events += followed.take(followed.motion.finish(), finished=True)
+                if self._on_finished and followed.passage.real and followed.last:
+                    self._on_finished(followed.modes.stats(followed.last))
+        return events
+
+    def _publish(self, events: list[Event]) -> list[Event]:
+        events.sort(key=lambda event: event.time)
+        for i, event in enumerate(events):
+            if event.type in ("zone_enter", "zone_exit"):
+                zone = event.fields["zone"]
+                self.occupancy[zone] += 1 if event.type == "zone_enter" else -1
+                fields = {**event.fields, "occupancy": self.occupancy[zone]}
+                events[i] = replace(event, fields=fields)
+        return events

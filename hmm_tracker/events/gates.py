@@ -1,0 +1,114 @@
+"""Which gate an object used, and which way a passage between two gates turns."""
+
+import math
+
+import numpy as np
+
+from hmm_tracker.records import Floats
+from hmm_tracker.site import Site
+from hmm_tracker.site.coverage import sees
+from hmm_tracker.site.event_kinds import BORDER_GATES
+from hmm_tracker.site.geometry import Polygon
+
+_RING = np.array([(math.cos(a), math.sin(a)) for a in np.arange(16) * math.tau / 16])
+
+
+class Outline:
+    """A polygon for one point at a time, which plain Python does faster than arrays."""
+
+    def __init__(self, polygon: Polygon) -> None:
+        corners = polygon.points
+        self._edges = [
+            (x, y, x1 - x, y1 - y, 1 / ((x1 - x) ** 2 + (y1 - y) ** 2 + 1e-18))
+            for (x, y), (x1, y1) in zip(corners, corners[1:] + corners[:1], strict=True)
+        ]
+        self.area = polygon.area
+        self.thickness = 2 * self.area / sum(math.hypot(*edge[2:4]) for edge in self._edges)
+        """About the width of a strip, or half the side of a square."""
+
+    def distance(self, x: float, y: float) -> float:
+        """To the outline; negative inside."""
+        nearest, inside = math.inf, False
+        for x0, y0, dx, dy, scale in self._edges:
+            px, py = x - x0, y - y0
+            along = min(max((px * dx + py * dy) * scale, 0.0), 1.0)
+            nearest = min(nearest, math.hypot(px - along * dx, py - along * dy))
+            if (py < 0) != (py < dy) and px < py * dx / dy:
+                inside = not inside
+        return -nearest if inside else nearest
+
+
+def gate_names(site: Site) -> tuple[str, ...]:
+    """The gates that a site's events can name."""
+    return tuple(site.gates) or (BORDER_GATES if site.area else ())
+
+
+def _outward(gate: Polygon, centre: Floats) -> float:
+    """The heading of whoever leaves through a gate.
+
+    That is the gate's bearing from the centre. A long thin gate that does not point at the
+    centre lies across its road, and its normal is the better guide.
+    """
+    away = gate.centre - centre
+    edges = np.roll(gate.array, -1, axis=0) - gate.array
+    longest = edges[np.hypot(*edges.T).argmax()]
+    normal = np.array([longest[1], -longest[0]]) / np.hypot(*longest)
+    thin = np.hypot(*longest) > 1.4 * np.ptp(gate.array @ normal)
+    if thin and abs(normal @ away) > 0.5 * np.hypot(*away):
+        away = normal * (normal @ away)
+    return math.atan2(away[1], away[0])
+
+
+class Gates:
+    """A site's gates: the declared ones, or else the four sides of the ground that is seen."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._outlines = {name: Outline(gate) for name, gate in site.gates.items()}
+        self._area = Outline(site.area) if site.area else None
+        self._lengths = {kind.name: kind.size[0] for kind in site.classes}
+        self.rules = {(rule.origin, rule.goal): rule for rule in site.events.movements}
+        if site.gates:
+            centre = np.mean([gate.centre for gate in site.gates.values()], axis=0)
+            self._headings = {name: _outward(gate, centre) for name, gate in site.gates.items()}
+        else:
+            self._headings = {name: i * math.pi / 2 for i, name in enumerate(BORDER_GATES)}
+
+    def nearest(self, x: float, y: float) -> str | None:
+        """The nearest gate, however far."""
+        if self._outlines:
+            return min(self._outlines, key=lambda name: self._outlines[name].distance(x, y))
+        if self._site.area is None:
+            return None
+        low, high = self._site.area.array.min(0), self._site.area.array.max(0)
+        return BORDER_GATES[int(np.argmin([*(high - (x, y)), *((x, y) - low)]))]
+
+    def used(self, x: float, y: float, class_name: str) -> str | None:
+        """The gate of an object that appears or vanishes here, if it is near enough to one."""
+        name = self.nearest(x, y)
+        if name is None or (self._area and self._area.distance(x, y) > 0):
+            return name
+        reach = self._site.events.gate_reach + self._lengths.get(class_name, 0.0) / 2
+        if self.distance(name, x, y) <= reach:
+            return name
+        cameras = [camera for camera in self._site.cameras.values() if camera.fitted]
+        if self._outlines or not cameras:
+            return None
+        ring = (x, y) + reach * _RING
+        seen = np.any([sees(camera, ring, z) for camera in cameras for z in (0.0, 1.0)], axis=0)
+        return None if seen.all() else name
+
+    def distance(self, name: str, x: float, y: float) -> float:
+        """From a gate; negative inside it."""
+        if self._outlines:
+            return self._outlines[name].distance(x, y)
+        return -self._area.distance(x, y) if self._area else math.inf
+
+    def turn(self, origin: str, goal: str) -> str:
+        rule = self.rules.get((origin, goal))
+        if rule and rule.turn:
+            return rule.turn
+        angle = math.remainder(self._headings[goal] - self._headings[origin] - math.pi, math.tau)
+        if abs(angle) > math.radians(160):
+            return "u_turn"
+        return "straight" if abs(angle) < math.pi / 4 else "left" if angle > 0 else "right"

@@ -1,0 +1,21 @@
+"""Events as lines of events.jsonl."""
+
+import json
+
+from hmm_tracker.records import Event
+from hmm_tracker.site.event_kinds import FIELDS
+
+__all__ = ["FIELDS", "from_json", "to_json"]
+
+
+def to_json(event: Event) -> str:
+    """One line of events.jsonl, without its line feed."""
+    head = {"time": event.time, "type": event.type, "id": event.id, "class": event.class_name}
+    return json.dumps(head | {"x": event.x, "y": event.y} | dict(event.fields))
+
+
+def from_json(line: str) -> Event:
+    """The inverse of `to_json`."""
+    fields = json.loads(line)
+    time, kind, number, name, x, y = map(fields.pop, ("time", "type", "id", "class", "x", "y"))
+    return Event(time, kind, number, name, x, y, fields)

@@ -1,0 +1,142 @@
+"""Speeding, and changes of speed."""
+
+import math
+from collections import deque
+
+from hmm_tracker.events.motion import Sample
+from hmm_tracker.events.watcher import Subject, Watcher
+from hmm_tracker.site import Site
+from hmm_tracker.site.event_settings import EventSettings
+
+_HOLD = 1.0
+"""s for which the speed must be above the limit, or well below it again."""
+_TOLERANCE = 0.2
+"""m/s allowed for the error of measurement."""
+
+
+class Speeding(Watcher):
+    """One event for each spell above one limit."""
+
+    types = ("speeding",)
+
+    def __init__(self, subject: Subject, site: Site) -> None:
+        self._subject, self._site = subject, site
+        self._over: list[Sample] = []
+        self._reported = False
+        self._fast_at = -math.inf
+
+    def step(self, before: Sample, now: Sample) -> None:
+        limit = self._limit_here()
+        if limit != self._subject.limit:
+            self.finish(before)
+            self._reported = self._reported and limit[1] >= self._subject.limit[1]
+            self._subject.limit = limit
+        if now.speed > 0.95 * limit[1]:
+            self._fast_at = now.time
+        elif now.time - self._fast_at >= _HOLD:
+            self._reported = False
+        if self._reported or now.speed <= limit[1]:
+            self._over.clear()
+            return
+        self._over.append(now)
+        if now.time - self._over[0].time >= _HOLD - 1e-4 and not self._report():
+            del self._over[0]
+
+    def finish(self, last: Sample) -> None:
+        """A short zone or track cuts a spell short; then a clear excess is enough."""
+        if self._over and min(sample.speed for sample in self._over) > 1.1 * self._subject.limit[1]:
+            self._report()
+        self._over.clear()
+
+    def undecided(self) -> float:
+        return self._over[0].time if self._over else math.inf
+
+    def _limit_here(self) -> tuple[str | None, float]:
+        kind = self._subject.class_name
+        for name in self._subject.zones:
+            if limit := self._site.zones[name].speed_limit.of(kind):
+                return name, limit
+        return None, self._site.events.speed_limit.of(kind) or math.inf
+
+    def _report(self) -> bool:
+        zone, limit = self._subject.limit
+        speed = sum(sample.speed for sample in self._over) / len(self._over)
+        if speed > limit + _TOLERANCE:
+            self._subject.emit("speeding", self._over[0], zone, speed, limit)
+            self._reported = True
+            self._over.clear()
+        return self._reported
+
+
+_STEADY, _FASTER, _SLOWER = range(3)
+_SWITCH = 2.5
+"""The cost of a change of state, in nats."""
+_RATE, _GENTLE = 6.0, 0.6
+"""Emission: nats per s for each m/s^2 of misfit, and the least acceleration of a change."""
+_MAX_PENDING = 50
+
+
+class SpeedChanges(Watcher):
+    """Decodes an HMM with the states steady, faster and slower, by online Viterbi.
+
+    Its feature is the rate of change of speed, with Laplace emissions. A run of `faster` or
+    `slower` is an event if the speeds at its ends differ enough.
+    """
+
+    types = ("speed_change",)
+
+    def __init__(self, subject: Subject, settings: EventSettings) -> None:
+        self._subject, self._settings = subject, settings
+        self._costs = [0.0, _SWITCH / 2, _SWITCH / 2]
+        self._paths: list[tuple[int, ...]] = [(), (), ()]
+        self._pending: deque[Sample] = deque()
+        self._state = _STEADY
+
+    def step(self, before: Sample, now: Sample) -> None:
+        if before is now:
+            self._start = self._last = now
+            return
+        dt, rate = now.time - before.time, now.along
+        if now.speed < self._settings.stop_speed:
+            rate = 0.0
+        elif dt > self._settings.smoothing:
+            rate = (now.speed - before.speed) / dt
+        misfits = abs(rate), max(_GENTLE - rate, 0.0), max(_GENTLE + rate, 0.0)
+        costs, paths = self._costs, self._paths
+        least = min(costs)
+        best = paths[costs.index(least)]
+        for state in range(3):
+            cost, path = costs[state] - least, paths[state]
+            if cost > _SWITCH:
+                cost, path = _SWITCH, best
+            costs[state], paths[state] = cost + _RATE * dt * misfits[state], (*path, state)
+        self._pending.append(now)
+        agreed = 0
+        while paths[0][agreed] == paths[1][agreed] == paths[2][agreed]:  # the newest never agree
+            agreed += 1
+        self._commit(max(agreed, len(self._pending) - _MAX_PENDING))
+
+    def finish(self, last: Sample) -> None:
+        self._commit(len(self._pending))
+        self._close(last)
+
+    def undecided(self) -> float:
+        return (self._last if self._state == _STEADY else self._start).time
+
+    def _commit(self, count: int) -> None:
+        if not count:
+            return
+        for state in self._paths[self._costs.index(min(self._costs))][:count]:
+            sample = self._pending.popleft()
+            if state != self._state:
+                self._close(sample)
+                self._state, self._start = state, self._last
+            self._last = sample
+        self._paths = [path[count:] for path in self._paths]
+
+    def _close(self, end: Sample) -> None:
+        start, sign = self._start, (0, 1, -1)[self._state]
+        if sign * (end.speed - start.speed) >= self._settings.speed_change:
+            direction = "faster" if sign > 0 else "slower"
+            duration = end.time - start.time
+            self._subject.emit("speed_change", start, direction, start.speed, end.speed, duration)
