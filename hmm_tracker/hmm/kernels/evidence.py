@@ -1,0 +1,47 @@
+"""Turns a camera's mask into the integral image of its weighted log ratios."""
+
+import numpy as np
+
+from hmm_tracker.hmm.kernels.layout import NAT, NONE, Scene, Search, Table
+from hmm_tracker.jit import lean_kernel
+
+FRINGE = 0.3  # how far around a silhouette its weight reaches, as a share of its size
+
+
+@lean_kernel
+def weigh(scene: Scene, search: Search, c: int, usual: Table, weights: Table) -> None:
+    """Start from the `usual` pixel weights, and lower them around large silhouettes.
+
+    An object is then worth the same near and far, and what its box leaves unexplained (a shadow,
+    a mirror) is too light to pay for a small object behind it.
+    """
+    rows, columns = usual.shape
+    for y in range(rows):
+        source, row = usual[y], weights[y]
+        for x in range(columns):
+            row[x] = source[x]
+    for m in range(scene.run[0].members):
+        pose = search.members[m].pose
+        if pose == NONE or scene.shapes[pose, c].bands == 0:
+            continue
+        box, area = scene.rects[pose, c, 0], scene.shapes[pose, c].area
+        weight = np.float32(scene.kinds[scene.poses[pose].kind].worth / area)
+        rim = int(FRINGE * np.sqrt(area)) + 1
+        for y in range(max(box.top - rim, 0), min(box.bottom + rim, rows)):
+            row = weights[y, max(box.left - rim, 0) : min(box.right + rim, columns)]
+            for x in range(len(row)):
+                row[x] = min(row[x], weight)
+
+
+@lean_kernel
+def integrate(mask: Table, ratios: Table, weights: Table, scale: float, integral: Table) -> None:
+    """`integral` has one more row and column than `mask`; `ratios` maps mask values to r(x)."""
+    factor = np.float32(scale * NAT)
+    for y in range(mask.shape[0]):
+        levels, weight, above, row = mask[y], weights[y], integral[y, 1:], integral[y + 1, 1:]
+        for x in range(len(row)):
+            row[x] = np.int32(ratios[levels[x]] * weight[x] * factor)
+        running = 0
+        for x in range(len(row)):
+            running += row[x]
+            row[x] = running + above[x]

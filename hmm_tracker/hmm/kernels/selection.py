@@ -1,0 +1,83 @@
+"""Keeps the M best of a list of candidates, without spending the beam on one kind of answer."""
+
+import numpy as np
+
+from hmm_tracker.hmm.kernels.layout import NONE, Record, Table
+from hmm_tracker.hmm.kernels.silhouettes import mix
+from hmm_tracker.jit import subroutine
+
+OPEN_SHARE = 0.7  # of the beam; the rest is for hypotheses with other objects or classes
+PER_CAST = 3
+
+
+@subroutine
+def _sink(heap: Table, at: int, count: int) -> None:
+    spare = len(heap) - 1
+    heap[spare] = heap[at]
+    while 2 * at + 1 < count:
+        child = 2 * at + 1
+        if child + 1 < count and heap[child + 1].score > heap[child].score:
+            child += 1
+        if heap[child].score <= heap[spare].score:
+            break
+        heap[at] = heap[child]
+        at = child
+    heap[at] = heap[spare]
+
+
+@subroutine
+def make_heap(heap: Table, count: int, floor: float) -> int:
+    """Order the candidates that score at least `floor`, best on top; returns their number."""
+    kept = 0
+    for i in range(count):
+        if heap[i].score >= floor:
+            heap[kept] = heap[i]
+            kept += 1
+    for at in range(kept // 2 - 1, -1, -1):
+        _sink(heap, at, kept)
+    return kept
+
+
+@subroutine
+def pop(heap: Table, count: int) -> Record:
+    """Remove the best of `count` candidates. It stays valid until the next call."""
+    heap[len(heap) - 2] = heap[0]
+    heap[0] = heap[count - 1]
+    _sink(heap, np.int64(0), count - 1)
+    return heap[len(heap) - 2]
+
+
+@subroutine
+def role(label: int, kind: int) -> np.uint64:
+    """One object's part of a hypothesis's `cast`."""
+    return mix(label * 16 + kind + 1)
+
+
+@subroutine
+def summarise(row: Record, columns: int, nodes: Table) -> None:
+    """Set a hypothesis's key and cast from its live nodes."""
+    row.key = row.cast = np.uint64(0)
+    for column in range(columns):
+        if row.pose[column] != NONE:
+            node = nodes[row.node[column]]
+            row.key += node.key
+            row.cast += role(node.label, np.int64(node.kind))
+
+
+@subroutine
+def has_room(kept: Table, count: int, width: int, cast: np.uint64) -> bool:
+    """Whether a hypothesis with this cast may follow the `count` that are kept."""
+    alike = 0
+    if count >= OPEN_SHARE * width:
+        for i in range(count):
+            alike += kept[i].cast == cast
+    return alike < PER_CAST
+
+
+@subroutine
+def is_new(kept: Table, count: int, key: np.uint64) -> bool:
+    """Viterbi's maximum: of all the paths to one state, only the first and best survives."""
+    same = 0
+    for i in range(count):
+        same += kept[i].key == key
+    return same == 0

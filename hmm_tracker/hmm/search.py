@@ -1,0 +1,90 @@
+"""The beam search over joint states, one step at a time."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from hmm_tracker.hmm.kernels import beam, births, commit, evidence, grouping, layout
+from hmm_tracker.hmm.observation import Observation
+from hmm_tracker.records import Image
+from hmm_tracker.site import Site
+
+MAX_NODES = 8192
+"""The work bound: objects times hypotheses in one step."""
+MARGIN = 5.0  # in entry costs
+_BIRTH_NODES = 2048
+
+
+class BeamSearch:
+    """Frames are numbered by step. Those up to `committed` are final."""
+
+    def __init__(self, site: Site) -> None:
+        settings = site.tracker
+        self.observation = Observation(site)
+        self._scene, self._ground = self.observation.scene, self.observation.ground
+        self._run = run = self.observation.run
+        run["beam"], run["max_hidden"] = settings.beam, settings.max_hidden
+        run["entry_cost"], run["margin"] = settings.entry_cost, MARGIN * settings.entry_cost
+        run["slots"] = math.ceil((settings.max_delay + commit.WINDOW) * settings.max_rate) + 8
+        rows = MAX_NODES + _BIRTH_NODES + layout.MAX_LABELS + 32
+        self._search = layout.Search(
+            nodes=np.zeros((MAX_NODES + _BIRTH_NODES) * run["slots"] + 1, layout.NODE),
+            groups=np.zeros(layout.MAX_LABELS, layout.GROUP),
+            rows=np.zeros(rows, layout.HYPOTHESIS),
+            next_groups=np.zeros(layout.MAX_LABELS, layout.GROUP),
+            next_rows=np.zeros(rows, layout.HYPOTHESIS),
+            spare=np.zeros(2 * (settings.beam + 32), layout.HYPOTHESIS),
+            candidates=np.zeros((settings.beam + 256) * (layout.MAX_TRIALS + 2), layout.CANDIDATE),
+            trials=np.zeros(layout.MAX_TRIALS, layout.TRIAL),
+            members=np.zeros(layout.MAX_LABELS, layout.MEMBER),
+            reach=np.zeros((layout.MAX_LABELS, len(site.cameras)), layout.RECT),
+        )
+        self._estimates = np.zeros(layout.MAX_LABELS, layout.ESTIMATE)
+        self._labels = np.zeros(layout.MAX_LABELS, np.int64)
+        self.frame = self.committed = 0
+
+    def step(self, dt: float, masks: Mapping[str, Image]) -> bool:
+        """Extend the survivors by one frame. Returns whether a bound on the work bit."""
+        scene, ground, search, run = self._scene, self._ground, self._search, self._run
+        self.frame += 1
+        run["frame"], run["committed"] = self.frame, self.committed
+        run["time"] += dt
+        run["nodes"], run["limited"] = 0, False
+        cameras = [(c, self.observation.views[c]) for c in self.observation.begin(dt, masks)]
+
+        grouping.predict_all(scene, ground, search)
+        run["width"] = min(run["beam"], MAX_NODES // max(run["members"], 1))
+        grouping.cluster(scene, search)
+        grouping.regroup(scene, search)
+        for c, view in cameras:
+            evidence.weigh(scene, search, c, view.usual_weights, view.weights)
+            self.observation.integrate(c, masks[view.camera.name])
+        beam.advance(scene, search)
+        for c, view in cameras:
+            births.seek_births(scene, ground, search, c, view.rays, view.blocks, view.queue)
+        return bool(run["limited"] or run["width"] < run["beam"])
+
+    def agrees(self, force: bool) -> bool:
+        """Whether the survivors agree on the oldest open frame; `force` drops those that do not."""
+        return commit.agree(self._scene, self._search, self.committed + 1, force)
+
+    def commit(self) -> list[Any]:
+        """Close the oldest open frame, and return its objects as ESTIMATE tuples."""
+        self.committed += 1
+        return self.best(self.committed)
+
+    def best(self, frame: int) -> list[Any]:
+        count = commit.read_out(self._scene, self._ground, self._search, frame, self._estimates)
+        return list(self._estimates[:count].tolist())
+
+    def labels(self) -> set[int]:
+        return set(
+            self._labels[: commit.list_labels(self._scene, self._search, self._labels)].tolist()
+        )
+
+    def clear(self) -> None:
+        """Forget every object."""
+        self._run["groups"], self._run["time"] = 0, 0.0
+        self.committed = self.frame

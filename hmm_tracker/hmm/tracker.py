@@ -1,0 +1,158 @@
+"""The HMM tracker: paces the search, commits its frames, and fills in those between them."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hmm_tracker.errors import InputError
+from hmm_tracker.hmm.delays import Delays
+from hmm_tracker.hmm.identities import Estimate, Identities
+from hmm_tracker.hmm.search import BeamSearch
+from hmm_tracker.records import Image, Track, TrackFrame
+from hmm_tracker.site import Site
+
+FIRST_STEP_S = 0.1
+LOOK_AHEAD_S = 0.4  # the smoother sees at least this much of a frame's future
+MAX_GAP_S = 5.0  # after a longer silence, nobody is where they were
+
+
+class _Instant(NamedTuple):
+    time: float
+    cameras: tuple[str, ...]
+    searched: bool
+
+
+def _since(later: float, earlier: float) -> float:
+    """Rounded, so that the answer is the same whether stamps count from zero or from 1970."""
+    return round(later - earlier, 4)
+
+
+def _between(a: Track, b: Track, share: float) -> Track:
+    x, y, vx, vy = (p + share * (q - p) for p, q in zip(a[2:6], b[2:6], strict=True))
+    heading = a.heading + share * math.remainder(b.heading - a.heading, math.tau)
+    return Track(a.id, a.class_name, x, y, vx, vy, math.remainder(heading, math.tau))
+
+
+def _coasted(tracks: Any, dt: float) -> tuple[Track, ...]:
+    return tuple(t._replace(x=t.x + dt * t.vx, y=t.y + dt * t.vy) for t in tracks)
+
+
+class HmmTracker:
+    """Follows `tracking.Tracker`."""
+
+    def __init__(self, site: Site) -> None:
+        self._site = site
+        self._search = BeamSearch(site)
+        observation = self._search.observation
+        self._views = {view.camera.name: view for view in observation.views}
+        turns = observation.scene.kinds["turns"].tolist()
+        self._identities = Identities(site, observation.origin, turns)
+        self._delays = Delays()
+        self._frames = self._forced = self._limited = 0
+        self._open: deque[_Instant] = deque()
+        self._final = TrackFrame(-math.inf)
+        self._compile()
+        self._restart()
+
+    def step(self, time: float, views: Mapping[str, Image]) -> list[TrackFrame]:
+        if not self._newest.time < time < math.inf:
+            raise InputError(f"stamp {time} does not follow {self._newest.time}; flush to go back")
+        masks = {
+            self._site.camera(name).name: self._views[name].prepare(views[name]) for name in views
+        }
+        frames = self.flush() if self._open and time - self._newest.time > MAX_GAP_S else []
+        dt = _since(time, self._searched_at) if self._searched_at > -math.inf else FIRST_STEP_S
+        due = self._searched_at == -math.inf or dt >= 1 / self._site.tracker.max_rate
+        self._newest = _Instant(time, tuple(masks), due)
+        self._open.append(self._newest)
+        self._frames += 1
+        if not due:
+            self._waiting.update((name, mask.copy()) for name, mask in masks.items())
+            return frames
+        self._limited += self._search.step(min(dt, MAX_GAP_S), self._waiting | masks)
+        self._searched_at, self._waiting = time, {}
+        self._best = [Estimate(*row) for row in self._search.best(self._search.frame)]
+        self._identities.newest(self._best)
+        return frames + self._commit_settled()
+
+    def live(self) -> TrackFrame:
+        if self._searched_at == -math.inf:
+            return TrackFrame(0.0)
+        tracks = _coasted(
+            self._identities.live(self._best), _since(self._newest.time, self._searched_at)
+        )
+        return TrackFrame(self._newest.time, tracks, cameras=self._newest.cameras)
+
+    def flush(self) -> list[TrackFrame]:
+        frames = []
+        while self._search.committed < self._search.frame:
+            frames += self._commit(forced=False)
+        base = self._final
+        for instant in self._open:
+            frames.append(
+                self._close(instant, _coasted(base.tracks, _since(instant.time, base.time)))
+            )
+        self._restart()
+        return frames
+
+    def stats(self) -> dict[str, Any]:
+        return {
+            "frames": self._frames,
+            "forced_commits": self._forced,
+            "commit_delay_s": self._delays.summary(),
+            "work_limited_frames": self._limited,
+        }
+
+    def _compile(self) -> None:
+        blank = {name: np.zeros(view.size[::-1], np.uint8) for name, view in self._views.items()}
+        self._search.step(FIRST_STEP_S, blank)
+        self._search.agrees(force=True)
+        self._search.commit()
+        self._search.labels()
+
+    def _restart(self) -> None:
+        self._search.clear()
+        self._identities.commit([], set())
+        self._open.clear()
+        self._waiting: dict[str, Image] = {}
+        self._best: list[Estimate] = []
+        self._newest = _Instant(-math.inf, (), False)
+        self._searched_at = -math.inf
+
+    def _commit_settled(self) -> list[TrackFrame]:
+        frames, cap = [], self._site.tracker.max_delay
+        while self._search.committed < self._search.frame:
+            waited = _since(self._newest.time, next(i.time for i in self._open if i.searched))
+            overdue = waited >= cap
+            if waited < LOOK_AHEAD_S and not overdue:
+                break
+            agreed = self._search.agrees(force=overdue)
+            if not (agreed or overdue):
+                break
+            frames += self._commit(forced=not agreed)
+        for frame in frames:
+            self._delays.add(self._newest.time - frame.time)
+        return frames
+
+    def _commit(self, forced: bool) -> list[TrackFrame]:
+        """The oldest searched frame, after those that were skipped on the way to it."""
+        estimates = [Estimate(*row) for row in self._search.commit()]
+        tracks = self._identities.commit(estimates, self._search.labels())
+        end = next(instant for instant in self._open if instant.searched)
+        frames, start, later = [], self._final, {track.id: track for track in tracks}
+        while (instant := self._open.popleft()) is not end:
+            share = _since(instant.time, start.time) / _since(end.time, start.time)
+            staying = (_between(t, later[t.id], share) for t in start.tracks if t.id in later)
+            frames.append(self._close(instant, tuple(staying)))
+        self._forced += forced
+        return [*frames, replace(self._close(end, tuple(sorted(tracks))), forced=forced)]
+
+    def _close(self, instant: _Instant, tracks: tuple[Track, ...]) -> TrackFrame:
+        present = {track.id for track in tracks}
+        ended = tuple(track.id for track in self._final.tracks if track.id not in present)
+        self._final = TrackFrame(instant.time, tracks, ended, instant.cameras)
+        return self._final
