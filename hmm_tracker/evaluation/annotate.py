@@ -3,11 +3,13 @@
 import math
 from collections import deque
 from collections.abc import Iterable, Sequence
+from pathlib import Path
 
 import cv2
 import numpy as np
 
 from hmm_tracker.evaluation import drawing
+from hmm_tracker.io.video import VideoWriter
 from hmm_tracker.records import Event, Image, TrackFrame
 from hmm_tracker.site import Site
 
@@ -36,7 +38,9 @@ class Annotator:
         self._held: dict[str, deque[tuple[float, Image]]] = {
             name: deque(maxlen=MAX_HELD) for name in cameras
         }
-        self._map = drawing.MapView(site, (560, HEIGHT - 20 * TICKER - 40))
+        self._map = drawing.MapView(
+            site, (560, HEIGHT - 20 * TICKER - 40), drawing.extent(site, cameras=False)
+        )
         self._ground = self._map.ground()
         self._map.places(self._ground)
         self._map.furniture(self._ground)
@@ -52,6 +56,11 @@ class Annotator:
             inset = _resized(mask, (size[0] // 4, size[1] // 4))
             small[: inset.shape[0], -inset.shape[1] :] = inset
         self._held[camera].append((stamp + self._site.camera(camera).time_offset, small))
+
+    def add(self, event: Event) -> None:
+        """List an event under the map from now on."""
+        if event.type not in ("entry", "exit"):
+            self._ticker.append(_describe(event))
 
     def draw(self, frame: TrackFrame, events: Iterable[Event] = ()) -> Image:
         """The picture of a committed frame. Frames must come in order."""
@@ -69,7 +78,8 @@ class Annotator:
         self._map.trails(plan, frame.tracks, self._trails)
         self._map.tracks(plan, frame.tracks)
         sheet[: len(plan), left:] = plan
-        self._ticker.extend(_describe(e) for e in events if e.type not in ("entry", "exit"))
+        for event in events:
+            self.add(event)
         clock = f"{frame.time:.2f} s" + ("   forced commit" if frame.forced else "")
         for row, text in enumerate([clock, *reversed(self._ticker)]):
             colour = (190, 190, 190) if row else drawing.WHITE
@@ -91,6 +101,38 @@ class Annotator:
         view.trails(tile, frame.tracks, self._trails)
         view.tracks(tile, frame.tracks)
         return tile
+
+
+class Film(Annotator):
+    """An annotated video, one picture a frame, at the rate of the first frames."""
+
+    def __init__(self, site: Site, cameras: Sequence[str], path: Path) -> None:
+        super().__init__(site, cameras)
+        self._path = path
+        self._first: list[tuple[float, Image]] = []
+        self._writer: VideoWriter | None = None
+
+    def write(self, frame: TrackFrame) -> None:
+        if self._writer:
+            self._writer.write(self.draw(frame))
+        else:
+            self._first.append((frame.time, self.draw(frame)))
+            if len(self._first) == 13:
+                self._open()
+
+    def close(self) -> None:
+        if self._first:
+            self._open()
+        if self._writer:
+            self._writer.close()
+
+    def _open(self) -> None:
+        span = self._first[-1][0] - self._first[0][0]
+        fps = (len(self._first) - 1) / span if span > 0 else 10
+        self._writer = VideoWriter(self._path, round(float(np.clip(fps, 1, 120)), 2))
+        for _, picture in self._first:
+            self._writer.write(picture)
+        self._first.clear()
 
 
 def _resized(image: Image, size: tuple[int, int]) -> Image:

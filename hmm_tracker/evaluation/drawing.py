@@ -5,6 +5,7 @@ import unicodedata
 from collections import deque
 from collections.abc import Iterable, Mapping
 from itertools import cycle
+from pathlib import Path
 from typing import Any
 
 import cv2
@@ -31,7 +32,7 @@ CLASS_COLOURS: dict[str, Colour] = {
 }
 SPARE_COLOURS = (40, 200, 235), (150, 150, 150), (100, 130, 185), (200, 110, 100)
 _CORNERS = np.array([(x, y, z) for z in (0, 1) for x, y in ((1, 1), (1, -1), (-1, -1), (-1, 1))])
-_OUTLINE = [0, 1, 2, 3, 0, 4, 5, 1, 5, 6, 2, 6, 7, 3, 7, 4]
+CUBOID_PATH = [0, 1, 2, 3, 0, 4, 5, 1, 5, 6, 2, 6, 7, 3, 7, 4]
 _FONT = cv2.FONT_HERSHEY_SIMPLEX
 
 
@@ -51,6 +52,11 @@ def cuboid(track: Track, size: tuple[float, float, float]) -> Floats:
     x, y, z = (_CORNERS * size * [0.5, 0.5, 1]).T
     cos, sin = math.cos(track.heading), math.sin(track.heading)
     return np.column_stack([track.x + x * cos - y * sin, track.y + x * sin + y * cos, z])
+
+
+def densified(corners: Floats) -> Floats:
+    """A polygon's closed outline, in enough points to bend as a lens bends it."""
+    return np.linspace(corners, np.roll(corners, -1, 0), 24, axis=1, dtype=float).reshape(-1, 2)
 
 
 def label(
@@ -101,17 +107,14 @@ class View:
     def stroke(self, image: Image, points: Floats, colour: Colour, width: int = 1) -> None:
         """A polyline through `points` of the world, broken where they have no image."""
         pixels = self.project(points)
-        usable = (abs(pixels) < 8 * max(image.shape)).all(1)
+        usable = abs(pixels).max(1) < 8 * max(image.shape)
         for part in np.split(np.arange(len(pixels)), np.flatnonzero(~usable)):
             if len(part := part[usable[part]]) > 1:
                 fixed = np.rint(pixels[part] * 16).astype(np.int32)
                 cv2.polylines(image, [fixed], False, colour, width, cv2.LINE_AA, 4)
 
     def outline(self, image: Image, corners: Floats, colour: Colour, width: int = 1) -> None:
-        """A closed polygon on the ground, whose edges bend as the lens bends them."""
-        ends = np.roll(corners, -1, axis=0)
-        points = np.linspace(corners, ends, 24, axis=1).reshape(-1, 2)
-        self.stroke(image, points, colour, width)
+        self.stroke(image, densified(corners), colour, width)
 
     def places(self, image: Image, names: bool = True) -> None:
         """The area, gates, zones and lines."""
@@ -160,13 +163,13 @@ class CameraView(View):
         """Each track as a labelled cuboid."""
         for track in tracks:
             corners = self._cuboid(track)
-            self.stroke(image, corners[_OUTLINE], self._colour(track))
+            self.stroke(image, corners[CUBOID_PATH], self._colour(track))
             roof = self.project(corners[4:])
             text = track.class_name if track.id < 0 else f"{track.id % 100_000}"
             label(image, text, (roof[:, 0].mean(), roof[:, 1].min() - 2), self._colour(track))
 
 
-def extent(site: Site, more: Iterable[Floats] = ()) -> tuple[Floats, Floats]:
+def extent(site: Site, more: Iterable[Floats] = (), cameras: bool = True) -> tuple[Floats, Floats]:
     """The lowest and highest corner of a map that holds the site's places, and `more` points."""
     parts = [gate.array for gate in site.gates.values()] + [*more]
     parts += [zone.polygon.array for zone in site.zones.values()]
@@ -175,7 +178,7 @@ def extent(site: Site, more: Iterable[Floats] = ()) -> tuple[Floats, Floats]:
     points = np.vstack(parts or [np.zeros(2)])
     low, high = points.min(0), points.max(0)
     near = max(float((high - low).max()), 2.0)
-    for place in camera_places(site).values():
+    for place in camera_places(site).values() if cameras else ():
         if (place > low - near / 2).all() and (place < high + near / 2).all():
             low, high = np.minimum(low, place), np.maximum(high, place)
     return low - 0.06 * near, high + 0.06 * near
@@ -186,13 +189,11 @@ def camera_places(site: Site) -> Mapping[str, Floats]:
     return {n: np.asarray(m.position)[:2] for n, m in fitted.items() if m.position is not None}
 
 
-def read_map(site: Site) -> Image | None:
-    if site.map is None:
-        return None
-    data = np.fromfile(site.map.image, np.uint8)
+def read_picture(path: Path) -> Image:
+    data = np.fromfile(path, np.uint8)
     picture: Any = cv2.imdecode(data, cv2.IMREAD_COLOR) if data.size else None
     if picture is None:
-        raise InputError(f"{site.map.image}: not a picture; set map.image to a PNG or JPEG file")
+        raise InputError(f"{path}: not a picture; name a PNG or JPEG file")
     return picture
 
 
@@ -216,8 +217,9 @@ class MapView(View):
 
     def photo(self) -> Image | None:
         """The site's map picture, cut to this view."""
-        if (picture := read_map(self._site)) is None or (given := self._site.map) is None:
+        if (given := self._site.map) is None:
             return None
+        picture = read_picture(given.image)
         span = np.array(picture.shape[1::-1]) * given.metres_per_pixel
         if (shrink := given.metres_per_pixel * self.scale) < 1:
             size = np.maximum(np.rint(span * self.scale), 1).astype(int).tolist()

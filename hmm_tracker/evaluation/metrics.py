@@ -1,12 +1,11 @@
 """Scores tracks and events against truth. py-motmetrics computes CLEAR MOT and IDF1."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import motmetrics
 import numpy as np
-from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
 from hmm_tracker.errors import InputError
@@ -38,7 +37,7 @@ def score_tracks(
     instants = _instants(wanted_times)
     wanted[:, 0] = np.searchsorted(instants, wanted[:, 0])
     found = _resampled(*_rows(tracks), instants)
-    wanted, found = (rows[_inside(region)(rows[:, 2:])] for rows in (wanted, found))
+    wanted, found = (rows[_inside(region, rows[:, 2:])] for rows in (wanted, found))
     if not len(wanted):
         raise InputError("the truth has no point inside the region; check the region and units")
     groups = [_by_instant(rows, len(instants)) for rows in (wanted, found)]
@@ -109,11 +108,11 @@ def _resampled(times: Floats, rows: Floats, instants: Floats) -> Floats:
     return np.vstack(parts)
 
 
-def _inside(region: Region | None) -> Callable[[Floats], NDArray[np.bool_]]:
+def _inside(region: Region | None, xy: Floats) -> Any:
     if isinstance(region, Polygon):
-        return region.contains
+        return region.contains(xy)
     x0, x1, y0, y1 = region or (-np.inf, np.inf, -np.inf, np.inf)
-    return lambda xy: ((xy >= [x0, y0]) & (xy <= [x1, y1])).all(1)
+    return ((xy >= [x0, y0]) & (xy <= [x1, y1])).all(1)
 
 
 def _by_instant(rows: Floats, count: int) -> list[Floats]:

@@ -1,5 +1,6 @@
 """Reads cameras from a ROS 2 bag, MCAP or SQLite, with no ROS installed."""
 
+import itertools
 import logging
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
@@ -27,34 +28,108 @@ def _base(topic: str) -> str:
     return topic.removesuffix("/compressed")
 
 
-def _ends_with(topic: str, name: str) -> bool:
-    """Whether `name` is `topic`, or a relative name for it."""
-    name = name if name.startswith("/") else "/" + name
-    return topic == name or (topic.endswith(name) and topic[0] == "/")
+class BagFile:
+    """A bag's folder, or one of its .mcap or .db3 files."""
 
+    def __init__(self, path: Path) -> None:
+        self.path = path.parent if path.name == "metadata.yaml" else path
+        self._types = get_typestore(Stores.ROS2_JAZZY)
+        reader = self._open()
+        self.images: Counter[str] = Counter()
+        """The number of messages on each image topic."""
+        for link in sorted(reader.connections, key=lambda link: link.topic):
+            if link.msgcount and link.msgtype in IMAGE_TYPES:
+                self.images[link.topic] += link.msgcount
+        reader.close()
+        if not self.images:
+            raise InputError(f"{self.path}: holds no Image or CompressedImage; record the cameras")
 
-def find_topic(site: Site, camera: str, topics: Iterable[str], wanted: str | None) -> str | None:
-    """The image topic of `camera`, or None if the bag seems to have none.
+    def match(self, sources: Mapping[str, str | None], wanted: Mapping[str, str]) -> dict[str, str]:
+        """The topic of each camera in `wanted`, or else of each one in `sources` that has one.
 
-    In order of preference: `wanted`, the camera's `source`, a topic with the camera's name in
-    it, and for a site of one camera the only topic there is. Raw is preferred to compressed.
-    """
-    topics = sorted(topics)
-    usable = [t for t in topics if _base(t) == t or _base(t) not in topics]
-    if wanted in topics:
-        return wanted
-    source = wanted or site.camera(camera).source
-    choices = [t for t in usable if source and (_ends_with(_base(t), source) or t == source)]
-    if wanted and not choices:
-        raise InputError(f"has no images on {wanted}; use one of: {', '.join(topics)}")
-    usable = [t for t in usable if "debug" not in t and "depth" not in t.lower()]
-    choices = choices or [t for t in usable if camera in t.split("/")]
-    choices = choices or (usable if len(site.cameras) == 1 else [])
-    if len(choices) > 1:
+        In order of preference: the wanted topic, the camera's source, a topic with the camera's
+        name in it, and for a lone camera the only topic there is.
+        """
+        cure = f"pass --input CAMERA=TOPIC with one of: {', '.join(self.images)}"
+        usable = [t for t in self.images if _base(t) == t or _base(t) not in self.images]
+        plain = [t for t in usable if "debug" not in t and "depth" not in t.lower()]
+        found: dict[str, str] = {}
+        for name in wanted or sources:
+            given = str(wanted.get(name) or sources[name] or "")
+            ending = "/" + _base(given).strip("/")
+            choices = [t for t in self.images if t == given]
+            choices = choices or [t for t in usable if ("/" + _base(t)).endswith(ending)]
+            if wanted and not choices:
+                raise InputError(f"{self.path}: has no images on {given}; {cure}")
+            choices = choices or [t for t in plain if name in t.split("/")]
+            choices = choices or (plain if len(sources) == 1 else [])
+            if len(choices) > 1:
+                raise InputError(
+                    f"{self.path}: camera {name} could be {' or '.join(choices)}; "
+                    f"choose with --input {name}=TOPIC"
+                )
+            if choices:
+                found[name] = choices[0]
+        if not found or len(set(found.values())) < len(found):
+            raise InputError(f"{self.path}: cannot tell which topic is which camera; {cure}")
+        for name in (wanted or sources).keys() - found.keys():
+            log.warning(f"{self.path}: no topic fits camera {name}, which is left out; {cure}")
+        return found
+
+    def messages(self, topics: Iterable[str]) -> Iterator[tuple[Any, int, bytes]]:
+        """The connection, the receive time in ns and the bytes of each message on `topics`."""
+        reader, topics = self._open(), set(topics)
+        try:
+            if links := [link for link in reader.connections if link.topic in topics]:
+                yield from reader.messages(links)
+        except Exception as error:  # as in _open
+            log.warning(f"{self.path}: damaged ({error}); what came before that was used")
+        finally:
+            reader.close()
+
+    def decode(self, data: bytes, kind: str) -> Any:
+        try:
+            return self._types.deserialize_cdr(data, kind)
+        except Exception:  # whatever the generated decoder trips over
+            raise images.BadImage("a message is damaged; record the bag again") from None
+
+    def picture(self, topic: str, index: int = 0) -> Image:
+        for link, _, data in itertools.islice(self.messages([topic]), index, None):
+            try:
+                return images.read_message(self.decode(data, link.msgtype))
+            except images.BadImage as error:
+                raise InputError(f"{self.path}: {topic}: frame {index}: {error}") from None
+        raise InputError(f"{self.path}: {topic} has no frame {index}; choose an earlier one")
+
+    def lens(self, topic: str) -> Lens:
+        """The intrinsics in the first CameraInfo beside an image topic."""
+        sibling = _base(topic).rpartition("/")[0] + "/camera_info"
+        for _, _, data in self.messages([sibling]):
+            try:
+                info = self.decode(data, INFO_TYPE)
+                size = info.width, info.height
+                return Lens.from_camera_info(size, info.k, info.distortion_model, info.d)
+            except InputError as error:
+                raise InputError(f"{self.path}: {sibling}: {error}") from None
         raise InputError(
-            f"camera {camera} could be {' or '.join(choices)}; choose with --input {camera}=TOPIC"
+            f"{self.path}: has no {sibling}; set `intrinsics` to a camera_calibration file"
         )
-    return choices[0] if choices else None
+
+    def _open(self) -> Reader:
+        if not self.path.exists():
+            raise InputError(f"{self.path}: no such bag; check the path")
+        if self.path.is_dir() and not (self.path / "metadata.yaml").exists():
+            raise InputError(
+                f"{self.path}: has no metadata.yaml; name its .mcap or .db3 file, or run "
+                "`ros2 bag reindex`"
+            )
+        try:
+            reader = Reader(self.path)
+            reader.open()
+        except Exception as error:  # the storage libraries have no common exception
+            cure = "convert a ROS 1 bag with rosbags-convert, or mend one with `mcap recover`"
+            raise InputError(f"{self.path}: not a readable ROS 2 bag ({error}); {cure}") from None
+        return reader
 
 
 class Bag:
@@ -66,118 +141,49 @@ class Bag:
     def __init__(
         self, site: Site, path: Path, topics: Mapping[str, str] | None = None, masks: bool = False
     ) -> None:
-        self._path = path.parent if path.name == "metadata.yaml" else path
-        self._types = get_typestore(Stores.ROS2_JAZZY)
-        self._unreadable: Counter[str] = Counter()
-        reader = self._open()
-        listed = [(c.topic, c.msgtype, c.msgcount) for c in reader.connections if c.msgcount]
-        reader.close()
-        counts = {topic: count for topic, kind, count in listed if kind in IMAGE_TYPES}
-        self._topics = self._match(site, counts, topics or {})
-        self._counts = {name: counts[topic] for name, topic in self._topics.items()}
-        self.cameras = list(self._topics)
-        self.masks = {n for n, t in self._topics.items() if masks or _base(t).endswith("/mask")}
-        self.length = sum(self._counts.values())
+        wanted = {site.camera(name).name: topic for name, topic in (topics or {}).items()}
+        self.file = BagFile(path)
+        self.topics = self.file.match({n: c.source for n, c in site.cameras.items()}, wanted)
+        self.cameras = list(self.topics)
+        self.masks = {n for n, t in self.topics.items() if masks or _base(t).endswith("/mask")}
+        self.length = sum(self.file.images[topic] for topic in self.topics.values())
+        for name, topic in self.topics.items():
+            if site.camera(name).fitted is None:
+                site = site.with_lens(name, self.file.lens(topic))
         self.site = site
         """The site, with the intrinsics that it left to CameraInfo messages."""
-        for name in self.cameras:
-            if site.camera(name).fitted is None:
-                infos = [topic for topic, kind, _ in listed if kind == INFO_TYPE]
-                self.site = self.site.with_lens(name, self._lens(name, infos))
+        self._unreadable: Counter[str] = Counter()
 
     def shots(self) -> Iterator[Shot]:
         return self._shots(self.cameras, 1)
 
     def sample(self, camera: str, count: int) -> Iterator[Image]:
-        return (shot.image for shot in self._shots([camera], max(1, self._counts[camera] // count)))
+        stride = max(1, self.file.images[self.topics[camera]] // count)
+        return (shot.image for shot in self._shots([camera], stride))
 
     def health(self, camera: str) -> dict[str, Any]:
-        return {"source": self._topics[camera], "unreadable": self._unreadable[camera]}
-
-    def _open(self) -> Reader:
-        if not self._path.exists():
-            raise InputError(f"{self._path}: no such bag; check the path")
-        if self._path.is_dir() and not (self._path / "metadata.yaml").exists():
-            raise InputError(
-                f"{self._path}: has no metadata.yaml; name its .mcap or .db3 file, or run "
-                "`ros2 bag reindex`"
-            )
-        try:
-            reader = Reader(self._path)
-            reader.open()
-        except Exception as error:  # the storage libraries have no common exception
-            cure = "convert a ROS 1 bag with rosbags-convert, or mend one with `mcap recover`"
-            raise InputError(f"{self._path}: not a readable ROS 2 bag ({error}); {cure}") from None
-        return reader
-
-    def _match(
-        self, site: Site, topics: Iterable[str], wanted: Mapping[str, str]
-    ) -> dict[str, str]:
-        if not topics:
-            raise InputError(f"{self._path}: holds no Image or CompressedImage; record the cameras")
-        names = [site.camera(name).name for name in wanted or site.cameras]
-        try:
-            found = {name: find_topic(site, name, topics, wanted.get(name)) for name in names}
-        except InputError as error:
-            raise InputError(f"{self._path}: {error}") from None
-        matched = {name: topic for name, topic in found.items() if topic}
-        cure = f"pass --input CAMERA=TOPIC with one of: {', '.join(topics)}"
-        if not matched or len(set(matched.values())) < len(matched):
-            raise InputError(f"{self._path}: cannot tell which topic is which camera; {cure}")
-        for name in found.keys() - matched.keys():
-            log.warning(f"{self._path}: no topic fits camera {name}, which is left out; {cure}")
-        return matched
-
-    def _messages(self, topics: Iterable[str]) -> Iterator[tuple[Any, int, bytes]]:
-        reader, topics = self._open(), set(topics)
-        try:
-            yield from reader.messages([c for c in reader.connections if c.topic in topics])
-        except Exception as error:  # as in _open
-            log.warning(f"{self._path}: damaged ({error}); what came before that was used")
-        finally:
-            reader.close()
-
-    def _lens(self, camera: str, infos: list[str]) -> Lens:
-        sibling = _base(self._topics[camera]).rpartition("/")[0] + "/camera_info"
-        for _, _, data in self._messages([sibling]) if sibling in infos else ():
-            info: Any = self._types.deserialize_cdr(data, INFO_TYPE)
-            size = info.width, info.height
-            return Lens.from_camera_info(size, info.k, info.distortion_model, info.d)
-        raise InputError(
-            f"{self._path}: has no {sibling}; set cameras.{camera}.calibration.intrinsics to a "
-            "camera_calibration file"
-        )
+        return {"source": self.topics[camera], "unreadable": self._unreadable[camera]}
 
     def _shots(self, cameras: list[str], stride: int) -> Iterator[Shot]:
-        names = {self._topics[name]: name for name in cameras}
+        names = {self.topics[name]: name for name in cameras}
         self._unreadable.clear()
-        read: Counter[str] = Counter()
-        reasons = {}
-        for index, (connection, received, data) in enumerate(self._messages(names)):
-            if index % stride:
-                continue
-            name, where = names[connection.topic], f"{self._path}: {connection.topic}"
+        working, reasons = set(), {}
+        messages = itertools.islice(self.file.messages(names), None, None, stride)
+        for link, received, data in messages:
+            name = names[link.topic]
             try:
-                stamp, image = self._decode(name, data, connection.msgtype)
+                message = self.file.decode(data, link.msgtype)
+                image = (images.read_mask if name in self.masks else images.read_message)(message)
                 self.site.camera(name).check_frame_size(image.shape[1], image.shape[0])
             except InputError as error:
-                lasting = type(error) is not images.BadImage
-                if lasting and not read[name]:
-                    raise InputError(f"{where}: {error}") from None
                 self._unreadable[name] += 1
-                reasons[name] = f"{where}: {self._unreadable[name]} frames were dropped: {error}"
+                reasons[name] = f"{self.file.path}: {link.topic}: {error}"
+                if name not in working and self._unreadable[name] == 20:
+                    raise InputError(reasons[name]) from None
             else:
-                read[name] += 1
-                yield Shot(name, stamp, image, received / 1e9)
+                working.add(name)
+                yield Shot(name, seconds(message.header.stamp), image, received / 1e9)
         for name, reason in reasons.items():
-            if not read[name]:
+            if name not in working:
                 raise InputError(reason)
-            log.warning(reason)
-
-    def _decode(self, camera: str, data: bytes, kind: str) -> tuple[float, Image]:
-        try:
-            message: Any = self._types.deserialize_cdr(data, kind)
-        except Exception:  # whatever the generated decoder trips over
-            raise images.BadImage("a message is damaged; record the bag again") from None
-        image = images.read_mask(message) if camera in self.masks else images.read_message(message)
-        return seconds(message.header.stamp), image
+            log.warning(f"{reason} (frames dropped: {self._unreadable[name]})")

@@ -24,7 +24,7 @@ MAX_BAD_FRAMES = 100
 log = logging.getLogger("hmm_tracker")
 
 
-def _quieten_opencv() -> None:
+def quieten_opencv() -> None:
     """Our own one-line messages say what FFmpeg and OpenCV would print."""
     os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
     if "OPENCV_LOG_LEVEL" not in os.environ:
@@ -35,7 +35,7 @@ class Footage:
     """A video file, one picture, or a folder of pictures in the natural order of their names."""
 
     def __init__(self, path: Path) -> None:
-        _quieten_opencv()
+        quieten_opencv()
         self.path = path
         self.fps: float | None = None
         """The rate that the file states, if it is plausible."""
@@ -118,13 +118,12 @@ def _pictures_in(folder: Path) -> list[Path]:
     return sorted(files, key=natural)
 
 
-def file_source(site: Site, camera: str) -> Path | None:
-    """The camera's `source`, unless that is absent, or a topic, stream or device."""
-    source = site.camera(camera).source
-    if not source or "://" in source or source.startswith("/dev/") or source.isdigit():
+def file_source(source: str | None, site_file: Path) -> Path | None:
+    """A camera's `source` as a path, unless it is absent, or a topic, stream or device."""
+    if not isinstance(source, str) or "://" in source or source[:5] == "/dev/" or source.isdigit():
         return None
-    path = site.path.parent / Path(source).expanduser()
-    return path if path.exists() or path.suffix else None
+    path = site_file.parent / Path(source).expanduser()
+    return path if source and (path.exists() or path.suffix) else None
 
 
 class Videos:
@@ -184,14 +183,14 @@ class Videos:
             self._site.camera(camera).check_frame_size(image.shape[1], image.shape[0])
         except InputError as error:
             raise InputError(f"{self._footage[camera].path}: {error}") from None
-        return cv2.extractChannel(image, 0) if camera in self.masks else image  # type: ignore[return-value]
+        return image[..., 0].copy() if camera in self.masks else image
 
 
 class VideoWriter:
     """An MPEG-4 file, which takes its size from the first picture."""
 
     def __init__(self, path: Path, fps: float) -> None:
-        _quieten_opencv()
+        quieten_opencv()
         self._path, self._fps = path, fps
         self._writer: cv2.VideoWriter | None = None
 

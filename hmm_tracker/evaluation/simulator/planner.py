@@ -71,8 +71,8 @@ class Journey:
 
 class Planner:
     def __init__(self) -> None:
-        self._steps = np.zeros(0, int)
-        self._boxes = np.zeros((0, 5))
+        self._steps: NDArray[np.int64] = np.zeros(0, int)
+        self._boxes: Floats = np.zeros((0, 5))
 
     def plan(self, course: Course, now: int, closed: Flags) -> Journey | None:
         """Reserve a journey that starts within five seconds of step `now`, if there is one.

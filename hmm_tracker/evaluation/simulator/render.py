@@ -3,11 +3,10 @@
 import math
 import zlib
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
-from numpy.typing import NDArray
 
 from hmm_tracker.evaluation.simulator import roads
 from hmm_tracker.evaluation.simulator.scenery import backdrop
@@ -137,10 +136,11 @@ def _corners(body: _Body) -> Floats:
     return body.shape.corners @ body.rotation + body.place
 
 
-def _hull(points: Floats) -> NDArray[np.int32] | None:
+def _hull(points: Floats) -> Any:
+    """The convex hull of the points that have an image, or None."""
     if math.isnan(points.sum()):
         points = points[~np.isnan(points[:, 0])]
-    return cv2.convexHull(points.astype(np.int32)) if len(points) > 2 else None  # type: ignore[return-value]
+    return cv2.convexHull(points.astype(np.int32)) if len(points) > 2 else None
 
 
 class PictureRenderer(_View):
@@ -159,7 +159,7 @@ class PictureRenderer(_View):
         super().__init__(site, camera, scale, seed, obstacles)
         self.background = backdrop(site, self._model, self.size, self._scale)
         """The empty scene, without noise."""
-        self._shaded = cv2.convertScaleAbs(self.background, alpha=SHADE) if shadows else None
+        self._shaded: Any = cv2.convertScaleAbs(self.background, alpha=SHADE) if shadows else None
         sheet = (self.size[1] + SLACK, self.size[0] + SLACK, 3)
         grain = np.rint(noise * np.random.default_rng(self._seed).standard_normal(sheet, "f4"))
         self._up, self._down = ((sign * grain).clip(0, 255).astype(np.uint8) for sign in (1, -1))

@@ -1,9 +1,11 @@
 """The roads that a site's gates imply: one straight arm from each gate to a common hub."""
 
+import math
 from dataclasses import dataclass
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Floats
@@ -49,7 +51,7 @@ class Arm:
         """The place `along` metres from the hub and `left` of the centre line, looking out."""
         return self.hub + along * self.outward + left * self.outward[::-1] * [-1, 1]
 
-    def on_road(self, points: Floats) -> Floats:
+    def on_road(self, points: Floats) -> NDArray[np.bool_]:
         offset = points - self.hub
         across = offset @ (self.outward[::-1] * [-1, 1])
         return (offset @ self.outward > -self.half_width) & (abs(across) < self.half_width + 0.3)
@@ -74,7 +76,7 @@ def arms_of(site: Site) -> list[Arm]:
 
 
 def _hub(site: Site) -> Floats:
-    """Where the gates' axes come closest to meeting; near the area's centre if they are parallel."""
+    """Where the gates' axes nearly meet; near the area's centre if they are parallel."""
     centre = area_of(site).centre
     normal, target = 0.001 * np.eye(2), np.zeros(2)
     for gate in site.gates.values():
@@ -142,7 +144,7 @@ def rounded(points: Floats, radius: float) -> Floats:
     parts = [points[:1]]
     for before, corner, after in zip(points, points[1:], points[2:], strict=False):
         a, b = (
-            corner + (p - corner) * min(0.45, radius / max(np.linalg.norm(p - corner), 1e-9))
+            corner + (p - corner) * min(0.45, radius / max(math.dist(p, corner), 1e-9))
             for p in (before, after)
         )
         parts.append((1 - u) ** 2 * a + 2 * u * (1 - u) * corner + u**2 * b)

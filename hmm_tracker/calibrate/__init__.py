@@ -1,0 +1,1 @@
+"""Sets a site up: the page of `hmm-tracker calibrate`, and the import of point lists."""

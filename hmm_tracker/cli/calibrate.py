@@ -1,0 +1,159 @@
+"""`hmm-tracker calibrate`: a local page that makes or edits a site file; or a point import."""
+
+import argparse
+import contextlib
+import dataclasses
+import logging
+import os
+import shlex
+import sys
+import threading
+import webbrowser
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+from hmm_tracker.calibrate import draft as drafts
+from hmm_tracker.calibrate.draft import Document, section
+from hmm_tracker.calibrate.editor import Editor
+from hmm_tracker.calibrate.point_table import read_points
+from hmm_tracker.calibrate.server import Server
+from hmm_tracker.calibrate.site_file import read_document, save_document
+from hmm_tracker.cli import common, inputs
+from hmm_tracker.errors import InputError
+from hmm_tracker.evaluation.advice import calibration_advice
+from hmm_tracker.io.tables import add_columns_option
+from hmm_tracker.io.video import Footage, file_source
+from hmm_tracker.records import Image
+from hmm_tracker.site import parse_site
+
+log = logging.getLogger("hmm_tracker")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("site", type=Path, metavar="SITE", help="the site file to make or edit")
+    inputs.add_input_arguments(parser, timed=False)
+    inputs.add_frame_argument(parser)
+    add("--map", type=Path, metavar="IMAGE", help="a north-up picture of the ground to click on")
+    add("--map-scale", type=common.number(1e-4, 100), metavar="M", help="its metres per pixel")
+    add(
+        "--map-origin",
+        type=common.number(-1e9, 1e9),
+        nargs=2,
+        metavar=("X", "Y"),
+        help="the ground position of its bottom left corner (default: 0 0)",
+    )
+    add(
+        "--points",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="CAMERA=TABLE",
+        help="import column,row,x,y from a table and save, without the page",
+    )
+    add_columns_option(parser)
+    add("--port", type=common.number(0, 65535), default=0, help="default: any free one")
+    add("--no-browser", action="store_true", help="only print the page's address")
+
+
+def main(args: argparse.Namespace) -> None:
+    document = read_document(args.site)
+    known = section(document, "cameras")
+    pictures, sources = _pictures(args, {n: section(known, n).get("source") for n in known})
+    if not (known or pictures):
+        raise InputError(f"{args.site}: has no camera yet; pass --input NAME=VIDEO or --bag BAG")
+    cameras = {
+        name: {"image_size": list(image.shape[1::-1]), "source": sources[name], "calibration": {}}
+        for name, image in pictures.items()
+    }
+    editor = Editor(args.site, pictures, {"cameras": cameras} | _map(args, document))
+    if args.points:
+        _import_points(args, editor)
+    else:
+        _serve(args, editor)
+
+
+def _relative(path: Path, site: Path) -> str:
+    """`path` as the site file should name it: relative if it is near, else in full."""
+    relative = os.path.relpath(path.resolve(), site.resolve().parent)
+    return str(path.resolve()) if relative.startswith("../../") else relative
+
+
+def _pictures(
+    args: argparse.Namespace, known: dict[str, str | None]
+) -> tuple[dict[str, Image], dict[str, str]]:
+    """A frame of each camera that has one, and the `source` that a new camera gets."""
+    given = inputs.input_names(args)
+    for name in given:  # a bad name is better refused now than after all the clicking
+        camera = {"image_size": [16, 16], "calibration": {"metres_per_pixel": 1}}
+        parse_site({"version": 1, "cameras": {name: camera}}, args.site)
+    if args.bag:
+        from hmm_tracker.io.bags import BagFile
+
+        bag = BagFile(args.bag)
+        topics = bag.match(dict.fromkeys(given) | known or {"camera": None}, given)
+        return {name: bag.picture(topic, args.frame) for name, topic in topics.items()}, topics
+    files = {name: path for name, text in known.items() if (path := file_source(text, args.site))}
+    files = {name: path for name, path in files.items() if path.exists()}
+    files |= {name: Path(path).expanduser() for name, path in given.items()}
+    pictures = {name: Footage(path).picture(args.frame) for name, path in files.items()}
+    return pictures, {name: _relative(path, args.site) for name, path in files.items()}
+
+
+def _map(args: argparse.Namespace, document: Document) -> Document:
+    given = {"metres_per_pixel": args.map_scale, "origin": args.map_origin}
+    given = {key: value for key, value in given.items() if value is not None}
+    if args.map:
+        given = {"image": _relative(args.map, args.site)} | given
+    if not given:
+        return {}
+    if "image" not in (merged := section(document, "map") | given):
+        raise InputError("--map-scale and --map-origin describe a map; pass --map IMAGE too")
+    if "metres_per_pixel" not in merged:
+        log.warning("the map's scale is unknown; set it on the page before anything else")
+    return {"map": merged | {"metres_per_pixel": merged.get("metres_per_pixel", 0.1)}}
+
+
+def _import_points(args: argparse.Namespace, editor: Editor) -> None:
+    document = editor.document()
+    draft, tables = drafts.draft_of(document), common.named("--points", "CAMERA=TABLE", args.points)
+    for name in tables.keys() - draft.points.keys():
+        if name in section(document, "cameras"):
+            raise InputError(f"{args.site}: cameras.{name}.calibration: has no points; delete it")
+        raise InputError(f"{args.site}: has no camera '{name}'; pass --input {name}=VIDEO too")
+    points = draft.points | {n: read_points(Path(path), args.columns) for n, path in tables.items()}
+    for name, path in tables.items():
+        try:
+            editor.model(dataclasses.replace(draft, points=points), name)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+    shapes = draft.shapes
+    if not document.get("area"):
+        ground = np.array([pair.ground for pairs in points.values() for pair in pairs])
+        hull = cv2.convexHull((ground - ground[0]).astype(np.float32), returnPoints=False)
+        shapes += (drafts.Shape("area", "", tuple(map(tuple, ground[hull.ravel()].tolist()))),)
+    changed = drafts.applied(document, dataclasses.replace(draft, points=points, shapes=shapes))
+    site = save_document(args.site, changed)
+    for name, path in tables.items():
+        for line in calibration_advice(site.camera(name).model, points[name]):
+            log.warning(f"{path}: {line}")
+    print(f"Saved {args.site}." + " Its area is the points' outline." * (shapes != draft.shapes))
+    print(f"Draw its places with: hmm-tracker calibrate {shlex.quote(str(args.site))}")
+
+
+def _serve(args: argparse.Namespace, editor: Editor) -> None:
+    with Server(editor, int(args.port)) as server:
+        port = server.server_address[1]
+        print(f"Open {server.url}")
+        print(f"From another machine, first run: ssh -L {port}:127.0.0.1:{port} THIS_HOST")
+        print("Press Ctrl+C when you have saved.", flush=True)
+        desktop = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
+        if desktop and not args.no_browser:
+            threading.Thread(target=webbrowser.open, args=(server.url,), daemon=True).start()
+        with contextlib.suppress(KeyboardInterrupt):
+            server.serve_forever()
+    if args.site.exists():
+        site = shlex.quote(str(args.site))
+        print(f"\nNext: hmm-tracker check {site} --out check; hmm-tracker run {site} --out out")

@@ -1,0 +1,137 @@
+"""`hmm-tracker simulate`: a synthetic recording of a site, with its truth."""
+
+import argparse
+import contextlib
+import math
+import shlex
+import shutil
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from hmm_tracker.cli import common
+from hmm_tracker.errors import InputError
+from hmm_tracker.evaluation import simulator
+from hmm_tracker.events.kinds import to_json
+from hmm_tracker.io.outputs import TrackWriter
+from hmm_tracker.io.tables import add_columns_option
+from hmm_tracker.io.track_table import TrackTable
+from hmm_tracker.io.video import VideoWriter, file_source
+from hmm_tracker.records import TrackFrame
+from hmm_tracker.site import Site, load_site
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add, number = parser.add_argument, common.number
+    add("site", type=Path, nargs="?", metavar="SITE", help="default: the demo junction")
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder for the recording")
+    add("--duration", type=number(0.1, 1e6), metavar="S", help="default: 60, or all of --tracks")
+    add("--fps", type=number(1, 120), help="default: the first camera's `fps`, or 10")
+    add("--seed", type=int, default=0, help="chooses the traffic and the noise (default: 0)")
+    add("--per-minute", type=number(0, 600), default=20, metavar="N", help="arrivals (default: 20)")
+    add("--tracks", type=Path, metavar="CSV", help="replay this table in place of random traffic")
+    add_columns_option(parser)
+    add("--noise", type=number(0, 64), default=2, help="in grey levels (default: 2)")
+    add("--no-shadows", action="store_true", help="an overcast day")
+    add("--masks", action="store_true", help="render noisy masks in place of pictures")
+    add(
+        "--bag",
+        nargs="?",
+        const="mcap",
+        choices=["mcap", "sqlite"],
+        help="write the bag DIR/bag in place of videos (default: mcap)",
+    )
+
+
+def main(args: argparse.Namespace) -> None:
+    common.use_one_thread()
+    site = load_site(args.site or _demo_site(common.output_folder(args.out)))
+    if not site.cameras:
+        raise InputError(f"{site.path}: cameras: missing; add one with `hmm-tracker calibrate`")
+    if args.seed < 0:
+        raise InputError(f"--seed {args.seed}: use 0 or more")
+    fps = args.fps or next(iter(site.cameras.values())).fps or 10.0
+    duration = args.duration or (math.inf if args.tracks else 60.0)
+    if args.tracks:
+        scene = simulator.replay(
+            site, TrackTable(args.tracks, args.columns).frames(), duration, fps
+        )
+    else:
+        scene = simulator.traffic(site, duration, fps, args.seed, args.per_minute)
+    out, truth, frames = common.output_folder(args.out), simulator.Truth(site), 0
+    with common.stop_request() as stop, contextlib.ExitStack() as files:
+        cameras = list(_cameras(site, args, fps, files))
+        table = files.enter_context(contextlib.closing(TrackWriter(out / "truth.csv")))
+        total = 0 if duration == math.inf else math.ceil(duration * fps)
+        for frame in common.progress(scene, total, "rendering"):
+            if stop.is_set():
+                break
+            for record in cameras:
+                record(frame)
+            table.write(truth.step(frame))
+            frames += 1
+        truth.flush()
+        lines = "".join(to_json(event) + "\n" for event in truth.movements)
+        (out / "truth_events.jsonl").write_text(lines, encoding="utf-8")
+    print(f"{frames} frames and {len(truth.movements)} movements are in {out}. To track them:")
+    print(" ", shlex.join(_run_command(site, args, fps)))
+
+
+def _demo_site(out: Path) -> Path:
+    """A copy of the demo's site file, beside its recording."""
+    source, copy = simulator.demo_site_file(), out / "site.yaml"
+    if copy.exists() and copy.read_bytes() != source.read_bytes():
+        raise InputError(f"{copy}: is not the demo's; name it as SITE, or choose another --out")
+    return shutil.copyfile(source, copy)
+
+
+def _topic(site: Site, camera: str, masks: bool) -> str:
+    source = site.camera(camera).source or ""
+    if masks:
+        return f"/{camera}/mask"
+    if (
+        "/" not in source
+        or ":" in source
+        or source[:5] == "/dev/"
+        or file_source(source, site.path)
+    ):
+        source = f"{camera}/image_raw"
+    return "/" + source.strip("/").removesuffix("/compressed") + "/compressed"
+
+
+def _cameras(
+    site: Site, args: argparse.Namespace, fps: float, files: contextlib.ExitStack
+) -> Iterable[Callable[[TrackFrame], None]]:
+    """For each camera, a function that renders a frame and stores it."""
+    bag = None
+    if args.bag:
+        from hmm_tracker.io.bag_writer import BagWriter
+
+        bag = files.enter_context(contextlib.closing(BagWriter(site, args.out / "bag", args.bag)))
+
+    def recorder(name: str) -> Callable[[TrackFrame], None]:
+        renderer = (
+            simulator.MaskRenderer(site, name, seed=args.seed)
+            if args.masks
+            else simulator.PictureRenderer(
+                site, name, 1, args.seed, args.noise, not args.no_shadows
+            )
+        )
+        if bag:
+            topic, codec = _topic(site, name, args.masks), "" if args.masks else "jpeg"
+            return lambda frame: bag.image(topic, frame.time, renderer.render(frame), codec)
+        video = files.enter_context(contextlib.closing(VideoWriter(args.out / f"{name}.mp4", fps)))
+        return lambda frame: video.write(renderer.render(frame))
+
+    return map(recorder, site.cameras)
+
+
+def _run_command(site: Site, args: argparse.Namespace, fps: float) -> list[str]:
+    words = ["hmm-tracker", "run", str(site.path)]
+    if args.bag:
+        words += ["--bag", str(args.out / "bag")]
+    else:
+        words += ["--input", *(f"{name}={args.out / name}.mp4" for name in site.cameras)]
+        words += ["--masks"] * args.masks
+        if any(camera.fps not in (None, fps) for camera in site.cameras.values()):
+            words += ["--fps", f"{fps:g}"]
+    return [*words, "--out", str(args.out / "run")]

@@ -1,0 +1,180 @@
+"""Measures a set-up, and says where it will track badly."""
+
+import functools
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from hmm_tracker.errors import InputError
+from hmm_tracker.records import Floats
+from hmm_tracker.site import Camera, Site
+from hmm_tracker.site.calibration import PointPair
+from hmm_tracker.site.camera_model import CameraModel, Perspective
+from hmm_tracker.site.coverage import samples, sees
+from hmm_tracker.site.lens import Lens
+from hmm_tracker.site.point_fit import fit_points
+
+POOR_METRES, POOR_PIXELS = 0.3, 2.0
+"""A point fits badly if it is off by more than both."""
+SMALL_PIXELS = 8.0
+LOW_DEGREES = 6.0
+
+
+def point_errors(model: CameraModel, pairs: Sequence[PointPair]) -> tuple[Floats, Floats]:
+    """How far each pair is from the fit, in pixels and in metres on the ground."""
+    pixels = np.array([pair.pixel for pair in pairs]).reshape(-1, 2)
+    ground = np.array([pair.ground for pair in pairs]).reshape(-1, 2)
+    in_picture = model.project(np.c_[ground, np.zeros(len(ground))]) - pixels
+    on_ground = model.to_ground(pixels) - ground
+    return np.hypot(*in_picture.T), np.hypot(*on_ground.T)
+
+
+def calibration_advice(model: CameraModel, pairs: Sequence[PointPair]) -> list[str]:
+    """What is doubtful about one camera's calibration. Points are counted from 1."""
+    if not isinstance(model, Perspective):
+        return []
+    advice, height = list(_disagreement(model, pairs)), model.position[2]
+    if len(pairs) == 4:
+        advice.append("four points cannot show a mistake in one of them; add a fifth")
+    stretch = np.linalg.svd(model.rotation, compute_uv=False)
+    if stretch[0] > 1.3 * stretch[2]:
+        advice.append(
+            "no ordinary camera fits these points well, so boxes may lean or be the wrong height; "
+            "check them, and spread them over the picture"
+        )
+    if height > 150:
+        advice.append(
+            f"the camera is {height:.0f} m up; unless it flies, give the ground in metres"
+        )
+    elif height < 2.5:
+        advice.append(
+            f"the camera is only {height:.1f} m up, so near objects hide far ones; mount it "
+            "higher, or add a second view"
+        )
+    return advice
+
+
+def _disagreement(model: Perspective, pairs: Sequence[PointPair]) -> Iterator[str]:
+    """Names the point to look at again. A fit spreads one point's error over them all."""
+    pixels, metres = point_errors(model, pairs)
+    trials = [
+        _without(model.lens, tuple(pairs), i) for i in range(len(pairs)) if 5 <= len(pairs) <= 12
+    ]
+    misfit, off_pixels, off_metres = np.array(trials).reshape(-1, 3).T
+    if (~(metres <= POOR_METRES) & ~(pixels <= POOR_PIXELS)).any():
+        index = int(misfit.argmin() if np.isfinite(misfit).any() else pixels.argmax())
+        yield (
+            f"the points disagree by up to {np.nanmax(metres):.1f} m, most likely because of "
+            f"point {index + 1} at pixel {list(pairs[index].pixel)}; correct or remove it, "
+            "or give `intrinsics` if the lens bends straight lines"
+        )
+    elif (odd := (off_metres > 3 * POOR_METRES) & (off_pixels > POOR_PIXELS)).any():
+        index = int(np.where(odd, off_metres, 0).argmax())
+        yield (
+            f"point {index + 1} at pixel {list(pairs[index].pixel)} is {off_metres[index]:.1f} m "
+            "from where the others put it; check it, or add a point near it"
+        )
+
+
+@functools.lru_cache(256)
+def _without(lens: Lens, pairs: tuple[PointPair, ...], index: int) -> tuple[float, float, float]:
+    """How badly an ordinary camera fits the other points, and this one's errors from their fit."""
+    rest = pairs[:index] + pairs[index + 1 :]
+    pixels, ground = [pair.pixel for pair in rest], [pair.ground for pair in rest]
+    try:
+        free = fit_points(pixels, ground, lens.size, lens if any(lens.coefficients) else None)
+        rigid = fit_points(pixels, ground, lens.size, free.lens)
+    except InputError:
+        return math.inf, 0.0, 0.0
+    off_pixels, off_metres = point_errors(free, [pairs[index]])
+    misfit = np.nan_to_num(np.linalg.norm(point_errors(rigid, rest)[0]), nan=math.inf)
+    return float(misfit), off_pixels[0], off_metres[0]
+
+
+def fitted_cameras(site: Site) -> list[Camera]:
+    return [camera for camera in site.cameras.values() if camera.fitted is not None]
+
+
+def view_count(site: Site, ground: Floats) -> Floats:
+    """How many cameras see the middle of the smallest class at each point (N x 2)."""
+    height = min(kind.size[2] for kind in site.classes) / 2
+    seen = [sees(camera, ground, height) for camera in fitted_cameras(site)]
+    return np.reshape(seen, (-1, len(ground))).sum(0, float)
+
+
+def apparent_size(site: Site, ground: Floats) -> Floats:
+    """The extent of the smallest class at each point, in mask pixels, in its best view."""
+    size = min((kind.size for kind in site.classes), key=math.prod)
+    best = np.zeros(len(ground))
+    for camera in fitted_cameras(site):
+        feet = np.c_[ground, np.zeros(len(ground))]
+        ends = [camera.model.project(feet + step) for step in np.diag([size[1], *size[1:]])]
+        span = np.linalg.norm(ends - camera.model.project(feet), axis=2).max(0)
+        shrink = min(1.0, math.sqrt(site.foreground.max_pixels / math.prod(camera.image_size)))
+        best = np.fmax(best, span * shrink * sees(camera, ground, size[2] / 2))
+    return best
+
+
+def site_advice(site: Site) -> list[str]:
+    """Each line names a key of the site file, the trouble and the cure."""
+    advice = []
+    for camera in fitted_cameras(site):
+        lines = calibration_advice(camera.model, camera.calibration.points)
+        if camera.fps is not None and camera.fps < 4:
+            lines.append(f"at {camera.fps:g} frames a second ids get swapped; use 5 or more")
+        advice += [f"cameras.{camera.name}: {line}" for line in lines]
+    if site.cameras and len(fitted_cameras(site)) == len(site.cameras):
+        advice += _coverage_advice(site)
+    return [*advice, *_place_advice(site)]
+
+
+def _coverage_advice(site: Site) -> Iterator[str]:
+    assert site.area is not None
+    ground = samples(site.area, 80)
+    seen = view_count(site, ground) > 0
+    if (blind := 1 - seen.mean()) > 0.05:
+        yield f"area: no camera sees {blind:.0%} of it, where tracks may end; trim it or add a view"
+    if not len(ground := ground[seen]):
+        return
+    if (small := (apparent_size(site, ground) < SMALL_PIXELS).mean()) > 0.1:
+        name = min(site.classes, key=lambda kind: math.prod(kind.size)).name
+        yield (
+            f"area: on {small:.0%} of it, a {name} is under {SMALL_PIXELS:g} pixels in the mask; "
+            "trim the far end, zoom in, or raise foreground.max_pixels"
+        )
+    poles = [c.model.position for c in fitted_cameras(site) if c.model.position is not None]
+    if poles:
+        angles = [np.arctan2(p[2], np.linalg.norm(ground - p[:2], axis=1)) for p in poles]
+        if (low := (np.degrees(np.max(angles, axis=0)) < LOW_DEGREES).mean()) > 0.25:
+            yield (
+                f"area: {low:.0%} of it is seen from under {LOW_DEGREES:g} degrees, where "
+                "distances are poor and objects hide each other; trim it or mount higher"
+            )
+    for name, gate in site.gates.items():
+        if (share := (view_count(site, samples(gate)) > 0).mean()) < 0.5:
+            yield f"gates.{name}: only {share:.0%} of it is in view; move it further in"
+
+
+def _place_advice(site: Site) -> Iterator[str]:
+    if len(site.gates) == 1:
+        yield "gates: movements are counted between gates, and there is only one; add the others"
+    for (a, first), (b, second) in itertools.combinations(site.gates.items(), 2):
+        if (first.distance(samples(second, 8)) < -0.3).mean() > 0.1:
+            yield f"gates.{a}: overlaps gates.{b}, so movements may be confused; part them"
+    if site.area is None or not site.cameras:
+        return
+    places: dict[str, Any] = {f"gates.{name}": samples(gate) for name, gate in site.gates.items()}
+    places |= {f"zones.{name}": samples(zone.polygon) for name, zone in site.zones.items()}
+    places |= {f"lines.{name}": np.linspace(*line, 20) for name, line in site.lines.items()}
+    for where, points in places.items():
+        if site.area.distance(points).min() > 0.1:
+            yield f"{where}: lies outside the area, where nothing is tracked; move it in"
+    narrowest = min(kind.size[1] for kind in site.classes)
+    if site.tracker.method == "hmm" and site.tracker.cell_size > narrowest:
+        yield (
+            f"tracker.cell_size: is wider than the narrowest class ({narrowest:g} m), which may "
+            "be missed; use a third of that"
+        )

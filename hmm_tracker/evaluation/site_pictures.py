@@ -1,0 +1,89 @@
+"""The pictures of `hmm-tracker check`."""
+
+import math
+
+import cv2
+import numpy as np
+
+from hmm_tracker.evaluation import advice, drawing
+from hmm_tracker.evaluation.drawing import label
+from hmm_tracker.records import Floats, Image, Track
+from hmm_tracker.site import Camera, Site
+from hmm_tracker.site.coverage import samples, sees
+
+WIDTH = 1100
+IGNORED, POINT, ERROR = (100, 110, 255), (255, 214, 53), (60, 60, 255)
+COVERAGE = {
+    "no camera": (70, 70, 215),
+    "too small to track well": (50, 160, 225),
+    "one camera": (150, 125, 70),
+    "two or more": (110, 160, 70),
+}
+
+
+def camera_picture(site: Site, camera: Camera, picture: Image | None) -> Image:
+    """The grid, the places, the points' errors and boxes of true size, over a frame if given."""
+    size = WIDTH, max(round(WIDTH * camera.image_size[1] / camera.image_size[0]), 8)
+    image = np.full((size[1], size[0], 3), drawing.PANEL, np.uint8)
+    if picture is not None:
+        image[:] = np.atleast_3d(cv2.resize(picture, size, interpolation=cv2.INTER_CUBIC))
+    view, layer = drawing.CameraView(site, camera.name, size), image.copy()
+    low, high = drawing.extent(site)
+    step = drawing.round_step(float((high - low).max()), 24)
+    for line in drawing.grid_lines(low, high, step):
+        view.stroke(layer, line, drawing.WHITE)
+    for polygon in camera.ignore:
+        cv2.fillPoly(layer, [view.scaled(polygon.array).clip(-1e5, 1e5).astype(np.int32)], IGNORED)
+    cv2.addWeighted(layer, 0.35, image, 0.65, 0, image)
+    view.places(image)
+    view.tracks(image, _specimens(site, camera))
+    pairs = camera.calibration.points
+    for index, metres in enumerate(advice.point_errors(camera.model, pairs)[1]):
+        clicked, fitted = (
+            view.scaled(pairs[index].pixel),
+            view.project(np.array([pairs[index].ground])),
+        )
+        ends = np.nan_to_num([clicked, fitted[0]]).clip(-1e5, 1e5).round().astype(int).tolist()
+        cv2.line(image, ends[0], ends[1], ERROR, 2, cv2.LINE_AA)
+        cv2.circle(image, ends[0], 4, POINT, -1, cv2.LINE_AA)
+        label(image, f"{index + 1}: {metres:.2f} m", clicked - [0, 7], POINT)
+    note = f"{camera.name}: grid lines {step:g} m apart" + ", red is ignored" * bool(camera.ignore)
+    label(image, note, (8, size[1] - 6), drawing.WHITE, False, 0.5)
+    return image
+
+
+def _specimens(site: Site, camera: Camera) -> list[Track]:
+    """The first and the smallest class, standing at a few places far apart."""
+    assert site.area is not None
+    ground = samples(site.area, 16)
+    ground = ground[
+        sees(camera, ground) & (site.area.distance(ground) < -0.05 * site.area.area**0.5)
+    ]
+    chosen: list[Floats] = []
+    for _ in range(min(4, len(ground))):
+        others = np.array(chosen or [ground.mean(0)])
+        chosen.append(ground[np.linalg.norm(ground[:, None] - others, axis=2).min(1).argmax()])
+    kinds = site.classes[0], min(site.classes, key=lambda kind: math.prod(kind.size))
+    return [Track(-1, kinds[i % 2].name, x, y, 0, 0, 0) for i, (x, y) in enumerate(chosen)]
+
+
+def coverage_picture(site: Site) -> Image:
+    """The site from above, with the area coloured by how well it is seen."""
+    side, cell = 900, 3
+    view = drawing.MapView(site, (side, side))
+    image = view.ground()
+    if site.area is not None and advice.fitted_cameras(site):
+        steps = np.arange(side // cell) * cell + (cell - 1) / 2
+        ground = view.to_ground(np.stack(np.meshgrid(steps, steps), -1).reshape(-1, 2))
+        count, small = advice.view_count(site, ground), advice.apparent_size(site, ground)
+        grade = np.select([count == 0, small < advice.SMALL_PIXELS, count == 1], [0, 1, 2], 3)
+        shape = len(steps), len(steps), -1
+        cells = np.c_[np.array(list(COVERAGE.values()))[grade], 0.7 * site.area.contains(ground)]
+        layer = cells.reshape(shape).repeat(cell, 0).repeat(cell, 1)
+        image[:] = image + layer[..., 3:] * (layer[..., :3] - image)
+        for row, (meaning, colour) in enumerate(COVERAGE.items()):
+            cv2.rectangle(image, (12, 12 + 22 * row), (28, 28 + 22 * row), colour, cv2.FILLED)
+            label(image, meaning, (38, 30 + 22 * row), drawing.WHITE, False, 0.47)
+    view.places(image)
+    view.furniture(image)
+    return image

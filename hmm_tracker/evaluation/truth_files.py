@@ -1,0 +1,126 @@
+"""Reads the files that `eval` takes beyond a tracks table: MOTChallenge boxes, and events."""
+
+import json
+import math
+import re
+from collections import defaultdict
+from collections.abc import Mapping
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from hmm_tracker.errors import InputError
+from hmm_tracker.evaluation.metrics import NAMING_FIELDS
+from hmm_tracker.io.tables import read_rows
+from hmm_tracker.io.track_table import TrackTable
+from hmm_tracker.records import Event, Floats, Track, TrackFrame
+from hmm_tracker.site import Camera
+from hmm_tracker.text import encoding_of, read_text
+
+MAX_BYTES = 500_000_000
+
+
+def _first_line(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            head = file.read(4096)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check the path") from None
+    return (head.decode(encoding_of(head), "replace").strip().splitlines() or [""])[0]
+
+
+def _cells(line: str) -> list[str]:
+    line = line.replace('"', "").strip()
+    line = line.replace(",", ".") if ";" in line or "\t" in line else line
+    return re.split(r"\s*[,;\s]\s*", line.rstrip(",;"))
+
+
+def is_mot(path: Path) -> bool:
+    """Whether the file starts with six or more numbers, where a table has its header."""
+    cells = _cells(_first_line(path))
+    return len(cells) >= 6 and all(re.fullmatch(r"[-+.\deE]+", cell) for cell in cells)
+
+
+def _mot_rows(path: Path, own_region: bool) -> Floats:
+    """Ten columns a row; those that the file lacks are -1, but 1 for the confidence."""
+    rows, widths = [], set()
+    for number, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1):
+        if not line.strip(" \t,;"):
+            continue
+        try:
+            row = [float(cell) for cell in _cells(line)]
+        except ValueError:
+            row = []
+        widths.add(len(row))
+        if len(row) < 6 or len(widths) > 1 or not all(abs(value) < 1e12 for value in row):
+            raise InputError(
+                f"{path}: line {number}: expected frame,id,left,top,width,height and as many "
+                "further numbers as on the first line; correct it"
+            )
+        rows.append((row + [1, -1, -1, -1][len(row) - 6 :])[:10])
+    table = np.array(rows)
+    if widths == {9}:  # MOT16 and later give class and visibility there
+        table[:, 7:] = -1
+    return table if own_region and widths != {9} else table[table[:, 6] != 0]
+
+
+def read_mot(
+    path: Path, fps: float, camera: Camera | None, own_region: bool = False
+) -> list[TrackFrame]:
+    """MOTChallenge truth on the ground, with frame 1 at time 0.
+
+    The middle of each box's lower edge is projected through `camera`. Without one, the file's
+    world coordinates are used. Rows flagged 0 are left out. In the ten-column format the flag
+    marks a benchmark's scoring region, so a caller with its `own_region` gets them all.
+    """
+    table = _mot_rows(path, own_region)
+    if camera is not None:
+        ground = camera.model.to_ground(table[:, 2:4] + table[:, 4:6] * [0.5, 1])
+    elif (table[:, 7:9] == -1).all():
+        raise InputError(f"{path}: holds boxes only; pass --site to put them on the ground")
+    else:
+        ground = table[:, 7:9]
+    frames = defaultdict(list)
+    for (frame, key), (x, y) in zip(table[:, :2].tolist(), ground.tolist(), strict=True):
+        if not math.isnan(x):
+            frames[frame].append(Track(int(key), "", x, y, 0, 0, 0))
+    return [TrackFrame((frame - 1) / fps, tuple(frames[frame])) for frame in sorted(frames)]
+
+
+def own_columns(path: Path, rename: Mapping[str, str]) -> dict[str, str]:
+    """The part of `rename` that fits this table, as one mapping serves all the tables."""
+    names = list(dict.fromkeys([*rename.values(), "time", "id", "x", "y"]))
+    first = next(read_rows(path, dict.fromkeys(names, str), names), None) if rename else None
+    return {k: v for k, v in rename.items() if first is None or first[names.index(v)] is not None}
+
+
+def read_tracks(path: Path, rename: Mapping[str, str]) -> list[TrackFrame]:
+    return list(TrackTable(path, own_columns(path, rename)).frames())
+
+
+def read_events(path: Path, rename: Mapping[str, str] | None = None) -> list[Event]:
+    """An events.jsonl, or a table with `time`, in which `type` defaults to movement."""
+    if (first := _first_line(path)) and not first.startswith("{"):
+        texts = ("type", "class", *NAMING_FIELDS)
+        columns: dict[str, type] = {"time": datetime, **dict.fromkeys(texts, str)}
+        rows = read_rows(path, columns, texts, own_columns(path, rename or {}))
+        return [_event(dict(zip(("time", *texts), row, strict=True))) for row in rows]
+    events = []
+    for number, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1):
+        try:
+            events += [_event(json.loads(line))] if line.strip() else []
+        except (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError):
+            raise InputError(
+                f"{path}: line {number}: expected a JSON object with a `time`; correct or delete it"
+            ) from None
+    return events
+
+
+def _event(record: Mapping[str, object]) -> Event:
+    time = float(record["time"])  # type: ignore[arg-type]
+    if not math.isfinite(time):
+        raise ValueError(time)
+    fields = {key: record[key] for key in NAMING_FIELDS if record.get(key) is not None}
+    kind, name = str(record.get("type") or "movement"), str(record.get("class") or "")
+    return Event(time, kind, 0, name, 0, 0, fields)

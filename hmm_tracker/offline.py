@@ -1,0 +1,131 @@
+"""Runs the stages over a recording, in the order in which the nodes run them live."""
+
+import time
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple, TypeVar
+
+from hmm_tracker.errors import InputError
+from hmm_tracker.foreground import Foreground
+from hmm_tracker.io.align import Aligner, Instant
+from hmm_tracker.io.health import ViewWatch
+from hmm_tracker.io.recording import Recording, Shot
+from hmm_tracker.records import Image, TrackFrame
+from hmm_tracker.site import Site
+from hmm_tracker.tracking import make_tracker, needs_images
+
+PRIMING_FRAMES = 60
+
+T = TypeVar("T")
+
+
+class Stopwatch:
+    """Adds up CPU seconds by stage."""
+
+    def __init__(self) -> None:
+        self.seconds: dict[str, float] = defaultdict(float)
+
+    def call(self, stage: str, function: Callable[..., T], *arguments: Any) -> T:
+        start = time.process_time()
+        try:
+            return function(*arguments)
+        finally:
+            self.seconds[stage] += time.process_time() - start
+
+
+class Batch(NamedTuple):
+    """Frames that became final together."""
+
+    frames: list[TrackFrame]
+    last: bool
+    """The tracker was flushed after them, so every track is over."""
+
+
+class Pipeline:
+    """Pictures to masks to instants to committed frames."""
+
+    def __init__(self, site: Site, recording: Recording) -> None:
+        self.recording, self.watch = recording, Stopwatch()
+        if needs_images(site) and recording.masks:
+            raise InputError(f"{site.tracker.method} needs pictures, not masks; use --method hmm")
+        segmented = [] if needs_images(site) else recording.cameras
+        self.tracker = self.watch.call("start", make_tracker, site)
+        self.foregrounds = {
+            name: self.watch.call("start", Foreground, site, name)
+            for name in segmented
+            if name not in recording.masks
+        }
+        self._view_watches = {
+            name: ViewWatch(site, name) for name in recording.cameras if name not in recording.masks
+        }
+        self._left_out: Counter[str] = Counter()
+        self._view_problems: dict[str, str] = {}
+        self.aligner = Aligner(site, recording.cameras)
+        self.on_shot: Callable[[Shot, Image | None], None] | None = None
+        """Is shown each shot, with its mask if one was made."""
+
+    def prime(self, camera: str, images: Iterable[Image] | None = None) -> None:
+        """Learn a camera's background from `images`, by default from the whole recording."""
+        images = self.recording.sample(camera, PRIMING_FRAMES) if images is None else images
+        self.watch.call("prime", self.foregrounds[camera].prime, images)
+
+    def run(self, shots: Iterable[Shot] | None = None) -> Iterator[Batch]:
+        """Track `shots`, by default all of the recording's, and flush at their end.
+
+        If they fail, what was read is still flushed before the error is raised.
+        """
+        source = iter(self.recording.shots() if shots is None else shots)
+        try:
+            while shot := self.watch.call("decode", next, source, None):
+                if not self._usable(shot):
+                    continue
+                view, foreground = shot.image, self.foregrounds.get(shot.camera)
+                if foreground:
+                    view = self.watch.call("foreground", foreground.step, shot.stamp, shot.image)
+                if self.on_shot:
+                    self.on_shot(shot, view if foreground else None)
+                yield from self._track(
+                    self.aligner.push(shot.camera, shot.stamp, view, shot.arrival)
+                )
+        except InputError:
+            yield from self._flush()
+            raise
+        yield from self._flush()
+
+    def health(self) -> dict[str, dict[str, Any]]:
+        """Per camera, as plain JSON values: its source, what became of its frames, any problem."""
+        health = self.aligner.health()
+        for name, values in health.items():
+            values.pop("queued")
+            values["problem"] = self._view_problems.get(name, values.pop("problem"))
+            health[name] = self.recording.health(name) | {"left_out": self._left_out[name]} | values
+        return health
+
+    def _usable(self, shot: Shot) -> bool:
+        """Whether the picture is neither frozen, blacked out nor knocked out of line."""
+        view = self._view_watches.get(shot.camera)
+        problem = view and self.watch.call("view_check", view.check, shot.stamp, shot.image)
+        if problem:
+            self._left_out[shot.camera] += 1
+            first = f"camera {shot.camera}: frames were left out, first at {shot.stamp:.1f} s"
+            self._view_problems.setdefault(shot.camera, f"{first}: {problem}")
+        return not problem
+
+    def _track(self, instants: Iterable[Instant]) -> Iterator[Batch]:
+        for instant in instants:
+            if instant.reset:
+                yield Batch(self.watch.call("tracker", self.tracker.flush), True)
+            if frames := self.watch.call("tracker", self.tracker.step, instant.time, instant.views):
+                yield Batch(frames, False)
+
+    def _flush(self) -> Iterator[Batch]:
+        yield from self._track(self.aligner.flush())
+        yield Batch(self.watch.call("tracker", self.tracker.flush), True)
+
+
+def track(site: Site, recording: Recording, prime: bool = False) -> list[TrackFrame]:
+    """Every committed frame of a recording, as `hmm-tracker run` finds them."""
+    pipeline = Pipeline(site, recording)
+    for camera in pipeline.foregrounds if prime else ():
+        pipeline.prime(camera)
+    return [frame for batch in pipeline.run() for frame in batch.frames]

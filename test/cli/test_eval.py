@@ -1,0 +1,76 @@
+import json
+import runpy
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from hmm_tracker.cli.main import main
+from hmm_tracker.evaluation.simulator import demo_site_file
+from hmm_tracker.site import load_site
+
+WALK = pd.DataFrame({"time": np.arange(21) / 7, "id": 1, "x": np.arange(21) / 2 - 5, "y": 1.5})
+
+
+@pytest.fixture
+def score(tmp_path, capsys):
+    def run(tracks, *flags):
+        tracks.to_csv(tmp_path / "tracks.csv", index=False)
+        status = main(["eval", str(tmp_path / "tracks.csv"), *map(str, flags)])
+        out, err = capsys.readouterr()
+        return json.loads(out) if status == 0 else err
+
+    return run
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_it_agrees_with_the_independent_scorer(data, score, seed):
+    if not (script := data.parent / "tools/score.py").exists():
+        pytest.skip("the scorer is not beside the footage")
+    scorer, folder = runpy.run_path(str(script)), data / "pets-s2l1"
+    truth, rng = pd.read_csv(folder / "truth.csv"), np.random.default_rng(seed)
+    tracks = truth.sample(frac=0.9, random_state=seed)
+    tracks[["x", "y"]] += rng.normal(0, 0.4, (len(tracks), 2))
+    tracks["id"] += 100 * ((tracks.time + 3 * tracks.id) // 25).astype(int)
+    theirs = scorer["pets"](tracks, truth)
+    mot = [folder / "mot15_gt.txt", "--site", folder / "site.yaml"]
+    flags = [[folder / "truth.csv"], mot][seed]
+    ours = score(tracks, "--truth", *flags, "--region", *scorer["PETS_REGION"])
+    assert 50 < theirs["mota"] < 90
+    for key in ("mota", "idf1", "error_m"):
+        assert ours[key] == pytest.approx(theirs[key], abs=0.1)
+
+
+def test_truth_saved_by_a_spreadsheet_reads_the_same(score, tmp_path):
+    truth = WALK.rename(columns={"time": "Time", "id": "TrajID"})
+    truth.to_csv(
+        path := tmp_path / "t.csv", index=False, sep=";", decimal=",", encoding="utf-8-sig"
+    )
+    assert "--columns id=TrajID" in score(WALK, "--truth", path)
+    assert score(WALK, "--truth", path, "--columns", "id=TrajID")["mota"] == 100
+
+
+def test_motchallenge_boxes_are_put_on_the_ground(score, tmp_path):
+    model = load_site(demo_site_file()).camera("northeast").model
+    feet = model.project(np.c_[WALK.x, WALK.y, 0 * WALK.x])
+    rows = [f"{i + 1},4,{u - 5},{v - 30},10,30,1,1,1" for i, (u, v) in enumerate(feet)]
+    (path := tmp_path / "gt.txt").write_text("\n".join([*rows, "3,9,470,270,10,30,0,7,1"]))
+    assert "pass --site" in score(WALK, "--truth", path)
+    scores = score(WALK, "--truth", path, "--site", demo_site_file(), "--camera", "northeast")
+    assert (scores["mota"], scores["error_m"], scores["truth_points"]) == (100, 0, 21)
+    path.write_text("\n".join([*rows[:5], "6,4,left,1,1,1,1,1,1"]))
+    assert "line 6" in score(WALK, "--truth", path)
+
+
+def test_events_are_scored_against_a_counting_sheet(score, tmp_path):
+    move = {"time": 4, "type": "movement", "class": "car", "from": "a", "to": "b"}
+    (tmp_path / "events.jsonl").write_text(f"{json.dumps(move)}\n{json.dumps(move | {'time': 9})}")
+    (sheet := tmp_path / "sheet.csv").write_text("left_at,class,from,to\n5,car,a,b\n9,van,b,a\n")
+    scores = score(WALK, "--truth-events", sheet, "--columns", "time=left_at")["events"]["movement"]
+    assert [scores[key] for key in ("matched", "missed", "extra", "right_class")] == [1, 1, 1, 1]
+
+
+def test_bad_flags_get_a_cure(score, tmp_path):
+    assert "--truth" in score(WALK)
+    assert "absent.csv" in score(WALK, "--truth", tmp_path / "absent.csv")
+    assert "X0 below X1" in score(WALK, "--truth", tmp_path / "tracks.csv", "--region", 0, 0, 5, 5)
