@@ -23,6 +23,14 @@ FORMAT_VERSION = 1
 TRACK_COLUMNS = "time", "id", "class", "x", "y", "vx", "vy", "heading"
 
 
+def track_rows(frame: TrackFrame) -> list[tuple[Any, ...]]:
+    """A frame's rows of tracks.csv, to the microsecond and the millimetre."""
+    return [
+        (round(frame.time, 6), *track[:2], *(round(float(value), 3) + 0.0 for value in track[2:]))
+        for track in frame.tracks
+    ]
+
+
 class TrackWriter:
     """A tracks.csv. It grows by whole frames, so a killed run leaves a readable file."""
 
@@ -31,10 +39,8 @@ class TrackWriter:
         self._table.flush()
 
     def write(self, frame: TrackFrame) -> None:
-        stamp = round(frame.time, 6)
-        for track in frame.tracks:
-            numbers = [round(float(value), 3) + 0.0 for value in track[2:]]
-            self._table.write((stamp, track.id, track.class_name, *numbers))
+        for row in track_rows(frame):
+            self._table.write(row)
         self._table.flush()
 
     def close(self) -> None:

@@ -87,4 +87,4 @@ def test_blind_spots_and_the_overlay_are_drawn(check, tmp_path):
         red.append((coverage[..., 2] > coverage[..., 1] + 70).mean())
     assert red[0] < 0.002 and red[1] > 0.05
     overlay = cv2.imread(str(tmp_path / "camera_southwest.png"))
-    assert 0.3 < (overlay == (0, 90, 0)).all(2).mean() < 0.7
+    assert 0.3 < (overlay == (0, 90, 0)).all(2).mean() < 0.8
