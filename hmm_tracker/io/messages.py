@@ -36,7 +36,7 @@ def new_run_id() -> int:
 
 def seconds(stamp: Any) -> float:
     """A builtin_interfaces/Time as a number."""
-    return (int(stamp.sec) * 10**9 + int(stamp.nanosec)) / 1e9
+    return (int(stamp.sec) * 10**9 + int(stamp.nanosec)) / 10**9
 
 
 class Encoder:
