@@ -1,0 +1,99 @@
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pytest
+
+from hmm_tracker.evaluation.simulator import PictureRenderer, traffic
+from hmm_tracker.io.health import ViewWatch
+from hmm_tracker.io.video import Footage
+from hmm_tracker.site import load_site, parse_site
+
+DEMO = load_site(Path(__file__).parents[2] / "config" / "demo.yaml")
+
+
+def overhead(size, **camera):
+    camera |= {"image_size": list(size), "calibration": {"metres_per_pixel": 0.05}}
+    return ViewWatch(parse_site({"version": 1, "cameras": {"a": camera}}), "a")
+
+
+def shifted(picture, share):
+    move = np.float32([[1, 0, share * picture.shape[1]], [0, 1, share * picture.shape[1] / 3]])
+    return cv2.warpAffine(picture, move, picture.shape[1::-1], borderMode=cv2.BORDER_REFLECT)
+
+
+@pytest.fixture(scope="module")
+def pictures():
+    renderer = PictureRenderer(DEMO, "southwest", scale=0.5)
+    return [renderer.render(frame).copy() for frame in traffic(DEMO, 30, fps=4, warm_up=20)]
+
+
+def verdicts(pictures, spoil):
+    """What is said of 30 s of pictures, of which the middle 10 s are spoilt."""
+    watch = ViewWatch(DEMO, "southwest")
+    said = [watch.check(i / 4, spoil(p) if 40 <= i < 80 else p) for i, p in enumerate(pictures)]
+    assert not any(said[:40] + said[80:])
+    return said[40:80]
+
+
+def test_a_frozen_camera_is_noticed_until_it_moves_again(pictures):
+    said = verdicts(pictures, lambda _: pictures[40])
+    assert not any(said[:20])
+    assert all("frozen" in text for text in said[21:])
+
+
+@pytest.mark.parametrize("level", [0, 255])
+def test_a_blank_camera_is_noticed_at_once(pictures, level):
+    noise = np.random.default_rng(0).normal(level, 3, pictures[0].shape).clip(0, 255)
+    assert all("blank" in text for text in verdicts(pictures, lambda _: noise.astype(np.uint8)))
+
+
+@pytest.mark.parametrize("share", [0.03, 0.3])
+def test_a_knocked_camera_is_noticed_until_it_is_turned_back(pictures, share):
+    assert all("moved" in text for text in verdicts(pictures, lambda p: shifted(p, share)))
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda p: cv2.convertScaleAbs(p, alpha=1.3),
+        lambda p: cv2.convertScaleAbs(p, alpha=0.2),
+        lambda p: cv2.cvtColor(p, cv2.COLOR_BGR2GRAY),
+        lambda p: shifted(p, 0.003),
+        lambda p: cv2.rectangle(p.copy(), (0, 0), (240, 270), (30, 30, 200), -1),
+    ],
+    ids=["brighter", "dusk", "night mode", "shake", "half hidden"],
+)
+def test_ordinary_changes_are_no_fault(pictures, change):
+    assert not any(verdicts(pictures, change))
+
+
+def test_a_camera_that_starts_black_is_left_out_until_it_sees(pictures):
+    watch = ViewWatch(DEMO, "southwest")
+    assert "blank" in watch.check(0, np.zeros_like(pictures[0]))
+    assert not watch.check(1, pictures[0])
+
+
+def test_a_still_scene_without_noise_is_not_frozen(pictures):
+    watch = ViewWatch(DEMO, "southwest")
+    for second in range(30):
+        x = 20 * min(second, 4)
+        box = cv2.rectangle(pictures[0].copy(), (x, 100), (x + 30, 140), (0, 0, 0), -1)
+        assert not watch.check(second, box)
+
+
+def test_an_ignored_clock_does_not_hide_a_frozen_picture(pictures):
+    watch = overhead((480, 270), ignore=[[[0, 0], [200, 0], [200, 30], [0, 30]]])
+    for second in range(8):
+        picture = cv2.putText(pictures[0].copy(), f"10:00:0{second}", (5, 25), 0, 0.8, (255,) * 3)
+        said = watch.check(second, picture)
+    assert "frozen" in said
+
+
+@pytest.mark.parametrize("clip", ["pets-s2l1/view6.mp4", "radeberg/corner.mp4", "highway/road.mp4"])
+def test_real_footage_passes_until_it_is_knocked(data, clip):
+    footage = Footage(data / clip)
+    watch = overhead(footage.picture().shape[1::-1])
+    for index, picture in footage.frames(stride=3):
+        assert not watch.check(index / footage.fps, picture), index
+    assert "moved" in watch.check(999, shifted(picture, 0.03))

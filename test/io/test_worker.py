@@ -1,0 +1,43 @@
+import threading
+import time
+
+from hmm_tracker.io.worker import Worker
+
+
+def blocked(max_backlog):
+    errors, started, release = [], threading.Event(), threading.Event()
+    worker = Worker(max_backlog, errors.append, max_waiting=11)
+    worker.order(lambda: (started.set(), release.wait()))
+    started.wait()
+    return worker, release, errors
+
+
+def test_a_flood_sheds_the_oldest_frames_but_no_order():
+    (worker, release, _), done = blocked(60), []
+    worker.order(lambda: done.append("reset"))
+    for i in range(200):
+        worker.offer(lambda i=i: done.append(i))
+    release.set()
+    worker.close()
+    assert done == ["reset", *range(190, 200)]
+    assert worker.shed == 190
+
+
+def test_frames_that_waited_too_long_are_shed():
+    worker, release, _ = blocked(0.01)
+    worker.offer(print)
+    time.sleep(0.03)
+    worker.offer(list)
+    assert (worker.shed, worker.waiting) == (1, 1)
+    release.set()
+    worker.close()
+
+
+def test_an_error_is_reported_and_work_goes_on():
+    (worker, release, errors), done = blocked(60), []
+    worker.offer(lambda: 1 / 0)
+    worker.offer(lambda: done.append(1))
+    release.set()
+    worker.close()
+    assert [type(error) for error in errors] == [ZeroDivisionError]
+    assert done == [1]
