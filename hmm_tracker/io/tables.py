@@ -228,8 +228,13 @@ def add_columns_option(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def safe_cells(row: Iterable[Any]) -> list[Any]:
+    """Puts an apostrophe before text that a spreadsheet would run. Pass numbers as numbers."""
+    return ["'" + c if isinstance(c, str) and c.startswith(_FORMULA) else c for c in row]
+
+
 class TableWriter:
-    """Writes CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    """Writes CSV in which text stays text."""
 
     def __init__(self, path: Path, header: Sequence[str]) -> None:
         self._file = path.open("w", encoding="utf-8", newline="")
@@ -237,10 +242,7 @@ class TableWriter:
         self.write(header)
 
     def write(self, row: Iterable[Any]) -> None:
-        """Numbers must be passed as numbers: the text "-1" counts as a formula."""
-        self._writer.writerow(
-            ["'" + c if isinstance(c, str) and c.startswith(_FORMULA) else c for c in row]
-        )
+        self._writer.writerow(safe_cells(row))
 
     def flush(self) -> None:
         self._file.flush()
