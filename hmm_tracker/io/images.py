@@ -114,7 +114,7 @@ def read_raw(message: Any) -> Image:
         )
     high_byte = int(layout.sample_bytes == 2 and not message.is_bigendian)
     strides = (step, layout.channels * layout.sample_bytes, layout.sample_bytes)
-    samples = np.ndarray((rows, width, layout.channels), np.uint8, data, high_byte, strides)
+    samples: Image = np.ndarray((rows, width, layout.channels), np.uint8, data, high_byte, strides)
     pixels = np.ascontiguousarray(samples[:, :, 0] if layout.channels == 1 else samples)
     return pixels if layout.to_bgr is None else _convert(pixels, layout.to_bgr)
 
