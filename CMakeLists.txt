@@ -1,0 +1,29 @@
+cmake_minimum_required(VERSION 3.16)
+project(hmm_tracker)
+
+find_package(ament_cmake REQUIRED)
+find_package(ament_cmake_python REQUIRED)
+find_package(builtin_interfaces REQUIRED)
+find_package(geometry_msgs REQUIRED)
+find_package(rosidl_default_generators REQUIRED)
+find_package(std_msgs REQUIRED)
+
+rosidl_generate_interfaces(${PROJECT_NAME}
+  msg/Event.msg msg/Track.msg msg/TrackArray.msg
+  DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
+
+# The generator has already installed a Python package of this name, and a second
+# ament_python_install_package would clash with it. So ours is copied over it.
+ament_get_python_install_dir(python_dir)
+install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${python_dir}/${PROJECT_NAME}
+  PATTERN __pycache__ EXCLUDE)
+install(DIRECTORY msg/ DESTINATION ${python_dir}/${PROJECT_NAME}/interfaces)
+
+foreach(executable camera_node fusion_node event_node pipeline demo_player hmm-tracker)
+  install(PROGRAMS scripts/entry_point DESTINATION lib/${PROJECT_NAME} RENAME ${executable})
+endforeach()
+install(DIRECTORY config/ DESTINATION share/${PROJECT_NAME}/config)
+install(DIRECTORY launch/ DESTINATION share/${PROJECT_NAME}/launch PATTERN __pycache__ EXCLUDE)
+
+ament_export_dependencies(rosidl_default_runtime)
+ament_package()

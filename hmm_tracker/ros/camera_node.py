@@ -1,0 +1,94 @@
+"""camera_node: one camera's pictures in, its masks out."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from sensor_msgs.msg import CompressedImage
+from sensor_msgs.msg import Image as ImageMessage
+
+from hmm_tracker.errors import InputError
+from hmm_tracker.foreground import Foreground
+from hmm_tracker.io.messages import seconds
+from hmm_tracker.io.worker import Worker
+from hmm_tracker.records import Image
+from hmm_tracker.ros.convert import to_image, to_png
+from hmm_tracker.ros.debug_image import DebugImage
+from hmm_tracker.ros.feed import Backlog, PictureFeed
+from hmm_tracker.ros.node import SiteNode, Status
+
+SAVE_EVERY = 300.0
+"""s between saves of the background."""
+
+
+class CameraNode(SiteNode):
+    def __init__(self, name: str, parameters: Mapping[str, Any]) -> None:
+        super().__init__(name, parameters)
+        camera = self.setting("camera", "", "the camera's name; optional if the site has only one")
+        if not camera and len(self.site.cameras) != 1:
+            names = ", ".join(self.site.cameras) or "none"
+            raise InputError(f"{self.site.path}: choose with -p camera:=NAME; the cameras: {names}")
+        self._camera = self.site.camera(camera or next(iter(self.site.cameras))).name
+        store = self.setting("store", "", "a folder in which the background outlives a restart")
+        self._saved = (
+            Path(store, "background", f"{self._camera}.npz").expanduser() if store else None
+        )
+        self._worker = Worker(self.site.live.max_backlog, self.fault)
+        self._backlog = Backlog(self, self._worker)
+        self._feed = PictureFeed(self, self._camera, self._segment, self._worker, self._listened_to)
+        self._masks = self.publisher(ImageMessage, f"{self._camera}/mask", 30, flush=True)
+        self._pngs = self.publisher(
+            CompressedImage, f"{self._camera}/mask/compressed", 30, flush=True
+        )
+        self._debug = DebugImage(self, self._camera)
+        self._published = 0
+
+    def start(self) -> None:
+        self._foreground = Foreground(self.site, self._camera)
+        if self._saved is not None:
+            self._restore(self._saved)
+            self.every(SAVE_EVERY, lambda: self._worker.order(self._save))
+        self.offer_reset(lambda: self._worker.order(self._reset), "the background is learnt afresh")
+        self._feed.start()
+
+    def statuses(self) -> list[Status]:
+        values = {"masks": self._published, **self._backlog.values()}
+        return [Status("", values, {}), self._feed.status()]
+
+    def close(self) -> None:
+        self._feed.close()
+        self._worker.close()
+        self._save()
+        super().close()
+
+    def _listened_to(self) -> bool:
+        return any(publisher.get_subscription_count() for publisher in (self._masks, self._pngs))
+
+    def _segment(self, header: Any, picture: Image) -> None:
+        mask = self._foreground.step(seconds(header.stamp), picture)
+        self._published += 1
+        if self._masks.get_subscription_count():
+            self._masks.publish(to_image(mask, header))
+        if self._pngs.get_subscription_count():
+            self._pngs.publish(to_png(mask, header))
+        self._debug.publish(header, picture, mask)
+
+    def _reset(self) -> None:
+        self._foreground.reset()
+        self._feed.watch.reset()
+
+    def _restore(self, path: Path) -> None:
+        try:
+            if path.exists():
+                self._foreground.load(path)
+                self.get_logger().info(f"restored the background from {path}")
+        except (InputError, OSError) as error:
+            self.note("store", f"{error}. The background is learnt afresh")
+
+    def _save(self) -> None:
+        if self._saved is None or not self._published:
+            return
+        try:
+            self._foreground.save(self._saved)
+        except (InputError, OSError) as error:
+            self.note("store", f"cannot save the background: {error}; free space, or change store")

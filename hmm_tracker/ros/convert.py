@@ -1,0 +1,49 @@
+"""Pictures to messages and back, and the factory that io.messages builds ours with."""
+
+import array
+import functools
+import importlib
+from typing import Any
+
+import cv2
+from cv_bridge import CvBridge
+from sensor_msgs.msg import CompressedImage
+from sensor_msgs.msg import Image as ImageMessage
+
+from hmm_tracker.io.images import normalise
+from hmm_tracker.records import Image
+
+_BRIDGE = CvBridge()
+_PNG = [cv2.IMWRITE_PNG_COMPRESSION, 1, cv2.IMWRITE_PNG_STRATEGY, cv2.IMWRITE_PNG_STRATEGY_RLE]
+
+
+@functools.cache
+def _message_type(name: str) -> Any:
+    package, _, kind = name.split("/")
+    return getattr(importlib.import_module(f"{package}.msg"), kind)
+
+
+def make(name: str, /, **fields: Any) -> Any:
+    """A message by the name of its type, such as `std_msgs/msg/Header`."""
+    return _message_type(name)(**fields)
+
+
+def to_picture(message: Any) -> Image:
+    """The picture in an Image or CompressedImage. Raises BadImage."""
+    return _BRIDGE.imgmsg_to_cv2(normalise(message))
+
+
+def to_image(picture: Image, header: Any) -> Any:
+    """An Image in bgr8 or mono8."""
+    height, width = picture.shape[:2]
+    message = ImageMessage(header=header, width=width, height=height, step=picture.size // height)
+    message.encoding = "mono8" if picture.ndim == 2 else "bgr8"
+    message.data = array.array("B", picture.tobytes())  # any other type is checked byte by byte
+    return message
+
+
+def to_png(mask: Image, header: Any) -> Any:
+    """A CompressedImage that loses nothing, in the form that image_transport reads."""
+    message = CompressedImage(header=header, format="mono8; png compressed ")
+    message.data = array.array("B", cv2.imencode(".png", mask, _PNG)[1].tobytes())
+    return message

@@ -1,0 +1,145 @@
+"""demo_player: publishes a synthetic scene's pictures, and shows what the nodes make of them."""
+
+import functools
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import cv2
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import Image as ImageMessage
+from std_srvs.srv import Trigger
+
+from hmm_tracker.cli.common import output_folder
+from hmm_tracker.errors import InputError
+from hmm_tracker.evaluation.annotate import Annotator
+from hmm_tracker.evaluation.simulator import PictureRenderer, Truth, traffic
+from hmm_tracker.events.kinds import to_json
+from hmm_tracker.io.messages import Encoder, decode_event, decode_tracks, seconds
+from hmm_tracker.io.outputs import TrackWriter
+from hmm_tracker.msg import Event as EventMessage
+from hmm_tracker.msg import TrackArray
+from hmm_tracker.records import Event, Image
+from hmm_tracker.ros.convert import make, to_image
+from hmm_tracker.ros.event_node import EVENT_QOS
+from hmm_tracker.ros.node import SiteNode
+from hmm_tracker.ros.plan import source_topic
+
+FPS = 10
+MAX_LEAD = 0.35
+"""s that the pictures may run ahead of the live tracks, so that a slow machine sheds nothing."""
+PATIENCE = 240.0
+"""s without progress before the demo gives up."""
+
+
+class DemoPlayer(SiteNode):
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self._out = output_folder(Path(self.setting("out", "out/demo", "the folder for results")))
+        self._duration = self.setting("duration", 45.0, "s of traffic")
+        self._speed = self.setting("speed", 3.0, "the most that time is sped up by")
+        if not min(self._duration, self._speed) > 0:
+            raise InputError("parameters duration and speed: use numbers above 0")
+        self._images = {
+            camera: self.publisher(ImageMessage, source_topic(self.site, camera) or camera, 10)
+            for camera in self.site.cameras
+        }
+        self._clock_out = self.create_publisher(Clock, "/clock", 10)
+        self._reset = self.create_client(Trigger, "fusion_node/reset")
+        self._truth, self._annotator = Truth(self.site), Annotator(self.site, [*self._images])
+        self._tracks = TrackWriter(self._out / "tracks.csv")
+        self._events: list[Event] = []
+        self._picture: tuple[int, Image | None] = -1, None
+        self._live, self._ended = -1 / FPS, False
+
+    def start(self) -> None:
+        self.create_subscription(TrackArray, "tracks", self._on_tracks, 500)
+        self.create_subscription(TrackArray, "tracks/live", self._on_live, 10)
+        self.create_subscription(EventMessage, "events", self._on_event, EVENT_QOS)
+        script = self._script()
+        self.create_timer(0.01, functools.partial(next, script, None))
+
+    def close(self) -> None:
+        self._tracks.close()
+        lines = "".join(to_json(event) + "\n" for event in self._events)
+        (self._out / "events.jsonl").write_text(lines, encoding="utf-8")
+        if (picture := self._picture[1]) is not None:
+            (self._out / "picture.png").write_bytes(cv2.imencode(".png", picture)[1].tobytes())
+        found = sum(event.type == "movement" for event in self._events)
+        print(
+            f"{len(self._events)} events, {found} of them movements; the scene had "
+            f"{len(self._truth.movements)}. See tracks.csv, events.jsonl and picture.png in "
+            f"{self._out}",
+            flush=True,
+        )
+
+    def _script(self) -> Iterator[None]:
+        """The whole demo. It yields whenever it waits."""
+        renderers = {camera: PictureRenderer(self.site, camera) for camera in self._images}
+        yield from self._until(self._connected, "the nodes to start")
+        yield from self._pause(1.0)
+        encoder, began = Encoder(self.site, make), time.monotonic()
+        for frame in traffic(self.site, self._duration, FPS, per_minute=30):
+            yield from self._pause(began + frame.time / self._speed - time.monotonic())
+            yield from self._tracked(frame.time - MAX_LEAD)
+            self._truth.step(frame)
+            header = encoder.header(frame.time)
+            self._clock_out.publish(Clock(clock=header.stamp))
+            for camera, renderer in renderers.items():
+                header.frame_id, picture = camera, renderer.render(frame)
+                self._images[camera].publish(to_image(picture, header))
+                if _is_drawn(frame.time):
+                    self._annotator.see(camera, frame.time, picture)
+            yield
+        self._truth.flush()
+        yield from self._tracked(frame.time - 1e-3)
+        self._reset.call_async(Trigger.Request())
+        yield from self._until(lambda: self._ended, "the last tracks")
+        yield from self._pause(0.7)
+        self.finished = True
+
+    def _connected(self) -> bool:
+        cameras = all(publisher.get_subscription_count() for publisher in self._images.values())
+        return cameras and self._reset.service_is_ready() and self.count_subscribers("tracks") > 1
+
+    def _tracked(self, stamp: float) -> Iterator[None]:
+        return self._until(lambda: self._live >= stamp, "tracks")
+
+    def _pause(self, duration: float) -> Iterator[None]:
+        end = time.monotonic() + duration
+        while time.monotonic() < end:
+            yield
+
+    def _until(self, condition: Any, what: str) -> Iterator[None]:
+        deadline = time.monotonic() + PATIENCE
+        while not condition():
+            if time.monotonic() > deadline:
+                raise InputError(f"waited {PATIENCE:.0f} s for {what}; see the messages above")
+            yield
+
+    def _on_live(self, message: Any) -> None:
+        self._live = seconds(message.header.stamp)
+
+    def _on_tracks(self, message: Any) -> None:
+        frame, self._ended = decode_tracks(message), message.last
+        self._tracks.write(frame)
+        if _is_drawn(frame.time):
+            picture = self._annotator.draw(frame)
+            if len(frame.tracks) >= self._picture[0]:  # the busiest moment is kept
+                self._picture = len(frame.tracks), picture
+
+    def _on_event(self, message: Any) -> None:
+        self._events.append(event := decode_event(message))
+        self._annotator.add(event)
+        details = (
+            f"{key}={value:.1f}" if isinstance(value, float) else f"{key}={value}"
+            for key, value in event.fields.items()
+            if value is not None
+        )
+        who = f"{event.class_name} {event.id}"
+        print(f"{event.time:5.1f} s  {who:14} {event.type:12}", *details, flush=True)
+
+
+def _is_drawn(stamp: float) -> bool:
+    return round(stamp * FPS) % 5 == 0

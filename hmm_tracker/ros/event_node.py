@@ -1,0 +1,124 @@
+"""event_node: committed tracks in, events out, and all of it to the store if there is one."""
+
+import functools
+import math
+import time
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from rclpy.qos import DurabilityPolicy, QoSProfile
+
+from hmm_tracker.errors import InputError
+from hmm_tracker.io.live_events import LiveEvents
+from hmm_tracker.io.messages import Encoder, decode_tracks
+from hmm_tracker.io.store import Store
+from hmm_tracker.io.worker import Worker
+from hmm_tracker.msg import Event as EventMessage
+from hmm_tracker.msg import TrackArray
+from hmm_tracker.records import Event, TrackFrame
+from hmm_tracker.ros.convert import make
+from hmm_tracker.ros.feed import Backlog
+from hmm_tracker.ros.node import OVERRIDES, Rate, SiteNode, Status
+
+SYNC_EVERY = 0.75
+"""s between writes to the store."""
+EVENT_QOS = QoSProfile(depth=500, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+OWN_TOPICS = "entry", "exit", "turn", "stop"
+MAX_TRACKS = 10_000
+
+
+class EventNode(SiteNode):
+    """Detection and storage are the worker's, so that a slow disk holds up nothing else."""
+
+    def __init__(self, name: str, parameters: Mapping[str, Any]) -> None:
+        super().__init__(name, parameters)
+        folder = self.setting("store", "", "a folder for tracks, events and counts; none if empty")
+        self._store = Store(self.site, Path(folder).expanduser()) if folder else None
+        self._encoder = Encoder(self.site, make)
+        self._worker = Worker(60.0, self.fault, max_waiting=2000)
+        self._backlog = Backlog(self, self._worker)
+        self._all = self.publisher(EventMessage, "events", EVENT_QOS, flush=True)
+        self._by_type = {
+            kind: self.publisher(EventMessage, f"events/{kind}", EVENT_QOS, flush=True)
+            for kind in OWN_TOPICS
+        }
+        self._previous: Any = None
+        self._heard, self._age = time.monotonic(), 0.0
+        self._frames = self._missed = self._published = 0
+        self._rate = Rate()
+
+    def needs_lenses(self) -> Iterable[str]:
+        return () if self.site.gates else self.site.cameras  # the edge of the view is the gate
+
+    def start(self) -> None:
+        self._events = LiveEvents(self.site, self._store)
+        self._tracks = self.create_subscription(
+            TrackArray,
+            "tracks",
+            self.guarded(self._on_tracks),
+            500,
+            qos_overriding_options=OVERRIDES,
+        )
+        self._heard = time.monotonic()
+        if store := self._store:
+            self.every(SYNC_EVERY, lambda: self._worker.order(store.sync))
+
+    def statuses(self) -> list[Status]:
+        values = {"run_id": self._encoder.run_id, "rate_hz": self._rate(self._frames)}
+        values |= {"frames": self._frames, "missed": self._missed, "events": self._published}
+        values |= {"age_s": round(self._age, 3), **self._backlog.values()}
+        problems = {}
+        if (silence := time.monotonic() - self._heard) > self.site.live.max_gap:
+            topic = self._tracks.topic_name
+            problems["source"] = f"nothing on {topic} for {silence:.0f} s; check fusion_node"
+        statuses = [Status("", values, problems)]
+        if store := self._store:
+            statuses.append(Status("store", {"lost": store.lost}, {"disk": store.problem}))
+        return statuses
+
+    def drained(self, waited: float) -> bool:
+        """A fusion_node that was stopped with us sends `last`. One that was not is left."""
+        return self._previous is None or (self._previous.last and waited > 0.5)
+
+    def close(self) -> None:
+        if self.started:
+            self._worker.order(lambda: self._publish(self._events.flush()))
+        self._worker.close()
+        if self._store:
+            self._store.close()
+            if self._store.problem:
+                self.get_logger().error(self._store.problem)
+        super().close()
+
+    def _on_tracks(self, message: Any) -> None:
+        before, self._previous, self._heard = self._previous, message, time.monotonic()
+        same_run = before is not None and message.run_id == before.run_id
+        if same_run and (missed := message.sequence - before.sequence - 1) > 0:
+            self._missed += missed
+            self.note("missed", f"{self._missed} messages of tracks missed so far; check the link")
+        frame = _checked(decode_tracks(message))
+        self._frames, self._age = self._frames + 1, self.now() - frame.time
+        step = functools.partial(self._step, message.run_id, frame, message.last)
+        (self._worker.order if message.last else self._worker.offer)(step)
+
+    def _step(self, run_id: int, frame: TrackFrame, last: bool) -> None:
+        self._publish(self._events.step(run_id, frame, last))
+
+    def _publish(self, events: Iterable[tuple[int, Event]]) -> None:
+        for run_id, event in events:
+            message = self._encoder.event(event, run_id)
+            self._all.publish(message)
+            self._published += 1
+            if event.type in self._by_type:
+                self._by_type[event.type].publish(message)
+
+
+def _checked(frame: TrackFrame) -> TrackFrame:
+    if len(frame.tracks) > MAX_TRACKS:
+        raise InputError(
+            f"dropped a message of {len(frame.tracks)} tracks; the limit is {MAX_TRACKS}"
+        )
+    if not all(math.isfinite(value) for track in frame.tracks for value in track[2:]):
+        raise InputError("dropped a message of tracks that holds NaN; check its publisher")
+    return frame

@@ -1,0 +1,179 @@
+"""fusion_node: every camera's masks in, tracks out."""
+
+import functools
+import threading
+from collections import OrderedDict
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from hmm_tracker.errors import InputError
+from hmm_tracker.io.align import Aligner, Instant
+from hmm_tracker.io.messages import Encoder, seconds
+from hmm_tracker.io.worker import Worker
+from hmm_tracker.msg import TrackArray
+from hmm_tracker.records import Image, TrackFrame
+from hmm_tracker.ros.convert import make
+from hmm_tracker.ros.debug_image import DebugImage
+from hmm_tracker.ros.displays import Displays
+from hmm_tracker.ros.feed import QUIET, Backlog, Feed, MaskFeed, PictureFeed
+from hmm_tracker.ros.node import Rate, SiteNode, Status
+from hmm_tracker.tracking import make_tracker, needs_images
+
+KEPT_STAMPS = 4096
+ALIGNER_COUNTS = "used", "late", "off_clock", "bad_stamp", "queued"
+
+
+class FusionNode(SiteNode):
+    """Frames are aligned as they arrive. The tracker, and all publishing, is the worker's."""
+
+    def __init__(self, name: str, parameters: Mapping[str, Any]) -> None:
+        super().__init__(name, parameters)
+        if not self.site.cameras:
+            raise InputError(f"{self.site.path}: cameras: missing; add one")
+        self._compressed = self.setting("compressed_masks", False, "use <camera>/mask/compressed")
+        self._worker = Worker(self.site.live.max_backlog, self.fault)
+        self._backlog = Backlog(self, self._worker)
+        self._aligner = Aligner(self.site, self.site.cameras)
+        self._aligning = threading.Lock()
+        self._stamps: OrderedDict[float, Any] = OrderedDict()  # a float drops the nanoseconds
+        self._tracks = self.publisher(TrackArray, "tracks", 500, flush=True)
+        self._live = self.publisher(TrackArray, "tracks/live", 10)
+        self._displays = Displays(self)
+        self._feeds: Sequence[Feed] = ()
+        self._debug: DebugImage | None = None
+        self._heard: float | None = None  # ROS time of the last frame, while tracks may be open
+        self._stepped: float | None = None
+        self._stats: dict[str, Any] = {}
+        self._rate = Rate()
+
+    def needs_lenses(self) -> Iterable[str]:
+        return self.site.cameras
+
+    def start(self) -> None:
+        self._begin_run()
+        if needs_images(self.site):
+            camera = next(iter(self.site.cameras))
+            self._debug = DebugImage(self, camera)
+            use, listened_to = (
+                functools.partial(self._align, camera),
+                self._tracks.get_subscription_count,
+            )
+            feed = PictureFeed(self, camera, use, self._worker, listened_to)
+            feed.start()
+            self._feeds = [feed]
+        else:
+            self._feeds = [
+                MaskFeed(self, name, functools.partial(self._align, name), self._compressed)
+                for name in self.site.cameras
+            ]
+        self.offer_reset(self._finish, "open tracks are closed")
+        self.every(0.5, self._watch)
+
+    def statuses(self) -> list[Status]:
+        stats = self._stats
+        values = {
+            "run_id": self._encoder.run_id,
+            "rate_hz": self._rate(stats["frames"]),
+            **{key: stats[key] for key in ("frames", "forced_commits", "work_limited_frames")},
+            **{f"commit_delay_{key}_s": value for key, value in stats["commit_delay_s"].items()},
+            "resets": self._aligner.resets,
+            **self._backlog.values(),
+        }
+        with self._aligning:
+            health = self._aligner.health()
+        statuses = [Status("", values, {})]
+        for name, counts, problems in (feed.status() for feed in self._feeds):
+            more = {key: health[name][key] for key in ALIGNER_COUNTS}
+            if health[name]["problem"] and not problems.get("source"):
+                problems = {**problems, "lag": "", "stamps": health[name]["problem"]}
+            statuses.append(Status(name, {**counts, **more}, problems))
+        return statuses
+
+    def drained(self, waited: float) -> bool:
+        return waited > QUIET and (waited > 1.0 or all(feed.quiet for feed in self._feeds))
+
+    def close(self) -> None:
+        for feed in self._feeds:
+            feed.close()
+        self._finish()
+        self._worker.close()
+        super().close()
+
+    def _align(self, camera: str, header: Any, view: Image) -> None:
+        stamp, self._heard = seconds(header.stamp), self.now()
+        with self._aligning:
+            instants = self._aligner.push(camera, stamp, view, self._heard)
+            self._stamps[stamp] = header.stamp
+            if len(self._stamps) > KEPT_STAMPS:
+                self._stamps.popitem(last=False)
+        if self._debug is None:
+            self._queue(instants)
+            return
+        for instant in instants:  # a PictureFeed has called from the worker
+            if instant.reset:
+                self._end_tracks()
+            self._step(instant)
+        self._debug.publish(header, view)
+
+    def _queue(self, instants: Iterable[Instant]) -> None:
+        for instant in instants:
+            if instant.reset:
+                self._worker.order(self._end_tracks)
+            self._worker.offer(functools.partial(self._step, instant))
+
+    def _watch(self) -> None:
+        self._worker.order(self._read_stats)
+        if self._heard is None:
+            return
+        if (idle := self.now() - self._heard) > self.site.live.max_gap:
+            self._finish()
+        elif idle < 0:  # the clock went back
+            self._heard = self.now()
+
+    def _finish(self) -> None:
+        self._heard = None
+        with self._aligning:
+            instants = self._aligner.flush()
+        self._queue(instants)
+        self._worker.order(self._end_tracks)
+
+    def _begin_run(self) -> None:
+        self._tracker, self._encoder = make_tracker(self.site), Encoder(self.site, make)
+        self._stats, self._stepped = self._tracker.stats(), None
+
+    def _read_stats(self) -> None:
+        before, self._stats = self._stats, self._tracker.stats()
+        if self._stats["work_limited_frames"] > before["work_limited_frames"]:
+            self.note("crowd", "the limit on work per frame bites; shrink the area, or raise it")
+
+    def _step(self, instant: Instant) -> None:
+        try:
+            frames = self._tracker.step(instant.time, instant.views)
+        except Exception:
+            self._begin_run()  # its state is unknown now
+            raise
+        self._stepped = instant.time
+        if self._live.get_subscription_count() or self._displays.wanted:
+            self._show(self._tracker.live())
+        for frame in frames:
+            self._tracks.publish(self._message(frame))
+
+    def _end_tracks(self) -> None:
+        if self._stepped is None:
+            return
+        after, self._stepped = TrackFrame(self._stepped + 1e-6), None
+        *frames, last = self._tracker.flush() or [after]
+        for frame in frames:
+            self._tracks.publish(self._message(frame))
+        self._tracks.publish(self._message(last, last=True))
+        self._show(after, last=True)
+
+    def _show(self, frame: TrackFrame, last: bool = False) -> None:
+        message = self._message(frame, last, "tracks/live")
+        self._live.publish(message)
+        self._displays.publish(message)
+
+    def _message(self, frame: TrackFrame, last: bool = False, topic: str = "tracks") -> Any:
+        message = self._encoder.tracks(frame, last, topic)
+        message.header.stamp = self._stamps.get(frame.time, message.header.stamp)
+        return message

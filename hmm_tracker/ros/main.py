@@ -1,0 +1,118 @@
+"""Starts the nodes of an executable, spins them, and stops them so that nothing is lost."""
+
+import logging
+import os
+import signal
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hmm_tracker.cli.common import use_one_thread
+from hmm_tracker.errors import InputError
+
+if TYPE_CHECKING:
+    from hmm_tracker.ros.node import SiteNode
+
+DRAIN_TIME = 3.0
+"""s that a stopping node waits for the last of its input. Launch waits for 5 s."""
+
+
+def run(executable: str) -> int:
+    """Return the exit status: 0 after SIGINT or SIGTERM, and 2 for bad input."""
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # there is nothing to flush yet
+    logging.basicConfig(format=f"{executable}: %(message)s", level=logging.WARNING)
+    use_one_thread()
+
+    import rclpy
+    from rclpy.signals import SignalHandlerOptions
+
+    quiet = [] if _can_log_to_file() else ["--ros-args", "--disable-external-lib-logs"]
+    # rclpy's own handlers would end the context before the last tracks are published.
+    rclpy.init(args=sys.argv + quiet, signal_handler_options=SignalHandlerOptions.NO)
+    try:
+        nodes = _build(executable)
+        _spin(nodes)
+    except (InputError, OSError) as error:
+        print(f"{executable}: error:", " ".join(str(error).splitlines()), file=sys.stderr)
+        status = 2
+    else:
+        status = 0
+        for node in nodes:
+            node.destroy_node()
+    rclpy.shutdown()
+    # Python aborts if it exits while a stream's thread is blocked in FFmpeg.
+    sys.stdout.flush()
+    os._exit(status)
+
+
+def _can_log_to_file() -> bool:
+    """ROS refuses to start if it cannot, as for a user with no home folder."""
+    folder = os.environ.get("ROS_LOG_DIR") or f"{os.environ.get('ROS_HOME') or '~/.ros'}/log"
+    try:
+        path = Path(folder).expanduser()
+        path.mkdir(parents=True, exist_ok=True)
+    except (OSError, RuntimeError):
+        return False
+    return os.access(path, os.W_OK)
+
+
+def _build(executable: str, name: str = "", **parameters: Any) -> list["SiteNode"]:
+    if executable == "pipeline":
+        from hmm_tracker.ros.node import SiteNode
+        from hmm_tracker.ros.plan import plan
+
+        node = SiteNode("pipeline")
+        cameras = node.setting("cameras", "all", "whose camera nodes to run: all, none or a,b")
+        kinds = node.setting("nodes", "all", "which to run: all, or some of camera,fusion,event")
+        shared = {"site": str(node.site.path), "use_sim_time": node.uses_sim_time}
+        shared["store"] = node.setting("store", "", "a folder for what must outlive a restart")
+        replay = node.setting("replay", False, "use <camera>/image_raw where a source is no topic")
+        plans = plan(node.site, cameras, kinds, replay)
+        parts = [_build(p.executable, p.name, **shared, **p.parameters)[0] for p in plans]
+        return [*parts, node]
+    if executable == "camera_node":
+        from hmm_tracker.ros.camera_node import CameraNode
+
+        return [CameraNode(name or executable, parameters)]
+    if executable == "fusion_node":
+        from hmm_tracker.ros.fusion_node import FusionNode
+
+        return [FusionNode(executable, parameters)]
+    if executable == "event_node":
+        from hmm_tracker.ros.event_node import EventNode
+
+        return [EventNode(executable, parameters)]
+    from hmm_tracker.ros.demo_player import DemoPlayer
+
+    return [DemoPlayer(executable)]
+
+
+def _spin(nodes: Sequence["SiteNode"]) -> None:
+    from rclpy.executors import SingleThreadedExecutor
+
+    executor = SingleThreadedExecutor()
+    for node in reversed(nodes):  # a stage is ready before the one that feeds it
+        node.prepare()
+        executor.add_node(node)
+    stop: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: stop.append(received))
+
+    def spin_once() -> None:
+        try:
+            executor.spin_once(timeout_sec=0.1)
+        except InputError:
+            raise
+        except Exception as error:  # such as a message that cannot be deserialised
+            nodes[-1].fault(error)
+
+    while not stop and not any(node.finished for node in nodes):
+        spin_once()
+    for node in nodes:
+        since = time.monotonic()
+        while (waited := time.monotonic() - since) < DRAIN_TIME and not node.drained(waited):
+            spin_once()
+        node.close()
+    executor.shutdown()

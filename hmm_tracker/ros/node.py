@@ -1,0 +1,226 @@
+"""What every node does: the site, described parameters, publishers and diagnostics."""
+
+import contextlib
+import functools
+import time
+import traceback
+from collections.abc import Callable, Iterable, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.duration import Duration
+from rclpy.exceptions import InvalidParameterTypeException
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rclpy.qos import QoSPolicyKind, QoSProfile, qos_profile_sensor_data
+from rclpy.qos_overriding_options import QoSOverridingOptions
+from sensor_msgs.msg import CameraInfo
+from std_srvs.srv import Trigger
+
+from hmm_tracker.errors import InputError
+from hmm_tracker.ros.plan import source_topic
+from hmm_tracker.site import load_site
+from hmm_tracker.site.lens import Lens
+
+T = TypeVar("T")
+REPEAT_AFTER = 60.0
+"""s before the same warning is logged again."""
+REMEMBER = 5.0
+"""s for which a passing fault stays in the diagnostics."""
+POLICIES = (QoSPolicyKind.HISTORY, QoSPolicyKind.DEPTH, QoSPolicyKind.DURABILITY)
+OVERRIDES = QoSOverridingOptions((*POLICIES, QoSPolicyKind.RELIABILITY))
+_WANTED: dict[type, str] = {bool: "true or false", float: "a number with a point"}
+
+
+class Status(NamedTuple):
+    """One part of a node, for /diagnostics. Problems name their cure, and are keyed by kind."""
+
+    name: str
+    values: Mapping[str, Any]
+    problems: Mapping[str, str]
+
+
+class SiteNode(Node):
+    """A node of one site. `prepare` starts it, and `drained` and `close` stop it."""
+
+    def __init__(self, name: str, parameters: Mapping[str, Any] | None = None) -> None:
+        overrides = [Parameter(key, value=value) for key, value in (parameters or {}).items()]
+        super().__init__(name, parameter_overrides=overrides)
+        if not (path := self.setting("site", "", "the site file")):
+            raise InputError("no site file is given; add --ros-args -p site:=FILE")
+        self.site = load_site(Path(path).expanduser())
+        self.uses_sim_time = bool(self.get_parameter("use_sim_time").value)
+        self.started = self.finished = False
+        self._reliable: list[Any] = []
+        self._lens_inputs: dict[str, Any] = {}
+        self._passing: dict[str, tuple[float, str]] = {}
+        self._logged: dict[tuple[str, str], float] = {}
+        self._faults = 0
+        self._cpu = time.monotonic(), time.process_time()
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self.every(1.0, self._diagnose)
+
+    def needs_lenses(self) -> Iterable[str]:
+        """The cameras whose geometry `start` uses."""
+        return ()
+
+    def start(self) -> None:
+        """Compile, and then subscribe."""
+
+    def statuses(self) -> list[Status]:
+        """The node's own status, and then those of its parts."""
+        return [Status("", {}, {})]
+
+    def drained(self, waited: float) -> bool:
+        """Whether the nodes upstream, which are stopping too, have sent their last."""
+        return True
+
+    def close(self) -> None:
+        """Flush. An override ends by calling this, which sees the last messages delivered."""
+        for publisher in self._reliable:
+            with contextlib.suppress(NotImplementedError):
+                publisher.wait_for_all_acked(Duration(seconds=0.2))
+
+    def prepare(self) -> None:
+        """Start now, or as soon as the intrinsics that come from CameraInfo are in."""
+        for name in self.needs_lenses():
+            if self.site.camera(name).fitted is None:
+                image = source_topic(self.site, name) or f"{name}/image_raw"
+                folder = image.removesuffix("/compressed").rpartition("/")
+                self._lens_inputs[name] = self.create_subscription(
+                    CameraInfo,
+                    f"{folder[0]}{folder[1]}camera_info",
+                    functools.partial(self._on_camera_info, name),
+                    qos_profile_sensor_data,
+                    qos_overriding_options=OVERRIDES,
+                )
+        self._start_if_ready()
+
+    def setting(self, name: str, default: T, description: str) -> T:
+        """Declare a parameter that is read once, and return its value."""
+        descriptor = ParameterDescriptor(description=description, read_only=True)
+        try:
+            return self.declare_parameter(name, default, descriptor).value
+        except InvalidParameterTypeException:
+            wanted = _WANTED.get(type(default), "text in quotes")
+            raise InputError(f"parameter {name}: expected {wanted}") from None
+
+    def publisher(self, kind: Any, topic: str, qos: QoSProfile | int, flush: bool = False) -> Any:
+        """A publisher whose QoS can be overridden. With `flush`, `close` waits for delivery."""
+        publisher = self.create_publisher(kind, topic, qos, qos_overriding_options=OVERRIDES)
+        self._reliable += [publisher] * flush
+        return publisher
+
+    def every(self, period: float, callback: Callable[[], None]) -> None:
+        """A timer that also runs while sim time stands still."""
+        self.create_timer(
+            period, self.guarded(callback), clock=Clock(clock_type=ClockType.STEADY_TIME)
+        )
+
+    def offer_reset(self, reset: Callable[[], None], answer: str) -> None:
+        def serve(_: Any, response: Any) -> Any:
+            reset()
+            response.success, response.message = True, answer
+            return response
+
+        self.create_service(Trigger, "~/reset", serve)
+
+    def now(self) -> float:
+        """ROS time in s."""
+        return self.get_clock().now().nanoseconds / 1e9
+
+    def guarded(self, callback: Callable[..., None]) -> Callable[..., None]:
+        """`callback`, with its errors reported instead of raised."""
+
+        @functools.wraps(callback)
+        def call(*arguments: Any) -> None:
+            try:
+                callback(*arguments)
+            except Exception as error:
+                self.fault(error)
+
+        return call
+
+    def fault(self, error: Exception) -> None:
+        """Count and report a message that could not be handled."""
+        self._faults += 1
+        if isinstance(error, InputError):
+            self.note("input", str(error))
+            return
+        place = traceback.extract_tb(error.__traceback__)[-1]
+        where = f"{Path(place.filename).name}:{place.lineno}"
+        self.note("fault", f"dropped a message: {error!r} at {where}; report this as a bug")
+
+    def note(self, kind: str, problem: str) -> None:
+        """Report something that went wrong just now. Any thread may."""
+        self._passing[kind] = time.monotonic(), problem
+
+    def _on_camera_info(self, camera: str, info: Any) -> None:
+        if camera not in self._lens_inputs:
+            return
+        try:
+            size = info.width, info.height
+            lens = Lens.from_camera_info(size, list(info.k), info.distortion_model, list(info.d))
+            self.site = self.site.with_lens(camera, lens)
+        except InputError as error:
+            self.note("lens", f"{self._lens_inputs[camera].topic_name}: {error}")
+            return
+        self.destroy_subscription(self._lens_inputs.pop(camera))
+        self._start_if_ready()
+
+    def _start_if_ready(self) -> None:
+        if not self._lens_inputs:
+            self.start()
+            self.started = True
+            self.get_logger().info("ready")
+
+    def _diagnose(self) -> None:
+        now, cpu = time.monotonic(), time.process_time()
+        own, *parts = self.statuses() if self.started else [Status("", {}, {})]
+        problems = {
+            k: text for k, (at, text) in self._passing.copy().items() if now - at < REMEMBER
+        }
+        for name, waiting in self._lens_inputs.items():
+            problems[name] = f"waiting for {waiting.topic_name}; publish it, or name a lens file"
+        values = {
+            **own.values,
+            "faults": self._faults,
+            "cpu_percent": round(100 * (cpu - self._cpu[1]) / (now - self._cpu[0]), 1),
+        }
+        self._cpu = now, cpu
+        message = DiagnosticArray()
+        message.header.stamp = self.get_clock().now().to_msg()
+        for status in (Status("", values, {**own.problems, **problems}), *parts):
+            message.status.append(self._status_message(status, now))
+        self._diagnostics.publish(message)
+
+    def _status_message(self, status: Status, now: float) -> Any:
+        problems = {kind: text for kind, text in status.problems.items() if text}
+        for kind, text in problems.items():
+            if now - self._logged.get((status.name, kind), -REPEAT_AFTER) >= REPEAT_AFTER:
+                self._logged[status.name, kind] = now
+                self.get_logger().warning(text)
+        node = f"{self.get_namespace().rstrip('/')}/{self.get_name()}"[1:]
+        return DiagnosticStatus(
+            level=DiagnosticStatus.WARN if problems else DiagnosticStatus.OK,
+            name=f"{node}: {status.name or 'node'}",
+            message=". ".join(problems.values()) or "OK",
+            hardware_id=status.name or self.site.path.stem,
+            values=[KeyValue(key=key, value=str(value)) for key, value in status.values.items()],
+        )
+
+
+class Rate:
+    """How fast a count grows between calls, per second."""
+
+    def __init__(self) -> None:
+        self._time, self._count = time.monotonic(), 0
+
+    def __call__(self, count: int) -> float:
+        now = time.monotonic()
+        rate = (count - self._count) / max(now - self._time, 1e-3)
+        self._time, self._count = now, count
+        return round(rate, 1)

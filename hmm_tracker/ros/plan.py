@@ -1,0 +1,69 @@
+"""Turns a site into the nodes that run on one host, for the launch files and for `pipeline`."""
+
+from typing import Any, NamedTuple
+
+from hmm_tracker.errors import InputError
+from hmm_tracker.io.streams import is_stream
+from hmm_tracker.io.video import file_source
+from hmm_tracker.site import Site
+from hmm_tracker.site.schema import suggest
+from hmm_tracker.tracking import needs_images
+
+KINDS = ("camera", "fusion", "event")
+
+
+class NodePlan(NamedTuple):
+    executable: str
+    name: str
+    parameters: dict[str, Any]
+
+
+def source_topic(site: Site, camera: str) -> str | None:
+    """The topic that a camera's pictures come on, or None for a file, stream or device."""
+    source = site.camera(camera).source or f"{camera}/image_raw"
+    return None if is_stream(source) or file_source(source, site.path) else source
+
+
+def plan(
+    site: Site, cameras: str = "all", nodes: str = "all", replay: bool = False
+) -> list[NodePlan]:
+    """The nodes to start, upstream first.
+
+    `cameras` and `nodes` are `all`, `none` or names between commas. With `replay`, a camera whose
+    source is not a topic listens to `<camera>/image_raw` instead.
+    """
+    kinds = _chosen("nodes", nodes, list(KINDS), site)
+    chosen = _chosen("cameras", cameras, list(site.cameras), site)
+    if "fusion" in kinds and not site.cameras:
+        raise InputError(f"{site.path}: cameras: missing; add one, or use nodes:=event")
+
+    def source(camera: str) -> dict[str, str]:
+        replaced = replay and source_topic(site, camera) is None
+        return {"source": f"{camera}/image_raw"} if replaced else {}
+
+    plans = []
+    if "camera" in kinds and not needs_images(site):
+        plans += [NodePlan("camera_node", f"camera_{c}", {"camera": c} | source(c)) for c in chosen]
+    if "fusion" in kinds:
+        pixels = source(next(iter(site.cameras))) if needs_images(site) else {}
+        plans.append(NodePlan("fusion_node", "fusion_node", pixels))
+    if "event" in kinds:
+        plans.append(NodePlan("event_node", "event_node", {}))
+    if not plans:
+        raise InputError(f"cameras:={cameras} nodes:={nodes} leaves nothing to run; name more")
+    return plans
+
+
+def _chosen(argument: str, text: str, choices: list[str], site: Site) -> list[str]:
+    names = [name.removesuffix("_node") if argument == "nodes" else name for name in _split(text)]
+    if names in (["all"], ["none"]) and names[0] not in choices:
+        return choices if names == ["all"] else []
+    for name in names:
+        if name not in choices:
+            cure = suggest(name, [*choices, "all", "none"])
+            raise InputError(f"{argument}:={text}: {site.path} has no '{name}'; {cure}")
+    return [choice for choice in choices if choice in names]
+
+
+def _split(text: str) -> list[str]:
+    return text.strip("[]").replace(",", " ").split()

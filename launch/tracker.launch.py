@@ -1,0 +1,71 @@
+"""Starts the nodes of a site that run on this host."""
+
+from pathlib import Path
+
+from launch.actions import DeclareLaunchArgument, OpaqueFunction
+from launch.conditions import evaluate_condition_expression
+from launch.substitutions import LaunchConfiguration
+from launch_ros.actions import Node
+from launch_ros.parameter_descriptions import ParameterValue
+
+from hmm_tracker.errors import InputError
+from hmm_tracker.ros.plan import NodePlan, plan
+from hmm_tracker.site import load_site
+from launch import LaunchContext, LaunchDescription
+
+ARGUMENTS = {
+    "site": (None, "the site file"),
+    "namespace": ("", "holds all of the site's nodes and topics"),
+    "use_sim_time": ("false", "follow /clock"),
+    "cameras": ("all", "whose camera nodes run on this host: all, none, or names between commas"),
+    "nodes": ("all", "which nodes run on this host: all, or some of camera,fusion,event"),
+    "single_process": ("false", "run them in one process, to save memory"),
+    "store": ("", "a folder for tracks, events, counts and backgrounds; nothing is kept if empty"),
+    "compressed_masks": ("false", "send masks as PNG, for cameras on other hosts"),
+    "params_file": ("", "further parameters for every node, such as QoS overrides"),
+    "respawn": ("true", "restart a node that dies"),
+    "replay": ("false", "cameras whose source is no topic listen to <camera>/image_raw"),
+}
+
+
+def nodes(context: LaunchContext) -> list[Node]:
+    text = {name: LaunchConfiguration(name).perform(context) for name in ARGUMENTS}
+    flag = {
+        name: evaluate_condition_expression(context, [LaunchConfiguration(name)])
+        for name, (default, _) in ARGUMENTS.items()
+        if default in ("true", "false")
+    }
+    site = load_site(Path(text["site"]).expanduser().absolute())
+    plans = plan(site, text["cameras"], text["nodes"], flag["replay"])
+    if flag["single_process"]:
+        choice = {key: text[key] for key in ("cameras", "nodes")} | {"replay": flag["replay"]}
+        plans = [NodePlan("pipeline", "", choice)]
+    if text["params_file"] and not Path(text["params_file"]).is_file():
+        raise InputError(f"params_file:={text['params_file']}: no such file; check the path")
+    shared = {key: flag[key] for key in ("use_sim_time", "compressed_masks")}
+    shared |= {"site": str(site.path), "store": text["store"]}
+    return [
+        Node(
+            package="hmm_tracker",
+            executable=executable,
+            name=name or None,  # a name would be given to every node in `pipeline`
+            namespace=text["namespace"] or None,
+            parameters=[
+                # Stated types keep a camera named `on` from becoming a boolean.
+                {k: ParameterValue(v, value_type=type(v)) for k, v in (shared | own).items()},
+                *filter(None, [text["params_file"]]),
+            ],
+            respawn=flag["respawn"],
+            respawn_delay=1.0,
+            output="screen",
+        )
+        for executable, name, own in plans
+    ]
+
+
+def generate_launch_description() -> LaunchDescription:
+    declared = [
+        DeclareLaunchArgument(name, default_value=default, description=description)
+        for name, (default, description) in ARGUMENTS.items()
+    ]
+    return LaunchDescription([*declared, OpaqueFunction(function=nodes)])
