@@ -20,6 +20,10 @@ from hmm_tracker.site.lens import Lens
 
 IMAGE_TYPES = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
 INFO_TYPE = "sensor_msgs/msg/CameraInfo"
+CURES = {
+    "": "if it was cut short, mend its file with `mcap recover` or sqlite3's `.recover`",
+    ".bag": "convert a ROS 1 bag with rosbags-convert",
+}
 
 log = logging.getLogger("hmm_tracker")
 
@@ -127,7 +131,7 @@ class BagFile:
             reader = Reader(self.path)
             reader.open()
         except Exception as error:  # the storage libraries have no common exception
-            cure = "convert a ROS 1 bag with rosbags-convert, or mend one with `mcap recover`"
+            cure = CURES.get(self.path.suffix, CURES[""])
             raise InputError(f"{self.path}: not a readable ROS 2 bag ({error}); {cure}") from None
         return reader
 

@@ -148,6 +148,8 @@ class Videos:
                 raise InputError(
                     f"{footage.path}: has no frame rate; set cameras.{name}.fps or pass --fps"
                 )
+            if not (footage.length or fps or site.camera(name).fps):
+                log.warning(f"{footage.path}: a bare stream; if {rate:g} fps is wrong, pass --fps")
             self._fps[name] = rate
             self._checked(name, footage.picture())
 
@@ -174,8 +176,8 @@ class Videos:
             )
         if footage.unreadable:
             log.warning(
-                f"{footage.path}: {footage.unreadable} of {footage.length} frames could not be "
-                "read, as it is cut short or damaged; the rest were used"
+                f"{footage.path}: {footage.unreadable} of {footage.length} announced frames were "
+                "not there; it may be cut short or damaged, and the rest were used"
             )
 
     def _checked(self, camera: str, image: Any) -> Image:

@@ -209,8 +209,9 @@ def test_bad_input_gets_one_line_and_spares_earlier_results(site, monkeypatch, c
 
 def test_a_plain_run_imports_nothing_heavy(site, tmp_path):
     flags = "run", site, "--out", tmp_path, "--no-report"
-    command = [sys.executable, "-X", "importtime", "-m", "hmm_tracker", *flags]
-    lines = subprocess.run(command, capture_output=True, text=True, check=True).stderr.splitlines()
-    imported = {line.rpartition(" ")[2] for line in lines}
+    script = "import sys; from hmm_tracker.cli.main import main; main(); print(*sys.modules)"
+    imported = set(
+        subprocess.check_output([sys.executable, "-c", script, *flags], text=True).split()
+    )
     assert "numba" in imported
-    assert not imported & {"pandas", "scipy.optimize", "rosbags", "motmetrics", "tqdm", "rclpy"}
+    assert not imported & {"pandas", "scipy.linalg", "rosbags", "motmetrics", "tqdm", "rclpy"}

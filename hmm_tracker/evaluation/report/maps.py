@@ -22,13 +22,12 @@ GATE_COLOURS = "#2f6fb3", "#c8641b", "#2e8b62", "#9450b0", "#b23b4e", "#7a6f2b",
 
 def trajectories(site: Site, paths: Sequence[Journey], colours: Mapping[str, str]) -> Markup:
     low, high = drawing.extent(site, [np.array(path.points) for path in paths], cameras=False)
-    height = int(np.clip(SIDE * (high - low)[1] / (high - low)[0], 280, SIDE))
-    view = drawing.MapView(site, (SIDE, height), (low, high))
-    parts = [rect(0, 0, SIDE, height, class_="ground")]
-    if (photo := drawing.MapView(site, (2 * SIDE, 2 * height), (low, high)).photo()) is not None:
+    view = drawing.MapView(site, (SIDE, SIDE), (low, high))
+    parts = [rect(0, 0, SIDE, SIDE, class_="ground")]
+    if (photo := drawing.MapView(site, (2 * SIDE, 2 * SIDE), (low, high)).photo()) is not None:
         data = base64.b64encode(cv2.imencode(".jpg", photo, [cv2.IMWRITE_JPEG_QUALITY, 80])[1].data)
         link = f"data:image/jpeg;base64,{data.decode()}"
-        parts.append(tag("image", href=link, width=SIDE, height=height, opacity=0.6))
+        parts.append(tag("image", href=link, width=SIDE, height=SIDE, opacity=0.6))
     if site.area is not None:
         style = "area" if photo is None else "area open"
         parts.append(tag("polygon", points=points(view.project(site.area.array)), class_=style))
@@ -48,7 +47,7 @@ def trajectories(site: Site, paths: Sequence[Journey], colours: Mapping[str, str
         parts.append(text(name, x, y + 4, style="halo"))
     for name, place in drawing.camera_places(site).items():
         x, y = view.project(place[None])[0].tolist()
-        if not (0 < x < SIDE and 0 < y < height):
+        if not (0 < x < SIDE and 0 < y < SIDE):
             continue
         side = "start" if x < SIDE / 2 else "end"
         parts.append(tag("circle", cx=x, cy=y, r=4, class_="camera"))
@@ -57,9 +56,9 @@ def trajectories(site: Site, paths: Sequence[Journey], colours: Mapping[str, str
         )
     step = drawing.round_step(SIDE / view.scale, 8)
     left = SIDE / 2 - step * view.scale / 2
-    parts.append(rect(left, height - 9, step * view.scale, 2, class_="camera"))
-    parts.append(text(f"{step:g} m", left - 5, height - 4, "end", "halo"))
-    return svg(SIDE, height, "Trajectories", *parts)
+    parts.append(rect(left, SIDE - 12, step * view.scale, 2, class_="camera"))
+    parts.append(text(f"{step:g} m", left - 5, SIDE - 7, "end", "halo"))
+    return svg(SIDE, SIDE, "Trajectories", *parts)
 
 
 def _bearings(site: Site, names: Sequence[str]) -> dict[str, float]:
