@@ -2,18 +2,15 @@
 
 import itertools
 import math
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
 
-from hmm_tracker.errors import InputError
 from hmm_tracker.events.gates import gate_names
 from hmm_tracker.io.tables import write_table
 from hmm_tracker.records import Event
 from hmm_tracker.site import Site
 
-VERSION = 1
 MOVEMENT_HEADER = ("start", "end", "class", "from", "to", "count", "observed_s")
 LINE_HEADER = ("start", "end", "class", "line", "direction", "count", "observed_s")
 MAX_EMPTY_BINS = 3000
@@ -33,16 +30,10 @@ class _Bin:
 class Counter:
     """Counts events, and the time that was observed.
 
-    `state` continues an earlier counter. `classes` replaces the site's classes as those that get
-    rows of zeros.
+    `classes` replaces the site's classes as those that get rows of zeros.
     """
 
-    def __init__(
-        self,
-        site: Site,
-        state: Mapping[str, Any] | None = None,
-        classes: Collection[str] | None = None,
-    ) -> None:
+    def __init__(self, site: Site, classes: Collection[str] | None = None) -> None:
         self._interval, self._max_gap = site.events.count_interval, site.events.max_gap
         self._classes = [kind.name for kind in site.classes] if classes is None else list(classes)
         self._pairs: dict[str, list[tuple[str, str]]] = {
@@ -51,8 +42,6 @@ class Counter:
         }
         self._bins: dict[int, _Bin] = {}
         self._last = math.inf
-        if state is not None:
-            self._restore(state)
 
     def step(self, time: float, events: Iterable[Event] = ()) -> None:
         """Take a frame's stamp and its events. A gap above `max_gap` is not observed."""
@@ -73,20 +62,11 @@ class Counter:
         """Add a span to `observed_s`."""
         size = self._interval
         first = math.floor(start / size)
-        for index in range(first, max(math.ceil(end / size), first + 1)):
+        if end <= (first + 1) * size:
+            self._bin(first).observed += end - start
+            return
+        for index in range(first, math.ceil(end / size)):
             self._bin(index).observed += min(end, (index + 1) * size) - max(start, index * size)
-
-    def forget(self, before: float) -> None:
-        """Drop the bins that end at or before a time."""
-        self._bins = {i: b for i, b in self._bins.items() if (i + 1) * self._interval > before}
-
-    def state(self) -> dict[str, Any]:
-        """Everything that has been counted, as plain JSON values."""
-        bins = [
-            [index, kept.observed, [[*key, count] for key, count in kept.counts.items()]]
-            for index, kept in sorted(self._bins.items())
-        ]
-        return {"version": VERSION, "interval": self._interval, "bins": bins}
 
     def movement_rows(self) -> Iterator[Row]:
         """The rows of counts.csv."""
@@ -103,17 +83,6 @@ class Counter:
 
     def _bin(self, index: int) -> _Bin:
         return self._bins.get(index) or self._bins.setdefault(index, _Bin())
-
-    def _restore(self, state: Mapping[str, Any]) -> None:
-        if state.get("version") != VERSION:
-            raise InputError(f"the stored counts are not of version {VERSION}; upgrade hmm_tracker")
-        if state["interval"] != self._interval:
-            raise InputError(
-                f"events.count_interval: the stored counts have bins of {state['interval']:g} s; "
-                "set that, or store in another folder"
-            )
-        for index, observed, counts in state["bins"]:
-            self._bins[index] = _Bin(observed, {tuple(row[:-1]): row[-1] for row in counts})
 
     def _rows(self, kind: str) -> Iterator[Row]:
         seen = {key[1:] for kept in self._bins.values() for key in kept.counts if key[0] == kind}

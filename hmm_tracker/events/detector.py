@@ -12,6 +12,7 @@ from hmm_tracker.events.modes import Modes, TrackStats
 from hmm_tracker.events.motion import Motion, Sample
 from hmm_tracker.events.passage import Passage
 from hmm_tracker.events.places import Crossings, Visits
+from hmm_tracker.events.routes.watcher import Routes, site_routes
 from hmm_tracker.events.speed import SpeedChanges, Speeding
 from hmm_tracker.events.stops import Stops
 from hmm_tracker.events.turns import Turns
@@ -31,6 +32,7 @@ class _Places:
     def __init__(self, site: Site, imported: bool) -> None:
         self.site, self.imported, self.gates = site, imported, Gates(site)
         self.zones = {name: Outline(zone.polygon) for name, zone in site.zones.items()}
+        self.routes = site_routes(site)
 
 
 class _Followed:
@@ -53,6 +55,8 @@ class _Followed:
             LaneChanges(subject, settings),
             self.modes,
         ]
+        if places.routes:
+            self._watchers.append(Routes(subject, settings, self.motion, places.routes))
         self._sequences = [
             Sequences(subject, name, rule, self._watchers)
             for name, rule in settings.compound.items()

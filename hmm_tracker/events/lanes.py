@@ -15,53 +15,67 @@ _WINDOWS = (25, 38, 56)
 _MIN_LENGTH = 14.0
 """m; a shorter window is a person's sidestep or a vehicle parking."""
 _MAX_LANES = 2.5
-_MAX_MISFIT = 0.05
+_MAX_MISFIT = 0.04
 """The root mean square misfit that is allowed, as a share of the step."""
+_DOUBT = 0.25
+"""m of lateral error that are allowed for when a step is measured."""
 _MAX_BOW = 0.06
 """The bow of the road over a window, as a share of its length, past which it is a turn."""
 
 _U = np.linspace(-1, 1, 33)
-_ROAD = np.linalg.qr(np.vander(_U, 3, increasing=True))[0]
-"""An orthonormal basis for the lateral positions of a straight or evenly curved road."""
-
-
-def _off_road(shapes: Floats) -> Floats:
-    return np.asarray(shapes - shapes @ _ROAD @ _ROAD.T)
-
-
+"""Positions along a window."""
 _SPANS = np.array(
     [
         (middle, half)
-        for half in np.arange(0.2, 0.75, 0.1)
+        for half in np.arange(0.2, 0.85, 0.1)
         for middle in np.linspace(half - 0.85, 0.85 - half, 11)
     ]
 )
-_STEPS = _off_road(np.sin(np.clip((_U - _SPANS[:, :1]) / _SPANS[:, 1:], -1, 1) * math.pi / 2) / 2)
-_RAMPS = np.maximum(_U - np.linspace(-0.9, 0.9, 13)[:, None], 0) ** 2
-_BENDS = _off_road(
-    np.array([*_RAMPS, *(a - b for i, a in enumerate(_RAMPS) for b in _RAMPS[i + 1 :])])
-)
+_STEPS = np.sin(np.clip((_U - _SPANS[:, :1]) / _SPANS[:, 1:], -1, 1) * math.pi / 2) / 2
+_RAMPS = np.maximum(_U - np.linspace(-1, 0.9, 14)[:, None], 0) ** 2
+_BENDS = np.array([*_RAMPS, *(a - b for i, a in enumerate(_RAMPS) for b in _RAMPS[i + 1 :])])[1:]
 """The rival explanations: a curve of the road that begins or ends within the window."""
-_STEP_POWER, _BEND_POWER = (_STEPS**2).sum(1), (_BENDS**2).sum(1)
 
 
-def _sidestep(window: list[Sample]) -> tuple[float, Sample, Sample] | None:
+class _Road:
+    """Looks for a step on a road that is a polynomial: straight, or evenly curved."""
+
+    def __init__(self, degree: int, advantage: float) -> None:
+        basis = np.linalg.qr(np.vander(_U, degree + 1))[0]
+        self._remove = np.eye(len(_U)) - basis @ basis.T
+        self._steps, self._bends = _STEPS @ self._remove, _BENDS @ self._remove
+        self._step_power, self._bend_power = (self._steps**2).sum(1), (self._bends**2).sum(1)
+        self._advantage = advantage
+
+    def step(self, lateral: Floats, least: float) -> tuple[float, int] | None:
+        """The size and the row in _SPANS of a step that fits well, and better than any bend."""
+        lateral = lateral @ self._remove
+        sizes = self._steps @ lateral / self._step_power
+        best = int((sizes**2 * self._step_power).argmax())
+        power = lateral @ lateral
+        misfit = power - sizes[best] ** 2 * self._step_power[best]
+        rival = power - ((self._bends @ lateral) ** 2 / self._bend_power).max()
+        good = misfit < min(rival / self._advantage, len(_U) * (_MAX_MISFIT * sizes[best]) ** 2)
+        sure = abs(sizes[best]) - _DOUBT / math.sqrt(self._step_power[best]) >= least
+        return (float(sizes[best]), best) if good and sure else None
+
+
+_STRAIGHT, _CURVED = _Road(1, advantage=3), _Road(2, advantage=4)
+
+
+def _sidestep(window: list[Sample], least: float) -> tuple[float, Sample, Sample] | None:
     """The step to the left that explains a window, with the samples at its middle and its end."""
     ground = np.array([complex(sample.x, sample.y) for sample in window])
     chord = ground[-1] - ground[0]
     local = (ground - ground[0]) * (abs(chord) / chord)
     along = np.maximum.accumulate(local.real) * (2 / abs(chord)) - 1
-    lateral = _off_road(np.interp(_U, along, local.imag))
-    offsets = _STEPS @ lateral / _STEP_POWER
-    best = (offsets**2 * _STEP_POWER).argmax()
-    power = lateral @ lateral
-    misfit = power - offsets[best] ** 2 * _STEP_POWER[best]
-    rival = power - ((_BENDS @ lateral) ** 2 / _BEND_POWER).max()
-    if misfit > min(rival / 3, len(_U) * (_MAX_MISFIT * offsets[best]) ** 2):
+    lateral = np.interp(_U, along, local.imag)
+    found = _STRAIGHT.step(lateral, least) or _CURVED.step(lateral, least)
+    if found is None:
         return None
-    middle, half = _SPANS[best]
+    middle, half = _SPANS[found[1]]
     at, end = along.searchsorted([middle, middle + half])
-    return float(offsets[best]), window[at], window[end]
+    return found[0], window[at], window[end]
 
 
 class LaneChanges(Watcher):
@@ -92,8 +106,8 @@ class LaneChanges(Watcher):
         for size in sizes:
             if not 10 <= size <= len(self._path) or not self._has_s(size):
                 continue
-            found = _sidestep(list(self._path)[-size:])
-            if found and 0.6 * lane <= abs(found[0]) <= _MAX_LANES * lane:
+            found = _sidestep(list(self._path)[-size:], 0.5 * lane)
+            if found and abs(found[0]) <= _MAX_LANES * lane:
                 offset, at, end = found
                 side = "left" if offset > 0 else "right"
                 self._subject.emit("lane_change", at, side, abs(offset))

@@ -44,7 +44,7 @@ class Modes(Watcher):
     def __init__(self, subject: Subject, settings: EventSettings) -> None:
         self._subject, self._settings = subject, settings
         self._starts: deque[tuple[str, float]] = deque(maxlen=MAX_RUNS)
-        self._recent: deque[Sample] = deque(maxlen=5)
+        self._recent: deque[Sample] = deque(maxlen=8)
         self._distance = self._effort = self._fastest = self._push = self._brake = 0.0
         self._rival = "", 0.0
 
@@ -63,13 +63,19 @@ class Modes(Watcher):
             self._distance += (before.speed + now.speed) / 2 * (now.time - before.time)
         if now.mode == ACCELERATING:
             self._effort += abs(now.along) * (now.time - before.time)
-        if now.whole:  # peaks are means over a second, as the largest of noisy values is too large
-            recent = self._recent
-            recent.append(now)
-            if len(recent) == recent.maxlen:
-                change = (now.speed - recent[0].speed) / (now.time - recent[0].time)
-                self._fastest = max(self._fastest, sum(s.speed for s in recent) / len(recent))
-                self._push, self._brake = max(self._push, change), max(self._brake, -change)
+        self._note_peaks(now)
+
+    def _note_peaks(self, now: Sample) -> None:
+        """The largest of many noisy values is too large, so steady motion is averaged first."""
+        if now.mode == ACCELERATING and abs(now.along) > 2 * _MIN_ACCELERATION + abs(now.across):
+            self._fastest = max(self._fastest, now.speed)
+        recent = self._recent
+        recent.append(now)
+        if len(recent) == recent.maxlen and recent[0].whole and now.whole:
+            self._fastest = max(self._fastest, sum(sample.speed for sample in recent) / len(recent))
+        if len(recent) > 5:
+            change = (now.speed - recent[-6].speed) / (now.time - recent[-6].time)
+            self._push, self._brake = max(self._push, change), max(self._brake, -change)
 
     def stats(self, last: Sample) -> TrackStats:
         _, *ends = *(time for _, time in self._starts), last.time

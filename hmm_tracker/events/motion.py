@@ -94,9 +94,8 @@ class Motion:
     def __init__(self, settings: EventSettings, time: float, x: float, y: float) -> None:
         self._half, self._variance = settings.smoothing, settings.position_noise**2
         self._filter, self._scratch = new_filter(x, y, self._variance), np.zeros((4, 4, 5))
-        self._probabilities = self._filter[:, 3, 0]
         self._rows: Floats = np.empty((128, 6))
-        self._rows[0] = time, x, y, *self._probabilities
+        self._rows[0] = time, x, y, *self._filter[:, 3, 0]
         self._count = 1
         self._due = deque([(time, 0)])
         self._ready = time + 2 * self._half
@@ -106,14 +105,15 @@ class Motion:
         """Take a point, and return the samples that now have their whole window."""
         if time - self.time < MIN_STEP:
             return []
-        advance(self._filter, self._scratch, min(time - self.time, 60.0), x, y, self._variance)
         if self._count == len(self._rows):
             self._make_room()
-        self._rows[self._count] = time, x, y, *self._probabilities.tolist()
+        rows, at = self._rows, self._count
+        rows[at, 0], rows[at, 1], rows[at, 2] = time, x, y
+        advance(self._filter, self._scratch, rows, at, self._variance)
         if time - self._chosen >= SPACING:
-            self._due.append((time, self._count))
+            self._due.append((time, at))
             self._chosen = time
-        self._count, self.time = self._count + 1, time
+        self._count, self.time = at + 1, time
         samples = []
         while self._due and time + 1e-4 >= max(self._due[0][0] + self._half, self._ready):
             samples.append(self._sample(*self._due.popleft()))

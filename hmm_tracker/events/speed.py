@@ -73,7 +73,9 @@ _SWITCH = 2.5
 """The cost of a change of state, in nats."""
 _RATE, _GENTLE = 6.0, 0.6
 """Emission: nats per s for each m/s^2 of misfit, and the least acceleration of a change."""
-_MAX_PENDING = 50
+_MAX_PENDING, _MAX_RUN = 50, 500
+_LEVEL = 3
+"""Samples at each end of a run that give the speed there."""
 
 
 class SpeedChanges(Watcher):
@@ -91,10 +93,12 @@ class SpeedChanges(Watcher):
         self._paths: list[tuple[int, ...]] = [(), (), ()]
         self._pending: deque[Sample] = deque()
         self._state = _STEADY
+        self._run: deque[Sample] = deque(maxlen=_MAX_RUN)
+        """The committed samples of the current state, after a few of the state before."""
 
     def step(self, before: Sample, now: Sample) -> None:
         if before is now:
-            self._start = self._last = now
+            self._run.append(now)
             return
         dt, rate = now.time - before.time, now.along
         if now.speed < self._settings.stop_speed:
@@ -118,10 +122,10 @@ class SpeedChanges(Watcher):
 
     def finish(self, last: Sample) -> None:
         self._commit(len(self._pending))
-        self._close(last)
+        self._close()
 
     def undecided(self) -> float:
-        return (self._last if self._state == _STEADY else self._start).time
+        return self._run[0].time
 
     def _commit(self, count: int) -> None:
         if not count:
@@ -129,14 +133,41 @@ class SpeedChanges(Watcher):
         for state in self._paths[self._costs.index(min(self._costs))][:count]:
             sample = self._pending.popleft()
             if state != self._state:
-                self._close(sample)
-                self._state, self._start = state, self._last
-            self._last = sample
+                self._close()
+            if state != self._state or state == _STEADY:
+                kept = _LEVEL if self._state == _STEADY else 1
+                while len(self._run) > kept:
+                    self._run.popleft()
+            self._state = state
+            self._run.append(sample)
         self._paths = [path[count:] for path in self._paths]
 
-    def _close(self, end: Sample) -> None:
-        start, sign = self._start, (0, 1, -1)[self._state]
-        if sign * (end.speed - start.speed) >= self._settings.speed_change:
-            direction = "faster" if sign > 0 else "slower"
-            duration = end.time - start.time
-            self._subject.emit("speed_change", start, direction, start.speed, end.speed, duration)
+    def _close(self) -> None:
+        if self._state == _STEADY:
+            return
+        run, sign = list(self._run), 1 if self._state == _FASTER else -1
+        first, last = _level(run), _level([*run, *self._pending][: len(run) + 1][::-1])
+        if sign * (last - first) < self._settings.speed_change:
+            return
+        # Noise blurs a run's ends, so they are extrapolated from its middle.
+        shares = [(sample.speed - first) / (last - first) for sample in run]
+        early, late = (_passes(run, shares, share) for share in (0.2, 0.8))
+        lead = (late - early) / 3
+        start = min(run, key=lambda sample: abs(sample.time - early + lead))
+        direction = "faster" if sign > 0 else "slower"
+        self._subject.emit("speed_change", start, direction, first, last, 5 * lead)
+
+
+def _level(samples: list[Sample]) -> float:
+    """The speed at the first sample: a mean, as far as the speed is steady there."""
+    near = [s.speed for s in samples[:_LEVEL] if abs(s.speed - samples[0].speed) < 0.3]
+    return sum(near) / len(near)
+
+
+def _passes(run: list[Sample], shares: list[float], share: float) -> float:
+    """When the change first reaches a share of its size."""
+    for i in range(1, len(run)):
+        if shares[i - 1] < share <= shares[i]:
+            part = (share - shares[i - 1]) / (shares[i] - shares[i - 1])
+            return run[i - 1].time + part * (run[i].time - run[i - 1].time)
+    return run[-1].time

@@ -94,8 +94,12 @@ def _absorb(merged: Floats, pair: Floats, log_weight: float) -> None:
 
 
 @kernel
-def advance(state: Floats, scratch: Floats, dt: float, x: float, y: float, variance: float) -> None:
-    """Take a measurement made `dt` after the last one. `scratch` is 4 x 4 x 5."""
+def advance(state: Floats, scratch: Floats, log: Floats, at: int, variance: float) -> None:
+    """Take the measurement in row `at` of `log`, and note the modes' probabilities beside it.
+
+    A row is time, x, y and three probabilities. `scratch` is 4 x 4 x 5.
+    """
+    dt, x, y = min(log[at, 0] - log[at - 1, 0], 60.0), log[at, 1], log[at, 2]
     switch = (1 - math.exp(-dt / MODE_DURATION)) / 2
     pair, best = scratch[3], -1e300
     for mode in range(3):
@@ -116,7 +120,7 @@ def advance(state: Floats, scratch: Floats, dt: float, x: float, y: float, varia
     for mode in range(3):
         total += math.exp(scratch[mode, 3, 0] - best)
     for mode in range(3):
-        state[mode, 3, 0] = math.exp(scratch[mode, 3, 0] - best) / total
+        state[mode, 3, 0] = log[at, 3 + mode] = math.exp(scratch[mode, 3, 0] - best) / total
         for row in range(3):
             for column in range(5):
                 state[mode, row, column] = scratch[mode, row, column]

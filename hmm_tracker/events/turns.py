@@ -18,6 +18,10 @@ _BACK = math.radians(15)
 """Swinging back by this much ends a bend at once."""
 _SETTLE_TIME, _SETTLE_RANGE = 2.0, (4.0, 12.0)
 """The settling distance is what the object covers in this time, within this range in m."""
+_RETREAT = 4.0
+"""m; going straight back by less than this is jitter, or shunting."""
+_SWERVE = math.radians(55)
+"""A smaller bend that touches an opposite one is part of a swerve, and is set off against it."""
 
 
 class _Mark(NamedTuple):
@@ -40,30 +44,51 @@ class Turns(Watcher):
         self._trail: deque[Sample] = deque(maxlen=_CHORD + 1)
         self._marks: deque[_Mark] = deque(maxlen=2000)
         self._sign = 0
-        self._pace = 0.0
+        self._pace = self._travelled = 0.0
+        self._held: tuple[float, Sample] | None = None
+        """The angle and apex of a bend that ran into an opposite one."""
 
     def step(self, before: Sample, now: Sample) -> None:
         trail = self._trail
         if not trail:
             trail.append(now)
         elif now.speed > self._settings.stop_speed:
-            gap = apart(trail[-1], now)
-            start, steps = trail[-1], min(int(gap / _STEP), 200)
+            start, gap = trail[-1], apart(trail[-1], now)
+            if gap < _STEP or self._shunts(now, gap):
+                return
+            steps = min(int(gap / _STEP), 200)
+            self._travelled += steps * _STEP
             for i in range(1, steps + 1):
                 trail.append(between(start, now, i * max(_STEP / gap, 1 / 200)))
                 if len(trail) > _CHORD:
                     self._mark()
 
     def finish(self, last: Sample) -> None:
+        while len(self._trail) > _CHORD // 2 + 1:  # a track may end in mid-turn
+            self._trail.popleft()
+            self._mark()
         if self._sign:
             self._close()
+        self._release()
 
     def undecided(self) -> float:
         spots = [mark.at for mark in self._marks] or self._trail
-        return spots[0].time
+        return self._held[1].time if self._held else spots[0].time
+
+    def _shunts(self, now: Sample, gap: float) -> bool:
+        """Whether the object has gone straight back, but not yet far."""
+        tail, head = self._trail[max(-3, -len(self._trail))], self._trail[-1]
+        if (now.x - head.x) * (head.x - tail.x) + (now.y - head.y) * (head.y - tail.y) >= 0:
+            return False
+        if gap >= _RETREAT > self._travelled:  # it was the way out that was jitter
+            self._trail.clear()
+            self._trail.append(head)
+            self._marks.clear()
+            self._sign = 0
+        return gap < _RETREAT
 
     def _mark(self) -> None:
-        tail, middle, head = self._trail[0], self._trail[_CHORD // 2], self._trail[-1]
+        tail, middle, head = self._trail[0], self._trail[len(self._trail) // 2], self._trail[-1]
         marks = self._marks
         heading, distance = math.atan2(head.y - tail.y, head.x - tail.x), 0.0
         if marks:
@@ -86,17 +111,29 @@ class Turns(Watcher):
         swung_back = self._sign * (self._peak.heading - heading) > _BACK
         if swung_back or distance - self._progress.distance > settle:
             self._close()
+            if not swung_back:
+                self._release()
 
     def _close(self) -> None:
         marks, sign, peak = self._marks, self._sign, self._peak
         bend = [mark for mark in marks if mark.distance <= peak.distance]
         start = min(sign * mark.heading for mark in bend)
         angle = sign * peak.heading - start
-        if angle >= self._settings.turn_angle:
-            apex = next(mark for mark in bend if sign * mark.heading >= start + angle / 2)
-            side = "left" if sign > 0 else "right"
-            direction = "u_turn" if angle >= self._settings.u_turn_angle else side
-            self._subject.emit("turn", apex.at, direction, sign * angle)
+        apex = next(mark.at for mark in bend if sign * mark.heading >= start + angle / 2)
+        if self._held and min(angle, abs(self._held[0])) < _SWERVE:
+            earlier, there = self._held
+            self._held = earlier + sign * angle, there if abs(earlier) > angle else apex
+        else:
+            self._release()
+            self._held = sign * angle, apex
         while marks[0].distance < peak.distance:
             marks.popleft()
         self._sign = 0
+
+    def _release(self) -> None:
+        if self._held and abs(self._held[0]) >= self._settings.turn_angle:
+            angle, apex = self._held
+            side = "left" if angle > 0 else "right"
+            direction = "u_turn" if abs(angle) >= self._settings.u_turn_angle else side
+            self._subject.emit("turn", apex, direction, angle)
+        self._held = None

@@ -70,9 +70,16 @@ class Watcher:
 
 
 def between(a: Sample, b: Sample, share: float) -> Sample:
-    """The sample that lies `share` of the way from `a` to `b`."""
-    time, x, y, vx, vy, speed = (p + share * (q - p) for p, q in zip(a[:6], b[:6], strict=True))
-    return Sample(time, x, y, vx, vy, speed, *b[6:])
+    """`b`, with the time, place and speed that lie `share` of the way to it from `a`."""
+    return Sample(
+        a.time + share * (b.time - a.time),
+        a.x + share * (b.x - a.x),
+        a.y + share * (b.y - a.y),
+        b.vx,
+        b.vy,
+        a.speed + share * (b.speed - a.speed),
+        *b[6:],
+    )
 
 
 def apart(a: Spot, b: Spot) -> float:

@@ -1,10 +1,9 @@
 """The event stage together with its files."""
 
-import math
 from collections.abc import Collection
 from pathlib import Path
 
-from hmm_tracker.events.counts import MAX_EMPTY_BINS, Counter
+from hmm_tracker.events.counts import Counter
 from hmm_tracker.events.detector import EventDetector
 from hmm_tracker.events.kinds import to_json
 from hmm_tracker.events.modes import TrackStats
@@ -12,33 +11,25 @@ from hmm_tracker.io.tables import TableWriter
 from hmm_tracker.records import Event, TrackFrame
 from hmm_tracker.site import Site
 
+FILES = ("events.jsonl", "counts.csv", "line_counts.csv", "track_stats.csv", "modes.csv")
 STATS_HEADER = ("id", "class", *TrackStats._fields[2:-1])
 MODES_HEADER = ("id", "class", "mode", "start", "end")
 
 
 class EventFiles:
-    """Writes events.jsonl, counts.csv, line_counts.csv, track_stats.csv and modes.csv.
-
-    `imported` is as for EventDetector. A table has no rows for an empty scene, so all the time
-    between the frames of imported tracks counts as observed.
-    """
+    """Finds and counts events, and writes the FILES. `imported` is as for EventDetector."""
 
     def __init__(self, site: Site, folder: Path, imported: Collection[str] | None = None) -> None:
         self._detector = EventDetector(site, imported, self._write_stats)
-        self.counter = Counter(site, classes=imported or None)
-        self._folder, self._last = folder, math.inf
-        self._max_gap = site.events.max_gap
-        self._bridged = 0.0 if imported is None else MAX_EMPTY_BINS * site.events.count_interval
+        self._counter = Counter(site, classes=imported or None)
+        self._folder = folder
         folder.mkdir(parents=True, exist_ok=True)
         self._events = (folder / "events.jsonl").open("w", encoding="utf-8")
         self._stats = TableWriter(folder / "track_stats.csv", STATS_HEADER)
         self._modes = TableWriter(folder / "modes.csv", MODES_HEADER)
 
     def step(self, frame: TrackFrame) -> list[Event]:
-        if self._max_gap < frame.time - self._last <= self._bridged:
-            self.counter.observe(self._last, frame.time)
-        self._last = frame.time
-        self.counter.step(frame.time)
+        self._counter.step(frame.time)
         return self._record(self._detector.step(frame))
 
     def flush(self) -> list[Event]:
@@ -50,13 +41,13 @@ class EventFiles:
         events = self.flush()
         for file in (self._events, self._stats, self._modes):
             file.close()
-        self.counter.write(self._folder)
+        self._counter.write(self._folder)
         return events
 
     def _record(self, events: list[Event]) -> list[Event]:
         if events:
             for event in events:
-                self.counter.add(event)
+                self._counter.add(event)
             self._events.write("".join(to_json(event) + "\n" for event in events))
             self._events.flush()
         return events

@@ -2,6 +2,7 @@
 
 import argparse
 import csv
+import functools
 import itertools
 import re
 import unicodedata
@@ -79,6 +80,7 @@ class _Numbers:
         return float(text.replace(",", "."))
 
 
+@functools.lru_cache(1024)
 def _text(cell: str) -> str:
     text = unicodedata.normalize("NFC", cell.strip())
     return text[1:] if text[:1] == "'" and text[1:].startswith(_FORMULA) else text

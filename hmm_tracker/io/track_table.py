@@ -1,5 +1,6 @@
 """Any tracker's table of tracks, in any row order."""
 
+import functools
 import itertools
 import logging
 import math
@@ -16,6 +17,7 @@ import numpy as np
 from hmm_tracker.errors import InputError
 from hmm_tracker.io.tables import read_rows
 from hmm_tracker.records import Floats, Track, TrackFrame
+from hmm_tracker.site.geometry import Polygon
 
 UNKNOWN_CLASS = "unknown"
 MAX_CLASSES = 256
@@ -24,6 +26,7 @@ _INTEGER = re.compile(r"(-?[0-9]{1,18})([.,]0+)?")
 log = logging.getLogger("hmm_tracker")
 
 
+@functools.lru_cache(1024)
 def track_id(text: str) -> int | str:
     """An id as a number if it is one, so that 7, 07 and 7.0 are the same track."""
     match = _INTEGER.fullmatch(text)
@@ -37,6 +40,7 @@ class TrackTable:
     """
 
     def __init__(self, path: Path, rename: Mapping[str, str] | None = None) -> None:
+        self._path = path
         self._db = db = sqlite3.connect("")
         weakref.finalize(self, db.close)
         db.execute(
@@ -68,6 +72,14 @@ class TrackTable:
             raise InputError(
                 f"{path}: more than {MAX_CLASSES} classes; map the right column with --columns"
             )
+
+    def warn_if_outside(self, area: Polygon | None) -> None:
+        """Tracks that all miss the site are in other units, or have another origin."""
+        box = self._db.execute("SELECT min(x), min(y), max(x), max(y) FROM point").fetchone()
+        if area is None or box[0] is None:
+            return
+        if (area.array.max(0) < box[:2]).any() or (area.array.min(0) > box[2:]).any():
+            log.warning("%s: no track is in the site's area; check units and origin", self._path)
 
     def numbers(self) -> Iterator[tuple[int, int | str]]:
         """Each track's id in `frames`, and its id in the table."""

@@ -163,7 +163,7 @@ class EventSettings:
     stop_duration: float = setting(1.5, "s of standing that make a stop", 0, 3600)
     turn_angle: float = setting(0.5, "rad; a smaller bend is no turn", 0.1, 2)
     u_turn_angle: float = setting(2.6, "rad from which a turn is a U-turn", 2, 3.2)
-    lane_width: float = setting(3.5, "m; 0.6 of it sideways is a lane change", 1, 10)
+    lane_width: float = setting(3.5, "m; a lane change is over half of it", 1, 10)
     speed_change: float = setting(3.0, "m/s; a smaller change gives no event", 0.2, 100)
     speed_limit: PerClass = setting(PerClass, "m/s; none by default")
     stall_after: PerClass = setting(PerClass, "s of standing that make a stall; none by default")

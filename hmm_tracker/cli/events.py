@@ -1,0 +1,85 @@
+"""`hmm-tracker events`: events and counts from any tracker's tracks."""
+
+import argparse
+import dataclasses
+import gc
+import json
+from collections import Counter
+from pathlib import Path
+
+from hmm_tracker import __version__
+from hmm_tracker.cli import common
+from hmm_tracker.errors import InputError
+from hmm_tracker.io.tables import add_columns_option, write_table
+
+MAX_GAP = 86400.0
+"""A table has no rows for an empty scene, so gaps of up to a day count as observed."""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("site", type=Path, metavar="SITE", help="the site file; it needs no cameras")
+    add("--tracks", type=Path, required=True, help="a table with time,id,x,y and perhaps class")
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    add("--no-report", action="store_true", help="skip report.html")
+    add_columns_option(parser)
+
+
+def main(args: argparse.Namespace) -> None:
+    common.use_one_thread()
+    from hmm_tracker.evaluation.report import Report
+    from hmm_tracker.events.writer import FILES, EventFiles
+    from hmm_tracker.io.outputs import FORMAT_VERSION
+    from hmm_tracker.io.track_table import TrackTable
+    from hmm_tracker.site import load_site
+
+    site = load_site(args.site)
+    if args.tracks.resolve() in [(args.out / name).resolve() for name in (*FILES, "ids.csv")]:
+        raise InputError(f"{args.tracks}: a result would overwrite it; use another --out")
+    site = dataclasses.replace(site, events=dataclasses.replace(site.events, max_gap=MAX_GAP))
+    gc.freeze()  # or every collection walks all that numba imported
+    table = TrackTable(args.tracks, args.columns)
+    table.warn_if_outside(site.area)
+    files = EventFiles(site, common.output_folder(args.out), table.classes)
+    for stale in ("ids.csv", "report.html"):
+        (args.out / stale).unlink(missing_ok=True)
+    if table.renumbered:
+        write_table(args.out / "ids.csv", ("id", "original"), table.numbers())
+    report = None if args.no_report else Report(site)
+    totals: Counter[str] = Counter()
+    frames, complete = 0, False
+    with common.stop_request() as stop:
+        for frame in common.progress(table.frames(), 0, "finding events"):
+            if stop.is_set():
+                break
+            frames += 1
+            events = files.step(frame)
+            if events:
+                totals.update(event.type for event in events)
+            if report:
+                report.step(frame, events)
+        else:
+            complete = True
+        for event in files.close():
+            totals[event.type] += 1
+            if report:
+                report.add(event)
+        summary = {
+            "format_version": FORMAT_VERSION,
+            "site": site.path.name,
+            "complete": complete,
+            "frames": frames,
+            "tracks": totals["entry"],
+            "events": dict(sorted(totals.items())),
+            "versions": {"hmm_tracker": __version__},
+            "settings": {"events": dataclasses.asdict(site.events)},
+        }
+        text = json.dumps(summary, indent=2, ensure_ascii=False, default=str)
+        (args.out / "summary.json").write_text(text + "\n", encoding="utf-8")
+        if report:
+            report.write(args.out / "report.html", summary)
+        print(
+            f"{'' if complete else 'Stopped early. '}{totals['entry']} tracks, "
+            f"{totals['movement']} movements, {totals.total()} events in all. "
+            f"Results are in {args.out}"
+        )

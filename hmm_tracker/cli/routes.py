@@ -1,0 +1,94 @@
+"""`hmm-tracker routes learn` and `hmm-tracker routes classify`."""
+
+import argparse
+import logging
+from pathlib import Path
+
+import numpy as np
+
+from hmm_tracker.errors import InputError
+from hmm_tracker.events.routes import learning
+from hmm_tracker.events.routes.model import MAX_ROUTES, RouteModel
+from hmm_tracker.io.tables import add_columns_option, read_rows, write_table
+from hmm_tracker.io.track_table import TrackTable, track_id
+from hmm_tracker.records import Floats
+
+log = logging.getLogger("hmm_tracker")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    actions = parser.add_subparsers(dest="action", required=True, metavar="ACTION")
+    learn = actions.add_parser("learn", help="learn route models from tracks")
+    classify = actions.add_parser("classify", help="give each track its route and a score")
+    classify.add_argument("model", type=Path, help="what `routes learn` wrote")
+    for action, result in ((learn, "the model, a JSON file"), (classify, "the CSV file")):
+        action.add_argument("tracks", type=Path, help="a table with time,id,x,y")
+        action.add_argument("--out", type=Path, required=True, help=f"{result} to write")
+        add_columns_option(action)
+    source = learn.add_mutually_exclusive_group()
+    source.add_argument("--labels", type=Path, help="a table with id,route")
+    source.add_argument(
+        "--routes",
+        type=int,
+        metavar="N",
+        help="without labels, how many routes to find (default: as many as are far apart)",
+    )
+
+
+def main(args: argparse.Namespace) -> None:
+    for source in (args.tracks, getattr(args, "labels", None), getattr(args, "model", None)):
+        if source and source.resolve() == args.out.resolve():
+            raise InputError(f"{args.out}: --out would overwrite an input; name another file")
+    (_learn if args.action == "learn" else _classify)(args)
+
+
+def _labelled(table: TrackTable, args: argparse.Namespace) -> dict[str, list[Floats]]:
+    labels: dict[int | str, str] = {}
+    try:
+        rows = list(read_rows(args.labels, {"id": str, "route": str}, rename=args.columns))
+    except InputError:  # only the tracks may have their own name for the id
+        if "id" not in args.columns:
+            raise
+        rename = {key: name for key, name in args.columns.items() if key != "id"}
+        rows = list(read_rows(args.labels, {"id": str, "route": str}, rename=rename))
+    for name, route in rows:
+        if labels.setdefault(track_id(name), route) != route:
+            raise InputError(f"{args.labels}: id {name} has two routes; keep one")
+    known = {name for _, name in table.numbers()}
+    if not labels.keys() & known:
+        raise InputError(f"{args.labels}: none of its ids is in {args.tracks}; check both files")
+    if absent := len(labels.keys() - known):
+        log.warning("%s: %d ids are not in %s", args.labels, absent, args.tracks)
+    paths = ((labels[name], rows[:, 1:]) for name, _, rows in table.paths() if name in labels)
+    return learning.sampled(paths, learning.MAX_PER_ROUTE)
+
+
+def _learn(args: argparse.Namespace) -> None:
+    if args.routes is not None and not 1 <= args.routes <= MAX_ROUTES:
+        raise InputError(f"--routes {args.routes}: use a number from 1 to {MAX_ROUTES}")
+    table = TrackTable(args.tracks, args.columns)
+    examples = _labelled(table, args) if args.labels else None
+    try:
+        if examples is None:
+            paths = (("all", rows[:, 1:]) for _, _, rows in table.paths())
+            some = learning.sampled(paths, learning.MAX_GROUPED).get("all", [])
+            examples = learning.group(some, args.routes)
+        model = learning.learn(examples)
+    except InputError as error:
+        raise InputError(f"{args.tracks}: {error}") from None
+    args.out.parent.mkdir(parents=True, exist_ok=True)
+    model.save(args.out)
+    for name, own in examples.items():
+        x0, y0, x1, y1 = np.median([[*path[0], *path[-1]] for path in own], axis=0)
+        print(f"route {name}: {len(own)} tracks, ({x0:.1f}, {y0:.1f}) to ({x1:.1f}, {y1:.1f})")
+
+
+def _classify(args: argparse.Namespace) -> None:
+    model, table = RouteModel.load(args.model), TrackTable(args.tracks, args.columns)
+    verdicts = ((name, model.classify(rows[:, 1:])) for name, _, rows in table.paths())
+    args.out.parent.mkdir(parents=True, exist_ok=True)
+    write_table(
+        args.out,
+        ("id", "route", "score", "anomalous"),
+        ((name, v.route, round(v.score, 4), int(v.anomalous)) for name, v in verdicts),
+    )

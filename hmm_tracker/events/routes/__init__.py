@@ -1,0 +1,1 @@
+"""Routes: one left-to-right HMM for each, over the shape and position of a path."""
