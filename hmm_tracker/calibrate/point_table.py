@@ -18,8 +18,8 @@ log = logging.getLogger("hmm_tracker")
 
 def read_points(path: Path, rename: Mapping[str, str] | None = None) -> tuple[PointPair, ...]:
     """The rows of a table with the columns column,row,x,y, or x,y,lat,lon."""
-    probe = dict.fromkeys(("column", "lat", "lon"), str)
-    column, lat, lon = next(iter(read_rows(path, probe, tuple(probe))), (None,) * 3)
+    probe = dict.fromkeys((*COLUMNS, "lat", "lon"), str)
+    column, *_, lat, lon = next(read_rows(path, probe, tuple(probe)), (None,) * 3)
     geographic = not rename and column is None and None not in (lat, lon)
     pairs = []
     for u, v, x, y in read_rows(path, COLUMNS, (), MAP_COLUMNS if geographic else rename):

@@ -56,8 +56,10 @@ def main(args: argparse.Namespace) -> None:
     if args.truth_events:
         found = truth_files.read_events(args.events or args.tracks.with_name("events.jsonl"))
         wanted = truth_files.read_events(args.truth_events, args.columns)
+        if not wanted:
+            raise InputError(f"{args.truth_events}: holds no events; is it the right file?")
         scores["events"] = metrics.score_events(found, wanted, args.tolerance)
-    print(json.dumps(scores, indent=2, ensure_ascii=False))
+    print(json.dumps(scores, indent=2))
 
 
 def _score_tracks(args: argparse.Namespace) -> dict[str, Any]:

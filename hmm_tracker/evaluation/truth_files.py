@@ -3,6 +3,7 @@
 import json
 import math
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping
 from datetime import datetime
@@ -12,10 +13,12 @@ import numpy as np
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.evaluation.metrics import NAMING_FIELDS
+from hmm_tracker.events.kinds import FIELDS
 from hmm_tracker.io.tables import read_rows
 from hmm_tracker.io.track_table import TrackTable
 from hmm_tracker.records import Event, Floats, Track, TrackFrame
 from hmm_tracker.site import Camera
+from hmm_tracker.site.schema import suggest
 from hmm_tracker.text import encoding_of, read_text
 
 MAX_BYTES = 500_000_000
@@ -37,9 +40,9 @@ def _cells(line: str) -> list[str]:
 
 
 def is_mot(path: Path) -> bool:
-    """Whether the file starts with six or more numbers, where a table has its header."""
+    """Whether the file starts with a frame, an id and a box, where a table has its header."""
     cells = _cells(_first_line(path))
-    return len(cells) >= 6 and all(re.fullmatch(r"[-+.\deE]+", cell) for cell in cells)
+    return len(cells) >= 6 and all(re.fullmatch(r"[-+.\deE]+", cell) for cell in cells[:2])
 
 
 def _mot_rows(path: Path, own_region: bool) -> Floats:
@@ -100,11 +103,21 @@ def read_tracks(path: Path, rename: Mapping[str, str]) -> list[TrackFrame]:
 
 
 def read_events(path: Path, rename: Mapping[str, str] | None = None) -> list[Event]:
-    """An events.jsonl, or a table with `time`, in which `type` defaults to movement."""
-    if (first := _first_line(path)) and not first.startswith("{"):
+    """An events.jsonl, or a table with `time`, in which `type` defaults to movement.
+
+    Names lose their letter case, as counting sheets are typed freely.
+    """
+    events = _events_in(path, rename or {})
+    for kind in {event.type for event in events} - FIELDS.keys():
+        raise InputError(f"{path}: type '{kind[:40]}' is unknown; {suggest(kind, FIELDS)}")
+    return events
+
+
+def _events_in(path: Path, rename: Mapping[str, str]) -> list[Event]:
+    if path.suffix.lower() not in (".json", ".jsonl") and _first_line(path)[:1] != "{":
         texts = ("type", "class", *NAMING_FIELDS)
         columns: dict[str, type] = {"time": datetime, **dict.fromkeys(texts, str)}
-        rows = read_rows(path, columns, texts, own_columns(path, rename or {}))
+        rows = read_rows(path, columns, texts, own_columns(path, rename))
         return [_event(dict(zip(("time", *texts), row, strict=True))) for row in rows]
     events = []
     for number, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1):
@@ -112,7 +125,7 @@ def read_events(path: Path, rename: Mapping[str, str] | None = None) -> list[Eve
             events += [_event(json.loads(line))] if line.strip() else []
         except (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError):
             raise InputError(
-                f"{path}: line {number}: expected a JSON object with a `time`; correct or delete it"
+                f"{path}: line {number}: expected one JSON object with a `time`; correct it"
             ) from None
     return events
 
@@ -121,6 +134,9 @@ def _event(record: Mapping[str, object]) -> Event:
     time = float(record["time"])  # type: ignore[arg-type]
     if not math.isfinite(time):
         raise ValueError(time)
-    fields = {key: record[key] for key in NAMING_FIELDS if record.get(key) is not None}
-    kind, name = str(record.get("type") or "movement"), str(record.get("class") or "")
-    return Event(time, kind, 0, name, 0, 0, fields)
+    names = {
+        key: unicodedata.normalize("NFKC", str(record[key])).strip().casefold()
+        for key in ("type", "class", *NAMING_FIELDS)
+        if record.get(key) is not None
+    }
+    return Event(time, names.pop("type", "movement"), 0, names.pop("class", ""), 0, 0, names)

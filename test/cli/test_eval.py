@@ -65,9 +65,11 @@ def test_motchallenge_boxes_are_put_on_the_ground(score, tmp_path):
 def test_events_are_scored_against_a_counting_sheet(score, tmp_path):
     move = {"time": 4, "type": "movement", "class": "car", "from": "a", "to": "b"}
     (tmp_path / "events.jsonl").write_text(f"{json.dumps(move)}\n{json.dumps(move | {'time': 9})}")
-    (sheet := tmp_path / "sheet.csv").write_text("left_at,class,from,to\n5,car,a,b\n9,van,b,a\n")
+    (sheet := tmp_path / "sheet.csv").write_text("left_at,class,from,to\n5,Car,A,b\n9,van,b,a\n")
     scores = score(WALK, "--truth-events", sheet, "--columns", "time=left_at")["events"]["movement"]
     assert [scores[key] for key in ("matched", "missed", "extra", "right_class")] == [1, 1, 1, 1]
+    sheet.write_text("time,type\n5,movment\n")
+    assert "did you mean 'movement'" in score(WALK, "--truth-events", sheet)
 
 
 def test_bad_flags_get_a_cure(score, tmp_path):
