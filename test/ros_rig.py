@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -125,13 +126,15 @@ class Rig:
 
     def ready(self, *processes):
         """Wait until nodes have started, and have been heard from over DDS."""
-        for process in processes:
-            self.until(lambda p=process: ": ready" in p.log or not p.alive)
-            assert process.alive, process.log
+
+        def heard():
+            assert all(process.alive for process in processes)
+            names = [re.findall(r"(\w+)\]: ready", process.log) for process in processes]
+            fresh = [name for name in itertools.chain(*names) if f"{name}: node" in self.statuses]
+            return all(names) and len(fresh) == sum(map(len, names))
+
         self.statuses.clear()
-        names = [line.split("[")[-1] for p in processes for line in p.log.split("]: ready")[:-1]]
-        for name in names:
-            self.until(lambda n=name: f"{n.rpartition('.')[2]}: node" in self.statuses)
+        self.until(heard)
 
     def stop(self, *processes, number=signal.SIGINT):
         """Signal all at once, as launch does, and wait for them to exit."""

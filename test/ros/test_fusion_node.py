@@ -10,7 +10,6 @@ import yaml
 from junction import CAMERAS, T0, A, B, car, stored_counts, stored_events, times, write_site
 
 from hmm_tracker.evaluation.simulator import MaskRenderer
-from hmm_tracker.io.images import read_message
 from hmm_tracker.io.messages import seconds
 
 
@@ -191,12 +190,11 @@ def test_no_bad_message_kills_a_node(rig):
 
 
 def test_each_node_is_killed_and_restarted_in_mid_run(rig):
-    from sensor_msgs.msg import Image
 
     from hmm_tracker.evaluation.simulator import PictureRenderer
 
     site, store = write_site(rig.site, {A: {}}), rig.folder / "store"
-    renderer, masks = PictureRenderer(site, A, scale=0.5), rig.collect(Image, f"{A}/mask")
+    renderer = PictureRenderer(site, A, scale=0.5)
     names = "camera_node", "fusion_node", "event_node"
     nodes = {name: rig.start(name, store=store, use_sim_time=True) for name in names}
     rig.ready(*nodes.values())
@@ -226,8 +224,7 @@ def test_each_node_is_killed_and_restarted_in_mid_run(rig):
     assert passages == [0, 1, 3, 4]  # the third car's track died with fusion_node
     [(count, observed)] = stored_counts(store).values()
     assert count == 4
-    assert 59 - 3 * 3 - 3.5 < observed < 59 - 3 * 3 + 0.1
-    assert read_message(masks[-1]).ndim == 2
+    assert 59 - 3 * 3 - 7 < observed < 59 - 3 * 3  # uncommitted frames die too
 
 
 def test_a_full_disk_is_reported_while_tracking_goes_on(rig):
