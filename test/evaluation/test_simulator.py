@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 import pytest
 
+from hmm_tracker.errors import InputError
 from hmm_tracker.evaluation.drawing import cuboid
 from hmm_tracker.evaluation.simulator import (
     MaskRenderer,
@@ -96,6 +97,12 @@ def test_a_warm_scene_starts_full_and_those_cut_off_have_no_movement():
     cut_off = {t.id for t in frames[0].tracks + frames[-1].tracks}
     assert frames[0].tracks
     assert {m.id for m in truth.movements} == paths(frames).keys() - cut_off
+
+
+def test_an_area_too_large_to_walk_is_refused():
+    site = parse_site({"version": 1, "area": [[0, 0], [1500, 0], [0, 1500]]})
+    with pytest.raises(InputError, match="pedestrian takes over 600 s"):
+        traffic(site)
 
 
 def test_no_arrivals_give_empty_frames():

@@ -16,6 +16,8 @@ STEP = 0.5
 PATIENCE = 90.0
 """Seconds that a traveller may wait on the way."""
 SIDEWAYS_ACCELERATION = 2.5
+STRETCH = 8
+"""Cells that are first tested for nearness together."""
 
 Flags = NDArray[np.bool_]
 
@@ -103,13 +105,15 @@ class Planner:
         """Steps x cells: where the traveller's box would overlap a reserved one."""
         soon = self._steps < now + course.steps
         steps, boxes = self._steps[soon] - now, self._boxes[soon]
-        origin = course.xy[0]
-        dx, dy = (
-            np.subtract.outer(boxes[:, i] - origin[i], course.xy[:, i] - origin[i], dtype="f4")
-            for i in (0, 1)
+        firsts = np.arange(0, len(course.xy), STRETCH)
+        middles = course.xy[np.minimum(firsts + STRETCH // 2, len(course.xy) - 1)]
+        dx, dy = (np.subtract.outer(boxes[:, i], middles[:, i]) for i in (0, 1))
+        near = (
+            np.hypot(boxes[:, 3], boxes[:, 4]) + np.hypot(*course.half) + STRETCH * course.cell / 2
         )
-        near = np.hypot(boxes[:, 3], boxes[:, 4]) + np.hypot(*course.half)
-        box, cell = np.nonzero(dx * dx + dy * dy < (near**2).astype("f4")[:, None])
+        box, stretch = np.nonzero(dx * dx + dy * dy < near[:, None] ** 2)
+        cell = np.minimum(firsts[stretch, None] + np.arange(STRETCH), len(course.xy) - 1).ravel()
+        box = box.repeat(STRETCH)
         ours = np.c_[course.xy, course.heading, np.tile(course.half, (len(course.xy), 1))]
         hit = overlap(boxes[box], ours[cell])
         taken = np.zeros((course.steps, len(course.xy)), bool)

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hmm_tracker.errors import InputError
 from hmm_tracker.evaluation.simulator import roads
 from hmm_tracker.evaluation.simulator.planner import STEP, Course, Flags, Journey, Planner
 from hmm_tracker.evaluation.simulator.scene import Trajectory, frames_of
@@ -13,6 +14,7 @@ from hmm_tracker.records import Floats, TrackFrame
 from hmm_tracker.site import ObjectClass, Site
 
 SHARES = {"car": 10.0, "pedestrian": 4.0, "van": 1.6, "bicycle": 1.2, "truck": 0.6, "bus": 0.6}
+MAX_CROSSING = 600.0
 GREEN = 11.0
 ALL_RED = 3.0
 STOP_LINE = 1.0
@@ -32,7 +34,18 @@ def traffic(
     Travellers start and end outside the area. The scene is empty at time 0 unless it has had
     `warm_up` seconds to fill. A seed gives the same journeys at every `fps` and `duration`.
     """
+    places = np.vstack([roads.area_of(site).array, *(gate.array for gate in site.gates.values())])
+    span, slowest = np.hypot(*np.ptp(places, axis=0)), min(site.classes, key=_cruise)
+    if span > MAX_CROSSING * _cruise(slowest):
+        raise InputError(
+            f"{site.path}: a {slowest.name} takes over {MAX_CROSSING:g} s to cross {span:.0f} m, "
+            "the limit for random traffic; shrink the area, or replay a table of tracks"
+        )
     return frames_of(_arrivals(site, fps, seed, per_minute, warm_up), fps, duration * fps - 1e-6)
+
+
+def _cruise(kind: ObjectClass) -> float:
+    return min(0.34 * kind.max_speed, 9.0)
 
 
 def _arrivals(
@@ -55,7 +68,7 @@ def _route(
     site: Site, arms: list[roads.Arm], kind: ObjectClass, now: int, rng: np.random.Generator
 ) -> tuple[Course, Flags]:
     """A random course, and the steps and cells at which it must wait."""
-    cruise = min(0.34 * kind.max_speed, 9.0) * rng.uniform(0.85, 1.15)
+    cruise = _cruise(kind) * rng.uniform(0.85, 1.15)
     lead, on_foot = 2.0 * cruise + kind.size[0], roads.walks(kind)
     has_road = bool(arms) and not all(map(roads.walks, site.classes))
     if not arms:
