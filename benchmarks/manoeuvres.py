@@ -120,6 +120,9 @@ def score(hertz: float, rounds: int, seed: int = 0) -> dict[str, float]:
                     right[kind] += 1
                     if kind == "stop":
                         errors["stop_s"].append(event.time - true[2])
+                    if kind == "speeding":
+                        second = speeds[round(event.time / DT) :][: round(1 / DT)]
+                        errors["speeding_speed"].append(event.fields["speed"] / second.mean() - 1)
                     break
     result = {f"{kind}_precision": right[kind] / max(found[kind], 1) for kind in KINDS}
     result |= {f"{kind}_recall": right[kind] / wanted[kind] for kind in KINDS}

@@ -4,8 +4,8 @@ from collections import deque
 from typing import NamedTuple
 
 from hmm_tracker.events.motion import Sample
-from hmm_tracker.events.switching import ACCELERATING, STILL
 from hmm_tracker.events.watcher import Subject, Watcher
+from hmm_tracker.filters.switching import ACCELERATING, STILL
 from hmm_tracker.site.event_settings import EventSettings
 
 MAX_RUNS = 10_000

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmm_tracker.events.switching import advance, new_filter
+from hmm_tracker.filters.switching import advance, new_filter
 from hmm_tracker.jit import kernel
 from hmm_tracker.records import Floats
 from hmm_tracker.site.event_settings import EventSettings

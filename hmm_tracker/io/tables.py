@@ -182,7 +182,8 @@ def read_rows(
         rows = csv.reader(itertools.chain(head[above + 1 :], lines), **_dialect(separator))
         try:
             for cells in rows:
-                if "".join(cells).strip() and cells != header and cells[0][:2] not in ("#", "# "):
+                comment = len(cells) != len(header) and "".join(cells).startswith("#")
+                if "".join(cells).strip() and cells != header and not comment:
                     yield _convert(cells, plan, len(header))
         except (_BadCell, csv.Error) as error:
             raise InputError(f"{path}: line {above + 1 + rows.line_num}: {error}") from None
