@@ -1,7 +1,10 @@
 """The decorators for numba kernels: cached on disk where that is possible, and free of the GIL."""
 
+import contextlib
 import functools
+import importlib
 import logging
+import sys
 import zlib
 from collections.abc import Callable
 from pathlib import Path
@@ -13,6 +16,7 @@ from numba.core import event
 F = TypeVar("F", bound=Callable[..., Any])
 log = logging.getLogger("hmm_tracker")
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_BARE: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 @functools.cache
@@ -29,6 +33,17 @@ class _Announcer(event.Listener):
         """Only the start is of interest."""
 
 
+def _spare_scipy() -> None:
+    """numba would import scipy.linalg, in 0.25 s, to learn whether np.correlate can use BLAS."""
+    probe = "scipy.linalg.cython_blas"
+    if probe not in sys.modules:
+        with contextlib.suppress(ImportError):
+            sys.modules[probe] = None  # type: ignore[assignment]
+            importlib.import_module("numba.np.arraymath")
+        del sys.modules[probe]
+
+
+_spare_scipy()
 event.register("numba:compile", _Announcer())
 
 
@@ -62,5 +77,9 @@ def lean_kernel(function: F) -> F:
 
 def subroutine(function: F) -> F:
     """A lean kernel that only other kernels call. It compiles faster, having no Python entry."""
-    bare = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, numba.njit(**_OPTIONS, **bare)(function))
+    return cast(F, numba.njit(**_OPTIONS, **_BARE)(function))
+
+
+def inlined(function: F) -> F:
+    """A subroutine of an inner loop, where passing a tuple of arrays would cost more than it."""
+    return cast(F, numba.njit(**_OPTIONS, **_BARE, forceinline=True)(function))

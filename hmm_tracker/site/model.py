@@ -23,6 +23,7 @@ class ObjectClass:
     name: str = setting(MISSING, "the name in outputs")
     size: tuple[float, float, float] = setting(MISSING, "length, width, height in m", 0.05, 40)
     max_speed: float = setting(10.0, "m/s; nothing of this class moves faster", 0.1, 100)
+    roof: float = setting(1.0, "the length at the top, as a share of that at the ground", 0.1, 1)
 
     @classmethod
     def from_yaml(cls, value: Any, where: str, folder: Path) -> "ObjectClass":
@@ -31,7 +32,11 @@ class ObjectClass:
                 raise InputError(f"{where}: '{value}' is no preset; {suggest(value, PRESETS)}")
             return PRESETS[value]
         if isinstance(value, dict) and (preset := PRESETS.get(str(value.get("name")))):
-            value = {"size": preset.size, "max_speed": preset.max_speed} | value
+            value = {
+                "size": preset.size,
+                "max_speed": preset.max_speed,
+                "roof": preset.roof,
+            } | value
         return parse_fields(cls, value, where, folder)
 
 
@@ -39,10 +44,10 @@ PRESETS = {
     preset.name: preset
     for preset in (
         ObjectClass("pedestrian", (0.5, 0.5, 1.72), 4.0),
-        ObjectClass("bicycle", (1.7, 0.6, 1.75), 12.0),
-        ObjectClass("car", (4.3, 1.8, 1.5), 45.0),
-        ObjectClass("van", (5.3, 2.0, 2.3), 45.0),
-        ObjectClass("truck", (8.5, 2.5, 3.4), 35.0),
+        ObjectClass("bicycle", (1.7, 0.6, 1.75), 12.0, 0.35),
+        ObjectClass("car", (4.3, 1.8, 1.5), 45.0, 0.6),
+        ObjectClass("van", (5.3, 2.0, 2.3), 45.0, 0.8),
+        ObjectClass("truck", (8.5, 2.5, 3.4), 35.0, 0.9),
         ObjectClass("bus", (12.0, 2.55, 3.1), 35.0),
     )
 }

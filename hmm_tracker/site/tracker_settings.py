@@ -37,7 +37,7 @@ class TrackerSettings:
         245.0, "nats a second that a full silhouette is worth; lower trusts motion more", 10, 5000
     )
     entry_cost: float = setting(
-        6.0, "nats to enter or leave at a border; higher gives fewer, later tracks", 0.5, 100
+        8.0, "nats to enter or leave at a border; higher gives fewer, later tracks", 0.5, 100
     )
     p_fg: float = setting(0.7, "chance that a pixel in an object's box is foreground", 0.05, 0.9999)
-    p_bg: float = setting(0.8, "chance that any other pixel is background", 0.5, 0.9999)
+    p_bg: float = setting(0.9, "chance that any other pixel is background", 0.5, 0.9999)
