@@ -19,6 +19,7 @@ from hmm_tracker.ros.node import SiteNode, Status
 
 SAVE_EVERY = 300.0
 """s between saves of the background."""
+MAX_WAITING_BYTES = 25_000_000
 
 
 class CameraNode(SiteNode):
@@ -33,7 +34,9 @@ class CameraNode(SiteNode):
         self._saved = (
             Path(store, "background", f"{self._camera}.npz").expanduser() if store else None
         )
-        self._worker = Worker(self.site.live.max_backlog, self.fault)
+        width, height = self.site.camera(self._camera).image_size
+        waiting = min(max(MAX_WAITING_BYTES // (3 * width * height), 4), 64)
+        self._worker = Worker(self.site.live.max_backlog, self.fault, waiting)
         self._backlog = Backlog(self, self._worker)
         self._feed = PictureFeed(self, self._camera, self._segment, self._worker, self._listened_to)
         self._masks = self.publisher(ImageMessage, f"{self._camera}/mask", 30, flush=True)

@@ -31,6 +31,8 @@ MAX_TRACKS = 10_000
 class EventNode(SiteNode):
     """Detection and storage are the worker's, so that a slow disk holds up nothing else."""
 
+    stage = 2
+
     def __init__(self, name: str, parameters: Mapping[str, Any]) -> None:
         super().__init__(name, parameters)
         folder = self.setting("store", "", "a folder for tracks, events and counts; none if empty")

@@ -100,8 +100,11 @@ class MaskFeed(Feed):
     def __init__(self, node: SiteNode, camera: str, use: Use, compressed: bool) -> None:
         super().__init__(node, camera)
         self._use = use
-        topic = f"{camera}/mask{'/compressed' * compressed}"
-        self.input = ImageInput(node, topic, self._on_message, depth=50)
+        if compressed:  # on a lossy link, one mask that is sent again holds up all that follow
+            topic, reliability = f"{camera}/mask/compressed", "best_effort"
+        else:
+            topic, reliability = f"{camera}/mask", "offered"
+        self.input = ImageInput(node, topic, self._on_message, 50, reliability)
 
     def _on_message(self, message: Any) -> None:
         self._arrive(message.header)

@@ -26,6 +26,8 @@ ALIGNER_COUNTS = "used", "late", "off_clock", "bad_stamp", "queued"
 class FusionNode(SiteNode):
     """Frames are aligned as they arrive. The tracker, and all publishing, is the worker's."""
 
+    stage = 1
+
     def __init__(self, name: str, parameters: Mapping[str, Any]) -> None:
         super().__init__(name, parameters)
         if not self.site.cameras:

@@ -27,7 +27,12 @@ class ImageInput:
     """Large images get through only reliably, but a best-effort publisher refuses that."""
 
     def __init__(
-        self, node: SiteNode, topic: str, callback: Callable[[Any], None], depth: int
+        self,
+        node: SiteNode,
+        topic: str,
+        callback: Callable[[Any], None],
+        depth: int,
+        reliability: str = "offered",
     ) -> None:
         try:
             validate_topic_name(topic)
@@ -43,7 +48,7 @@ class ImageInput:
         self.lost = 0
         """Messages that were published but did not arrive, where the middleware numbers them."""
         key = f"qos_overrides.{self.name}.subscription.reliability"
-        self._reliability = node.setting(key, "offered", "reliable, best_effort or offered")
+        self._reliability = node.setting(key, reliability, "reliable, best_effort or offered")
         if self._reliability not in (*RELIABILITIES, "offered"):
             raise InputError(f"parameter {key}: use reliable, best_effort or offered")
         self._subscription: Any = None

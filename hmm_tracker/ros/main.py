@@ -4,8 +4,10 @@ import logging
 import os
 import signal
 import sys
+import threading
 import time
 from collections.abc import Sequence
+from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -90,29 +92,46 @@ def _build(executable: str, name: str = "", **parameters: Any) -> list["SiteNode
 
 
 def _spin(nodes: Sequence["SiteNode"]) -> None:
+    for node in reversed(nodes):  # a stage is ready before the one that feeds it
+        node.prepare()
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda received, _: signals.append(received))
+    # An executor's cost per message grows with all that it waits for, so each node has its own.
+    with ThreadPoolExecutor(len(nodes)) as pool:
+        stops = [threading.Event() for _ in nodes]
+        running = [pool.submit(_serve, *pair) for pair in zip(nodes, stops, strict=True)]
+        while not signals and not wait(running, 0.1, FIRST_COMPLETED).done:
+            pass
+        for stage in sorted(
+            {node.stage for node in nodes}
+        ):  # upstream first, so that its last output is taken
+            chosen = [i for i, node in enumerate(nodes) if node.stage == stage]
+            for index in chosen:
+                stops[index].set()
+            wait([running[index] for index in chosen])
+    for serving in running:
+        serving.result()
+
+
+def _serve(node: "SiteNode", stop: threading.Event) -> None:
     from rclpy.executors import SingleThreadedExecutor
 
     executor = SingleThreadedExecutor()
-    for node in reversed(nodes):  # a stage is ready before the one that feeds it
-        node.prepare()
-        executor.add_node(node)
-    stop: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda received, _: stop.append(received))
+    executor.add_node(node)
 
     def spin_once() -> None:
         try:
-            executor.spin_once(timeout_sec=0.1)
+            executor.spin_once(timeout_sec=0.2)
         except InputError:
             raise
         except Exception as error:  # such as a message that cannot be deserialised
-            nodes[-1].fault(error)
+            node.fault(error)
 
-    while not stop and not any(node.finished for node in nodes):
+    while not (stop.is_set() or node.finished):
         spin_once()
-    for node in nodes:
-        since = time.monotonic()
-        while (waited := time.monotonic() - since) < DRAIN_TIME and not node.drained(waited):
-            spin_once()
-        node.close()
+    since = time.monotonic()
+    while (waited := time.monotonic() - since) < DRAIN_TIME and not node.drained(waited):
+        spin_once()
+    node.close()
     executor.shutdown()

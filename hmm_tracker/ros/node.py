@@ -46,6 +46,9 @@ class Status(NamedTuple):
 class SiteNode(Node):
     """A node of one site. `prepare` starts it, and `drained` and `close` stop it."""
 
+    stage = 0
+    """Its place in the flow of data, by which the nodes of one process stop in turn."""
+
     def __init__(self, name: str, parameters: Mapping[str, Any] | None = None) -> None:
         overrides = [Parameter(key, value=value) for key, value in (parameters or {}).items()]
         super().__init__(name, parameter_overrides=overrides)
