@@ -39,18 +39,15 @@ def shell(command: str) -> str:
 
 @contextlib.contextmanager
 def network(name: str) -> Iterator[None]:
+    hub = f"ip -n {name}hub"
     try:
-        shell(
-            f"ip netns add {name}hub && ip -n {name}hub link add br0 up type bridge mcast_snooping 0"
-        )
+        shell(f"ip netns add {name}hub && {hub} link add br0 up type bridge mcast_snooping 0")
         for number, host in enumerate(HOSTS, 1):
             inside = f"ip -n {name}{host}"
-            shell(
-                f"ip netns add {name}{host} && {inside} link set lo up && "
-                f"ip -n {name}hub link add v{number} up master br0 type veth peer eth0 netns {name}{host} && "
-                f"{inside} address add 192.0.2.{number}/24 dev eth0 && {inside} link set eth0 up && "
-                f"{inside} route add 224.0.0.0/4 dev eth0"
-            )
+            shell(f"ip netns add {name}{host} && {inside} link set lo up")
+            shell(f"{hub} link add v{number} up master br0 type veth peer eth0 netns {name}{host}")
+            shell(f"{inside} address add 192.0.2.{number}/24 dev eth0 && {inside} link set eth0 up")
+            shell(f"{inside} route add 224.0.0.0/4 dev eth0")
         yield
     finally:
         for host in ("hub", *HOSTS):

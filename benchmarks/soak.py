@@ -134,15 +134,17 @@ def soak(args: argparse.Namespace, rig: Rig) -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, default=24)
-    parser.add_argument("--rate", type=float, default=5, help="masks a second from each camera")
-    parser.add_argument("--scale", type=float, default=1 / 3, help="of the masks")
+    parser.add_argument("--rate", type=float, default=4, help="masks a second from each camera")
+    parser.add_argument("--scale", type=float, default=0.25, help="of the masks")
     parser.add_argument("--per-minute", type=float, default=6, help="arrivals")
-    parser.add_argument("--classes", nargs="+", default=["car", "pedestrian"])
+    parser.add_argument("--classes", nargs="+", default=["car"])
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
-    with tempfile.TemporaryDirectory() as name:
-        with Rig(Path(name), Path(name, "site.yaml"), listen=False) as rig:
-            print(json.dumps(soak(args, rig)))
+    with (
+        tempfile.TemporaryDirectory() as name,
+        Rig(Path(name), Path(name, "site.yaml"), listen=False) as rig,
+    ):
+        print(json.dumps(soak(args, rig)))
 
 
 if __name__ == "__main__":
