@@ -23,7 +23,7 @@ setup(
         "rosbags>=0.11",
         "ruamel.yaml>=0.17.21",
         "scipy>=1.8",
-        "tqdm>=4.57",
+        "tqdm>=4.60",
     ],
     entry_points={"console_scripts": ["hmm-tracker = hmm_tracker.cli.main:main"]},
 )
