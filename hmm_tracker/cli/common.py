@@ -61,13 +61,16 @@ def use_one_thread() -> None:
     cv2.setNumThreads(1)
 
 
-def progress(items: Iterable[T], total: int, action: str) -> Iterable[T]:
+def progress(items: Iterable[T], total: int, action: str) -> Iterator[T]:
     """`items`, with a progress bar if standard error is a terminal."""
     if not sys.stderr.isatty():
-        return items
+        yield from items
+        return
     from tqdm import tqdm
+    from tqdm.contrib.logging import logging_redirect_tqdm
 
-    return tqdm(items, action, total or None, unit=" frames", leave=False, dynamic_ncols=True)
+    with logging_redirect_tqdm():
+        yield from tqdm(items, action, total or None, leave=False, unit=" frames")
 
 
 @contextlib.contextmanager

@@ -134,7 +134,7 @@ def _tell(summary: dict[str, Any], out: Path) -> None:
         log.warning(f"{limited} frames were too crowded for a full search; see summary.json")
     events = summary["events"]
     print(
-        f"{'' if summary['complete'] else 'Stopped early. '}{summary['frames']} frames, "
-        f"{summary['tracks']} tracks, {events.get('movement', 0)} movements, "
-        f"{sum(events.values())} events in all. Results are in {out}"
+        f"{'' if summary['complete'] else 'Stopped early. '}Frames: {summary['frames']}, "
+        f"tracks: {summary['tracks']}, movements: {events.get('movement', 0)}, "
+        f"events: {sum(events.values())}. Results are in {out}"
     )

@@ -68,7 +68,8 @@ def label(
         return
     bare = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
     bare = bare.encode("ascii", "replace").decode()
-    (width, height), drop = cv2.getTextSize(bare, _FONT, size, 1)
+    width = cv2.getTextSize(bare, _FONT, size, 1)[0][0]
+    height, drop = round(23 * size), round(9 * size)
     left = int(max(2, min(x - width / 2 * centred, image.shape[1] - width - 2)))
     base = int(np.clip(y - drop - 1, height + 2, image.shape[0] - drop - 1))
     cv2.rectangle(image, (left - 3, base - height - 2), (left + width + 2, base + drop), INK, -1)

@@ -122,6 +122,18 @@ def test_pets_in_bags_gives_the_tracks_of_its_video(data, tmp_path):
     next((tmp_path / "bag").glob("*.db3")).unlink()  # a gigabyte
 
 
+def test_stamps_that_start_again_reset_the_tracker_once(site, tmp_path):
+    with contextlib.closing(BagWriter(load_site(site), tmp_path / "bag")) as bag:
+        write = bag.write
+        for lap in range(2):
+            bag.write = lambda topic, at, message, lap=lap: write(topic, at + 16 * lap, message)
+            for stamp, image in pictures(site):
+                bag.image("/cam/image_raw", stamp, image)
+    summary = run(site, tmp_path, "--bag", tmp_path / "bag")
+    assert (summary["resets"], summary["frames"]) == (1, 320)
+    assert len({event["id"] for event in events(tmp_path, "movement")}) == 4
+
+
 def test_a_start_time_puts_counts_on_the_clock(site, tmp_path):
     run(site, tmp_path, "--start-time", "2025-05-04T10:14:54+02:00")
     bins = pd.read_csv(tmp_path / "counts.csv").groupby("start").observed_s.first()
