@@ -144,6 +144,7 @@ def main() -> None:
         tempfile.TemporaryDirectory() as name,
         Rig(Path(name), Path(name, "site.yaml"), listen=False) as rig,
     ):
+        rig.patience = 1200  # it may run at low priority
         print(json.dumps(soak(args, rig)))
 
 

@@ -79,7 +79,7 @@ class Rig:
         os.environ["ROS_LOG_DIR"] = str(folder / "ros_log")
         if os.environ.get("ROS_DISTRO") == "humble" and discovery == "LOCALHOST":
             os.environ["ROS_LOCALHOST_ONLY"] = "1"
-        self.folder, self.site = folder, site
+        self.folder, self.site, self.patience = folder, site, PATIENCE
         self.namespace = f"rig{number}_{0 if shared else next(_numbers)}"
         self.processes, self.statuses, self._publishers = [], {}, {}
         self._context = rclpy.Context()
@@ -198,8 +198,8 @@ class Rig:
             raise AssertionError(f"{name} says {self.statuses.get(name)}") from None
         return self.statuses[name]
 
-    def until(self, condition, patience=PATIENCE):
-        deadline = time.monotonic() + patience
+    def until(self, condition, patience=None):
+        deadline = time.monotonic() + (patience or self.patience)
         while not condition():
             if time.monotonic() > deadline:
                 raise TimeoutError("\n".join(process.log for process in self.processes))

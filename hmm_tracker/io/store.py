@@ -12,6 +12,7 @@ import json
 import math
 import time
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import date, timedelta
 from itertools import groupby
 from pathlib import Path
@@ -34,6 +35,11 @@ COUNT_BYTES_PER_S = 5000
 """Large count tables are rewritten less often, which spares a flash card."""
 _DAYS = "[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]"
 _DAY_FILES = "events.jsonl", "observed.csv", "counts.csv", "line_counts.csv"
+
+
+def event_line(run_id: int, event: Event) -> str:
+    """An event as JSON, with the run that its track belongs to."""
+    return to_json(replace(event, fields={**event.fields, "run_id": run_id}))
 
 
 class _Day:
@@ -115,7 +121,7 @@ class Store:
 
     def add_event(self, run_id: int, event: Event) -> None:
         day = self._day(event.time)
-        if self._add(day.events, f'{to_json(event)[:-1]}, "run_id": {run_id}}}\n'):
+        if self._add(day.events, event_line(run_id, event) + "\n"):
             day.counter.add(event)
             day.stale = True
 

@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_msgs.msg import String
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.io.live_events import LiveEvents
 from hmm_tracker.io.messages import Encoder, decode_tracks
-from hmm_tracker.io.store import Store
+from hmm_tracker.io.store import Store, event_line
 from hmm_tracker.io.worker import Worker
 from hmm_tracker.msg import Event as EventMessage
 from hmm_tracker.msg import TrackArray
@@ -45,6 +46,7 @@ class EventNode(SiteNode):
             kind: self.publisher(EventMessage, f"events/{kind}", EVENT_QOS, flush=True)
             for kind in OWN_TOPICS
         }
+        self._json = self.publisher(String, "events/json", EVENT_QOS, flush=True)
         self._previous: Any = None
         self._heard, self._age = time.monotonic(), 0.0
         self._frames = self._missed = self._published = 0
@@ -111,6 +113,7 @@ class EventNode(SiteNode):
         for run_id, event in events:
             message = self._encoder.event(event, run_id)
             self._all.publish(message)
+            self._json.publish(String(data=event_line(run_id, event)))
             self._published += 1
             if event.type in self._by_type:
                 self._by_type[event.type].publish(message)

@@ -1,5 +1,6 @@
 """Faults of time and of running, through fusion_node and event_node as processes."""
 
+import json
 import math
 import signal
 from itertools import pairwise
@@ -153,7 +154,9 @@ def test_a_flood_of_masks_is_shed_and_counted(rig):
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_flushes_open_tracks_events_and_counts(rig, number):
-    junction = Junction(rig)
+    from std_msgs.msg import String
+
+    lines, junction = rig.collect(String, "events/json"), Junction(rig)
     junction.play(T0, 6)
     rig.stop(junction.fusion, junction.event, number=number)
     assert (junction.fusion.popen.returncode, junction.event.popen.returncode) == (0, 0)
@@ -161,6 +164,7 @@ def test_a_signal_flushes_open_tracks_events_and_counts(rig, number):
     assert [event["type"] for event in stored_events(junction.store)] == [
         e.type for e in rig.events
     ]
+    assert stored_events(junction.store) == [json.loads(line.data) for line in lines]
     assert stored_counts(junction.store) == {T0 - 420: (0, pytest.approx(5.9))}
 
 
