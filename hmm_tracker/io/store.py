@@ -101,10 +101,10 @@ class Store:
         self.problem = ""
         self.lost = 0
         """Frames and events that were given up while the disk was full."""
-        if journals := list(folder.glob(f"{_DAYS}/observed.csv")):
-            latest = max(journals, key=lambda path: path.stat().st_mtime).parent.name
-            with contextlib.suppress(ValueError):  # its counts may be behind its journals
-                self._open((date.fromisoformat(latest) - date(1970, 1, 1)).days)
+        journals = sorted(folder.glob(f"{_DAYS}/observed.csv"), key=lambda p: p.stat().st_mtime_ns)
+        for path in journals[-2:]:  # their counts may be behind, even across midnight
+            with contextlib.suppress(ValueError):
+                self._open((date.fromisoformat(path.parent.name) - date(1970, 1, 1)).days)
 
     def add_frame(self, run_id: int, frame: TrackFrame) -> None:
         """Store tracks, and count the time since the last frame as observed, unless it is long."""

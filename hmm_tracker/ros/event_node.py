@@ -82,8 +82,13 @@ class EventNode(SiteNode):
         return statuses
 
     def drained(self, waited: float) -> bool:
-        """A fusion_node that was stopped with us sends `last`. One that was not is left."""
-        return self._previous is None or (self._previous.last and waited > 0.5)
+        """A fusion_node that was stopped with us sends `last`, unless it had nothing open."""
+        if waited > 0.2 and not (self.started and self.count_publishers(self._tracks.topic_name)):
+            return True
+        if self._previous is None:
+            return waited > 1.5
+        just_ended = time.monotonic() - self._heard < waited + 0.5
+        return self._previous.last and (just_ended or waited > 1.5)
 
     def close(self) -> None:
         if self.started:

@@ -125,7 +125,7 @@ class FusionNode(SiteNode):
 
     def _watch(self) -> None:
         self._worker.order(self._read_stats)
-        if self._heard is None:
+        if not self._heard:  # nothing is open, or sim time has not begun
             return
         if (idle := self.now() - self._heard) > self.site.live.max_gap:
             self._finish()
