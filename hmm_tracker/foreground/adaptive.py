@@ -12,7 +12,11 @@ from hmm_tracker.records import Image
 from hmm_tracker.site.tracker_settings import ForegroundSettings
 
 CHECK_S = 0.25  # between searches for ghosts
-GHOST_RATIO = 1.4  # outline contrast in the background over that in the frame
+# A still blob is a ghost if this many times more places on its outline say so than deny it.
+GHOST_RATIO = 1.3
+SURE_RATIO = 3.0  # where the background is confirmed; the blob must then be still for STILL_S
+STILL_S = 1.5
+GHOST_SHARE = 0.12  # of the outline must say so
 MIN_OUTLINE = 10  # pixels
 MIN_SHIFT = 0.3  # pixels of shake that are worth undoing
 CHANGED_SCENE = 0.7  # share of the picture that, changed for CHANGED_SCENE_S, restarts the model
@@ -26,9 +30,9 @@ def _planar(picture: Image) -> Image:
     return planes
 
 
-def _outlines(mask: Any) -> Sequence[Any]:
+def _outlines(mask: Any, shortest: int) -> Sequence[Any]:
     found = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
-    return [outline for outline in found if len(outline) >= MIN_OUTLINE]
+    return [outline for outline in found if len(outline) >= shortest]
 
 
 @functools.cache
@@ -60,7 +64,6 @@ class AdaptiveModel:
         self._checked = _planar(background)
         self._scene = pixels.new_scene(self._checked)
         self._held: Any = np.zeros(shape, np.uint8)
-        self._held_for = np.zeros(shape, np.float32)
         self._labels = np.zeros(shape, np.uint8)
         self._ratios = np.empty((3, 1024), np.float32)
         self._lattice = int(np.sqrt(self._held.size / 600)) + 1
@@ -122,7 +125,7 @@ class AdaptiveModel:
         changed = cv2.threshold(labels, pixels.SHADED, 255, cv2.THRESH_BINARY)[1]
         solid = cv2.morphologyEx(changed, cv2.MORPH_CLOSE, _BOX3)
         mask = np.asarray(cv2.subtract(labels, changed), np.uint8)
-        cv2.drawContours(mask, _outlines(solid), -1, (255,), cv2.FILLED)
+        cv2.drawContours(mask, _outlines(solid, MIN_OUTLINE), -1, (255,), cv2.FILLED)
         return mask
 
     def _learn(self, dt: float, planes: Image, scene: pixels.Scene, gain: pixels.Plane) -> None:
@@ -137,27 +140,25 @@ class AdaptiveModel:
         Both a ghost and a stopped object are still. The object's outline has contrast in the
         frame, and the ghost's in the background.
         """
-        moved = cv2.absdiff(planes.reshape(3, -1), self._checked.reshape(3, -1)).max(0)
-        calm = cv2.threshold(
-            moved.reshape(mask.shape), self._settings.threshold, 255, cv2.THRESH_BINARY_INV
-        )[1]
-        still = cv2.morphologyEx(cv2.min(calm, mask), cv2.MORPH_OPEN, _BOX3)
-        self._checked = planes
-        ghosts = []
-        for outline in _outlines(still):
-            now, before, samples = pixels.outline_contrast(
-                outline, planes, scene.background, labels
-            )
-            if samples >= max(6, 0.2 * len(outline)) and before > GHOST_RATIO * now:
-                ghosts.append(outline)
-        self._held_for += np.float32(self._since_check)
-        self._held_for *= mask > 0
-        if ghosts or self._held_for.max() > self._settings.hold_time:
-            gone = (self._held_for > self._settings.hold_time).view(np.uint8)
-            cv2.drawContours(gone, ghosts, -1, (1,), cv2.FILLED)
-            where = cv2.min(cv2.dilate(gone, _BOX5), calm) > 0
+        still_for, tolerance = scene.still_for, round(self._settings.threshold)
+        pixels.time_stillness(planes, self._checked, mask, self._since_check, tolerance, scene)
+        self._checked, longest, ghosts = planes, still_for.max(), []
+        doubtful = scene.history < pixels.CONFIRMED
+        for still, ratio in (
+            ((still_for > 0) & doubtful, GHOST_RATIO),
+            (still_for > STILL_S, SURE_RATIO),
+        ):
+            for outline in _outlines(still.view(np.uint8), 4):
+                real, ghostly = pixels.outline_votes(outline, planes, scene.background, labels)
+                if ghostly > max(ratio * real, GHOST_SHARE * len(outline), 2):
+                    ghosts.append(outline)
+        if ghosts or longest > self._settings.hold_time:
+            gone = (still_for > self._settings.hold_time).view(np.uint8)
+            for ghost in ghosts:  # one by one, as OpenCV would leave their overlaps out
+                cv2.drawContours(gone, [ghost], -1, (1,), cv2.FILLED)
+            where = (cv2.dilate(gone, _BOX5) > 0) & ((still_for > 0) | (mask == 0))
             np.copyto(scene.background, planes, where=where)
-            mask[where] = 0
+            mask[where] = scene.history[where] = 0
 
     def _restart_if_changed(self, frame: Image, mask: Image) -> None:
         changed = cv2.countNonZero(self._held) > CHANGED_SCENE * mask.size

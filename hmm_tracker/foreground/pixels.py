@@ -15,6 +15,7 @@ f32 = np.float32
 Plane = NDArray[np.float32]
 
 CHANGED, SHADED = 255, 100
+CONFIRMED = 4
 NOISE_SIGMAS = 3.0
 CHROMA_WEIGHT = 2.0
 SHADOW_DARKEST = 0.55
@@ -36,11 +37,15 @@ class Scene(NamedTuple):
     """The background's brightness."""
     limit: Plane
     """Square of the distance at which a pixel counts as changed."""
+    still_for: Plane
+    """Seconds for which a masked pixel has kept its colour."""
+    history: Image
+    """Counts, up to CONFIRMED, how often a pixel was covered and its background came back."""
 
 
 def new_scene(background: Image) -> Scene:
-    planes = (np.zeros(background.shape[1:], f32) for _ in range(5))
-    return Scene(background.astype(f32), *planes)
+    planes = (np.zeros(background.shape[1:], f32) for _ in range(6))
+    return Scene(background.astype(f32), *planes, np.zeros_like(background[0]))  # type: ignore[call-arg]
 
 
 @lean_kernel
@@ -167,15 +172,16 @@ def learn(frame: Image, scene: Scene, held: Image, gain: Plane, rate: float, noi
 
 
 @lean_kernel
-def outline_contrast(
+def outline_votes(
     outline: NDArray[Any], frame: Image, background: Plane, labels: Image
-) -> tuple[float, float, int]:
-    """Contrast across an outline (N x 1 x 2, as OpenCV winds it) where it meets empty scene.
+) -> tuple[int, int]:
+    """Look across an outline (N x 1 x 2, as OpenCV winds it) wherever it meets empty scene.
 
-    Returns its sums in the frame and in the background, and the number of samples.
+    Returns at how many places the frame has clearly more contrast, and at how many the
+    background has.
     """
     rows, columns = labels.shape
-    count, now, before, samples = len(outline), 0.0, 0.0, 0
+    count, in_frame, in_background = len(outline), 0, 0
     for i in range(count):
         ahead, behind = outline[(i + 2) % count, 0], outline[(i - 2) % count, 0]
         nx, ny = np.sign(behind[1] - ahead[1]), np.sign(ahead[0] - behind[0])
@@ -183,10 +189,33 @@ def outline_contrast(
         out_x, out_y, in_x, in_y = x + 2 * nx, y + 2 * ny, x - nx, y - ny
         if min(out_x, in_x, out_y, in_y) < 0 or max(out_x, in_x) >= columns:
             continue
-        if max(out_y, in_y) >= rows or labels[out_y, out_x] or not labels[in_y, in_x]:
+        if max(out_y, in_y) >= rows or labels[out_y, out_x]:
             continue
-        samples += 1
+        if not labels[in_y, in_x]:
+            in_x, in_y = x, y
+        now = before = 0.0
         for c in range(3):
             now += abs(f32(frame[c, in_y, in_x]) - f32(frame[c, out_y, out_x]))
             before += abs(background[c, in_y, in_x] - background[c, out_y, out_x])
-    return now, before, samples
+        in_frame += now > 1.5 * before + 6
+        in_background += before > 1.5 * now + 6
+    return in_frame, in_background
+
+
+@lean_kernel
+def time_stillness(
+    frame: Image, earlier: Image, mask: Image, elapsed: float, tolerance: int, scene: Scene
+) -> None:
+    """Update `still_for` and `history`, `elapsed` seconds after the frame `earlier`."""
+    step, most = f32(elapsed), np.int16(tolerance)
+    for y in range(frame.shape[1]):
+        timer, masked, history = scene.still_for[y], mask[y], scene.history[y]
+        for x in range(len(timer)):
+            timer[x] = timer[x] + step if masked[x] else f32(0)
+        for x in range(len(timer)):
+            turned = (history[x] < CONFIRMED) & ((masked[x] != 0) != (history[x] & 1 != 0))
+            history[x] += np.uint8(turned)
+        for c in range(3):
+            now, then = frame[c, y], earlier[c, y]
+            for x in range(len(timer)):
+                timer[x] = timer[x] if abs(np.int16(now[x]) - np.int16(then[x])) <= most else f32(0)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.hmm.kernels import evidence, layout
+from hmm_tracker.hmm.kernels import evidence, layout, probe
 from hmm_tracker.hmm.views import View, side_area
 from hmm_tracker.records import Floats, Image
 from hmm_tracker.site import Site
@@ -61,8 +61,7 @@ class Observation:
         self.run["dt"] = dt
         self.run["evidence"] = self._site.tracker.evidence * min(dt, LONGEST_STEP_S)
         if self.run["poses"] > POSES // 2:
-            self.scene.index[:] = 0
-            self.run["poses"] = 1
+            self.forget_poses()
         trust = [view.steepness**2 * (view.camera.name in masks) for view in self.views]
         best = max(trust) or 1.0
         self.scene.cameras["weight"] = [value / best for value in trust]
@@ -73,17 +72,36 @@ class Observation:
         scale = float(self.run["evidence"] * self.scene.cameras["weight"][c])
         evidence.integrate(mask, self._ratios, self.views[c].weights, scale, self._integrals[c])
 
+    def poses(self, objects: Floats) -> layout.Table:
+        """The poses of objects (N x 4: class index, local x and y, heading)."""
+        poses = np.zeros(len(objects), np.int64)
+        probe.find_poses(self.scene, np.ascontiguousarray(objects), poses)
+        return poses
+
+    def evidence(self, poses: layout.Table, jointly: bool) -> Floats:
+        """Each pose's log likelihood ratio alone; or `jointly`, so that they sum to the union's."""
+        if jointly and len(poses) > layout.MAX_LABELS:
+            raise InputError(f"{len(poses)} objects at once; the limit is {layout.MAX_LABELS}")
+        gains = np.zeros(len(poses))
+        probe.score_poses(self.scene, poses, jointly, gains)
+        return gains
+
+    def forget_poses(self) -> None:
+        self.scene.index[:] = 0
+        self.run["poses"] = 1
+
     def _kinds(self) -> layout.Table:
         classes = self._site.classes
         kinds = np.zeros(len(classes), layout.KIND)
         kinds["length"], kinds["width"], kinds["height"] = np.transpose([k.size for k in classes])
+        kinds["roof"] = [kind.roof for kind in classes]
         kinds["max_speed"] = [kind.max_speed for kind in classes]
         kinds["turns"] = kinds["length"] > 1.3 * kinds["width"]
         kinds["cell"] = self._site.tracker.cell_size * np.sqrt(
             kinds["width"] / kinds["width"].min()
         )
         areas = np.array([side_area(kind) for kind in classes])
-        kinds["worth"] = np.sqrt(areas / areas.min())
+        kinds["worth"] = (areas / areas.min()) ** 0.25
         return kinds
 
     def _ground(self) -> layout.Ground:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from hmm_tracker.hmm.identities import Estimate
 from hmm_tracker.hmm.kernels import beam, births, commit, evidence, grouping, layout
 from hmm_tracker.hmm.observation import Observation
 from hmm_tracker.records import Image
@@ -26,7 +27,10 @@ class BeamSearch:
         self._scene, self._ground = self.observation.scene, self.observation.ground
         self._run = run = self.observation.run
         run["beam"], run["max_hidden"] = settings.beam, settings.max_hidden
-        run["entry_cost"], run["margin"] = settings.entry_cost, MARGIN * settings.entry_cost
+        run["entry_cost"], run["margin"] = (
+            settings.entry_cost,
+            5 * settings.entry_cost,
+        )
         run["slots"] = math.ceil((settings.max_delay + commit.WINDOW) * settings.max_rate) + 8
         rows = MAX_NODES + _BIRTH_NODES + layout.MAX_LABELS + 32
         self._search = layout.Search(
@@ -66,23 +70,28 @@ class BeamSearch:
             births.seek_births(scene, ground, search, c, view.rays, view.blocks, view.queue)
         return bool(run["limited"] or run["width"] < run["beam"])
 
-    def agrees(self, force: bool) -> bool:
+    def agrees(self, waited: float, force: bool) -> bool:
         """Whether the survivors agree on the oldest open frame; `force` drops those that do not."""
-        return commit.agree(self._scene, self._search, self.committed + 1, force)
+        return commit.agree(
+            self._scene, self._ground, self._search, self.committed + 1, waited, force
+        )
 
-    def commit(self) -> list[Any]:
-        """Close the oldest open frame, and return its objects as ESTIMATE tuples."""
+    def commit(self) -> list[Estimate]:
+        """Close the oldest open frame, and return its objects."""
         self.committed += 1
         return self.best(self.committed)
 
-    def best(self, frame: int) -> list[Any]:
+    def best(self, frame: int) -> list[Estimate]:
         count = commit.read_out(self._scene, self._ground, self._search, frame, self._estimates)
-        return list(self._estimates[:count].tolist())
+        return list(map(Estimate._make, self._estimates[:count].tolist()))
 
     def labels(self) -> set[int]:
         return set(
             self._labels[: commit.list_labels(self._scene, self._search, self._labels)].tolist()
         )
+
+    def stats(self) -> dict[str, Any]:
+        return {}
 
     def clear(self) -> None:
         """Forget every object."""

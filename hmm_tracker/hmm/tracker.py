@@ -10,6 +10,7 @@ import numpy as np
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.hmm.delays import Delays
+from hmm_tracker.hmm.exact import ExactSearch
 from hmm_tracker.hmm.identities import Estimate, Identities
 from hmm_tracker.hmm.search import BeamSearch
 from hmm_tracker.records import Image, Track, TrackFrame
@@ -46,7 +47,7 @@ class HmmTracker:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._search = BeamSearch(site)
+        self._search = ExactSearch(site) if site.tracker.exact else BeamSearch(site)
         observation = self._search.observation
         self._views = {view.camera.name: view for view in observation.views}
         turns = observation.scene.kinds["turns"].tolist()
@@ -75,7 +76,7 @@ class HmmTracker:
             return frames
         self._limited += self._search.step(min(dt, MAX_GAP_S), self._waiting | masks)
         self._searched_at, self._waiting = time, {}
-        self._best = [Estimate(*row) for row in self._search.best(self._search.frame)]
+        self._best = self._search.best(self._search.frame)
         self._identities.newest(self._best)
         return frames + self._commit_settled()
 
@@ -105,12 +106,13 @@ class HmmTracker:
             "forced_commits": self._forced,
             "commit_delay_s": self._delays.summary(),
             "work_limited_frames": self._limited,
+            **self._search.stats(),
         }
 
     def _compile(self) -> None:
         blank = {name: np.zeros(view.size[::-1], np.uint8) for name, view in self._views.items()}
         self._search.step(FIRST_STEP_S, blank)
-        self._search.agrees(force=True)
+        self._search.agrees(0.0, force=True)
         self._search.commit()
         self._search.labels()
 
@@ -130,7 +132,7 @@ class HmmTracker:
             overdue = waited >= cap
             if waited < LOOK_AHEAD_S and not overdue:
                 break
-            agreed = self._search.agrees(force=overdue)
+            agreed = self._search.agrees(float(waited), force=overdue)
             if not (agreed or overdue):
                 break
             frames += self._commit(forced=not agreed)
@@ -140,8 +142,7 @@ class HmmTracker:
 
     def _commit(self, forced: bool) -> list[TrackFrame]:
         """The oldest searched frame, after those that were skipped on the way to it."""
-        estimates = [Estimate(*row) for row in self._search.commit()]
-        tracks = self._identities.commit(estimates, self._search.labels())
+        tracks = self._identities.commit(self._search.commit(), self._search.labels())
         end = next(instant for instant in self._open if instant.searched)
         frames, start, later = [], self._final, {track.id: track for track in tracks}
         while (instant := self._open.popleft()) is not end:

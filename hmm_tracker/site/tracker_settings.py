@@ -28,13 +28,14 @@ class TrackerSettings:
     method: Literal["hmm", "kalman_pda", "multi_cue", "condensation"] = setting(
         "hmm", "the tracker"
     )
+    exact: bool = setting(False, "use the paper's position-only model, and try to prove the result")
     cell_size: float = setting(0.15, "m between grid points for the smallest class", 0.02, 10)
-    beam: int = setting(64, "joint states kept for each group of objects", 1, 1024)
+    beam: int = setting(32, "joint states kept for each group of objects", 1, 1024)
     max_delay: float = setting(3.0, "s after which a frame is committed by force", 0, 20)
     max_rate: float = setting(13.0, "searches a second; frames between are interpolated", 1, 60)
     max_hidden: float = setting(8.0, "s for which a hidden object is kept", 0.5, 600)
     evidence: float = setting(
-        245.0, "nats a second that a full silhouette is worth; lower trusts motion more", 10, 5000
+        280.0, "nats a second that a full silhouette is worth; lower trusts motion more", 10, 5000
     )
     entry_cost: float = setting(
         8.0, "nats to enter or leave at a border; higher gives fewer, later tracks", 0.5, 100

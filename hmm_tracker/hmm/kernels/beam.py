@@ -17,7 +17,11 @@ from hmm_tracker.hmm.kernels.silhouettes import pose_at
 from hmm_tracker.jit import lean_kernel, subroutine
 
 YOUNG = 1.5  # s in which every other class is tried in every step; later, one a step
-RECLASS = 1.0, 3.5  # entry costs for a change of class: at birth, and once no longer young
+UNLIKE = 1.3
+ANCHOR = 0.3
+RECLASS_EVERY = 2
+RECLASS_YOUNG = 1.0
+RECLASS_OLD = 1.5  # entry costs for a change of class: at birth, and once no longer young
 SAME_PATH = 7.0  # nats behind its best move at which one object's other moves are dropped
 
 
@@ -41,16 +45,21 @@ def _neighbours(scene: Scene, search: Search, m: int) -> int:
             across = a.left - rim < b.right and b.left < a.right + rim
             near |= across and a.top - rim < b.bottom and b.top < a.bottom + rim and rim > 0
         if near:
-            scene.scratch[0].others[count] = other.pose
+            scene.scratch[0].others[count], scene.scratch[0].labels[count] = other.pose, other.label
             count += 1
     return count
 
 
 @subroutine
-def _companions(scratch: Record, count: int, row: Record, columns: int, skipped: int) -> int:
+def _companions(
+    scratch: Record, nodes: Table, count: int, row: Record, columns: int, skipped: int
+) -> int:
     for column in range(columns):
         if column != skipped and row.pose[column] != NONE:
-            scratch.others[count] = row.pose[column]
+            scratch.others[count], scratch.labels[count] = (
+                row.pose[column],
+                nodes[row.node[column]].label,
+            )
             count += 1
     return count
 
@@ -74,7 +83,11 @@ def _reclassed(scene: Scene, search: Search, node: Record, kind: int, others: in
     )
     pose = pose_at(scene, kind, x, y, heading)
     loosen(vague, scene.kinds[kind], x, y, heading)
-    vague.worth = full_worth(scene, pose)
+    for i in range(3):
+        vague.inverse[i] *= 1 + ANCHOR * min(node.age, 3.0)
+    vague.heading_var /= 1 + ANCHOR * node.age
+    vague.worth, vague.label = full_worth(scene, pose), node.label
+    vague.solo = node.solo
     return search.trials[climb(scene, search.trials, vague, pose, others)[1]]
 
 
@@ -93,7 +106,7 @@ def _propose(
             count, top = count + 1, max(top, row.score)
             continue
         node = search.nodes[row.node[column]]
-        others = _companions(scene.scratch[0], near, row, columns, column)
+        others = _companions(scene.scratch[0], search.nodes, near, row, columns, column)
         tried, best = climb(scene, search.trials, node, pose, others)
         without = row.score - search.trials[0].gain + collision_cost(scene, pose, others)
         _offer(moves[count], without - node.exit_cost, r, none, 0.0, step)
@@ -108,10 +121,12 @@ def _propose(
                 _offer(moves[count], without + trial.value, r, trial.pose, trial.gain, step)
                 count += 1
         for kind in range(len(scene.kinds) if first else 0):
-            due = node.age < YOUNG or (run.frame + node.label) % len(scene.kinds) == kind
+            due = (run.frame + node.label + kind) % RECLASS_EVERY == 0 and node.support > 0.05
+            unlike = abs(math.log(scene.kinds[kind].length / scene.kinds[node.kind].length))
+            due &= node.age < YOUNG or unlike < UNLIKE
             if due and (kind != node.kind or scene.kinds[kind].turns):
                 trial = _reclassed(scene, search, node, kind, others)
-                cost = RECLASS[0] + (RECLASS[1] - RECLASS[0]) * min(node.age / YOUNG, 1.0)
+                cost = RECLASS_YOUNG + (RECLASS_OLD - RECLASS_YOUNG) * min(node.age / YOUNG, 1.0)
                 score = without + trial.value - cost * run.entry_cost
                 _offer(moves[count], score, r, trial.pose, trial.gain, jump)
                 count, top = count + 1, max(top, score)
@@ -150,7 +165,7 @@ def _select(scene: Scene, search: Search, rows: Table, column: int, moves: int) 
             cast -= role(nodes[parent].label, np.int64(nodes[parent].kind))
         if move.choice != NONE:
             cast += role(nodes[parent].label, np.int64(scene.poses[move.choice].kind))
-        if not has_room(kept, count, run.width, cast):
+        if not has_room(run, kept, count, cast, move.score):
             continue
         if move.choice != NONE:
             index = _child(scene, nodes, parent, move)
@@ -187,7 +202,9 @@ def advance(scene: Scene, search: Search) -> None:
                 for r in range(group.count):
                     pose = np.int64(rows[r].pose[column])
                     if pose != NONE:
-                        others = _companions(scene.scratch[0], near, rows[r], column, column)
+                        others = _companions(
+                            scene.scratch[0], search.nodes, near, rows[r], column, column
+                        )
                         rows[r].score += added_evidence(scene, pose, others)
                         rows[r].score -= collision_cost(scene, pose, others)
         for m in range(root, run.members):

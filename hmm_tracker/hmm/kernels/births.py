@@ -26,6 +26,7 @@ from hmm_tracker.jit import lean_kernel, subroutine
 LEAST = 0.1  # of a full silhouette of the smallest class: the least that is worth a try
 MAX_PATCHES = 48  # tried in one camera and step
 START_HEADINGS = 4
+BIRTH_CAP = 0.25
 
 
 @subroutine
@@ -113,7 +114,10 @@ def _try_birth(
     run, others, vague = scene.run[0], np.int64(0), search.nodes[len(search.nodes) - 1]
     for m in range(run.members):
         if search.members[m].pose != NONE:
-            scene.scratch[0].others[others] = search.members[m].pose
+            scene.scratch[0].others[others], scene.scratch[0].labels[others] = (
+                search.members[m].pose,
+                0,
+            )
             others += 1
     group, last = search.groups[run.groups], search.groups[max(run.groups - 1, 0)]
     group.first, group.count, group.columns = last.first + last.count if run.groups else 0, 0, 1
@@ -125,7 +129,8 @@ def _try_birth(
             continue
         at = scene.poses[pose]
         loosen(vague, scene.kinds[kind], np.float64(at.x), np.float64(at.y), np.float64(at.heading))
-        vague.worth = full_worth(scene, pose)
+        vague.worth, vague.label = full_worth(scene, pose), run.labels
+        vague.solo = 0.0
         trial = search.trials[climb(scene, search.trials, vague, pose, others)[1]]
         border, beyond = border_state(scene, ground, trial.pose)
         if beyond or trial.value < 0.5 * LEAST * run.evidence:
@@ -134,7 +139,13 @@ def _try_birth(
         run.nodes += 1
         start(scene, ground, search.nodes[node], trial.pose, trial.gain)
         cost = run.entry_cost * (1.0 if border else BIRTH_ELSEWHERE)
-        _insert(search, group, trial.value - cost, node, trial.pose)
+        _insert(
+            search,
+            group,
+            min(trial.value, BIRTH_CAP * run.evidence) + 0.1 * trial.value - cost,
+            node,
+            trial.pose,
+        )
         if trial.value > most:
             likeliest, most = trial.pose, trial.value
     if group.count > 1:  # later patches, and other cameras, must not propose the same object

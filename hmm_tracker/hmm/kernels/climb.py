@@ -7,13 +7,29 @@ import numpy as np
 from hmm_tracker.hmm.kernels.layout import HEADINGS, MAX_TRIALS, Record, Scene, Table
 from hmm_tracker.hmm.kernels.likelihood import added_evidence, collision_cost
 from hmm_tracker.hmm.kernels.motion import move_cost
-from hmm_tracker.hmm.kernels.silhouettes import pose_at
+from hmm_tracker.hmm.kernels.silhouettes import overlap, pose_at
 from hmm_tracker.jit import subroutine
 
-# The first evidence that an object explains earns it little: boxes fit loosely, and a phantom
-# can always live on what another box leaves over.
+# Beside a larger object, the first evidence that a small one explains earns it little: boxes fit
+# loosely, and a phantom could live on what the large box leaves over.
 SCRAPS = 0.2  # as a share of a full silhouette
 SCRAPS_TAX = 0.7
+ELDER = 0.67
+ELDER_S = 1.0
+
+
+@subroutine
+def _in_scraps(scene: Scene, pose: int, label: int, others: int) -> bool:
+    """Whether a pose overlaps a vehicle that is larger than it, or as large and older."""
+    scratch, length = scene.scratch[0], scene.kinds[scene.poses[pose].kind].length
+    for i in range(others):
+        other = scratch.others[i]
+        kind = scene.kinds[scene.poses[other].kind]
+        if kind.turns and kind.length > length * (ELDER if scratch.labels[i] < label else 1.5):
+            for c in range(len(scene.cameras)):
+                if overlap(scene.rects[pose, c, 0], scene.rects[other, c, 0]):
+                    return True
+    return False
 
 
 @subroutine
@@ -32,6 +48,11 @@ def climb(scene: Scene, trials: Table, node: Record, pose: int, others: int) -> 
     long = max(1 / math.sqrt(max((xx + yy) / 2 - split, 1e-3)), kind.cell)
     turn = max(math.sqrt(node.heading_var), math.pi / HEADINGS)
     directions = 6 if kind.turns else 4
+    scraps = (
+        SCRAPS
+        * node.worth
+        * _in_scraps(scene, pose, node.label if node.solo < ELDER_S else -1, others)
+    )
     count = best = direction = failures = 0
     while True:
         fresh = pose != 0 or count == 0
@@ -41,7 +62,7 @@ def climb(scene: Scene, trials: Table, node: Record, pose: int, others: int) -> 
         if fresh:
             trial = trials[count]
             trial.pose, trial.gain = pose, added_evidence(scene, pose, others)
-            trial.value = trial.gain - SCRAPS_TAX * min(max(trial.gain, 0.0), SCRAPS * node.worth)
+            trial.value = trial.gain - SCRAPS_TAX * min(max(trial.gain, 0.0), scraps)
             trial.value -= collision_cost(scene, pose, others)
             trial.value -= move_cost(node, kind, scene.poses[pose])
             if count == 0 or trial.value > trials[best].value:

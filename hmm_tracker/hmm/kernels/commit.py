@@ -9,6 +9,10 @@ from hmm_tracker.hmm.kernels.motion import place
 from hmm_tracker.jit import lean_kernel, subroutine
 
 SMOOTHING = 0.25  # s; the standard deviation of the window in which a path is fitted by a line
+SAME_PLACE = 0.6  # m, for an object one metre long
+REPORT_SOLO = 0.0
+PATIENCE = 0.6  # s for which a dissenter has the whole margin
+FADING = 0.35  # s in which its margin then shrinks by a factor e
 WINDOW = 3 * SMOOTHING
 
 
@@ -20,10 +24,29 @@ def _ancestor(nodes: Table, index: int, frame: int) -> int:
     return index if index != NONE and nodes[index].frame == frame else NONE
 
 
+@subroutine
+def _alike(scene: Scene, ground: Ground, nodes: Table, a: int, b: int) -> bool:
+    """Whether a user would get the same from either of two ancestors of one object."""
+    if a == NONE or b == NONE:
+        node = nodes[max(a, b)]
+        return a == b or place(scene.run[0], ground, np.float64(node.x), np.float64(node.y))[0] > 0
+    length = scene.kinds[nodes[a].kind].length
+    return math.hypot(nodes[a].x - nodes[b].x, nodes[a].y - nodes[b].y) < SAME_PLACE * math.sqrt(
+        length
+    )
+
+
 @lean_kernel
-def agree(scene: Scene, search: Search, frame: int, force: bool) -> bool:
-    """Whether every group agrees on `frame`. With `force`, dissenters are dropped."""
-    agreed = True
+def agree(
+    scene: Scene, ground: Ground, search: Search, frame: int, waited: float, force: bool
+) -> bool:
+    """Whether every group agrees on `frame`, which is `waited` seconds old.
+
+    The longer a dissenter has failed to win, the closer to the best it must be to stay in the
+    beam. With `force`, none stays.
+    """
+    agreed, nodes = True, search.nodes
+    margin = scene.run[0].margin * math.exp(min(PATIENCE - waited, 0.0) / FADING)
     for g in range(scene.run[0].groups):
         group = search.groups[g]
         rows, kept = search.rows[group.first :], 1
@@ -31,14 +54,12 @@ def agree(scene: Scene, search: Search, frame: int, force: bool) -> bool:
             same = True
             for column in range(group.columns):
                 ours, best = np.int64(rows[r].node[column]), np.int64(rows[0].node[column])
-                if ours != best:
-                    same &= _ancestor(search.nodes, ours, frame) == _ancestor(
-                        search.nodes, best, frame
-                    )
-            if not (same or force):
-                return False
-            agreed &= same
-            if same:
+                if same and ours != best:
+                    ours, best = _ancestor(nodes, ours, frame), _ancestor(nodes, best, frame)
+                    same = _alike(scene, ground, nodes, ours, best)
+            contends = not same and rows[r].score > rows[0].score - margin
+            agreed &= not contends
+            if same or (contends and not force):
                 rows[kept] = rows[r]
                 kept += 1
         group.count = kept
@@ -82,7 +103,10 @@ def read_out(scene: Scene, ground: Ground, search: Search, frame: int, out: Tabl
             node, estimate = nodes[index], out[count]
             _smooth(run, nodes, tip, node, estimate)
             estimate.label, estimate.kind, estimate.heading = node.label, node.kind, node.heading
-            estimate.life, estimate.proven = nodes[tip].age, nodes[tip].proven
+            estimate.life, estimate.proven = (
+                nodes[tip].age if nodes[tip].solo >= REPORT_SOLO else 0.0,
+                nodes[tip].proven,
+            )
             estimate.weight = max(node.support, 0.0) * node.area
             estimate.outside = place(run, ground, estimate.x, estimate.y)[0]
             count += 1

@@ -3,9 +3,10 @@
 import numpy as np
 
 from hmm_tracker.hmm.kernels.layout import NAT, NONE, Scene, Search, Table
+from hmm_tracker.hmm.kernels.motion import MORE_VIEWS, views_of
 from hmm_tracker.jit import lean_kernel
 
-FRINGE = 0.3  # how far around a silhouette its weight reaches, as a share of its size
+FRINGE = 0.15  # how far around a silhouette its weight reaches, as a share of its size
 
 
 @lean_kernel
@@ -25,7 +26,8 @@ def weigh(scene: Scene, search: Search, c: int, usual: Table, weights: Table) ->
         if pose == NONE or scene.shapes[pose, c].bands == 0:
             continue
         box, area = scene.rects[pose, c, 0], scene.shapes[pose, c].area
-        weight = np.float32(scene.kinds[scene.poses[pose].kind].worth / area)
+        share = max(views_of(scene, pose), 1.0) ** (MORE_VIEWS - 1)
+        weight = np.float32(share * scene.kinds[scene.poses[pose].kind].worth / area)
         rim = int(FRINGE * np.sqrt(area)) + 1
         for y in range(max(box.top - rim, 0), min(box.bottom + rim, rows)):
             row = weights[y, max(box.left - rim, 0) : min(box.right + rim, columns)]

@@ -54,7 +54,7 @@ def predict_all(scene: Scene, ground: Ground, search: Search) -> None:
                     for c in range(len(reach)):
                         if scene.shapes[node.pose, c].bands:
                             _widen(reach[c], scene.rects[node.pose, c, 0])
-                row.pose[column] = node.pose
+                row.pose[column], member.label = node.pose, node.label
             if needed:
                 member.group, member.column, member.root = g, column, run.members
                 member.pose = search.rows[group.first].pose[column]
@@ -147,7 +147,7 @@ def _multiply(run: Record, search: Search, group: Record, count: int, columns: i
     for left in range(make_heap(heap, pairs, -run.margin), 0, -1):
         pair = pop(heap, left)
         first, second = rows[pair.source], part[pair.choice]
-        if has_room(product, kept, run.width, first.cast + second.cast):
+        if has_room(run, product, kept, first.cast + second.cast, pair.score):
             product[kept] = first
             row = product[kept]
             row.score, row.key, row.cast = (

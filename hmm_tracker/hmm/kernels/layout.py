@@ -60,13 +60,14 @@ KIND = _record(
     length="f8",
     width="f8",
     height="f8",
+    roof="f8",
     max_speed="f8",
     cell="f8",
     worth="f8",  # evidence of a full silhouette, relative to the smallest class
     turns="?",  # whether it has a heading
 )
 
-POSE = _record(key="i8", x="f4", y="f4", heading="f4", kind="i4")
+POSE = _record(key="i8", x="f4", y="f4", heading="f4", cos="f4", sin="f4", kind="i4")
 """A grid cell, heading and class: the part of an object's state that the cameras see."""
 
 SHAPE = _record(bands="i4", area="f4", seen="f4")
@@ -92,6 +93,7 @@ NODE = _record(
     heading="f4",
     heading_var="f4",
     age="f4",
+    solo="f4",  # seconds for which it was seen on its own
     hidden="f4",  # seconds for which it has explained next to nothing
     support="f4",  # the share of a full silhouette's evidence that it alone explains
     worth="f4",  # that evidence, in this step
@@ -114,7 +116,7 @@ HYPOTHESIS = _record(
 GROUP = _record(first="i8", count="i8", columns="i8")
 """Objects that interact, with their own beam: `count` hypotheses, best first."""
 
-MEMBER = _record(group="i8", column="i8", root="i8", size="i8", labels="i8", pose="i8")
+MEMBER = _record(group="i8", column="i8", root="i8", size="i8", labels="i8", pose="i8", label="i8")
 """One column of a group. `pose` is its pose in the group's best hypothesis."""
 
 CANDIDATE = _record(score="f8", gain="f4", source="i4", choice="i4", jump="?")
@@ -163,6 +165,7 @@ SCRATCH = _record(
     blockers=("i4", (MAX_BLOCKERS, 4)),
     pieces=("i4", (3 * MAX_BLOCKERS + 4, 5)),
     others=("i4", MAX_LABELS + COLUMNS),
+    labels=("i8", MAX_LABELS + COLUMNS),  # of the others
     gain=("f8", (4, 2)),
 )
 

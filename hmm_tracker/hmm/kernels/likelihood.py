@@ -13,13 +13,13 @@ import numpy as np
 
 from hmm_tracker.hmm.kernels.layout import MAX_BLOCKERS, NAT, Record, Scene, Table
 from hmm_tracker.hmm.kernels.silhouettes import overlap
-from hmm_tracker.jit import subroutine
+from hmm_tracker.jit import inlined, subroutine
 
-COLLISION = 1.5  # cost of two objects on the same ground, in full silhouettes
+COLLISION = 3.0  # cost of two objects on the same ground, in full silhouettes
 SNUG = 0.85  # real objects may be smaller than their class, and so stand closer
 
 
-@subroutine
+@inlined
 def rect_sum(integrals: Table, camera: Record, left: int, top: int, right: int, bottom: int) -> int:
     """In units of 1 / NAT. The integral image may wrap around; the difference does not."""
     upper = camera.start + top * (camera.columns + 1)
@@ -40,7 +40,7 @@ def _push(
     return at + 1
 
 
-@subroutine
+@inlined
 def _uncovered_sum(
     integrals: Table, camera: Record, rect: Record, scratch: Record, count: int
 ) -> int:
@@ -77,7 +77,7 @@ def _uncovered_sum(
         bottom, k = np.int64(pieces[waiting, 3]), np.int64(pieces[waiting, 4])
 
 
-@subroutine
+@inlined
 def added_evidence(scene: Scene, pose: int, others: int) -> float:
     """How much log b rises when `pose` joins the first `others` poses of the scratch list."""
     scratch, total = scene.scratch[0], 0
@@ -106,8 +106,8 @@ def added_evidence(scene: Scene, pose: int, others: int) -> float:
 @subroutine
 def _depth_along(a: Record, kind_a: Record, b: Record, kind_b: Record) -> float:
     """How far two footprints overlap along the axes of the first."""
-    dx, dy, ax, ay = b.x - a.x, b.y - a.y, math.cos(a.heading), math.sin(a.heading)
-    c, s = abs(math.cos(b.heading - a.heading)), abs(math.sin(b.heading - a.heading))
+    dx, dy, ax, ay = b.x - a.x, b.y - a.y, a.cos, a.sin
+    c, s = abs(ax * b.cos + ay * b.sin), abs(ax * b.sin - ay * b.cos)
     if not kind_b.turns:
         c, s = 1.0, 0.0
     along = SNUG * (kind_a.length + c * kind_b.length + s * kind_b.width) / 2
@@ -115,7 +115,7 @@ def _depth_along(a: Record, kind_a: Record, b: Record, kind_b: Record) -> float:
     return float(min(along - abs(dx * ax + dy * ay), across - abs(dy * ax - dx * ay)))
 
 
-@subroutine
+@inlined
 def collision_cost(scene: Scene, pose: int, others: int) -> float:
     """Two objects cannot share ground. The cost is graded, so that a search can climb out."""
     a, cost = scene.poses[pose], 0.0

@@ -8,9 +8,25 @@ from hmm_tracker.hmm.kernels.layout import NONE, Ground, Record, Scene
 from hmm_tracker.hmm.kernels.silhouettes import mix, pose_at
 from hmm_tracker.jit import subroutine
 
-AGILITY = 0.12  # acceleration noise in m^2/s^3 for each m/s of a class's top speed
-DEPTH_ERROR = 0.03  # of a silhouette's foot, as a share of the object's height
+AGILITY_POWER = 0.7
+STEERING = 0.012
+SLIP = 0.02
+SLIP_DOUBT = 2.0
+SLIP_COST = 4.0
+SWERVE = 1.0
+TAIL = 5.0
+AGILITY = 0.35  # acceleration noise in m^2/s^3 for each m/s of a class's top speed
+DEPTH_ERROR = 0.05  # of a silhouette's foot, as a share of the object's height
+FIT_ERROR = 0.05  # variance of a fitted position in m^2, for each metre of length
+CLEAR = 0.3  # the support from which a pose is fully trusted as a measurement
+LEAST_TRUST = 0.2
+MORE_VIEWS = 0.3  # n views of an object are worth n to this power: their errors are alike
+SOLO = 0.35  # the support of an object that is seen on its own
+SOLO_S = 1.0  # of that, after which it is dear to lose
 HEADING_ERROR = 0.15  # rad
+BULK = 0.1
+CRUISE = 0.6  # share of its top speed from which an object pays for its haste
+HASTE = 0.6  # that cost at top speed, as a share of a full silhouette's evidence
 UPKEEP = 0.015  # cost of existing, as a share of a full silhouette's evidence
 FAINT = 0.08  # an object that explains less than this share counts as hidden
 SAME_SPEED = 0.8  # m/s; with two cells of position, what makes two states the same
@@ -53,14 +69,20 @@ def border_state(scene: Scene, ground: Ground, index: int) -> tuple[bool, bool]:
 
 
 @subroutine
-def full_worth(scene: Scene, index: int) -> float:
-    """The evidence that a perfect, unhidden silhouette at this pose would give in this step."""
+def views_of(scene: Scene, index: int) -> float:
+    """How many of this step's cameras see a pose, each counted by its weight."""
     views = 0.0
     for c in range(len(scene.cameras)):
         views += scene.cameras[c].weight * scene.shapes[index, c].seen
-    return float(
-        scene.run[0].evidence * scene.kinds[scene.poses[index].kind].worth * max(views, 0.5)
-    )
+    return views
+
+
+@subroutine
+def full_worth(scene: Scene, index: int) -> float:
+    """The evidence that a perfect, unhidden silhouette at this pose would give in this step."""
+    views = max(views_of(scene, index), 0.5)
+    views = min(views, views**MORE_VIEWS)
+    return float(scene.run[0].evidence * scene.kinds[scene.poses[index].kind].worth * views)
 
 
 @subroutine
@@ -81,7 +103,7 @@ def _set_noise(scene: Scene, node: Record) -> None:
         xy += (along - across) * x * y / square
         yy += (along * y * y + across * x * x) / square
     determinant = xx * yy - xy * xy
-    floor = kind.cell**2 / 6 + 0.004 * kind.length
+    floor = kind.cell**2 / 6 + FIT_ERROR * kind.length
     if xx + yy < 0.2:  # nobody sees it
         xx, yy, determinant = 0.0, 0.0, 1.0
     node.noise[0], node.noise[1] = floor + yy / determinant, -xy / determinant
@@ -96,22 +118,22 @@ def _steer(node: Record, kind: Record, dt: float) -> float:
     doubt = (
         node.cov[2, 2] * vy * vy - 2 * node.cov[2, 3] * vx * vy + node.cov[3, 3] * vx * vx
     ) / square
-    node.heading_var += dt * (0.002 + min(square, 25.0) * 0.012 / kind.length)
+    node.heading_var += dt * (0.002 + min(square, 25.0) * STEERING / kind.length)
     slip = axis_difference(math.atan2(vy, vx) - node.heading)
-    variance = 0.02 + 2 * (doubt + 0.3) / square
+    variance = SLIP + SLIP_DOUBT * (doubt + 0.1) / square
     share = node.heading_var / (node.heading_var + variance)
     node.heading += share * slip
     node.heading_var *= 1 - share
-    return float(min(slip * slip / variance, 8.0) * 4 * dt)
+    return float(min(slip * slip / variance, 8.0) * SLIP_COST * dt)
 
 
 @subroutine
 def _advance(node: Record, kind: Record, dt: float) -> None:
     """The constant-velocity step. A slow vehicle can hardly accelerate sideways."""
     mean, cov = node.mean, node.cov
-    along = across = AGILITY * kind.max_speed
+    along = across = AGILITY * kind.max_speed**AGILITY_POWER
     if kind.turns:
-        across *= min(0.08 + math.hypot(mean[2], mean[3]) / 6, 1.0)
+        across *= min(0.03 + math.hypot(mean[2], mean[3]) / 6, 1.0) * SWERVE
     c, s = math.cos(node.heading), math.sin(node.heading)
     for i in range(2):
         mean[i] += dt * mean[i + 2]
@@ -136,7 +158,14 @@ def predict(scene: Scene, ground: Ground, node: Record) -> None:
     """Move a node's filter to this step, and price its staying and its leaving."""
     run, kind = scene.run[0], scene.kinds[node.kind]
     node.predicted, node.child = run.frame, NONE
-    node.upkeep = UPKEEP * run.evidence * math.sqrt(kind.worth)
+    haste = max(math.hypot(node.mean[2], node.mean[3]) / kind.max_speed - CRUISE, 0.0) / (
+        1 - CRUISE
+    )
+    node.upkeep = run.evidence * (
+        UPKEEP
+        + BULK * (kind.worth - 1) ** 2 * min(max(node.support, 0.0) / SOLO, 1.0)
+        + HASTE * haste * haste
+    )
     if kind.turns:
         node.upkeep += _steer(node, kind, run.dt)
     _advance(node, kind, run.dt)
@@ -153,7 +182,9 @@ def predict(scene: Scene, ground: Ground, node: Record) -> None:
     node.inverse[2] = xx / determinant
     border, beyond = border_state(scene, ground, pose)
     patience = min(run.max_hidden, 0.5 + 2 * (node.age - node.hidden))
-    node.exit_cost = run.entry_cost * (1.0 if border else DEATH_ELSEWHERE)
+    node.exit_cost = run.entry_cost * (
+        1.0 if border else 1 + (DEATH_ELSEWHERE - 1) * min(node.solo / SOLO_S, 1.0)
+    )
     node.exit_cost *= max(1 - (node.hidden / patience) ** 2, 0.0)
     if beyond:
         node.exit_cost, node.upkeep = 0.0, np.inf
@@ -167,13 +198,13 @@ def move_cost(node: Record, kind: Record, pose: Record) -> float:
     if kind.turns:
         turn = axis_difference(np.float64(pose.heading - node.heading))
         square += turn * turn / (node.heading_var + HEADING_ERROR**2)
-    return float(square / 2 if square < 16 else 4 * math.sqrt(square) - 8)
+    return float(square / 2 if square < TAIL**2 else TAIL * (math.sqrt(square) - TAIL / 2))
 
 
 @subroutine
 def _correct(node: Record, parent: Record, gain: Record) -> None:
     """The Kalman update. A pose that explains little says little about the true position."""
-    cov, trust = parent.cov, min(max(node.support / 0.3, 0.2), 1.0)
+    cov, trust = parent.cov, min(max(node.support / CLEAR, LEAST_TRUST), 1.0)
     xx, xy = cov[0, 0] + parent.noise[0] / trust, cov[0, 1] + parent.noise[1] / trust
     yy = cov[1, 1] + parent.noise[2] / trust
     determinant = xx * yy - xy * xy
@@ -246,6 +277,7 @@ def follow(scene: Scene, node: Record, parent: Record, move: Record) -> None:
     excess = max(math.hypot(node.mean[2], node.mean[3]) / kind.max_speed, 1.0)
     node.mean[2] /= excess
     node.mean[3] /= excess
+    node.solo += run.dt * (node.support > SOLO)
     if not node.proven:
         moved = math.hypot(node.mean[0] - node.origin[0], node.mean[1] - node.origin[1])
         node.proven = moved > PROVING_DISTANCE
@@ -259,7 +291,7 @@ def start(scene: Scene, ground: Ground, node: Record, index: int, gain: float) -
     kind = scene.kinds[pose.kind]
     _seat(scene, node, index)
     node.label, node.parent, node.predicted = run.labels, NONE, NONE
-    node.age = node.hidden = node.mean[2] = node.mean[3] = 0.0
+    node.age = node.solo = node.hidden = node.mean[2] = node.mean[3] = 0.0
     node.support = gain / full_worth(scene, index)
     node.origin[0], node.origin[1] = pose.x, pose.y
     node.proven = not place(run, ground, np.float64(pose.x), np.float64(pose.y))[1]

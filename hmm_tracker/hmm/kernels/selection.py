@@ -8,6 +8,7 @@ from hmm_tracker.jit import subroutine
 
 OPEN_SHARE = 0.7  # of the beam; the rest is for hypotheses with other objects or classes
 PER_CAST = 3
+SAME_CAST = 0.4  # of the margin: how far behind the best of its own cast a hypothesis may be
 
 
 @subroutine
@@ -65,12 +66,16 @@ def summarise(row: Record, columns: int, nodes: Table) -> None:
 
 
 @subroutine
-def has_room(kept: Table, count: int, width: int, cast: np.uint64) -> bool:
-    """Whether a hypothesis with this cast may follow the `count` that are kept."""
+def has_room(run: Record, kept: Table, count: int, cast: np.uint64, score: float) -> bool:
+    """Whether a hypothesis with this cast and score may follow the `count` that are kept."""
     alike = 0
-    if count >= OPEN_SHARE * width:
-        for i in range(count):
-            alike += kept[i].cast == cast
+    for i in range(count):
+        if kept[i].cast == cast:
+            if alike == 0 and score < kept[i].score - SAME_CAST * run.margin:
+                return False
+            if count < OPEN_SHARE * run.width:
+                return True
+            alike += 1
     return alike < PER_CAST
 
 

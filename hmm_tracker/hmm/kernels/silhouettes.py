@@ -13,10 +13,10 @@ from hmm_tracker.hmm.kernels.layout import (
     Scene,
     Table,
 )
-from hmm_tracker.jit import subroutine
+from hmm_tracker.jit import inlined, subroutine
 
 _CELLS = 1 << 20
-_ROOF_INSET = 0.16, 0.7  # vehicles are shorter at the roof: by this share at each end, or metres
+SLIM = 1.0  # a walker or rider fills only the middle of the width that they take up
 _EDGES = np.array([(i, i | bit) for bit in (1, 2, 4) for i in range(8) if not i & bit])
 
 
@@ -53,18 +53,20 @@ def _project(camera: Record, x: float, y: float, z: float) -> tuple[float, float
 @subroutine
 def _project_cuboid(camera: Record, kind: Record, pose: Record, corners: Table) -> bool:
     x, y = pose.x - camera.position[0], pose.y - camera.position[1]
-    length, inset = kind.length / 2, 0.0
+    length, width, roof = kind.length / 2, kind.width / 2, 1.0
+    if kind.width < 0.8 and kind.height > 2 * kind.width:
+        width *= SLIM
     if kind.turns or camera.overhead:
-        ax, ay = math.cos(pose.heading), math.sin(pose.heading)
-        inset = 0.0 if camera.overhead else min(_ROOF_INSET[0] * kind.length, _ROOF_INSET[1])
+        ax, ay = np.float64(pose.cos), np.float64(pose.sin)
+        roof = kind.roof
     else:  # a round object shows every camera its width, and little of its depth from the side
         away = math.sqrt(x * x + y * y) + 1e-9
         ax, ay = (x + 1e-9) / away, y / away
         length *= camera.position[2] / math.sqrt(away * away + camera.position[2] ** 2)
     in_front = False
     for i in range(8):
-        along = (length - (inset if i & 4 else 0.0)) * (1 if i & 1 else -1)
-        across = kind.width / 2 * (1 if i & 2 else -1)
+        along = length * (roof if i & 4 else 1.0) * (1 if i & 1 else -1)
+        across = width * (1 if i & 2 else -1)
         z = (kind.height if i & 4 else 0.0) - camera.position[2]
         corners[i, 0], corners[i, 1], front = _project(
             camera, x + along * ax - across * ay, y + along * ay + across * ax, z
@@ -128,6 +130,19 @@ def _cut_bands(camera: Record, kind: Record, corners: Table, shape: Record, rect
 
 
 @subroutine
+def _build(scene: Scene, index: int) -> None:
+    pose, corners = scene.poses[index], scene.scratch[0].corners
+    kind = scene.kinds[pose.kind]
+    pose.cos, pose.sin = math.cos(pose.heading), math.sin(pose.heading)
+    for c in range(len(scene.cameras)):
+        shape, box = scene.shapes[index, c], scene.rects[index, c, 0]
+        shape.bands, shape.seen, shape.area = 0, 0.0, 1.0
+        box.left = box.top = box.right = box.bottom = 0
+        if _project_cuboid(scene.cameras[c], kind, pose, corners):
+            _cut_bands(scene.cameras[c], kind, corners, shape, scene.rects[index, c])
+
+
+@inlined
 def pose_at(scene: Scene, kind_index: int, x: float, y: float, heading: float) -> int:
     """The index of the grid pose nearest to a position and heading."""
     kind, run = scene.kinds[kind_index], scene.run[0]
@@ -147,15 +162,10 @@ def pose_at(scene: Scene, kind_index: int, x: float, y: float, heading: float) -
         return 0
     found = scene.index[slot] = run.poses
     run.poses += 1
-    pose, corners = scene.poses[found], scene.scratch[0].corners
+    pose = scene.poses[found]
     pose.key, pose.kind = key, kind_index
     pose.x, pose.y, pose.heading = i * kind.cell, j * kind.cell, turn * (math.pi / HEADINGS)
-    for c in range(len(scene.cameras)):
-        shape, box = scene.shapes[found, c], scene.rects[found, c, 0]
-        shape.bands, shape.seen, shape.area = 0, 0.0, 1.0
-        box.left = box.top = box.right = box.bottom = 0
-        if _project_cuboid(scene.cameras[c], kind, pose, corners):
-            _cut_bands(scene.cameras[c], kind, corners, shape, scene.rects[found, c])
+    _build(scene, found)
     return int(found)
 
 
