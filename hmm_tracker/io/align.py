@@ -55,6 +55,8 @@ class _Lane:
     """Where the timeline stood when this camera last kept up with it."""
     alone_since: float | None = None
     """Its first stray stamp since any camera advanced the timeline."""
+    astray_since: float = 0.0
+    """When the first of its strays arrived."""
     previous: float = math.nan
     repeats: int = 0
     used: deque[float] = field(default_factory=lambda: deque(maxlen=6))
@@ -86,7 +88,7 @@ class Aligner:
         self._horizon = -math.inf  # the newest stamp on the timeline
         self._emitted = -math.inf
         self._reset_due = False
-        self._has_clock = False
+        self._arrival: float | None = None
         self.resets = 0
 
     def push(
@@ -107,7 +109,7 @@ class Aligner:
             return []
         if self._horizon == -math.inf:
             self._start_at(stamp)
-        self._has_clock = arrival is not None
+        self._arrival = arrival
         lane.ages.append((self._horizon if arrival is None else arrival) - stamp)
         return self._place(lane, _Frame(stamp, view))
 
@@ -215,6 +217,8 @@ class Aligner:
         strays, settings = lane.strays, self._settings
         if strays and frame.stamp <= strays[-1].stamp:
             lane.drop_strays()
+        if not strays:
+            lane.astray_since = self._arrival or 0.0
         if not strays or lane.alone_since is None:
             lane.alone_since = frame.stamp
         strays.append(frame)
@@ -235,17 +239,19 @@ class Aligner:
 
     def _should_move(self, lane: _Lane, movers: list[_Lane]) -> bool:
         """Whether the timeline should follow `lane` and the cameras that agree with it."""
-        newest = lane.strays[-1].stamp
-        if lane.alone_since is not None and newest - lane.alone_since > self._settings.timeout:
+        newest, timeout = lane.strays[-1].stamp, self._settings.timeout
+        # A backlog that arrives in one burst spans seconds of stamps too, and proves nothing.
+        lasting = self._arrival is None or abs(self._arrival - lane.astray_since) > timeout
+        if lasting and lane.alone_since is not None and newest - lane.alone_since > timeout:
             return True  # the old timeline has fallen silent
         stayers = [v for v in self._lanes.values() if self._awaited(v) and not v.astray]
         if not stayers:
             return self._awaited(lane)
-        if newest - lane.strays[0].stamp <= self._settings.timeout:
+        if not lasting or newest - lane.strays[0].stamp <= timeout:
             return False  # the others may yet follow
         votes = sum(v.astray for v in movers) - len(stayers)
         ages = [abs(median(v.ages)) for v in stayers if v.ages]
-        if votes == 0 and self._has_clock and ages:
+        if votes == 0 and self._arrival is not None and ages:
             return abs(median(lane.ages)) + self._settings.max_wait / 2 < min(ages)
         return votes > 0
 
@@ -278,7 +284,7 @@ class Aligner:
                 f"every stamp is {lane.previous - lane.offset:.3f}; make the driver stamp its "
                 "frames, or run camera_node with restamp:=true"
             )
-        if not (self._awaited(lane) or lane.astray):
+        if self._horizon > -math.inf and not (self._awaited(lane) or lane.astray):
             return f"no usable frame for {self._horizon - lane.heard:.0f} s; check its source"
         ages = {
             key: median(other.ages)

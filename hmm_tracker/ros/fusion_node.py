@@ -104,7 +104,7 @@ class FusionNode(SiteNode):
     def _align(self, camera: str, header: Any, view: Image) -> None:
         stamp, self._heard = seconds(header.stamp), self.now()
         with self._aligning:
-            instants = self._aligner.push(camera, stamp, view, self._heard)
+            instants = self._aligner.push(camera, stamp, view, self._heard or None)
             self._stamps[stamp] = header.stamp
             if len(self._stamps) > KEPT_STAMPS:
                 self._stamps.popitem(last=False)

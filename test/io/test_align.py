@@ -105,6 +105,19 @@ def test_stamps_that_are_all_zero_are_named_and_never_used(phase):
     assert "every stamp is 0.000" in align.problems()["b"]
 
 
+@pytest.mark.parametrize("names", ["ab", "abc"])
+def test_a_backlog_that_arrives_after_a_partition_resets_nothing(names):
+    align, arrivals = aligner(names), frames("a", 10, 0, 20)
+    assert not align.problems()
+    for name in names[1:]:
+        held = [(T0 + 13.01, name, stamp) for _, _, stamp in frames(name, 10, 5, 13)]
+        arrivals += frames(name, 10, 0, 5) + held + frames(name, 10, 13.1, 20)
+    instants = play(align, arrivals)
+    assert align.resets == 0
+    assert sum("a" in instant.views for instant in instants) == 200
+    assert len(instants[-1].views) == len(names)
+
+
 def test_a_common_lag_changes_nothing():
     arrivals = frames("a", 10, 0, 5) + frames("b", 15, 0, 5)
     align = aligner()
