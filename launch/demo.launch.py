@@ -28,9 +28,10 @@ def generate_launch_description() -> LaunchDescription:
         name: ParameterValue(LaunchConfiguration(name), value_type=kind)
         for name, (_, kind, _) in ARGUMENTS.items()
     }
+    # The nodes would warn of each other's silence while the kernels are compiled.
     tracker = IncludeLaunchDescription(
         PythonLaunchDescriptionSource(str(HERE / "tracker.launch.py")),
-        launch_arguments={"site": SITE, "use_sim_time": "true"}.items(),
+        launch_arguments={"site": SITE, "use_sim_time": "true", "log_level": "error"}.items(),
     )
     player = Node(
         package="hmm_tracker",

@@ -23,6 +23,7 @@ ARGUMENTS = {
     "store": ("", "a folder for tracks, events, counts and backgrounds; nothing is kept if empty"),
     "compressed_masks": ("false", "send masks as PNG, for cameras on other hosts"),
     "params_file": ("", "further parameters for every node, such as QoS overrides"),
+    "log_level": ("info", "debug, info, warn or error"),
     "respawn": ("true", "restart a node that dies"),
     "replay": ("false", "cameras whose source is no topic listen to <camera>/image_raw"),
 }
@@ -55,6 +56,7 @@ def nodes(context: LaunchContext) -> list[Node]:
                 {k: ParameterValue(v, value_type=type(v)) for k, v in (shared | own).items()},
                 *filter(None, [text["params_file"]]),
             ],
+            ros_arguments=["--log-level", text["log_level"]],
             respawn=flag["respawn"],
             respawn_delay=1.0,
             output="screen",
