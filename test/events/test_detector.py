@@ -1,3 +1,4 @@
+import gc
 import json
 import math
 
@@ -58,6 +59,18 @@ def test_a_track_ends_by_notice_time_out_or_time_going_back(scene):
     assert exits(at(5, 0, 3)) == [2]
     assert [event.type for event in detector.flush()] == ["entry", "exit"]
     assert detector.flush() == []
+
+
+def test_ten_thousand_short_tracks_leave_nothing_behind(scene):
+    detector, alive, exits = EventDetector(scene.site(**PLACES)), [], 0
+    for number in range(10_001):
+        events = detector.step(at(number, 5, number, ended=(number - 1,) * (number % 2)))
+        exits += sum(event.type == "exit" for event in events)
+        if number in (1000, 10_000):
+            gc.collect()
+            alive.append(len(gc.get_objects()))
+    assert exits > 9950
+    assert alive[1] - alive[0] < 100
 
 
 def test_utm_coordinates_and_epoch_stamps_change_nothing(scene):

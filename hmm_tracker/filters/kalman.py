@@ -1,0 +1,58 @@
+"""A constant-velocity Kalman filter in the plane, with probabilistic data association."""
+
+import math
+
+import numpy as np
+
+from hmm_tracker.records import Floats
+
+GATE = 16.0
+"""The squared Mahalanobis distance past which a measurement is not a target's."""
+
+
+class Kalman:
+    """The state is x, y, vx, vy.
+
+    A measurement is a function of the position, and a residual its excess over the value at the
+    mean. `slope` is its 2 x 2 Jacobian, for an extended filter; by default it is the position.
+    """
+
+    def __init__(self, position: Floats, position_spread: float, speed_spread: float) -> None:
+        self.mean: Floats = np.array([*position, 0.0, 0.0])
+        self.covariance: Floats = np.diag(np.repeat([position_spread, speed_spread], 2) ** 2)
+
+    def predict(self, dt: float, density: float) -> None:
+        """x = F x and P = F P F' + Q, for white acceleration of that spectral density."""
+        move, across = np.eye(4) + dt * np.eye(4, k=2), np.eye(4, k=2) + np.eye(4, k=-2)
+        noise = np.diag([dt**3 / 3, dt**3 / 3, dt, dt]) + dt**2 / 2 * across
+        self.mean = move @ self.mean
+        self.covariance = move @ self.covariance @ move.T + density * noise
+
+    def likelihoods(self, residuals: Floats, noise: Floats, slope: Floats | None = None) -> Floats:
+        """The density N(r; 0, S) of each residual (N x 2), or 0 outside the gate."""
+        spread = self._spread(noise, slope)[1]
+        squares = (residuals @ np.linalg.inv(spread) * residuals).sum(1)
+        scale = math.tau * math.sqrt(np.linalg.det(spread))
+        return np.where(squares <= GATE, np.exp(-squares / 2) / scale, 0.0)
+
+    def update(
+        self, residuals: Floats, weights: Floats, noise: Floats, slope: Floats | None = None
+    ) -> None:
+        """The PDA update. `weights` are the chances b that each residual r is the target's.
+
+        x += K v and P += K (sum(b r r') - v v' - sum(b) S) K', where v = sum(b r). One residual
+        of weight 1 gives the ordinary Kalman update.
+        """
+        cross, spread = self._spread(noise, slope)
+        gain = cross @ np.linalg.inv(spread)
+        combined = weights @ residuals
+        scatter = residuals.T * weights @ residuals - np.outer(combined, combined)
+        self.mean = self.mean + gain @ combined
+        covariance = self.covariance + gain @ (scatter - weights.sum() * spread) @ gain.T
+        self.covariance = (covariance + covariance.T) / 2
+
+    def _spread(self, noise: Floats, slope: Floats | None) -> tuple[Floats, Floats]:
+        """P H' and S = H P H' + R."""
+        slope = np.eye(2) if slope is None else slope
+        cross = self.covariance[:, :2] @ slope.T
+        return cross, slope @ cross[:2] + noise
