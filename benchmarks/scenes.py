@@ -49,7 +49,26 @@ def junction_from_two_poles(site_file: Path) -> Site:
         "northwest": pole((-20, 24, 14), (-5, -2), 85, (960, 540)),
         "southeast": pole((20, -22, 14), (0, -2), 85, (960, 540)),
     }
+    document["classes"].append("bus")
     return parse_site(document)
+
+
+def square(cameras: Sequence[str] = ("south", "east"), error: float = 0.0) -> Site:
+    """A 12 m square under two low cameras. The east one's ground points are `error` m off."""
+    views = {"south": pole((-2, -16, 3), (0, -2), 60), "east": pole((16, -2, 3), (2, 0), 60)}
+    for point in views["east"]["calibration"]["points"]:
+        point["ground"][1] += error  # across its line of sight, where it shows most
+    return make_site({name: views[name] for name in cameras}, box(-6, -6, 6, 6))
+
+
+def back_to_back() -> Site:
+    """A passage under two cameras on one pole. Their views meet in the plane x = 0."""
+    nadir_to_centre = 8 * math.tan(math.radians(35)) * 3 / 4
+    views = {
+        "west": pole((0, 0, 8), (-nadir_to_centre, 0)),
+        "east": pole((0, 0, 8), (nadir_to_centre, 0)),
+    }
+    return make_site(views, box(-8, -3, 8, 3))
 
 
 def scripted(
