@@ -31,7 +31,8 @@ def test_events_come_within_seconds_of_happening(scene):
         delays |= {event.type: frame.time - event.time for event in detector.step(frame)}
     assert delays.keys() >= {"entry", "zone_enter", "stop", "resume", "line_cross", "turn"}
     del delays["speed_change"]  # it has the time of its start, and is certain at its end
-    assert max(delays.values()) < 3.5
+    assert delays.pop("turn") < 4.5  # it must be over, or it could still become a U-turn
+    assert max(delays.values()) < 2.5
 
 
 def test_crossing_without_having_stopped(scene):
