@@ -40,12 +40,13 @@ def read_tsai(path: Path, image_size: tuple[int, int]) -> Perspective:
         root = ElementTree.fromstring(read_text(path, MAX_BYTES).lstrip())
         given = {key: text for part in root.iter() for key, text in part.attrib.items()}
         c = {key: parse(float, given.get(key), key, path) for key in _TSAI_KEYS + _TSAI_POSE}
-        if not all(c[key] for key in ("dpx", "dpy", "focal", "sx", "width", "height")):
+        scales = [abs(c[key]) for key in ("dpx", "dpy", "focal", "sx")]
+        if min(scales) < 1e-9 or min(c["width"], c["height"]) < 1:
             raise InputError("a size or focal length is zero; export the calibration again")
         focal = c["focal"] * c["sx"] / c["dpx"], c["focal"] / c["dpy"]
         size, bend = (int(c["width"]), int(c["height"])), c["kappa1"] * c["focal"] ** 2
         lens = Lens(size, focal, (c["cx"], c["cy"]), "tsai", (bend,)).resized(image_size)
-    except ElementTree.ParseError as error:
+    except (ElementTree.ParseError, ValueError) as error:
         raise InputError(f"{path}: {error}; give a Tsai calibration in XML") from None
     except InputError as error:
         raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None

@@ -83,4 +83,11 @@ class Polygon:
         to_start = self.array[None] - self.array[:, None]
         edges = self._edges[:, None]
         straddles = cross(edges, to_start) * cross(edges, to_start + self._edges[None]) < -1e-12
-        return bool((straddles & straddles.T).any())
+        if (straddles & straddles.T).any():
+            return True
+        # A crossing exactly at a corner straddles nothing, but its lobes wind opposite ways.
+        middles, aside = to_start[0] + self._edges / 2, 1e-6 * self._edges[:, ::-1] * (1, -1)
+        to_corner = to_start[:1] - np.r_[middles + aside, middles - aside][:, None]
+        to_next = to_corner + self._edges
+        swept = np.arctan2(cross(to_corner, to_next), (to_corner * to_next).sum(2)).sum(1)
+        return bool(np.ptp(swept) > 3.5 * np.pi)

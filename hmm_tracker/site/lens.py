@@ -37,7 +37,7 @@ class Lens:
         cls, size: tuple[int, int], k: Sequence[float], model_name: str, d: Sequence[float]
     ) -> "Lens":
         """From the fields of a CameraInfo message or a camera_calibration file."""
-        if len(k) != 9 or not np.isfinite([*k, *d]).all() or min(k[0], k[4], *size) <= 0:
+        if len(k) != 9 or not np.isfinite([*k, *d]).all() or min(k[0], k[4], *size) < 1:
             raise InputError("the camera matrix or size is empty or invalid; calibrate the camera")
         if (model_name or "plumb_bob") not in _MODELS:
             raise InputError(f"distortion model '{model_name}': {suggest(model_name, _MODELS)}")

@@ -42,7 +42,7 @@ def parse_site(document: Any, path: str | Path = "site.yaml") -> Site:
         if hasattr(site.events, "validate"):
             site.events.validate(site)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(" ".join(f"{path}: {error}".splitlines())) from None
     return site
 
 

@@ -22,6 +22,10 @@ def fit_points(
     seen, world = np.asarray(pixels, float), np.asarray(ground, float)
     if len(seen) < 4:
         raise InputError(f"{len(seen)} points are too few; give four or more")
+    if 0 < np.ptp(world, axis=0).max() < 0.01:
+        raise InputError(
+            "the ground points lie within 1 cm; give them in metres (UTM will do), not in degrees"
+        )
     _check_spread(seen, "pixels")
     _check_spread(world, "ground points")
     middle = world.mean(0)

@@ -10,6 +10,8 @@ from hmm_tracker.text import read_text
 
 MAX_BYTES = 1_000_000
 MAX_NODES = 200_000
+_LEAKED = RecursionError, ValueError, TypeError, LookupError, OverflowError, AttributeError
+"""What PyYAML lets through for deep nesting, a bad escape, or a value that defies its `!!tag`."""
 
 
 class _Loader(yaml.SafeLoader):
@@ -47,18 +49,27 @@ _Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_scalar)
 def read_yaml(path: Path) -> Any:
     text = read_text(path, MAX_BYTES).replace("\u00a0", " ")
     try:
-        document = yaml.load(text, _Loader)
+        loader = _Loader(text)
+        root = loader.get_single_node()
+        if _too_large(root):
+            raise InputError(f"{path}: more than {MAX_NODES} values, aliases included; simplify it")
+        return root and loader.construct_document(root)
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         cure = "indent with spaces" if "\\t" in str(error.problem) else "correct the YAML"
         raise InputError(f"{path}: line {line}: {error.problem}; {cure}") from None
-    except (yaml.YAMLError, RecursionError, ValueError) as error:
-        raise InputError(f"{path}: not YAML text ({error}); is it the right file?") from None
-    pending = [document]
-    for _ in range(MAX_NODES):
-        if not pending:
-            return document
-        item = pending.pop()
-        if isinstance(item, dict | list) and len(pending) < MAX_NODES:
-            pending.extend(item.values() if isinstance(item, dict) else item)
-    raise InputError(f"{path}: more than {MAX_NODES} values, aliases included; simplify it")
+    except (yaml.YAMLError, *_LEAKED) as error:
+        cause = str(error).partition("\n")[0]
+        raise InputError(f"{path}: not YAML text ({cause}); is it the right file?") from None
+
+
+def _too_large(root: yaml.Node | None) -> bool:
+    """Counted before any value is built, as building expands the aliases in a merge."""
+    pending, count = [root], 0
+    while pending and count <= MAX_NODES:
+        node = pending.pop()
+        if isinstance(node, yaml.CollectionNode):
+            count += len(node.value)
+            for item in node.value:
+                pending += item if isinstance(node, yaml.MappingNode) else [item]
+    return count > MAX_NODES
