@@ -64,8 +64,8 @@ class Table:
         yield Row("Highway", "at most 1 of 22 miscounted", _lanes(score), score["miscounted"] <= 1)
 
     def highway_masks(self) -> Iterator[Row]:
-        ours, mog2 = (scoring.highway_f_measure(self._data, method) for method in (None, "mog2"))
-        result = f"{ours:.3f} (`method: mog2`: {mog2:.3f})"
+        ours, mog2 = (scoring.highway_f_measure(self._data, mog2) for mog2 in (False, True))
+        result = f"{ours:.3f} (OpenCV's MOG2: {mog2:.3f})"
         yield Row("Highway, masks", "F-measure 0.92", result, ours >= 0.92)
 
     def caviar(self) -> Iterator[Row]:

@@ -3,7 +3,6 @@
 import zipfile
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -133,15 +132,17 @@ def highway(frames: Sequence[TrackFrame]) -> dict[str, int]:
     return {"left": lanes[0], "right": lanes[1], "miscounted": miscounted}
 
 
-def highway_f_measure(data: Path, method: str | None = None) -> float:
-    """Of masks at full size and thresholded at 128, by CDnet's rules: shadow is background."""
+def highway_f_measure(data: Path, mog2: bool = False) -> float:
+    """Of masks at full size and thresholded at 128, by CDnet's rules: shadow is background.
+
+    With `mog2`, the masks are those of OpenCV's MOG2 with its defaults, and not ours.
+    """
     clip = open_clip(data, "highway")
-    settings = replace(clip.site.foreground, method=method or clip.site.foreground.method)
-    foreground = Foreground(replace(clip.site, foreground=settings), "road")
+    ours, theirs = Foreground(clip.site, "road"), cv2.createBackgroundSubtractorMOG2()
     hits = errors = 0
     with zipfile.ZipFile(data / "highway/masks.zip") as archive:
         for index, shot in enumerate(Videos(clip.site, clip.paths).shots()):
-            mask = foreground.step(shot.stamp, shot.image)
+            mask = theirs.apply(shot.image) if mog2 else ours.step(shot.stamp, shot.image)
             if index >= HIGHWAY_FIRST:
                 stored = np.frombuffer(archive.read(f"groundtruth/gt{index + 1:06}.png"), np.uint8)
                 truth = cv2.imdecode(stored, cv2.IMREAD_GRAYSCALE)
