@@ -10,9 +10,9 @@ import numpy as np
 
 from hmm_tracker.classic.target import Target
 from hmm_tracker.classic.view import View
-from hmm_tracker.events.gates import Outline
 from hmm_tracker.records import Floats, Track, TrackFrame
 from hmm_tracker.site import Site
+from hmm_tracker.site.outline import Outline
 
 _MIN_TRAVEL = 0.5
 """m that an object must have moved to be real: a ghost in the background does not."""

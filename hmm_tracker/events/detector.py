@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from hmm_tracker.events.compound import Sequences
-from hmm_tracker.events.gates import Gates, Outline
+from hmm_tracker.events.gates import Gates
 from hmm_tracker.events.lanes import LaneChanges
 from hmm_tracker.events.modes import Modes, TrackStats
 from hmm_tracker.events.motion import Motion, Sample
@@ -19,6 +19,7 @@ from hmm_tracker.events.turns import Turns
 from hmm_tracker.events.watcher import Subject, Watcher
 from hmm_tracker.records import Event, Track, TrackFrame
 from hmm_tracker.site import Site
+from hmm_tracker.site.outline import Outline
 
 MAX_HELD = 1000
 """Events that a track can hold back before it counts as real."""

@@ -12,8 +12,8 @@ from hmm_tracker.site.event_settings import EventSettings
 
 _WINDOWS = (25, 38, 56)
 """Samples that are looked at together: about 5, 7.5 and 11 s."""
-_MIN_LENGTH = 14.0
-"""m; a shorter window is a person's sidestep or a vehicle parking."""
+_MIN_SPEED = 2.5
+"""m/s; a slower step is a person's, or a vehicle parking."""
 _MAX_LANES = 2.5
 _MAX_MISFIT = 0.04
 """The root mean square misfit that is allowed, as a share of the step."""
@@ -119,7 +119,7 @@ class LaneChanges(Watcher):
         first, last = self._path[-size], self._path[-1]
         dx, dy = last.x - first.x, last.y - first.y
         length = math.hypot(dx, dy)
-        if length < _MIN_LENGTH:
+        if length <= _MIN_SPEED * (last.time - first.time):
             return False
         early, late = (
             ((s.y - first.y) * dx - (s.x - first.x) * dy) / length

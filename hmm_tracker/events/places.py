@@ -3,12 +3,12 @@
 import math
 from collections.abc import Mapping
 
-from hmm_tracker.events.gates import Outline
 from hmm_tracker.events.motion import Sample
 from hmm_tracker.events.watcher import Subject, Watcher, apart, between
 from hmm_tracker.site import Site
 from hmm_tracker.site.event_settings import EventSettings
 from hmm_tracker.site.geometry import Point
+from hmm_tracker.site.outline import Outline
 
 _BRISK = 1.0
 """m/s across a line at which a track's first or last point needs no margin."""

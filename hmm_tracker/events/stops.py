@@ -13,8 +13,12 @@ _LEAVE = 1.0
 """m from where it stood at which an object has moved on."""
 _MAX_ACCELERATION = 1.2
 """m/s^2; with more, a low speed is a reversal or the last of the braking."""
-_APPROACH = 3.5
-"""s of moving points that are used to time a stop or a resume."""
+_APPROACH = 4.5
+"""s of moving points that are used to time a stop."""
+_GETAWAY_TIME, _GETAWAY = 1.2, 2.5
+"""A slow start is watched for this many s more, or up to this many m, to time the resume."""
+_FIRM = 2.0
+"""m/s^2; a short braking is seldom gentler."""
 _RAMPS = np.array([1e-3, 0.7, 1.4, 2.4, 4.0, 100.0])[:, None, None]
 """s; the braking times that are tried."""
 
@@ -25,16 +29,23 @@ def rest_begins(times: Floats, ground: Floats) -> float:
     Each candidate is a steady speed, an even braking that ends at some time, and rest. The answer
     is the mean of those times, weighted by how well each candidate fits.
     """
-    every = math.ceil(len(times) / 64)
-    times, ground = times[::every], ground[::every] - ground[::every].mean(0)
+    starts = np.arange(0, len(times), math.ceil(len(times) / 48))
+    counts = np.diff([*starts, len(times)])
+    times = np.add.reduceat(times, starts) / counts
+    ground = np.add.reduceat(ground - ground[0], starts) / counts[:, None]
+    ground -= ground.mean(0)
     ends = np.linspace(times[0], times[-1], 48)
     left = np.maximum(ends[:, None] - times, 0)
     shapes = np.where(left < _RAMPS, left**2 / (2 * _RAMPS), left - _RAMPS / 2)
     shapes -= shapes.mean(-1, keepdims=True)
-    explained = ((shapes @ ground) ** 2).sum(-1) / ((shapes**2).sum(-1) + 1e-18)
+    power = (shapes**2).sum(-1) + 1e-18
+    explained = ((shapes @ ground) ** 2).sum(-1) / power
     misfit = np.maximum((ground**2).sum() - explained, 0)
     variance = misfit.min() / max(2 * len(times) - 6, 1) + 1e-4
-    weights = np.exp((misfit.min() - misfit) / (2 * variance)).sum(0)
+    braking = np.sqrt(explained / power) / _RAMPS[:, 0]
+    prior = np.clip(braking / _FIRM, 0.05, 1) ** 4
+    prior[-1] = 1  # gentle braking is usual if it is also long
+    weights = (prior * np.exp((misfit.min() - misfit) / (2 * variance))).sum(0)
     return float(weights @ ends / weights.sum())
 
 
@@ -50,21 +61,32 @@ class Stops(Watcher):
         """Where the object stands, with the time at which it arrived."""
         self._stop: Sample | None = None
         self._moving_since: float | None = None
+        self._left: Sample | None = None
+        """Where it was first seen to have left."""
 
     def step(self, before: Sample, now: Sample) -> None:
         slow = now.speed < self._settings.stop_speed
         still = slow and math.hypot(now.along, now.across) < _MAX_ACCELERATION
         self._now = now.time
+        if self._rest and self._left and slow:  # it only moved up
+            self._leave(self._rest, self._left)
         if self._rest is None:
             if not still:
-                if self._moving_since is None and now.speed > 2 * self._settings.stop_speed:
+                surely = self._settings.stop_speed * (2 if now.whole else 4)
+                if self._moving_since is None and now.speed > surely:
                     self._moving_since = now.time
                 return
             self._rest = now._replace(time=self._arrival(now))
         if still:
             self._stand(self._rest, now, now.time - before.time)
-        elif not slow and apart(self._rest, now) > _LEAVE:
-            self._leave(self._rest, now)
+        elif not slow and (gone := apart(self._rest, now)) > _LEAVE:
+            self._left = self._left or now
+            if gone > _GETAWAY or now.time - self._left.time >= _GETAWAY_TIME:
+                self._leave(self._rest, now)
+
+    def finish(self, last: Sample) -> None:
+        if self._rest and self._left:
+            self._leave(self._rest, last)
 
     def undecided(self) -> float:
         if self._stop is not None:
@@ -109,10 +131,11 @@ class Stops(Watcher):
     def _leave(self, rest: Sample, now: Sample) -> None:
         time = now.time
         if self._stop is not None:
-            begin = max(self._still_at - 2.0, rest.time)
+            begin = max(self._still_at - 3.0, rest.time)
             points = self._motion.points(begin, now.time + self._settings.smoothing)[::-1]
             if len(points) >= 4:
                 time -= rest_begins(now.time - points[:, 0], points[:, 1:])
             duration = time - self._stop.time
             self._subject.emit("resume", rest._replace(time=time), self._zone, duration)
-        self._rest, self._stop, self._moving_since = None, None, time
+        self._rest = self._stop = self._left = None
+        self._moving_since = time

@@ -22,6 +22,7 @@ from hmm_tracker.site.geometry import Polygon
 UNKNOWN_CLASS = "unknown"
 MAX_CLASSES = 256
 _COLUMNS = {"time": datetime, "id": str, "class": str, "x": float, "y": float}
+_VELOCITY_TIME = 0.5
 _INTEGER = re.compile(r"(-?[0-9]{1,18})([.,]0+)?")
 log = logging.getLogger("hmm_tracker")
 
@@ -86,26 +87,27 @@ class TrackTable:
         return self._db.execute("SELECT number, id FROM track ORDER BY number")
 
     def frames(self) -> Iterator[TrackFrame]:
-        """One frame per distinct time, in order. Velocity is that since the track's last row."""
+        """One frame per distinct time, in order. Velocity is a running mean over about 0.5 s."""
         rows = self._db.execute(
             "SELECT time, number, class, x, y, last FROM point JOIN track USING (id) "
             "ORDER BY time, number"
         )
-        previous: dict[int, tuple[float, Track]] = {}
+        previous: dict[int, tuple[float, float, Track]] = {}
         ending: list[int] = []
         for time, group in itertools.groupby(rows, itemgetter(0)):
             ended, ending, tracks = tuple(ending), [], []
             for _, number, kind, x, y, last in group:
-                vx = vy = heading = 0.0
+                vx = vy = heading = span = 0.0
                 if number in previous:
-                    then, old = previous.pop(number)
-                    vx, vy = (x - old.x) / (time - then), (y - old.y) / (time - then)
+                    then, kept, old = previous.pop(number)
+                    span = kept + (time - then)
+                    vx, vy = (kept * old.vx + x - old.x) / span, (kept * old.vy + y - old.y) / span
                     heading = math.atan2(vy, vx) if vx or vy else old.heading
                 tracks.append(Track(number, kind, x, y, vx, vy, heading))
                 if time == last:
                     ending.append(number)
                 else:
-                    previous[number] = time, tracks[-1]
+                    previous[number] = time, min(span, _VELOCITY_TIME), tracks[-1]
             yield TrackFrame(time, tuple(tracks), ended)
 
     def paths(self) -> Iterator[tuple[int | str, str, Floats]]:

@@ -1,14 +1,22 @@
+import dataclasses
 import gc
+import itertools
 import json
 import math
+import re
+from pathlib import Path
 
 import numpy as np
 import pytest
+import yaml
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.events import EventDetector
 from hmm_tracker.events.kinds import FIELDS, from_json, to_json
 from hmm_tracker.records import Track, TrackFrame
+from hmm_tracker.site import parse_site
+from hmm_tracker.site.event_kinds import WORDS
+from hmm_tracker.site.event_settings import EventSettings, Zone
 
 BOX = [[-8, -3], [0, -3], [0, 3], [-8, 3]]
 PLACES = {"lines": {"bar": [[0, -4], [0, 4]]}, "zones": {"box": {"polygon": BOX}}}
@@ -133,3 +141,12 @@ def test_a_bad_rule_is_refused_by_its_key(scene, settings, message):
 def test_a_rule_for_a_class_that_never_comes_is_pointed_out(scene, caplog):
     EventDetector(scene.site(zones={"box": {"polygon": BOX, "restricted": ["cra"]}}))
     assert "zones.box.restricted: no track has the class 'cra'" in caplog.text
+
+
+def test_the_manual_has_every_event_field_and_setting_and_its_example_loads():
+    manual = (Path(__file__).parents[2] / "docs/events.md").read_text(encoding="utf-8")
+    settings = [field.name for kind in (EventSettings, Zone) for field in dataclasses.fields(kind)]
+    words = set(re.findall(r"\w+", manual))
+    assert {*FIELDS, *itertools.chain(*FIELDS.values(), *WORDS.values()), *settings} <= words
+    site = parse_site(yaml.safe_load(manual.split("```yaml")[1].split("```")[0]))
+    assert site.events.speed_limit.of("truck") == 11.1

@@ -82,6 +82,12 @@ def test_a_two_minute_wait_is_one_stop_and_one_resume(scene, speed):
     assert resume.fields["duration"] == pytest.approx(120, abs=0.7)
 
 
+def test_moving_up_in_a_queue_is_a_resume_and_a_new_stop(scene):
+    scene.add((0, -20, 0), (4, 0, 0), (14, 0, 0), (16, 2, 0), (26, 2, 0), (30, 22, 0), noise=0.1)
+    times = [event.time for event in scene.events("stop", "resume")]
+    assert times == pytest.approx([4, 14, 16, 26], abs=0.5)
+
+
 def test_an_about_face_is_a_u_turn_and_no_stop(scene):
     scene.add((0, -14, 0), (10, 0, 0), (20, -14, 0), kind="pedestrian", noise=0.1)
     assert [e.fields.get("direction") for e in scene.events("turn", "stop")] == ["u_turn"]
@@ -108,3 +114,18 @@ def test_real_junction(data):
     assert result["movements"] >= 0.99
     assert result["turns"] >= 0.97
     assert result["straight_with_turn"] <= 0.01
+
+
+def test_a_walkers_stop_is_timed_and_a_sidestep_is_no_lane_change(scene):
+    for _ in range(10):
+        scene.add(
+            (0, -8, 0),
+            (6, 0, 0),
+            (10, 0, 0),
+            (14, 6, 0),
+            (17, 10, 2.5),
+            (22, 18, 2.5),
+            hertz=5,
+            noise=0.2,
+        )
+    assert [e.time for e in scene.events("stop", "lane_change")] == pytest.approx([6] * 10, abs=0.5)

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from hmm_tracker.events.gates import Outline
 from hmm_tracker.site.geometry import Polygon
+from hmm_tracker.site.outline import Outline
 
 LINE = {"lines": {"bar": [[0, -4], [0, 4]]}}
 BOX = [[-10, -3], [10, -3], [10, 3], [-10, 3]]
@@ -92,7 +92,7 @@ def test_a_stall_is_not_a_wait_where_waiting_is_normal(scene):
     for x in (0, 15):
         scene.add((0, -20, 0), (4, x, 0), (64, x, 0), (68, 28, 0), noise=0.1)
     keys = zone(waiting=True) | {"events": {"stall_after": 30}}
-    assert scene.values("stop", "zone", **keys) == [("box",), (None,)]
+    assert {e.id: e.fields["zone"] for e in scene.events("stop", **keys)} == {1: "box", 2: None}
     (stall,) = scene.events("violation", **keys)
     assert (stall.id, stall.fields["rule"], round(stall.time)) == (2, "stall", 34)
 
