@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import cv2
 import numpy as np
@@ -11,7 +12,7 @@ import numpy as np
 from hmm_tracker.io.recording import Shot
 from hmm_tracker.io.video import Footage, Videos
 from hmm_tracker.offline import Pipeline, track
-from hmm_tracker.records import TrackFrame
+from hmm_tracker.records import Image, TrackFrame
 from hmm_tracker.site import Site, load_site
 from hmm_tracker.site.camera_model import Perspective
 from hmm_tracker.site.geometry import Polygon
@@ -52,12 +53,7 @@ class Clip:
     def halved(self) -> list[TrackFrame]:
         """As if filmed and calibrated at half the width and height."""
         cameras = {name: _halved(camera) for name, camera in self.site.cameras.items()}
-        shots = (
-            s._replace(
-                image=cv2.resize(s.image, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA)
-            )
-            for s in self._videos().shots()
-        )
+        shots = self._edited(lambda i: cv2.resize(i, None, None, 0.5, 0.5, cv2.INTER_AREA))
         return self._run(replace(self.site, cameras=cameras), shots)
 
     def mirrored(self) -> list[TrackFrame]:
@@ -70,7 +66,7 @@ class Clip:
             area=_moved(site.area, lambda x, y: (-x, y)),
             gates={name: _moved(gate, lambda x, y: (-x, y)) for name, gate in site.gates.items()},
         )
-        shots = (s._replace(image=cv2.flip(s.image, 1)) for s in self._videos().shots())
+        shots = self._edited(lambda image: cv2.flip(image, 1))
         return [
             TrackFrame(
                 frame.time,
@@ -105,6 +101,9 @@ class Clip:
 
     def _videos(self) -> Videos:
         return Videos(self.site, self.paths)
+
+    def _edited(self, edit: Callable[[Image], Any]) -> Iterator[Shot]:
+        return (shot._replace(image=edit(shot.image)) for shot in self._videos().shots())
 
     def _run(self, site: Site, shots: Iterable[Shot]) -> list[TrackFrame]:
         batches = Pipeline(site, self._videos()).run(shots)

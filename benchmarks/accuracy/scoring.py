@@ -110,7 +110,8 @@ def radeberg(data: Path, frames: Sequence[TrackFrame]) -> dict[str, Any]:
         for time, name, origin, goal in read_rows(data / "radeberg/corner_truth.csv", columns)
     ]
     junction = Polygon(tuple(start for start, _ in RADEBERG_LINES.values()))
-    whole, cut_off = [], []
+    whole: list[Event] = []
+    cut_off: list[Event] = []
     for name, path in paths_of(frames):
         path = path[junction.contains(path[:, 1:])]
         if len(path) and name != "pedestrian":
@@ -145,7 +146,7 @@ def highway_f_measure(data: Path, mog2: bool = False) -> float:
             mask = theirs.apply(shot.image) if mog2 else ours.step(shot.stamp, shot.image)
             if index >= HIGHWAY_FIRST:
                 stored = np.frombuffer(archive.read(f"groundtruth/gt{index + 1:06}.png"), np.uint8)
-                truth = cv2.imdecode(stored, cv2.IMREAD_GRAYSCALE)
+                truth: Any = cv2.imdecode(stored, cv2.IMREAD_GRAYSCALE)
                 found = cv2.resize(mask, truth.shape[::-1]) >= 128
                 hits += np.count_nonzero(found & (truth == 255))
                 errors += np.count_nonzero(np.where(found, truth <= 50, truth == 255))

@@ -89,7 +89,7 @@ class Lens:
         folds = np.flatnonzero(~(np.diff(radius) > 0))
         if len(folds):
             radius[folds[0] :] = radius[folds[0]] + r[folds[0] :] - r[folds[0]]
-        return angle, radius
+        return np.asarray(angle, float), radius
 
     def project(self, rays: Floats) -> Floats:
         """Rays (N x 3) as pixels (N x 2); NaN for those that point behind the lens."""

@@ -58,7 +58,7 @@ def _homography(world: Floats, flat: Floats) -> Floats:
     plane = cv2.findHomography(world, flat)[0]
     if plane is None or (np.c_[world, np.ones(len(world))] @ plane[2]).min() <= 0:
         raise InputError("no camera can see the points in this order; check for swapped pairs")
-    if np.linalg.det(plane) > 0:
+    if np.linalg.det(np.asarray(plane, float)) > 0:
         raise InputError(
             "the ground points are mirrored; seen from above, y must point left of x: "
             "swap the two, or negate one"

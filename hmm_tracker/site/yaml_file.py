@@ -36,6 +36,10 @@ class _Loader(yaml.SafeLoader):
             return node.value
         return self.construct_yaml_int(node)
 
+    def construct_text(self, node: yaml.ScalarNode) -> Any:
+        """A date is a name here."""
+        return self.construct_scalar(node)
+
     def construct_switch(self, node: yaml.ScalarNode) -> Any:
         """Only true and false are booleans, so `no` can name a gate in a value too."""
         return {"true": True, "false": False}.get(node.value.lower(), node.value)
@@ -43,7 +47,7 @@ class _Loader(yaml.SafeLoader):
 
 _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_number)
 _Loader.add_constructor("tag:yaml.org,2002:bool", _Loader.construct_switch)
-_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_scalar)
+_Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_text)
 
 
 def read_yaml(path: Path) -> Any:
