@@ -14,9 +14,11 @@ from hmm_tracker.site.tracker_settings import ForegroundSettings
 CHECK_S = 0.25  # between searches for ghosts
 # A still blob is a ghost if this many times more places on its outline say so than deny it.
 GHOST_RATIO = 1.3
-SURE_RATIO = 3.0  # where the background is confirmed; the blob must then be still for STILL_S
+SETTLED_RATIO = 0.6  # once it has been still for STILL_S
+SURE_RATIO = 3.0  # after that time, where the background is confirmed
 STILL_S = 1.5
 GHOST_SHARE = 0.12  # of the outline must say so
+EDGED = 0.15  # of an object's outline has new contrast; light has less
 MIN_OUTLINE = 10  # pixels
 MIN_SHIFT = 0.3  # pixels of shake that are worth undoing
 CHANGED_SCENE = 0.7  # share of the picture that, changed for CHANGED_SCENE_S, restarts the model
@@ -82,7 +84,7 @@ class AdaptiveModel:
         pixels.compare(planes, scene, gain, self._settings.threshold)
         pixels.classify(scene, self._labels)
         labels: Any = cv2.medianBlur(self._labels, 3)
-        mask = self._objects(labels)
+        mask = self._objects(planes, scene, labels)
         self._held = cv2.dilate(mask, _BOX5)
         self._learn(dt, planes, scene, gain)
         self._since_check += dt
@@ -120,12 +122,18 @@ class AdaptiveModel:
             np.asarray(cv2.warpAffine(frame, back, size, borderMode=cv2.BORDER_REPLICATE))
         )
 
-    def _objects(self, labels: Image) -> Image:
-        """Changed pixels as solid blobs without specks. Shadows beside them stay uncertain."""
+    def _objects(self, planes: Image, scene: pixels.Scene, labels: Image) -> Image:
+        """Changed pixels as solid blobs, if they have edges. Shadows beside them stay uncertain."""
         changed = cv2.threshold(labels, pixels.SHADED, 255, cv2.THRESH_BINARY)[1]
         solid = cv2.morphologyEx(changed, cv2.MORPH_CLOSE, _BOX3)
         mask = np.asarray(cv2.subtract(labels, changed), np.uint8)
-        cv2.drawContours(mask, _outlines(solid, MIN_OUTLINE), -1, (255,), cv2.FILLED)
+        outlined = []
+        for outline in _outlines(solid, MIN_OUTLINE):
+            real, _, places = pixels.outline_votes(outline, planes, scene.background, labels)
+            if real >= EDGED * places:
+                outlined.append(outline)
+        cv2.drawContours(mask, outlined, -1, (255,), cv2.FILLED)
+        self._changed = cv2.max(mask, solid)
         return mask
 
     def _learn(self, dt: float, planes: Image, scene: pixels.Scene, gain: pixels.Plane) -> None:
@@ -141,15 +149,18 @@ class AdaptiveModel:
         frame, and the ghost's in the background.
         """
         still_for, tolerance = scene.still_for, round(self._settings.threshold)
-        pixels.time_stillness(planes, self._checked, mask, self._since_check, tolerance, scene)
+        pixels.time_stillness(
+            planes, self._checked, self._changed, self._since_check, tolerance, scene
+        )
         self._checked, longest, ghosts = planes, still_for.max(), []
         doubtful = scene.history < pixels.CONFIRMED
-        for still, ratio in (
-            ((still_for > 0) & doubtful, GHOST_RATIO),
-            (still_for > STILL_S, SURE_RATIO),
-        ):
+        tests = [((still_for > 0) & doubtful, GHOST_RATIO)]
+        if longest > STILL_S:
+            settled = still_for > STILL_S
+            tests += [(settled & doubtful, SETTLED_RATIO), (settled, SURE_RATIO)]
+        for still, ratio in tests:
             for outline in _outlines(still.view(np.uint8), 4):
-                real, ghostly = pixels.outline_votes(outline, planes, scene.background, labels)
+                real, ghostly, _ = pixels.outline_votes(outline, planes, scene.background, labels)
                 if ghostly > max(ratio * real, GHOST_SHARE * len(outline), 2):
                     ghosts.append(outline)
         if ghosts or longest > self._settings.hold_time:

@@ -121,15 +121,15 @@ def _sweep_light(scene: Scene, y: int, light: Plane, labels: Image) -> None:
     brighter, colour, level = scene.brighter[y], scene.colour[y], scene.level[y]
     limit, row = scene.limit[y], labels[y]
     for x in range(len(row)):
-        scale = level[x] + f32(60)
-        expected = light[x] * scale
+        scale = level[x] + f32(120)  # glare adds light, and a cloud multiplies it
+        expected = min(light[x] * scale, f32(255) - level[x])
         off = brighter[x] - expected
-        slack = f32(LIGHT_STEP**2) * limit[x] + f32(0.06) * expected * expected
+        slack = f32(LIGHT_STEP**2) * limit[x] + f32(0.12) * expected * expected
         smooth = (off * off < slack) & (colour[x] < limit[x] + slack)
         followed = light[x] + f32(LIGHT_FOLLOW) * off / scale
-        kept = f32(0) if brighter[x] * brighter[x] < limit[x] else light[x]
-        light[x] = followed if smooth else kept
-        row[x] = np.uint8(0) if smooth else row[x]
+        kept = light[x] * f32(brighter[x] * brighter[x] >= limit[x])
+        light[x] = kept + f32(smooth) * (followed - kept) + f32(1e-12)  # denormals are slow
+        row[x] *= np.uint8(not smooth)
 
 
 @kernel
@@ -146,8 +146,9 @@ def classify(scene: Scene, labels: Image) -> None:
         limit, row = scene.limit[y], labels[y]
         for x in range(columns):
             dimmed = (brighter[x] < 0) & (brighter[x] > f32(SHADOW_DARKEST - 1) * level[x])
-            label = SHADED if dimmed & (colour[x] < f32(0.25) * limit[x]) else CHANGED
-            row[x] = label if brighter[x] * brighter[x] + colour[x] > limit[x] else 0
+            shaded = dimmed & (colour[x] < f32(0.25) * limit[x])
+            changed = brighter[x] * brighter[x] + colour[x] > limit[x]
+            row[x] = f32(changed) * (f32(CHANGED) - f32(shaded) * f32(CHANGED - SHADED))
         _sweep_light(scene, y, light[0], labels)
     for y in range(rows - 1, -1, -1):
         _sweep_light(scene, y, light[1], labels)
@@ -167,21 +168,21 @@ def learn(frame: Image, scene: Scene, held: Image, gain: Plane, rate: float, noi
         brighter, colour = scene.brighter[y], scene.colour[y]
         noise, limit = scene.noise[y], scene.limit[y]
         for x in range(len(keep)):
-            square = min(brighter[x] * brighter[x] + colour[x], limit[x])
+            square = min(brighter[x] * brighter[x] + colour[x] + f32(1e-6), limit[x])
             noise[x] += f32(0) if keep[x] else f32(noisy) * (square - noise[x])
 
 
 @lean_kernel
 def outline_votes(
     outline: NDArray[Any], frame: Image, background: Plane, labels: Image
-) -> tuple[int, int]:
+) -> tuple[int, int, int]:
     """Look across an outline (N x 1 x 2, as OpenCV winds it) wherever it meets empty scene.
 
-    Returns at how many places the frame has clearly more contrast, and at how many the
-    background has.
+    Returns at how many places the frame has clearly more contrast, at how many the background
+    has, and how many there are in all.
     """
     rows, columns = labels.shape
-    count, in_frame, in_background = len(outline), 0, 0
+    count, in_frame, in_background, places = len(outline), 0, 0, 0
     for i in range(count):
         ahead, behind = outline[(i + 2) % count, 0], outline[(i - 2) % count, 0]
         nx, ny = np.sign(behind[1] - ahead[1]), np.sign(ahead[0] - behind[0])
@@ -199,7 +200,8 @@ def outline_votes(
             before += abs(background[c, in_y, in_x] - background[c, out_y, out_x])
         in_frame += now > 1.5 * before + 6
         in_background += before > 1.5 * now + 6
-    return in_frame, in_background
+        places += 1
+    return in_frame, in_background, places
 
 
 @lean_kernel

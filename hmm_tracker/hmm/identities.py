@@ -8,6 +8,7 @@ from hmm_tracker.records import Floats, Track
 from hmm_tracker.site import Site
 
 MIN_LIFE_S = 0.35  # an object is reported once it is known to last this long
+VOTE_MEMORY = 0.96  # of its votes for a class, an object keeps this share in each step
 MOVING = 0.5  # m/s above which the velocity gives a heading
 
 
@@ -60,7 +61,8 @@ class Identities:
         tracks = []
         for estimate in estimates:
             identity = self._known.setdefault(estimate.label, _Identity())
-            identity.votes[estimate.kind] = identity.votes.get(estimate.kind, 0) + estimate.weight
+            votes = {kind: VOTE_MEMORY * vote for kind, vote in identity.votes.items()}
+            identity.votes = votes | {estimate.kind: votes.get(estimate.kind, 0) + estimate.weight}
             # One that lingers on the area's edge keeps its track until it is clearly outside.
             slack = 0.3 + self._classes[estimate.kind].size[0] / 8
             if self._qualifies(estimate) or (identity.reported and estimate.outside < slack):

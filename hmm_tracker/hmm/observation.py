@@ -11,6 +11,7 @@ from hmm_tracker.records import Floats, Image
 from hmm_tracker.site import Site
 
 POSES = 1 << 16
+GATE_RIM = 0.75  # m around a gate that count as in it
 RASTER_CELLS = 200  # along the longer side
 LONGEST_STEP_S = 0.2  # a frame after a longer gap is worth no more than this
 
@@ -62,7 +63,8 @@ class Observation:
         self.run["evidence"] = self._site.tracker.evidence * min(dt, LONGEST_STEP_S)
         if self.run["poses"] > POSES // 2:
             self.forget_poses()
-        trust = [view.steepness**2 * (view.camera.name in masks) for view in self.views]
+        pairs = zip(self.views, self.scene.cameras["quality"].tolist(), strict=True)
+        trust = [v.steepness**1 * max(q, 0.08) * (v.camera.name in masks) for v, q in pairs]
         best = max(trust) or 1.0
         self.scene.cameras["weight"] = [value / best for value in trust]
         return [c for c, value in enumerate(trust) if value]
@@ -102,6 +104,8 @@ class Observation:
         )
         areas = np.array([side_area(kind) for kind in classes])
         kinds["worth"] = (areas / areas.min()) ** 0.25
+        vehicles = areas[kinds["turns"] & (kinds["width"] > 1.0)]
+        kinds["bulk"] = np.log(np.maximum(areas / vehicles.min(initial=np.inf), 1))
         return kinds
 
     def _ground(self) -> layout.Ground:
@@ -114,6 +118,6 @@ class Observation:
         points = np.stack(np.meshgrid(*axes), -1)
         gated = np.zeros(points.shape[:2], bool)
         for gate in self._site.gates.values():
-            gated |= gate.contains(points)
+            gated |= gate.distance(points) < GATE_RIM
         self.run["corner"], self.run["pitch"] = low - self.origin, pitch
         return layout.Ground(area.distance(points), gated)

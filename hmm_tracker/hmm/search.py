@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from hmm_tracker.hmm.identities import Estimate
-from hmm_tracker.hmm.kernels import beam, births, commit, evidence, grouping, layout
+from hmm_tracker.hmm.kernels import beam, births, commit, evidence, grouping, layout, splits
 from hmm_tracker.hmm.observation import Observation
 from hmm_tracker.records import Image
 from hmm_tracker.site import Site
@@ -32,7 +32,7 @@ class BeamSearch:
             5 * settings.entry_cost,
         )
         run["slots"] = math.ceil((settings.max_delay + commit.WINDOW) * settings.max_rate) + 8
-        rows = MAX_NODES + _BIRTH_NODES + layout.MAX_LABELS + 32
+        rows = MAX_NODES + _BIRTH_NODES + 2 * layout.MAX_LABELS + 32
         self._search = layout.Search(
             nodes=np.zeros((MAX_NODES + _BIRTH_NODES) * run["slots"] + 1, layout.NODE),
             groups=np.zeros(layout.MAX_LABELS, layout.GROUP),
@@ -47,6 +47,7 @@ class BeamSearch:
         )
         self._estimates = np.zeros(layout.MAX_LABELS, layout.ESTIMATE)
         self._labels = np.zeros(layout.MAX_LABELS, np.int64)
+        self._may_split = self._scene.kinds["turns"].sum() > 1
         self.frame = self.committed = 0
 
     def step(self, dt: float, masks: Mapping[str, Image]) -> bool:
@@ -66,6 +67,10 @@ class BeamSearch:
             evidence.weigh(scene, search, c, view.usual_weights, view.weights)
             self.observation.integrate(c, masks[view.camera.name])
         beam.advance(scene, search)
+        for c, _ in cameras:
+            evidence.rate_view(scene, search, c)
+        if self._may_split:
+            splits.seek_splits(scene, search)
         for c, view in cameras:
             births.seek_births(scene, ground, search, c, view.rays, view.blocks, view.queue)
         return bool(run["limited"] or run["width"] < run["beam"])

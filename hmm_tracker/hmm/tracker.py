@@ -132,7 +132,7 @@ class HmmTracker:
             overdue = waited >= cap
             if waited < LOOK_AHEAD_S and not overdue:
                 break
-            agreed = self._search.agrees(float(waited), force=overdue)
+            agreed = self._search.agrees(1.0 if overdue else waited / cap, force=overdue)
             if not (agreed or overdue):
                 break
             frames += self._commit(forced=not agreed)

@@ -76,6 +76,7 @@ class View:
         record["centre"] = np.add(lens.centre, 0.5) * self._scale
         record["tangential"] = lens.tangential
         record["overhead"] = isinstance(self.camera.model, Overhead)
+        record["quality"] = 0.4
         record["columns"], record["rows"] = self.size
         off_axis = np.maximum(np.arange(LENS_SAMPLES + 2) * LENS_REACH / LENS_SAMPLES, 1e-4)
         record["lens"] = np.interp(2 * np.arctan(off_axis), *lens.profile) / off_axis

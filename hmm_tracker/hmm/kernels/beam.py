@@ -32,7 +32,7 @@ def new_node(run: Record) -> int:
 
 
 @subroutine
-def _neighbours(scene: Scene, search: Search, m: int) -> int:
+def list_neighbours(scene: Scene, search: Search, m: int) -> int:
     """List the best poses of other groups' objects that member `m` might touch."""
     count = 0
     for n in range(scene.run[0].members):
@@ -51,7 +51,7 @@ def _neighbours(scene: Scene, search: Search, m: int) -> int:
 
 
 @subroutine
-def _companions(
+def list_companions(
     scratch: Record, nodes: Table, count: int, row: Record, columns: int, skipped: int
 ) -> int:
     for column in range(columns):
@@ -106,7 +106,7 @@ def _propose(
             count, top = count + 1, max(top, row.score)
             continue
         node = search.nodes[row.node[column]]
-        others = _companions(scene.scratch[0], search.nodes, near, row, columns, column)
+        others = list_companions(scene.scratch[0], search.nodes, near, row, columns, column)
         tried, best = climb(scene, search.trials, node, pose, others)
         without = row.score - search.trials[0].gain + collision_cost(scene, pose, others)
         _offer(moves[count], without - node.exit_cost, r, none, 0.0, step)
@@ -120,11 +120,14 @@ def _propose(
             if trial.value > search.trials[best].value - SAME_PATH:
                 _offer(moves[count], without + trial.value, r, trial.pose, trial.gain, step)
                 count += 1
+        speed = math.hypot(node.mean[2], node.mean[3])
         for kind in range(len(scene.kinds) if first else 0):
             due = (run.frame + node.label + kind) % RECLASS_EVERY == 0 and node.support > 0.05
             unlike = abs(math.log(scene.kinds[kind].length / scene.kinds[node.kind].length))
             due &= node.age < YOUNG or unlike < UNLIKE
-            if due and (kind != node.kind or scene.kinds[kind].turns):
+            if due and (
+                kind != node.kind or (scene.kinds[kind].turns and (speed > 1 or node.age < YOUNG))
+            ):
                 trial = _reclassed(scene, search, node, kind, others)
                 cost = RECLASS_YOUNG + (RECLASS_OLD - RECLASS_YOUNG) * min(node.age / YOUNG, 1.0)
                 score = without + trial.value - cost * run.entry_cost
@@ -198,18 +201,18 @@ def advance(scene: Scene, search: Search) -> None:
             rows[r] = search.next_rows[group.first + r]
         for m in range(root, run.members):  # score the predicted scene; moves then amend it
             if members[m].root == root:
-                near, column = _neighbours(scene, search, m), members[m].column
+                near, column = list_neighbours(scene, search, m), members[m].column
                 for r in range(group.count):
                     pose = np.int64(rows[r].pose[column])
                     if pose != NONE:
-                        others = _companions(
+                        others = list_companions(
                             scene.scratch[0], search.nodes, near, rows[r], column, column
                         )
                         rows[r].score += added_evidence(scene, pose, others)
                         rows[r].score -= collision_cost(scene, pose, others)
         for m in range(root, run.members):
             if members[m].root == root:
-                near, column = _neighbours(scene, search, m), members[m].column
+                near, column = list_neighbours(scene, search, m), members[m].column
                 moves = _propose(scene, search, rows[: group.count], group.columns, column, near)
                 group.count = _select(scene, search, rows, column, moves)
                 for r in range(group.count):
@@ -217,4 +220,4 @@ def advance(scene: Scene, search: Search) -> None:
         for m in range(root, run.members):
             if members[m].root == root:
                 members[m].pose = rows[0].pose[members[m].column]
-        group.first, used, g = used, used + group.count, g + 1
+        group.first, used, g = used, used + group.count + 1, g + 1

@@ -26,7 +26,7 @@ from hmm_tracker.jit import lean_kernel, subroutine
 LEAST = 0.1  # of a full silhouette of the smallest class: the least that is worth a try
 MAX_PATCHES = 48  # tried in one camera and step
 START_HEADINGS = 4
-BIRTH_CAP = 0.25
+BIRTH_CAP = 0.35
 
 
 @subroutine
@@ -95,14 +95,23 @@ def _first_guess(
 
 
 @subroutine
-def _insert(search: Search, group: Record, score: float, node: int, pose: int) -> None:
+def fit(scene: Scene, search: Search, pose: int, others: int) -> Record:
+    """The best trial near `pose` for an object with no past."""
+    at, vague = scene.poses[pose], search.nodes[len(search.nodes) - 1]
+    loosen(vague, scene.kinds[at.kind], np.float64(at.x), np.float64(at.y), np.float64(at.heading))
+    vague.worth, vague.label, vague.solo = full_worth(scene, pose), scene.run[0].labels, 0.0
+    return search.trials[climb(scene, search.trials, vague, pose, others)[1]]
+
+
+@subroutine
+def insert_row(search: Search, group: Record, row: Record) -> None:
+    """Add a hypothesis to a group, in order of score."""
+    summarise(row, group.columns, search.nodes)
     at = group.first + group.count
-    while at > group.first and search.rows[at - 1].score < score:
+    while at > group.first and search.rows[at - 1].score < row.score:
         search.rows[at] = search.rows[at - 1]
         at -= 1
-    row = search.rows[at]
-    row.score, row.node[0], row.pose[0] = score, node, pose
-    summarise(row, group.columns, search.nodes)
+    search.rows[at] = row
     group.count += 1
 
 
@@ -111,7 +120,7 @@ def _try_birth(
     scene: Scene, ground: Ground, search: Search, c: int, middle: Table, foot: Table
 ) -> None:
     """Open a group for a patch. Its hypotheses are: nothing, or one object of each class."""
-    run, others, vague = scene.run[0], np.int64(0), search.nodes[len(search.nodes) - 1]
+    run, others, row = scene.run[0], np.int64(0), search.spare[0]
     for m in range(run.members):
         if search.members[m].pose != NONE:
             scene.scratch[0].others[others], scene.scratch[0].labels[others] = (
@@ -121,17 +130,14 @@ def _try_birth(
             others += 1
     group, last = search.groups[run.groups], search.groups[max(run.groups - 1, 0)]
     group.first, group.count, group.columns = last.first + last.count if run.groups else 0, 0, 1
-    _insert(search, group, 0.0, np.int64(NONE), np.int64(NONE))
+    row.score, row.node[0], row.pose[0] = 0.0, NONE, NONE
+    insert_row(search, group, row)
     likeliest, most = NONE, 0.0
     for kind in range(len(scene.kinds)):
         pose = _first_guess(scene, ground, c, kind, middle, foot, others)
         if pose == 0:
             continue
-        at = scene.poses[pose]
-        loosen(vague, scene.kinds[kind], np.float64(at.x), np.float64(at.y), np.float64(at.heading))
-        vague.worth, vague.label = full_worth(scene, pose), run.labels
-        vague.solo = 0.0
-        trial = search.trials[climb(scene, search.trials, vague, pose, others)[1]]
+        trial = fit(scene, search, pose, others)
         border, beyond = border_state(scene, ground, trial.pose)
         if beyond or trial.value < 0.5 * LEAST * run.evidence:
             continue
@@ -139,13 +145,10 @@ def _try_birth(
         run.nodes += 1
         start(scene, ground, search.nodes[node], trial.pose, trial.gain)
         cost = run.entry_cost * (1.0 if border else BIRTH_ELSEWHERE)
-        _insert(
-            search,
-            group,
-            min(trial.value, BIRTH_CAP * run.evidence) + 0.1 * trial.value - cost,
-            node,
-            trial.pose,
-        )
+        # These pixels are still weighted for the smallest class, so a large one earns too much.
+        row.score = min(trial.value, BIRTH_CAP * run.evidence) + 0.1 * trial.value - cost
+        row.node[0], row.pose[0] = node, trial.pose
+        insert_row(search, group, row)
         if trial.value > most:
             likeliest, most = trial.pose, trial.value
     if group.count > 1:  # later patches, and other cameras, must not propose the same object
@@ -168,7 +171,7 @@ def seek_births(
             if mass < LEAST * run.evidence * scene.cameras[c].weight:
                 continue
             full = (run.nodes + len(scene.kinds) + 2) * run.slots > len(search.nodes)
-            if tries == MAX_PATCHES or run.members >= MAX_LABELS - 1 or full:
+            if tries == MAX_PATCHES or run.members + run.added >= MAX_LABELS - 1 or full:
                 run.limited = True
                 return
             tries += 1

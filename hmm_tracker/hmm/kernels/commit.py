@@ -11,8 +11,7 @@ from hmm_tracker.jit import lean_kernel, subroutine
 SMOOTHING = 0.25  # s; the standard deviation of the window in which a path is fitted by a line
 SAME_PLACE = 0.6  # m, for an object one metre long
 REPORT_SOLO = 0.0
-PATIENCE = 0.6  # s for which a dissenter has the whole margin
-FADING = 0.35  # s in which its margin then shrinks by a factor e
+FADING = 5.0  # the power with which a dissenter's margin shrinks as the delay runs out
 WINDOW = 3 * SMOOTHING
 
 
@@ -40,13 +39,13 @@ def _alike(scene: Scene, ground: Ground, nodes: Table, a: int, b: int) -> bool:
 def agree(
     scene: Scene, ground: Ground, search: Search, frame: int, waited: float, force: bool
 ) -> bool:
-    """Whether every group agrees on `frame`, which is `waited` seconds old.
+    """Whether every group agrees on `frame`, which has `waited` that share of the longest delay.
 
     The longer a dissenter has failed to win, the closer to the best it must be to stay in the
     beam. With `force`, none stays.
     """
     agreed, nodes = True, search.nodes
-    margin = scene.run[0].margin * math.exp(min(PATIENCE - waited, 0.0) / FADING)
+    margin = scene.run[0].margin * (1 - waited) ** FADING
     for g in range(scene.run[0].groups):
         group = search.groups[g]
         rows, kept = search.rows[group.first :], 1

@@ -34,7 +34,7 @@ def _widen(reach: Record, box: Record) -> None:
 def predict_all(scene: Scene, ground: Ground, search: Search) -> None:
     """Predict each live node, and list as members the columns that are still needed."""
     run = scene.run[0]
-    run.members = 0
+    run.members = run.added = 0
     for g in range(run.groups):
         group = search.groups[g]
         for column in range(group.columns):

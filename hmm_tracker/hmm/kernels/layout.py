@@ -53,6 +53,7 @@ CAMERA = _record(
     rows="i8",
     start="i8",  # of its integral image
     weight="f8",  # of its evidence in this step; zero if it sent nothing
+    quality="f8",  # its usual evidence for an object, as a share of a full silhouette's
     lens=("f4", LENS_SAMPLES + 2),  # image radius over tan(angle / 2)
 )
 
@@ -64,6 +65,7 @@ KIND = _record(
     max_speed="f8",
     cell="f8",
     worth="f8",  # evidence of a full silhouette, relative to the smallest class
+    bulk="f8",  # log of its area over that of the smallest vehicle; zero if it is no larger
     turns="?",  # whether it has a heading
 )
 
@@ -155,6 +157,7 @@ RUN = _record(
     labels="i8",
     groups="i8",
     members="i8",
+    added="i8",  # columns made by splits in this step
     limited="?",  # a bound on work or memory bit in this step
     corner=("f8", 2),  # of the raster of places
     pitch="f8",

@@ -9,28 +9,29 @@ from hmm_tracker.hmm.kernels.silhouettes import mix, pose_at
 from hmm_tracker.jit import subroutine
 
 AGILITY_POWER = 0.7
-STEERING = 0.012
+STEERING = 0.004
 SLIP = 0.02
 SLIP_DOUBT = 2.0
 SLIP_COST = 4.0
-SWERVE = 1.0
+TRAIL = 1.0  # how fast a body swings into line with its path, for each length travelled
+SWERVE = 0.6
 TAIL = 5.0
-AGILITY = 0.35  # acceleration noise in m^2/s^3 for each m/s of a class's top speed
-DEPTH_ERROR = 0.05  # of a silhouette's foot, as a share of the object's height
-FIT_ERROR = 0.05  # variance of a fitted position in m^2, for each metre of length
+AGILITY = 0.4  # acceleration noise in m^2/s^3 for each m/s of a class's top speed
+DEPTH_ERROR = 0.06  # of a silhouette's foot, as a share of the object's height
+FIT_ERROR = 0.07  # variance of a fitted position in m^2, for each metre of length
 CLEAR = 0.3  # the support from which a pose is fully trusted as a measurement
 LEAST_TRUST = 0.2
 MORE_VIEWS = 0.3  # n views of an object are worth n to this power: their errors are alike
 SOLO = 0.35  # the support of an object that is seen on its own
-SOLO_S = 1.0  # of that, after which it is dear to lose
-HEADING_ERROR = 0.15  # rad
-BULK = 0.1
+SOLO_S = 0.3  # of that, after which it is dear to lose
+HEADING_ERROR = 0.1  # rad
+BULK = 0.15
 CRUISE = 0.6  # share of its top speed from which an object pays for its haste
 HASTE = 0.6  # that cost at top speed, as a share of a full silhouette's evidence
 UPKEEP = 0.015  # cost of existing, as a share of a full silhouette's evidence
 FAINT = 0.08  # an object that explains less than this share counts as hidden
 SAME_SPEED = 0.8  # m/s; with two cells of position, what makes two states the same
-BIRTH_ELSEWHERE = 4.0  # entry and exit away from any border, in entry costs
+BIRTH_ELSEWHERE = 3.5  # entry and exit away from any border, in entry costs
 DEATH_ELSEWHERE = 6.5
 PROVING_DISTANCE = 1.5  # m that an object born in a gate must move
 
@@ -122,7 +123,8 @@ def _steer(node: Record, kind: Record, dt: float) -> float:
     slip = axis_difference(math.atan2(vy, vx) - node.heading)
     variance = SLIP + SLIP_DOUBT * (doubt + 0.1) / square
     share = node.heading_var / (node.heading_var + variance)
-    node.heading += share * slip
+    trailing = TRAIL * math.sqrt(square) * dt / kind.length * square / (square + 1 + 4 * doubt)
+    node.heading += min(share + trailing, 1.0) * slip
     node.heading_var *= 1 - share
     return float(min(slip * slip / variance, 8.0) * SLIP_COST * dt)
 
@@ -163,7 +165,7 @@ def predict(scene: Scene, ground: Ground, node: Record) -> None:
     )
     node.upkeep = run.evidence * (
         UPKEEP
-        + BULK * (kind.worth - 1) ** 2 * min(max(node.support, 0.0) / SOLO, 1.0)
+        + BULK * kind.bulk * kind.worth * min(max(node.support, 0.0) / SOLO, 1.0)
         + HASTE * haste * haste
     )
     if kind.turns:
@@ -296,4 +298,17 @@ def start(scene: Scene, ground: Ground, node: Record, index: int, gain: float) -
     node.origin[0], node.origin[1] = pose.x, pose.y
     node.proven = not place(run, ground, np.float64(pose.x), np.float64(pose.y))[1]
     _restart_filter(node, kind, pose, kind.max_speed / 3.5)
+    _set_key(node, kind)
+
+
+@subroutine
+def divide(scene: Scene, node: Record, index: int, newcomer: bool) -> None:
+    """Make `node`, a copy of a large object's, one of the two smaller ones that it proves to be."""
+    pose = scene.poses[index]
+    kind = scene.kinds[pose.kind]
+    _seat(scene, node, index)
+    _restart_filter(node, kind, pose, kind.max_speed / 15)
+    if newcomer:
+        node.label, node.parent = scene.run[0].labels, NONE
+        node.age = node.solo = node.hidden = 0.0
     _set_key(node, kind)
