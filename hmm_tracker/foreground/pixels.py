@@ -20,6 +20,7 @@ NOISE_SIGMAS = 3.0
 CHROMA_WEIGHT = 2.0
 SHADOW_DARKEST = 0.55
 LIGHT_FOLLOW = 0.3
+LIGHT_DIMMEST = 0.12  # or the shade under a dark car would lead smoothly into the car
 LIGHT_STEP = 0.45
 
 
@@ -126,7 +127,7 @@ def _sweep_light(scene: Scene, y: int, light: Plane, labels: Image) -> None:
         off = brighter[x] - expected
         slack = f32(LIGHT_STEP**2) * limit[x] + f32(0.12) * expected * expected
         smooth = (off * off < slack) & (colour[x] < limit[x] + slack)
-        followed = light[x] + f32(LIGHT_FOLLOW) * off / scale
+        followed = max(light[x] + f32(LIGHT_FOLLOW) * off / scale, f32(-LIGHT_DIMMEST))
         kept = light[x] * f32(brighter[x] * brighter[x] >= limit[x])
         light[x] = kept + f32(smooth) * (followed - kept) + f32(1e-12)  # denormals are slow
         row[x] *= np.uint8(not smooth)

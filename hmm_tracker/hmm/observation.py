@@ -11,6 +11,8 @@ from hmm_tracker.records import Floats, Image
 from hmm_tracker.site import Site
 
 POSES = 1 << 16
+WORTH_POWER = 0.25  # an object is worth its area to this power
+LEAST_QUALITY = 0.08
 GATE_RIM = 0.75  # m around a gate that count as in it
 RASTER_CELLS = 200  # along the longer side
 LONGEST_STEP_S = 0.2  # a frame after a longer gap is worth no more than this
@@ -64,7 +66,7 @@ class Observation:
         if self.run["poses"] > POSES // 2:
             self.forget_poses()
         pairs = zip(self.views, self.scene.cameras["quality"].tolist(), strict=True)
-        trust = [v.steepness**1 * max(q, 0.08) * (v.camera.name in masks) for v, q in pairs]
+        trust = [v.steepness * max(q, LEAST_QUALITY) * (v.camera.name in masks) for v, q in pairs]
         best = max(trust) or 1.0
         self.scene.cameras["weight"] = [value / best for value in trust]
         return [c for c, value in enumerate(trust) if value]
@@ -103,7 +105,7 @@ class Observation:
             kinds["width"] / kinds["width"].min()
         )
         areas = np.array([side_area(kind) for kind in classes])
-        kinds["worth"] = (areas / areas.min()) ** 0.25
+        kinds["worth"] = (areas / areas.min()) ** WORTH_POWER
         vehicles = areas[kinds["turns"] & (kinds["width"] > 1.0)]
         kinds["bulk"] = np.log(np.maximum(areas / vehicles.min(initial=np.inf), 1))
         return kinds

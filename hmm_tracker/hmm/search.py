@@ -15,6 +15,8 @@ from hmm_tracker.site import Site
 MAX_NODES = 8192
 """The work bound: objects times hypotheses in one step."""
 MARGIN = 5.0  # in entry costs
+FADING = 7.0
+FADING_WITH_CLASSES = 5.0  # a class takes longer to decide than a position
 _BIRTH_NODES = 2048
 
 
@@ -27,10 +29,8 @@ class BeamSearch:
         self._scene, self._ground = self.observation.scene, self.observation.ground
         self._run = run = self.observation.run
         run["beam"], run["max_hidden"] = settings.beam, settings.max_hidden
-        run["entry_cost"], run["margin"] = (
-            settings.entry_cost,
-            5 * settings.entry_cost,
-        )
+        run["entry_cost"], run["margin"] = settings.entry_cost, MARGIN * settings.entry_cost
+        run["fading"] = FADING_WITH_CLASSES if len(site.classes) > 1 else FADING
         run["slots"] = math.ceil((settings.max_delay + commit.WINDOW) * settings.max_rate) + 8
         rows = MAX_NODES + _BIRTH_NODES + 2 * layout.MAX_LABELS + 32
         self._search = layout.Search(
@@ -47,7 +47,7 @@ class BeamSearch:
         )
         self._estimates = np.zeros(layout.MAX_LABELS, layout.ESTIMATE)
         self._labels = np.zeros(layout.MAX_LABELS, np.int64)
-        self._may_split = self._scene.kinds["turns"].sum() > 1
+        self._may_split = len(site.classes) > 1
         self.frame = self.committed = 0
 
     def step(self, dt: float, masks: Mapping[str, Image]) -> bool:

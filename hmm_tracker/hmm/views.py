@@ -87,14 +87,12 @@ class View:
         length, width, height = kind.size
         down = -self.rays[..., 2]
         above = max(self._model.position[2] - height / 2, 0.3)
-        reach = above / np.maximum(down, 1e-6)
-        distance = np.minimum(reach, furthest)
+        distance = np.minimum(above / np.maximum(down, 1e-6), furthest)
         steps = np.gradient(self.rays, axis=(0, 1))
         solid_angle = np.linalg.norm(np.cross(*steps), axis=-1) / BLOCK**2
         shown = np.sqrt(length * width) * height * np.sqrt(np.maximum(1 - down**2, 0))
         shown += length * width * down**2
         coarse = np.minimum(solid_angle * distance**2 / shown, 1 / MIN_PIXELS)
-        coarse *= np.maximum((distance / reach) ** 2, 1)
         weights = cv2.resize(coarse.astype(np.float32), self.size)
         for polygon in self.camera.ignore:
             corners = ((polygon.array + 0.5) * self._scale - 0.5).clip(-1e6, 1e6)

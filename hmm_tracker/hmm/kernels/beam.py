@@ -10,18 +10,18 @@ import numpy as np
 
 from hmm_tracker.hmm.kernels.climb import climb, loosen
 from hmm_tracker.hmm.kernels.layout import MAX_TRIALS, NONE, Record, Scene, Search, Table
+from hmm_tracker.hmm.kernels.lifecycle import follow, full_worth
 from hmm_tracker.hmm.kernels.likelihood import added_evidence, collision_cost
-from hmm_tracker.hmm.kernels.motion import follow, full_worth
 from hmm_tracker.hmm.kernels.selection import has_room, is_new, make_heap, pop, role
 from hmm_tracker.hmm.kernels.silhouettes import pose_at
 from hmm_tracker.jit import lean_kernel, subroutine
 
-YOUNG = 1.5  # s in which every other class is tried in every step; later, one a step
-UNLIKE = 1.3
-ANCHOR = 0.3
-RECLASS_EVERY = 2
-RECLASS_YOUNG = 1.0
-RECLASS_OLD = 1.5  # entry costs for a change of class: at birth, and once no longer young
+YOUNG = 1.5  # s in which an object may change to any class
+UNLIKE = 1.3  # later, only to one whose length differs by less than this in log
+RECLASS_EVERY = 2  # steps between tries of each class
+RECLASS_YOUNG = 1.0  # entry costs for a change of class at birth
+RECLASS_OLD = 1.5  # and once no longer young
+ANCHOR = 0.3  # how much each second of age ties the new box to the old one
 SAME_PATH = 7.0  # nats behind its best move at which one object's other moves are dropped
 
 

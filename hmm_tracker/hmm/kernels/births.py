@@ -17,8 +17,8 @@ from hmm_tracker.hmm.kernels.layout import (
     Search,
     Table,
 )
+from hmm_tracker.hmm.kernels.lifecycle import BIRTH_ELSEWHERE, border_state, full_worth, start
 from hmm_tracker.hmm.kernels.likelihood import added_evidence, rect_sum
-from hmm_tracker.hmm.kernels.motion import BIRTH_ELSEWHERE, border_state, full_worth, start
 from hmm_tracker.hmm.kernels.selection import summarise
 from hmm_tracker.hmm.kernels.silhouettes import pose_at
 from hmm_tracker.jit import lean_kernel, subroutine
@@ -26,7 +26,7 @@ from hmm_tracker.jit import lean_kernel, subroutine
 LEAST = 0.1  # of a full silhouette of the smallest class: the least that is worth a try
 MAX_PATCHES = 48  # tried in one camera and step
 START_HEADINGS = 4
-BIRTH_CAP = 0.35
+BIRTH_CAP = 0.35  # of a full silhouette: about the most that a newborn is credited with
 
 
 @subroutine

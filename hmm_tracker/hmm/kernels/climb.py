@@ -12,11 +12,10 @@ from hmm_tracker.jit import subroutine
 
 # Beside a larger object, the first evidence that a small one explains earns it little: boxes fit
 # loosely, and a phantom could live on what the large box leaves over.
-SCRAPS = 0.14  # as a share of a full silhouette
+SCRAPS = 0.22  # as a share of a full silhouette
 SCRAPS_TAX = 0.7
-NEWCOMER = 1.0  # of the collision cost: neighbours have not yet had the chance to make room
-ELDER = 0.67
-ELDER_S = 1.0
+ELDER = 0.67  # an older vehicle counts as larger from this share of the length
+ELDER_S = 3.0  # until the younger has been seen on its own for this long
 
 
 @subroutine
@@ -54,7 +53,6 @@ def climb(scene: Scene, trials: Table, node: Record, pose: int, others: int) -> 
         * node.worth
         * _in_scraps(scene, pose, node.label if node.solo < ELDER_S else -1, others)
     )
-    solid = NEWCOMER if node.label == scene.run[0].labels else 1.0
     count = best = direction = failures = 0
     while True:
         fresh = pose != 0 or count == 0
@@ -65,7 +63,7 @@ def climb(scene: Scene, trials: Table, node: Record, pose: int, others: int) -> 
             trial = trials[count]
             trial.pose, trial.gain = pose, added_evidence(scene, pose, others)
             trial.value = trial.gain - SCRAPS_TAX * min(max(trial.gain, 0.0), scraps)
-            trial.value -= collision_cost(scene, pose, others) * solid
+            trial.value -= collision_cost(scene, pose, others)
             trial.value -= move_cost(node, kind, scene.poses[pose])
             if count == 0 or trial.value > trials[best].value:
                 best, failures = count, 0

@@ -5,13 +5,11 @@ import math
 import numpy as np
 
 from hmm_tracker.hmm.kernels.layout import NONE, Ground, Record, Scene, Search, Table
-from hmm_tracker.hmm.kernels.motion import place
+from hmm_tracker.hmm.kernels.lifecycle import place
 from hmm_tracker.jit import lean_kernel, subroutine
 
 SMOOTHING = 0.25  # s; the standard deviation of the window in which a path is fitted by a line
 SAME_PLACE = 0.6  # m, for an object one metre long
-REPORT_SOLO = 0.0
-FADING = 5.0  # the power with which a dissenter's margin shrinks as the delay runs out
 WINDOW = 3 * SMOOTHING
 
 
@@ -45,7 +43,7 @@ def agree(
     beam. With `force`, none stays.
     """
     agreed, nodes = True, search.nodes
-    margin = scene.run[0].margin * (1 - waited) ** FADING
+    margin = scene.run[0].margin * (1 - waited) ** scene.run[0].fading
     for g in range(scene.run[0].groups):
         group = search.groups[g]
         rows, kept = search.rows[group.first :], 1
@@ -103,7 +101,7 @@ def read_out(scene: Scene, ground: Ground, search: Search, frame: int, out: Tabl
             _smooth(run, nodes, tip, node, estimate)
             estimate.label, estimate.kind, estimate.heading = node.label, node.kind, node.heading
             estimate.life, estimate.proven = (
-                nodes[tip].age if nodes[tip].solo >= REPORT_SOLO else 0.0,
+                nodes[tip].age,
                 nodes[tip].proven,
             )
             estimate.weight = max(node.support, 0.0) * node.area

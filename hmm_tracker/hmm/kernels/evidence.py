@@ -3,8 +3,8 @@
 import numpy as np
 
 from hmm_tracker.hmm.kernels.layout import NAT, NONE, Scene, Search, Table
+from hmm_tracker.hmm.kernels.lifecycle import MORE_VIEWS, views_of
 from hmm_tracker.hmm.kernels.likelihood import rect_sum
-from hmm_tracker.hmm.kernels.motion import MORE_VIEWS, views_of
 from hmm_tracker.jit import lean_kernel, subroutine
 
 RATING_S = 4.0  # of sightings, over which a view's quality is averaged

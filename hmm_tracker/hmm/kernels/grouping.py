@@ -7,7 +7,7 @@ split, and each part keeps the best score of every one of its states.
 import numpy as np
 
 from hmm_tracker.hmm.kernels.layout import COLUMNS, NONE, Ground, Record, Scene, Search, Table
-from hmm_tracker.hmm.kernels.motion import predict
+from hmm_tracker.hmm.kernels.lifecycle import predict
 from hmm_tracker.hmm.kernels.selection import has_room, is_new, make_heap, pop, summarise
 from hmm_tracker.hmm.kernels.silhouettes import overlap
 from hmm_tracker.jit import lean_kernel, subroutine

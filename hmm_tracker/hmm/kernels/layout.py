@@ -147,6 +147,7 @@ RUN = _record(
     dt="f8",
     evidence="f8",  # of a full silhouette of the smallest class, in this step
     margin="f8",  # a hypothesis this far behind the best is dropped
+    fading="f8",  # the power with which a dissenter's margin shrinks as the delay runs out
     beam="i8",
     width="i8",  # the beam, narrowed if the work bound requires it
     entry_cost="f8",

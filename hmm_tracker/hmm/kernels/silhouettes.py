@@ -16,7 +16,6 @@ from hmm_tracker.hmm.kernels.layout import (
 from hmm_tracker.jit import inlined, subroutine
 
 _CELLS = 1 << 20
-SLIM = 1.0  # a walker or rider fills only the middle of the width that they take up
 _EDGES = np.array([(i, i | bit) for bit in (1, 2, 4) for i in range(8) if not i & bit])
 
 
@@ -54,8 +53,6 @@ def _project(camera: Record, x: float, y: float, z: float) -> tuple[float, float
 def _project_cuboid(camera: Record, kind: Record, pose: Record, corners: Table) -> bool:
     x, y = pose.x - camera.position[0], pose.y - camera.position[1]
     length, width, roof = kind.length / 2, kind.width / 2, 1.0
-    if kind.width < 0.8 and kind.height > 2 * kind.width:
-        width *= SLIM
     if kind.turns or camera.overhead:
         ax, ay = np.float64(pose.cos), np.float64(pose.sin)
         roof = kind.roof

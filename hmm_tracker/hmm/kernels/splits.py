@@ -1,7 +1,8 @@
-"""Proposes that a large vehicle is two smaller ones.
+"""Proposes that a large vehicle is two smaller ones, or that two objects are one vehicle.
 
 A box that has swallowed a neighbour leaves nothing unexplained, so no birth would be tried, and
-to shrink it alone would lose the neighbour's pixels.
+to shrink it alone would lose the neighbour's pixels. Nor can either half of a vehicle grow while
+the other stands in the way.
 """
 
 import math
@@ -11,12 +12,14 @@ import numpy as np
 from hmm_tracker.hmm.kernels.beam import RECLASS_OLD, list_companions, list_neighbours, new_node
 from hmm_tracker.hmm.kernels.births import fit, insert_row
 from hmm_tracker.hmm.kernels.layout import COLUMNS, MAX_LABELS, NONE, Record, Scene, Search
+from hmm_tracker.hmm.kernels.lifecycle import reseat
 from hmm_tracker.hmm.kernels.likelihood import added_evidence, collision_cost
-from hmm_tracker.hmm.kernels.motion import divide
-from hmm_tracker.hmm.kernels.silhouettes import pose_at
+from hmm_tracker.hmm.kernels.silhouettes import overlap, pose_at
 from hmm_tracker.jit import lean_kernel, subroutine
 
 SPLIT_COST = 1.5  # in entry costs, besides the change of class
+MERGE_COST = 1.5  # in entry costs
+MERGE_SPEED = 4.0  # m/s by which the two may differ
 SPLIT_EVERY = 2  # steps
 
 
@@ -86,25 +89,81 @@ def _try_split(scene: Scene, search: Search, m: int, small: int, group: Record) 
         index = new_node(run)
         run.nodes += 1
         search.nodes[index] = search.nodes[whole]
-        divide(scene, search.nodes[index], at, part != column)
+        reseat(scene, search.nodes[index], at, part != column)
         row.node[part], row.pose[part] = index, at
     group.columns, run.labels = group.columns + 1, run.labels + 1
     insert_row(search, group, row)
     return True
 
 
+@subroutine
+def _together(scene: Scene, a: Record, b: Record) -> bool:
+    touching = False
+    for c in range(len(scene.cameras)):
+        touching |= overlap(scene.rects[a.pose, c, 0], scene.rects[b.pose, c, 0]) > 0
+    return touching and math.hypot(a.mean[2] - b.mean[2], a.mean[3] - b.mean[3]) < MERGE_SPEED
+
+
+@subroutine
+def _try_merge(scene: Scene, search: Search, m: int, junior: int, group: Record) -> bool:
+    """Refit member `m` as a vehicle, whose class changes from step to step, without `junior`."""
+    run, scratch, column = scene.run[0], scene.scratch[0], search.members[m].column
+    search.spare[0] = search.rows[group.first]
+    row = search.spare[0]
+    a, b = search.nodes[row.node[column]], search.nodes[row.node[junior]]
+    if a.label > b.label or not _together(scene, a, b):
+        return False
+    kind, longer = (run.frame + a.label) % len(scene.kinds), a
+    if scene.kinds[b.kind].length > scene.kinds[a.kind].length:
+        longer = b
+    if scene.kinds[kind].length < max(scene.kinds[longer.kind].length, 2.0):
+        return False
+    row.pose[junior], row.node[junior] = NONE, b.parent
+    near = list_neighbours(scene, search, m)
+    others = list_companions(scratch, search.nodes, near, row, group.columns, column)
+    ours, theirs = np.int64(a.pose), np.int64(b.pose)
+    before = added_evidence(scene, ours, others) - collision_cost(scene, ours, others)
+    scratch.others[others] = ours
+    before += added_evidence(scene, theirs, others + 1) - collision_cost(scene, theirs, others + 1)
+    heading = np.float64(longer.heading)
+    if math.hypot(longer.mean[2], longer.mean[3]) > 1:
+        heading = math.atan2(longer.mean[3], longer.mean[2])
+    x, y = np.float64(a.x + b.x + 2 * longer.x) / 4, np.float64(a.y + b.y + 2 * longer.y) / 4
+    whole = fit(scene, search, pose_at(scene, kind, x, y, heading), others)
+    pose = np.int64(whole.pose)
+    change = whole.gain - collision_cost(scene, pose, others) - before
+    if change < -0.1 * run.evidence or pose == 0:
+        return False
+    index = new_node(run)
+    run.nodes += 1
+    search.nodes[index] = a
+    reseat(scene, search.nodes[index], pose, np.bool_(False))
+    row.node[column], row.pose[column] = index, pose
+    row.score += change - MERGE_COST * run.entry_cost
+    insert_row(search, group, row)
+    return True
+
+
 @lean_kernel
 def seek_splits(scene: Scene, search: Search) -> None:
-    """Offer each group at most one split; the search left it a row for that."""
+    """Offer each group at most one split or merger; the search left it a row for that."""
     run = scene.run[0]
     for g in range(run.groups):
-        group = search.groups[g]
+        group, offered = search.groups[g], False
         for m in range(run.members):
             member = search.members[m]
-            if member.group != g or member.pose == NONE or (run.frame + member.label) % SPLIT_EVERY:
+            if offered or member.group != g or member.pose == NONE:
                 continue
+            for junior in range(group.columns):
+                if junior != member.column and search.rows[group.first].pose[junior] != NONE:
+                    offered = offered or _try_merge(scene, search, m, junior, group)
             small = _smaller_class(scene, np.int64(scene.poses[member.pose].kind))
             room = group.columns < COLUMNS and run.members + run.added < MAX_LABELS - 1
-            if small != NONE and room and _try_split(scene, search, m, small, group):
-                run.added += 1
-                break
+            if (
+                not offered
+                and small != NONE
+                and room
+                and (run.frame + member.label) % SPLIT_EVERY == 0
+            ):
+                offered = _try_split(scene, search, m, small, group)
+                run.added += offered
