@@ -90,17 +90,18 @@ def measure(args: argparse.Namespace, folder: Path) -> dict[str, Any]:
         delays: list[float] = []
         sent: dict[int, float] = {}
 
-        def on_live(message: Any) -> None:
-            if not message.last:
-                delays.append(time.monotonic() - sent[round(seconds(message.header.stamp) * FPS)])
+        def on_live(message: Any, info: dict[str, Any]) -> None:
+            if not message.last:  # this process is busy publishing, so its own clock would be late
+                index = round(seconds(message.header.stamp) * FPS)
+                delays.append(info["source_timestamp"] / 1e9 - sent[index])
 
-        rig.node.create_subscription(TrackArray, "tracks/live", on_live, 100)
+        rig.node.create_subscription(TrackArray, "tracks/live", on_live, 1000)
         rig.spin(1)
         load, cpu = os.getloadavg()[0], {name: node.cpu_s for name, node in nodes.items()}
         own, began = time.process_time(), time.monotonic()
         for index, messages in enumerate(recording):
             rig.spin(began + index / FPS - time.monotonic())
-            sent[index] = time.monotonic()
+            sent[index] = time.time()
             for publisher, message in zip(publishers, messages, strict=True):
                 publisher.publish(message)
         elapsed, own = time.monotonic() - began, time.process_time() - own
