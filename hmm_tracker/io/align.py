@@ -101,7 +101,8 @@ class Aligner:
         """
         lane = self._lanes[camera]
         lane.counts["received"] += 1
-        stamp += lane.offset
+        # Whole nanoseconds, as in a ROS header, give a video and a topic the very same times.
+        stamp = round(round(stamp, 9) + lane.offset, 9)
         lane.repeats = lane.repeats + 1 if stamp == lane.previous else 0
         lane.previous = stamp
         if lane.repeats or not math.isfinite(stamp):

@@ -41,7 +41,7 @@ def play(align, arrivals, clock=True):
 def test_one_camera_passes_straight_through_with_its_offset():
     align = aligner("a", a=0.25)
     for i in range(5):
-        assert align.push("a", i / 7, i) == [(i / 7 + 0.25, {"a": i}, False)]
+        assert align.push("a", i / 7, i) == [(round(i / 7 + 0.25, 9), {"a": i}, False)]
 
 
 def test_cameras_at_10_and_15_hz_give_15_instants_a_second():
