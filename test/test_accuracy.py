@@ -2,9 +2,12 @@
 
 import pytest
 
+from benchmarks.accuracy import synthetic
 from benchmarks.accuracy.rows import Table
+from hmm_tracker.evaluation.simulator import demo_site_file, traffic
+from hmm_tracker.site import load_site
 
-ROWS = ["pets", "highway", "highway_masks", "radeberg"]
+ROWS = ["pets", "pets_primed", "pets_two_views", "highway", "highway_masks", "radeberg"]
 
 
 @pytest.fixture(scope="module")
@@ -16,3 +19,11 @@ def table(data):
 def test_real_clips(table, name):
     rows = list(getattr(table, name)())
     assert rows and all(row.met for row in rows), rows
+
+
+def test_a_synthetic_junction():
+    site = load_site(demo_site_file())
+    score = synthetic.junction(site, list(traffic(site, 60)))
+    movements = score["movements"]
+    assert movements["matched"] == movements["truth"] >= 5, score
+    assert movements["extra"] == score["false_tracks"] == 0, score

@@ -9,7 +9,7 @@ from hmm_tracker.classic.ledger import Ledger
 from hmm_tracker.classic.regions import Frame, segment
 from hmm_tracker.classic.target import Method, Target
 from hmm_tracker.classic.view import View
-from hmm_tracker.hmm.delays import Delays
+from hmm_tracker.delays import Delays
 from hmm_tracker.records import Image, TrackFrame
 from hmm_tracker.site import Site
 

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import logging
 import sys
 from collections.abc import Sequence
@@ -44,6 +45,8 @@ def _run(argv: Sequence[str]) -> None:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Return the exit status: 0, 2 for bad input, or 130 when interrupted."""
+    if isinstance(sys.stdout, io.TextIOWrapper):  # users' names must print in any locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     logging.basicConfig(format="hmm-tracker: %(message)s", level=logging.WARNING)
     try:
         _run(sys.argv[1:] if argv is None else argv)

@@ -1,13 +1,10 @@
 """`hmm-tracker run`: recorded video or a bag to tracks, events, counts and a report."""
 
 import argparse
-import contextlib
 import dataclasses
 import gc
-import importlib
 import itertools
 import logging
-import sys
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -97,7 +94,6 @@ def _set_up(args: argparse.Namespace) -> tuple["Pipeline", "Outputs"]:
     site, recording = inputs.open_recording(site, args, args.start_time)
     for folder in filter(None, (args.out, args.backgrounds)):
         common.output_folder(folder)
-    _spare_numba_scipy()
 
     from hmm_tracker.io.outputs import Outputs
     from hmm_tracker.offline import PRIMING_FRAMES, Pipeline
@@ -112,16 +108,6 @@ def _set_up(args: argparse.Namespace) -> tuple["Pipeline", "Outputs"]:
         elif args.backgrounds and (saved := args.backgrounds / f"{name}.npz").exists():
             foreground.load(saved)
     return pipeline, Outputs(site, pipeline, args.out, not args.no_report, args.video, args.record)
-
-
-def _spare_numba_scipy() -> None:
-    """numba would import scipy.linalg, in 0.25 s, to learn whether np.correlate can use BLAS."""
-    probe = "scipy.linalg.cython_blas"
-    if probe not in sys.modules:
-        with contextlib.suppress(ImportError):
-            sys.modules[probe] = None  # type: ignore[assignment]
-            importlib.import_module("numba.np.arraymath")
-        del sys.modules[probe]
 
 
 def _tell(summary: dict[str, Any], out: Path) -> None:

@@ -45,13 +45,14 @@ def main(args: argparse.Namespace) -> None:
     offsets = Tuner(site, instants).time_offsets()
     known = {name: offset for name, offset in offsets.items() if offset is not None}
     instants = _shifted(site, instants, known)
-    tuner, frames = Tuner(site, instants), track(site, instants)
-    rates = tuner.pixel_rates(frames)
+    frames = track(site, instants)
+    classes = Tuner(site, instants).sizes(frames)
+    site = replace(site, classes=tuple(classes))
+    rates = Tuner(site, instants).pixel_rates(track(site, instants))
     if rates is None:
         raise InputError("too little was tracked to tune on; give a recording with traffic in it")
-    classes = tuner.sizes(frames)
     tracker = replace(site.tracker, p_fg=round(rates[0], 2), p_bg=round(rates[1], 2))
-    beam = _smallest_beam(replace(site, classes=tuple(classes), tracker=tracker), instants)
+    beam = _smallest_beam(replace(site, tracker=tracker), instants)
 
     print(f"# From {frames[-1].time - frames[0].time:.0f} s. Merge these keys into the site file.")
     for name in sorted(offsets.keys() - known.keys()):

@@ -133,7 +133,7 @@ class AdaptiveModel:
             if real >= EDGED * places:
                 outlined.append(outline)
         cv2.drawContours(mask, outlined, -1, (255,), cv2.FILLED)
-        self._changed = cv2.max(mask, solid)
+        self._changed: Any = cv2.max(mask, solid)
         return mask
 
     def _learn(self, dt: float, planes: Image, scene: pixels.Scene, gain: pixels.Plane) -> None:

@@ -1,5 +1,7 @@
 """Background models on OpenCV's Gaussian mixture. Both lose an object that stands still."""
 
+from typing import Any
+
 import cv2
 import numpy as np
 
@@ -59,7 +61,7 @@ class MomentsModel:
         if self.background is None or self._since_refresh >= _REFRESH_S:
             self.background, self._since_refresh = self._mixture.background, 0.0
         assert self.background is not None
-        difference = cv2.subtract(frame, self.background, dtype=cv2.CV_32F)
+        difference: Any = cv2.subtract(frame, self.background, dtype=cv2.CV_32F)
         difference -= np.median(difference[::8, ::8], axis=(0, 1))
         square = difference * difference
         fourth = cv2.transform(square * square, np.full((1, 3), 1 / 3))

@@ -45,8 +45,9 @@ class Scene(NamedTuple):
 
 
 def new_scene(background: Image) -> Scene:
-    planes = (np.zeros(background.shape[1:], f32) for _ in range(6))
-    return Scene(background.astype(f32), *planes, np.zeros_like(background[0]))  # type: ignore[call-arg]
+    noise, brighter, colour, level, limit, still_for = np.zeros((6, *background.shape[1:]), f32)
+    history = np.zeros_like(background[0])
+    return Scene(background.astype(f32), noise, brighter, colour, level, limit, still_for, history)
 
 
 @lean_kernel
@@ -197,7 +198,7 @@ def outline_votes(
             in_x, in_y = x, y
         now = before = 0.0
         for c in range(3):
-            now += abs(f32(frame[c, in_y, in_x]) - f32(frame[c, out_y, out_x]))
+            now += abs(float(frame[c, in_y, in_x]) - float(frame[c, out_y, out_x]))
             before += abs(background[c, in_y, in_x] - background[c, out_y, out_x])
         in_frame += now > 1.5 * before + 6
         in_background += before > 1.5 * now + 6

@@ -12,7 +12,6 @@ from hmm_tracker.site import Site
 
 POSES = 1 << 16
 WORTH_POWER = 0.25  # an object is worth its area to this power
-LEAST_QUALITY = 0.08
 GATE_RIM = 0.75  # m around a gate that count as in it
 RASTER_CELLS = 200  # along the longer side
 LONGEST_STEP_S = 0.2  # a frame after a longer gap is worth no more than this
@@ -65,8 +64,7 @@ class Observation:
         self.run["evidence"] = self._site.tracker.evidence * min(dt, LONGEST_STEP_S)
         if self.run["poses"] > POSES // 2:
             self.forget_poses()
-        pairs = zip(self.views, self.scene.cameras["quality"].tolist(), strict=True)
-        trust = [v.steepness * max(q, LEAST_QUALITY) * (v.camera.name in masks) for v, q in pairs]
+        trust = [view.steepness**2 * (view.camera.name in masks) for view in self.views]
         best = max(trust) or 1.0
         self.scene.cameras["weight"] = [value / best for value in trust]
         return [c for c, value in enumerate(trust) if value]

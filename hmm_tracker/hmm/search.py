@@ -48,7 +48,7 @@ class BeamSearch:
         self._estimates = np.zeros(layout.MAX_LABELS, layout.ESTIMATE)
         self._labels = np.zeros(layout.MAX_LABELS, np.int64)
         self._may_split = len(site.classes) > 1
-        self.frame = self.committed = 0
+        self.clear()
 
     def step(self, dt: float, masks: Mapping[str, Image]) -> bool:
         """Extend the survivors by one frame. Returns whether a bound on the work bit."""
@@ -67,8 +67,6 @@ class BeamSearch:
             evidence.weigh(scene, search, c, view.usual_weights, view.weights)
             self.observation.integrate(c, masks[view.camera.name])
         beam.advance(scene, search)
-        for c, _ in cameras:
-            evidence.rate_view(scene, search, c)
         if self._may_split:
             splits.seek_splits(scene, search)
         for c, view in cameras:
@@ -99,6 +97,6 @@ class BeamSearch:
         return {}
 
     def clear(self) -> None:
-        """Forget every object."""
-        self._run["groups"], self._run["time"] = 0, 0.0
-        self.committed = self.frame
+        """Forget every object. Counters restart too, so that a replay gives the same tracks."""
+        self._run["groups"] = self._run["labels"] = self._run["time"] = 0
+        self.frame = self.committed = 1

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hmm_tracker.delays import Delays
 from hmm_tracker.errors import InputError
-from hmm_tracker.hmm.delays import Delays
 from hmm_tracker.hmm.exact import ExactSearch
 from hmm_tracker.hmm.identities import Estimate, Identities
 from hmm_tracker.hmm.search import BeamSearch
@@ -25,6 +25,9 @@ class _Instant(NamedTuple):
     time: float
     cameras: tuple[str, ...]
     searched: bool
+
+
+_NEVER = _Instant(-math.inf, (), False)
 
 
 def _since(later: float, earlier: float) -> float:
@@ -56,8 +59,10 @@ class HmmTracker:
         self._frames = self._forced = self._limited = 0
         self._open: deque[_Instant] = deque()
         self._final = TrackFrame(-math.inf)
+        self._newest, self._searched_at = _NEVER, -math.inf
+        self._waiting: dict[str, Image] = {}
+        self._best: list[Estimate] = []
         self._compile()
-        self._restart()
 
     def step(self, time: float, views: Mapping[str, Image]) -> list[TrackFrame]:
         if not self._newest.time < time < math.inf:
@@ -115,15 +120,13 @@ class HmmTracker:
         self._search.agrees(0.0, force=True)
         self._search.commit()
         self._search.labels()
+        self._search.clear()
 
     def _restart(self) -> None:
         self._search.clear()
         self._identities.commit([], set())
         self._open.clear()
-        self._waiting: dict[str, Image] = {}
-        self._best: list[Estimate] = []
-        self._newest = _Instant(-math.inf, (), False)
-        self._searched_at = -math.inf
+        self._newest, self._searched_at, self._waiting = _NEVER, -math.inf, {}
 
     def _commit_settled(self) -> list[TrackFrame]:
         frames, cap = [], self._site.tracker.max_delay

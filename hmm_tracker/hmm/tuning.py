@@ -74,7 +74,7 @@ class Tuner:
         if sums[1].min() < MIN_SIGHTINGS / 2:
             return None
         inside, around = sums[0] / sums[1]
-        return float(np.clip(inside, 0.55, 0.99)), float(np.clip(1 - around, 0.55, 0.99))
+        return float(np.clip(inside, 0.35, 0.99)), float(np.clip(1 - around, 0.7, 0.99))
 
     def sizes(self, frames: Sequence[TrackFrame]) -> list[ObjectClass]:
         """The classes, each with the size that explains its lone members best, if it had enough."""
@@ -112,7 +112,7 @@ class Tuner:
         ]
         for time, masks in usable[:: len(usable) // SAMPLES + 1]:
             self._show({name: masks[name]})
-            for index, shift in enumerate(shifts):
+            for index, shift in enumerate(shifts.tolist()):
                 frame = frames[min(bisect.bisect_left(times, time + shift), len(frames) - 1)]
                 objects = self._objects(frame.tracks, time + shift - frame.time)
                 scores[index] += self._observation.evidence(
@@ -172,8 +172,8 @@ class Tuner:
         return np.array(rows, float).reshape(-1, 4)
 
 
-def _peak(values: Floats, scores: Floats) -> float:
-    """Where a parabola through the best score and its neighbours peaks. Flat scores give the middle."""
+def _peak(values: Any, scores: Floats) -> float:
+    """Where a parabola through the best score and its neighbours peaks. Flat: the middle."""
     if np.ptp(scores) < 1e-3 * abs(scores).max() + 1e-9:
         return float(values[len(values) // 2])
     best = int(scores.argmax())

@@ -42,7 +42,7 @@ class View:
 
         self.blocks = np.zeros((self.size[1] // BLOCK, self.size[0] // BLOCK), np.int32)
         self.queue = np.zeros(self.blocks.size, np.int32)
-        centres = np.stack(np.indices(self.blocks.shape)[::-1], -1) * BLOCK + BLOCK / 2
+        centres = np.moveaxis(np.indices(self.blocks.shape)[::-1], 0, -1) * BLOCK + BLOCK / 2
         rays = self._model.lens.rays(centres / self._scale - 0.5)
         rays = rays @ np.linalg.inv(self._model.rotation).T
         self.rays = rays / np.linalg.norm(rays, axis=-1, keepdims=True)
@@ -66,7 +66,7 @@ class View:
             )
         self.camera.check_frame_size(mask.shape[1], mask.shape[0])
         # numba would compile the kernels again for a read-only or strided array.
-        return np.require(resized(mask, self.size), requirements="CW")
+        return np.require(resized(mask, self.size), requirements=["C", "W"])
 
     def _describe(self, record: Record, origin: Floats) -> None:
         lens = self._model.lens
@@ -76,7 +76,6 @@ class View:
         record["centre"] = np.add(lens.centre, 0.5) * self._scale
         record["tangential"] = lens.tangential
         record["overhead"] = isinstance(self.camera.model, Overhead)
-        record["quality"] = 0.4
         record["columns"], record["rows"] = self.size
         off_axis = np.maximum(np.arange(LENS_SAMPLES + 2) * LENS_REACH / LENS_SAMPLES, 1e-4)
         record["lens"] = np.interp(2 * np.arctan(off_axis), *lens.profile) / off_axis

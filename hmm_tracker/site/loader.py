@@ -39,8 +39,7 @@ def parse_site(document: Any, path: str | Path = "site.yaml") -> Site:
         _check_classes(site)
         _check_ground(site)
         _check_seen(site)
-        if hasattr(site.events, "validate"):
-            site.events.validate(site)
+        site.events.validate(site)
     except InputError as error:
         raise InputError(" ".join(f"{path}: {error}".splitlines())) from None
     return site

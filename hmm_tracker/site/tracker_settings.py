@@ -40,5 +40,5 @@ class TrackerSettings:
     entry_cost: float = setting(
         10.0, "nats to enter or leave at a border; higher gives fewer, later tracks", 0.5, 100
     )
-    p_fg: float = setting(0.7, "chance that a pixel in an object's box is foreground", 0.05, 0.9999)
-    p_bg: float = setting(0.88, "chance that any other pixel is background", 0.5, 0.9999)
+    p_fg: float = setting(0.7, "chance that a pixel in an object's box is foreground", 0.35, 0.9999)
+    p_bg: float = setting(0.88, "chance that any other pixel is background", 0.7, 0.9999)

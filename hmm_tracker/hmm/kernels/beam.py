@@ -9,7 +9,17 @@ import math
 import numpy as np
 
 from hmm_tracker.hmm.kernels.climb import climb, loosen
-from hmm_tracker.hmm.kernels.layout import MAX_TRIALS, NONE, Record, Scene, Search, Table
+from hmm_tracker.hmm.kernels.layout import (
+    MAX_TRIALS,
+    NONE,
+    Record,
+    Scene,
+    Search,
+    Table,
+    f64,
+    flag,
+    i64,
+)
 from hmm_tracker.hmm.kernels.lifecycle import follow, full_worth
 from hmm_tracker.hmm.kernels.likelihood import added_evidence, collision_cost
 from hmm_tracker.hmm.kernels.selection import has_room, is_new, make_heap, pop, role
@@ -73,13 +83,13 @@ def _offer(move: Record, score: float, source: int, pose: int, gain: float, jump
 def _reclassed(scene: Scene, search: Search, node: Record, kind: int, others: int) -> Record:
     """The best fit of another class to this object, or of its own class turned another way."""
     speed = math.hypot(node.mean[2], node.mean[3])
-    heading = np.float64(node.heading + (math.pi / 2 if kind == node.kind else 0.0))
+    heading = f64(node.heading + (math.pi / 2 if kind == node.kind else 0.0))
     if speed > 1.0:
         heading = math.atan2(node.mean[3], node.mean[2])
     vague, x, y = (
         search.nodes[len(search.nodes) - 1],
-        np.float64(node.mean[0]),
-        np.float64(node.mean[1]),
+        f64(node.mean[0]),
+        f64(node.mean[1]),
     )
     pose = pose_at(scene, kind, x, y, heading)
     loosen(vague, scene.kinds[kind], x, y, heading)
@@ -96,11 +106,11 @@ def _propose(
     scene: Scene, search: Search, rows: Table, columns: int, column: int, near: int
 ) -> int:
     """Every hypothesis's ways to move, end or reclass one object, as a heap of candidates."""
-    run, moves, count, top = scene.run[0], search.candidates, np.int64(0), -np.inf
-    first, jump, step = True, np.bool_(True), np.bool_(False)
+    run, moves, count, top = scene.run[0], search.candidates, i64(0), -np.inf
+    first, jump, step = True, flag(True), flag(False)
     for r in range(len(rows)):
-        row, none = rows[r], np.int64(NONE)
-        pose = np.int64(row.pose[column])
+        row, none = rows[r], i64(NONE)
+        pose = i64(row.pose[column])
         if pose == NONE:
             _offer(moves[count], row.score, r, none, 0.0, step)
             count, top = count + 1, max(top, row.score)
@@ -142,11 +152,11 @@ def _propose(
 @subroutine
 def _child(scene: Scene, nodes: Table, parent: int, move: Record) -> int:
     """The node that a move leads to: one that another hypothesis made, or the next free one."""
-    index = np.int64(nodes[parent].child)
+    index = i64(nodes[parent].child)
     while index != NONE:
         if nodes[index].pose == move.choice:
             return index
-        index = np.int64(nodes[index].sibling)
+        index = i64(nodes[index].sibling)
     index = new_node(scene.run[0])
     nodes[index] = nodes[parent]
     nodes[index].parent = parent
@@ -157,17 +167,17 @@ def _child(scene: Scene, nodes: Table, parent: int, move: Record) -> int:
 @subroutine
 def _select(scene: Scene, search: Search, rows: Table, column: int, moves: int) -> int:
     """Keep the best distinct results of the candidate moves in the spare rows."""
-    run, nodes, kept, count = scene.run[0], search.nodes, search.spare, np.int64(0)
+    run, nodes, kept, count = scene.run[0], search.nodes, search.spare, i64(0)
     for left in range(moves, 0, -1):
         move = pop(search.candidates, left)
         source = rows[move.source]
-        parent = index = np.int64(source.node[column])
+        parent = index = i64(source.node[column])
         key, cast = source.key, source.cast
         if source.pose[column] != NONE:
             key -= nodes[parent].key
-            cast -= role(nodes[parent].label, np.int64(nodes[parent].kind))
+            cast -= role(nodes[parent].label, i64(nodes[parent].kind))
         if move.choice != NONE:
-            cast += role(nodes[parent].label, np.int64(scene.poses[move.choice].kind))
+            cast += role(nodes[parent].label, i64(scene.poses[move.choice].kind))
         if not has_room(run, kept, count, cast, move.score):
             continue
         if move.choice != NONE:
@@ -203,7 +213,7 @@ def advance(scene: Scene, search: Search) -> None:
             if members[m].root == root:
                 near, column = list_neighbours(scene, search, m), members[m].column
                 for r in range(group.count):
-                    pose = np.int64(rows[r].pose[column])
+                    pose = i64(rows[r].pose[column])
                     if pose != NONE:
                         others = list_companions(
                             scene.scratch[0], search.nodes, near, rows[r], column, column

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from hmm_tracker.hmm.kernels.beam import new_node
 from hmm_tracker.hmm.kernels.climb import climb, loosen
 from hmm_tracker.hmm.kernels.layout import (
@@ -16,6 +14,8 @@ from hmm_tracker.hmm.kernels.layout import (
     Scene,
     Search,
     Table,
+    f64,
+    i64,
 )
 from hmm_tracker.hmm.kernels.lifecycle import BIRTH_ELSEWHERE, border_state, full_worth, start
 from hmm_tracker.hmm.kernels.likelihood import added_evidence, rect_sum
@@ -59,7 +59,7 @@ def _take_patch(blocks: Table, queue: Table, j: int, i: int) -> tuple[float, int
     blocks[j, i] = 0
     while waiting:
         waiting -= 1
-        j, i = divmod(np.int64(queue[waiting]), columns)
+        j, i = divmod(i64(queue[waiting]), columns)
         sum_i, sum_j, count, lowest = sum_i + i, sum_j + j, count + 1, max(lowest, j)
         for y in range(max(j - 1, 0), min(j + 2, rows)):
             for x in range(max(i - 1, 0), min(i + 2, columns)):
@@ -98,7 +98,7 @@ def _first_guess(
 def fit(scene: Scene, search: Search, pose: int, others: int) -> Record:
     """The best trial near `pose` for an object with no past."""
     at, vague = scene.poses[pose], search.nodes[len(search.nodes) - 1]
-    loosen(vague, scene.kinds[at.kind], np.float64(at.x), np.float64(at.y), np.float64(at.heading))
+    loosen(vague, scene.kinds[at.kind], f64(at.x), f64(at.y), f64(at.heading))
     vague.worth, vague.label, vague.solo = full_worth(scene, pose), scene.run[0].labels, 0.0
     return search.trials[climb(scene, search.trials, vague, pose, others)[1]]
 
@@ -120,7 +120,7 @@ def _try_birth(
     scene: Scene, ground: Ground, search: Search, c: int, middle: Table, foot: Table
 ) -> None:
     """Open a group for a patch. Its hypotheses are: nothing, or one object of each class."""
-    run, others, row = scene.run[0], np.int64(0), search.spare[0]
+    run, others, row = scene.run[0], i64(0), search.spare[0]
     for m in range(run.members):
         if search.members[m].pose != NONE:
             scene.scratch[0].others[others], scene.scratch[0].labels[others] = (

@@ -2,9 +2,14 @@
 
 import math
 
-import numpy as np
-
-from hmm_tracker.hmm.kernels.layout import HEADINGS, MAX_TRIALS, Record, Scene, Table
+from hmm_tracker.hmm.kernels.layout import (
+    HEADINGS,
+    MAX_TRIALS,
+    Record,
+    Scene,
+    Table,
+    i64,
+)
 from hmm_tracker.hmm.kernels.likelihood import added_evidence, collision_cost
 from hmm_tracker.hmm.kernels.motion import move_cost
 from hmm_tracker.hmm.kernels.silhouettes import overlap, pose_at
@@ -39,7 +44,7 @@ def climb(scene: Scene, trials: Table, node: Record, pose: int, others: int) -> 
     Fills `trials` with every pose tried, and returns their number and the best of them. A
     trial's value is its evidence beside the scratch list's `others`, less all its costs.
     """
-    kind_index = np.int64(scene.poses[pose].kind)
+    kind_index = i64(scene.poses[pose].kind)
     kind = scene.kinds[kind_index]
     xx, xy, yy = node.inverse[0], node.inverse[1], node.inverse[2]
     axis, split = 0.5 * math.atan2(2 * xy, xx - yy), math.hypot((xx - yy) / 2, xy)

@@ -2,9 +2,16 @@
 
 import math
 
-import numpy as np
-
-from hmm_tracker.hmm.kernels.layout import NONE, Ground, Record, Scene, Search, Table
+from hmm_tracker.hmm.kernels.layout import (
+    NONE,
+    Ground,
+    Record,
+    Scene,
+    Search,
+    Table,
+    f64,
+    i64,
+)
 from hmm_tracker.hmm.kernels.lifecycle import place
 from hmm_tracker.jit import lean_kernel, subroutine
 
@@ -17,7 +24,7 @@ WINDOW = 3 * SMOOTHING
 def _ancestor(nodes: Table, index: int, frame: int) -> int:
     """An object's node in `frame`, or NONE if it came later or had left."""
     while index != NONE and nodes[index].frame > frame:
-        index = np.int64(nodes[index].parent)
+        index = i64(nodes[index].parent)
     return index if index != NONE and nodes[index].frame == frame else NONE
 
 
@@ -26,7 +33,7 @@ def _alike(scene: Scene, ground: Ground, nodes: Table, a: int, b: int) -> bool:
     """Whether a user would get the same from either of two ancestors of one object."""
     if a == NONE or b == NONE:
         node = nodes[max(a, b)]
-        return a == b or place(scene.run[0], ground, np.float64(node.x), np.float64(node.y))[0] > 0
+        return a == b or place(scene.run[0], ground, f64(node.x), f64(node.y))[0] > 0
     length = scene.kinds[nodes[a].kind].length
     return math.hypot(nodes[a].x - nodes[b].x, nodes[a].y - nodes[b].y) < SAME_PLACE * math.sqrt(
         length
@@ -50,7 +57,7 @@ def agree(
         for r in range(1, group.count):
             same = True
             for column in range(group.columns):
-                ours, best = np.int64(rows[r].node[column]), np.int64(rows[0].node[column])
+                ours, best = i64(rows[r].node[column]), i64(rows[0].node[column])
                 if same and ours != best:
                     ours, best = _ancestor(nodes, ours, frame), _ancestor(nodes, best, frame)
                     same = _alike(scene, ground, nodes, ours, best)
@@ -77,7 +84,7 @@ def _smooth(run: Record, nodes: Table, tip: int, centre: Record, out: Record) ->
         s, st, stt = s + weight, st + weight * t, stt + weight * t * t
         sx, sy = sx + weight * x, sy + weight * y
         stx, sty = stx + weight * t * x, sty + weight * t * y
-        index = np.int64(node.parent) if node.frame > run.frame - run.slots + 1 else NONE
+        index = i64(node.parent) if node.frame > run.frame - run.slots + 1 else NONE
     prior = 1e-3  # where the window holds little, the filter's velocity stands
     stt, stx, sty = stt + prior, stx + prior * centre.mean[2], sty + prior * centre.mean[3]
     determinant = s * stt - st * st
@@ -93,7 +100,7 @@ def read_out(scene: Scene, ground: Ground, search: Search, frame: int, out: Tabl
     for g in range(run.groups):
         group = search.groups[g]
         for column in range(group.columns):
-            tip = np.int64(search.rows[group.first].node[column])
+            tip = i64(search.rows[group.first].node[column])
             index = _ancestor(nodes, tip, frame)
             if index == NONE:
                 continue

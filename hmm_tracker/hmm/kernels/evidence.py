@@ -4,10 +4,8 @@ import numpy as np
 
 from hmm_tracker.hmm.kernels.layout import NAT, NONE, Scene, Search, Table
 from hmm_tracker.hmm.kernels.lifecycle import MORE_VIEWS, views_of
-from hmm_tracker.hmm.kernels.likelihood import rect_sum
 from hmm_tracker.jit import lean_kernel, subroutine
 
-RATING_S = 4.0  # of sightings, over which a view's quality is averaged
 LEAST_SEEN = 0.35  # an object that is partly in view is weighted by that part, or this much
 FRINGE = 0.3  # how far around a silhouette its weight reaches, as a share of its size
 
@@ -56,23 +54,3 @@ def integrate(mask: Table, ratios: Table, weights: Table, scale: float, integral
         for x in range(len(row)):
             running += row[x]
             row[x] = running + above[x]
-
-
-@lean_kernel
-def rate_view(scene: Scene, search: Search, c: int) -> None:
-    """Learn how well a camera's masks fill the boxes of objects that other cameras see too."""
-    run, camera = scene.run[0], scene.cameras[c]
-    for m in range(run.members):
-        pose = search.members[m].pose
-        if pose == NONE or scene.shapes[pose, c].seen < 0.9:
-            continue
-        if views_of(scene, pose) > camera.weight * 1.01:
-            total = 0
-            for band in range(1, scene.shapes[pose, c].bands + 1):
-                rect = scene.rects[pose, c, band]
-                left, top = np.int64(rect.left), np.int64(rect.top)
-                total += rect_sum(
-                    scene.integrals, camera, left, top, np.int64(rect.right), np.int64(rect.bottom)
-                )
-            fill = total / (NAT * run.evidence * camera.weight * _object_worth(scene, pose))
-            camera.quality += min(run.dt / RATING_S, 0.1) * (fill - camera.quality)

@@ -6,7 +6,16 @@ split, and each part keeps the best score of every one of its states.
 
 import numpy as np
 
-from hmm_tracker.hmm.kernels.layout import COLUMNS, NONE, Ground, Record, Scene, Search, Table
+from hmm_tracker.hmm.kernels.layout import (
+    COLUMNS,
+    NONE,
+    Ground,
+    Record,
+    Scene,
+    Search,
+    Table,
+    i64,
+)
 from hmm_tracker.hmm.kernels.lifecycle import predict
 from hmm_tracker.hmm.kernels.selection import has_room, is_new, make_heap, pop, summarise
 from hmm_tracker.hmm.kernels.silhouettes import overlap
@@ -84,7 +93,7 @@ def _root(members: Table, m: int) -> int:
 @lean_kernel
 def cluster(scene: Scene, search: Search) -> None:
     """Join members along their strongest links first, as far as a group has room."""
-    run, members, links, count = scene.run[0], search.members, search.candidates, np.int64(0)
+    run, members, links, count = scene.run[0], search.members, search.candidates, i64(0)
     for a in range(run.members):
         for b in range(a):
             strength = _link(scene.cameras, search.reach, a, b)
@@ -95,7 +104,7 @@ def cluster(scene: Scene, search: Search) -> None:
                 count += 1
     for left in range(make_heap(links, count, 0.0), 0, -1):
         link = pop(links, left)
-        a, b = _root(members, np.int64(link.source)), _root(members, np.int64(link.choice))
+        a, b = _root(members, i64(link.source)), _root(members, i64(link.choice))
         keep, join = members[min(a, b)], members[max(a, b)]
         if a != b and keep.size + join.size <= MAX_GROUP and keep.labels + join.labels <= COLUMNS:
             join.root = keep.root
@@ -108,10 +117,10 @@ def cluster(scene: Scene, search: Search) -> None:
 @subroutine
 def _project(search: Search, first: int, members: int, part: Table) -> tuple[int, int]:
     """The distinct states, in `part`, of those of a group's members that share `first`'s root."""
-    lead, count, columns = search.members[first], np.int64(0), np.int64(0)
+    lead, count, columns = search.members[first], i64(0), i64(0)
     group = search.groups[lead.group]
     for r in range(group.first, group.first + group.count):
-        source, row, columns = search.rows[r], part[count], np.int64(0)
+        source, row, columns = search.rows[r], part[count], i64(0)
         for m in range(first, min(first + COLUMNS, members)):
             member = search.members[m]
             if member.group == lead.group and member.root == lead.root:
@@ -134,7 +143,7 @@ def _multiply(run: Record, search: Search, group: Record, count: int, columns: i
         search.spare,
         search.spare[run.beam + 32 :],
     )
-    heap, pairs, kept = search.candidates, np.int64(0), np.int64(0)
+    heap, pairs, kept = search.candidates, i64(0), i64(0)
     for a in range(group.count):
         for b in range(count):
             if pairs < len(heap) - 2 and ((a + 1) * (b + 1) <= 4 * run.width):

@@ -4,7 +4,7 @@ Ground positions are metres from the site's local origin, rectangles are half-op
 pixels, and scores are log probabilities in nats.
 """
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -12,6 +12,12 @@ Record = Any
 """One element of a structured array."""
 Table = Any
 """A structured array."""
+
+# numba compiles a function again for every literal and width of number that it is called with.
+# These casts give each function one signature.
+i64 = cast(type[int], np.int64)
+f64 = cast(type[float], np.float64)
+flag = cast(type[bool], np.bool_)
 
 NONE = -1
 """In place of a node or a pose: the object is not there."""
@@ -53,7 +59,6 @@ CAMERA = _record(
     rows="i8",
     start="i8",  # of its integral image
     weight="f8",  # of its evidence in this step; zero if it sent nothing
-    quality="f8",  # its usual evidence for an object, as a share of a full silhouette's
     lens=("f4", LENS_SAMPLES + 2),  # image radius over tan(angle / 2)
 )
 

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hmm_tracker.hmm.kernels.layout import NONE, Ground, Record, Scene
+from hmm_tracker.hmm.kernels.layout import NONE, Ground, Record, Scene, f64, i64
 from hmm_tracker.hmm.kernels.motion import (
     HEADING_ERROR,
     advance,
@@ -55,7 +55,7 @@ def border_state(scene: Scene, ground: Ground, index: int) -> tuple[bool, bool]:
     kind = scene.kinds[pose.kind]
     for c in range(len(scene.cameras)):
         seen += scene.shapes[index, c].seen
-    outside, gated = place(scene.run[0], ground, np.float64(pose.x), np.float64(pose.y))
+    outside, gated = place(scene.run[0], ground, f64(pose.x), f64(pose.y))
     beyond = index == 0 or outside > 2 + 1.5 * kind.length or (seen == 0 and outside > 0)
     return gated or outside > -0.5 or seen < 0.75, beyond
 
@@ -94,9 +94,7 @@ def predict(scene: Scene, ground: Ground, node: Record) -> None:
         node.upkeep += steer(node, kind, run.dt)
     advance(node, kind, run.dt)
     x, y = float(node.mean[0]), float(node.mean[1])
-    node.pose = pose = pose_at(
-        scene, np.int64(node.kind), np.float64(x), np.float64(y), np.float64(node.heading)
-    )
+    node.pose = pose = pose_at(scene, i64(node.kind), f64(x), f64(y), f64(node.heading))
     node.worth = full_worth(scene, pose)
     set_noise(scene, node)
     xx, xy = node.cov[0, 0] + node.noise[0], node.cov[0, 1] + node.noise[1]
@@ -132,7 +130,7 @@ def _set_key(node: Record, kind: Record) -> None:
         step = 2 * kind.cell if i < 2 else SAME_SPEED * math.sqrt(kind.worth)
         key = key * 8191 + math.floor(node.mean[i] / step + 0.5)
     if kind.turns:
-        key = key * 8191 + math.floor(axis_difference(np.float64(node.heading)) * 4)
+        key = key * 8191 + math.floor(axis_difference(f64(node.heading)) * 4)
     node.key = mix(key)
 
 
@@ -141,7 +139,7 @@ def follow(scene: Scene, node: Record, parent: Record, move: Record) -> None:
     """Make `node`, a copy of its predicted `parent`, the result of a move."""
     run, pose = scene.run[0], scene.poses[move.choice]
     kind = scene.kinds[pose.kind]
-    _seat(scene, node, np.int64(move.choice))
+    _seat(scene, node, i64(move.choice))
     node.age += run.dt
     node.support = move.gain / parent.worth
     node.hidden = (
@@ -153,7 +151,7 @@ def follow(scene: Scene, node: Record, parent: Record, move: Record) -> None:
     else:
         correct(node, parent, scene.scratch[0].gain)
         share = node.heading_var / (node.heading_var + HEADING_ERROR**2)
-        node.heading += share * axis_difference(np.float64(pose.heading - node.heading))
+        node.heading += share * axis_difference(f64(pose.heading - node.heading))
         node.heading_var *= 1 - share
     excess = max(math.hypot(node.mean[2], node.mean[3]) / kind.max_speed, 1.0)
     node.mean[2] /= excess
@@ -175,7 +173,7 @@ def start(scene: Scene, ground: Ground, node: Record, index: int, gain: float) -
     node.age = node.solo = node.hidden = node.mean[2] = node.mean[3] = 0.0
     node.support = gain / full_worth(scene, index)
     node.origin[0], node.origin[1] = pose.x, pose.y
-    node.proven = not place(run, ground, np.float64(pose.x), np.float64(pose.y))[1]
+    node.proven = not place(run, ground, f64(pose.x), f64(pose.y))[1]
     restart_filter(node, kind, pose, kind.max_speed / 3.5)
     _set_key(node, kind)
 

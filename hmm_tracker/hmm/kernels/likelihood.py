@@ -11,7 +11,7 @@ import math
 
 import numpy as np
 
-from hmm_tracker.hmm.kernels.layout import MAX_BLOCKERS, NAT, Record, Scene, Table
+from hmm_tracker.hmm.kernels.layout import MAX_BLOCKERS, NAT, Record, Scene, Table, i64
 from hmm_tracker.hmm.kernels.silhouettes import overlap
 from hmm_tracker.jit import inlined, subroutine
 
@@ -26,7 +26,7 @@ def rect_sum(integrals: Table, camera: Record, left: int, top: int, right: int, 
     lower = camera.start + bottom * (camera.columns + 1)
     total = integrals[np.uint64(lower + right)] - integrals[np.uint64(lower + left)]
     total += integrals[np.uint64(upper + left)] - integrals[np.uint64(upper + right)]
-    return np.int64(np.int32(total))  # type: ignore[return-value]
+    return i64(np.int32(total))
 
 
 @subroutine
@@ -45,12 +45,12 @@ def _uncovered_sum(
     integrals: Table, camera: Record, rect: Record, scratch: Record, count: int
 ) -> int:
     """The sum over `rect` less the first `count` blockers, by cutting it into disjoint pieces."""
-    pieces, blockers, total, waiting = scratch.pieces, scratch.blockers, 0, np.int64(0)
+    pieces, blockers, total, waiting = scratch.pieces, scratch.blockers, 0, i64(0)
     left, top, right, bottom = (
-        np.int64(rect.left),
-        np.int64(rect.top),
-        np.int64(rect.right),
-        np.int64(rect.bottom),
+        i64(rect.left),
+        i64(rect.top),
+        i64(rect.right),
+        i64(rect.bottom),
     )
     k = 0
     while True:
@@ -70,11 +70,11 @@ def _uncovered_sum(
             return total
         waiting -= 1
         left, top, right = (
-            np.int64(pieces[waiting, 0]),
-            np.int64(pieces[waiting, 1]),
-            np.int64(pieces[waiting, 2]),
+            i64(pieces[waiting, 0]),
+            i64(pieces[waiting, 1]),
+            i64(pieces[waiting, 2]),
         )
-        bottom, k = np.int64(pieces[waiting, 3]), np.int64(pieces[waiting, 4])
+        bottom, k = i64(pieces[waiting, 3]), i64(pieces[waiting, 4])
 
 
 @inlined

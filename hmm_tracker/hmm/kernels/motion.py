@@ -2,9 +2,7 @@
 
 import math
 
-import numpy as np
-
-from hmm_tracker.hmm.kernels.layout import Record, Scene
+from hmm_tracker.hmm.kernels.layout import Record, Scene, f64
 from hmm_tracker.jit import subroutine
 
 AGILITY = 0.4  # acceleration noise in m^2/s^3 is this times the top speed to AGILITY_POWER
@@ -105,7 +103,7 @@ def move_cost(node: Record, kind: Record, pose: Record) -> float:
     dx, dy = pose.x - node.mean[0], pose.y - node.mean[1]
     square = node.inverse[0] * dx * dx + 2 * node.inverse[1] * dx * dy + node.inverse[2] * dy * dy
     if kind.turns:
-        turn = axis_difference(np.float64(pose.heading - node.heading))
+        turn = axis_difference(f64(pose.heading - node.heading))
         square += turn * turn / (node.heading_var + HEADING_ERROR**2)
     return float(square / 2 if square < TAIL**2 else TAIL * (math.sqrt(square) - TAIL / 2))
 

@@ -3,9 +3,7 @@
 `objects` is N x 4: class index, x, y, heading.
 """
 
-import numpy as np
-
-from hmm_tracker.hmm.kernels.layout import Scene, Table
+from hmm_tracker.hmm.kernels.layout import Scene, Table, i64
 from hmm_tracker.hmm.kernels.likelihood import added_evidence
 from hmm_tracker.hmm.kernels.silhouettes import pose_at
 from hmm_tracker.jit import lean_kernel
@@ -14,14 +12,12 @@ from hmm_tracker.jit import lean_kernel
 @lean_kernel
 def find_poses(scene: Scene, objects: Table, out: Table) -> None:
     for i in range(len(objects)):
-        out[i] = pose_at(
-            scene, np.int64(objects[i, 0]), objects[i, 1], objects[i, 2], objects[i, 3]
-        )
+        out[i] = pose_at(scene, i64(objects[i, 0]), objects[i, 1], objects[i, 2], objects[i, 3])
 
 
 @lean_kernel
 def score_poses(scene: Scene, poses: Table, jointly: bool, out: Table) -> None:
-    """Each pose's evidence: alone, or `jointly` beside those before it, so that the sum is log b."""
+    """Each pose's evidence: alone, or `jointly` beside those before it, to sum to log b."""
     for i in range(len(poses)):
         out[i] = added_evidence(scene, poses[i], i if jointly else 0)
         if jointly:

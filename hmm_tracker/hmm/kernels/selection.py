@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hmm_tracker.hmm.kernels.layout import NONE, Record, Table
+from hmm_tracker.hmm.kernels.layout import NONE, Record, Table, i64
 from hmm_tracker.hmm.kernels.silhouettes import mix
 from hmm_tracker.jit import subroutine
 
@@ -44,7 +44,7 @@ def pop(heap: Table, count: int) -> Record:
     """Remove the best of `count` candidates. It stays valid until the next call."""
     heap[len(heap) - 2] = heap[0]
     heap[0] = heap[count - 1]
-    _sink(heap, np.int64(0), count - 1)
+    _sink(heap, i64(0), count - 1)
     return heap[len(heap) - 2]
 
 
@@ -62,7 +62,7 @@ def summarise(row: Record, columns: int, nodes: Table) -> None:
         if row.pose[column] != NONE:
             node = nodes[row.node[column]]
             row.key += node.key
-            row.cast += role(node.label, np.int64(node.kind))
+            row.cast += role(node.label, i64(node.kind))
 
 
 @subroutine

@@ -12,6 +12,8 @@ from hmm_tracker.hmm.kernels.layout import (
     Record,
     Scene,
     Table,
+    f64,
+    i64,
 )
 from hmm_tracker.jit import inlined, subroutine
 
@@ -54,7 +56,7 @@ def _project_cuboid(camera: Record, kind: Record, pose: Record, corners: Table) 
     x, y = pose.x - camera.position[0], pose.y - camera.position[1]
     length, width, roof = kind.length / 2, kind.width / 2, 1.0
     if kind.turns or camera.overhead:
-        ax, ay = np.float64(pose.cos), np.float64(pose.sin)
+        ax, ay = f64(pose.cos), f64(pose.sin)
         roof = kind.roof
     else:  # a round object shows every camera its width, and little of its depth from the side
         away = math.sqrt(x * x + y * y) + 1e-9
@@ -149,7 +151,7 @@ def pose_at(scene: Scene, kind_index: int, x: float, y: float, heading: float) -
     turn = math.floor(heading * (HEADINGS / math.pi) + 0.5) % HEADINGS if kind.turns else 0
     key = (((i + _CELLS) << 22) + j + _CELLS << 10) + (kind_index << 5) + turn
     wrap = len(scene.index) - 1
-    slot = np.int64(mix(key) >> np.uint64(1)) & wrap
+    slot = i64(mix(key) >> np.uint64(1)) & wrap
     while scene.index[slot]:
         if scene.poses[scene.index[slot]].key == key:
             return int(scene.index[slot])

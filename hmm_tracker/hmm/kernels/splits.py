@@ -7,11 +7,19 @@ the other stands in the way.
 
 import math
 
-import numpy as np
-
 from hmm_tracker.hmm.kernels.beam import RECLASS_OLD, list_companions, list_neighbours, new_node
 from hmm_tracker.hmm.kernels.births import fit, insert_row
-from hmm_tracker.hmm.kernels.layout import COLUMNS, MAX_LABELS, NONE, Record, Scene, Search
+from hmm_tracker.hmm.kernels.layout import (
+    COLUMNS,
+    MAX_LABELS,
+    NONE,
+    Record,
+    Scene,
+    Search,
+    f64,
+    flag,
+    i64,
+)
 from hmm_tracker.hmm.kernels.lifecycle import reseat
 from hmm_tracker.hmm.kernels.likelihood import added_evidence, collision_cost
 from hmm_tracker.hmm.kernels.silhouettes import overlap, pose_at
@@ -51,7 +59,7 @@ def _seats(scene: Scene, index: int, small: int, abreast: bool) -> tuple[int, in
     side = 0.7 * kind.width if abreast else 0.0
     if abreast:
         near = far = far / 2
-    heading = np.float64(pose.heading)
+    heading = f64(pose.heading)
     first = pose_at(
         scene, small, pose.x + near * ux - side * uy, pose.y + near * uy + side * ux, heading
     )
@@ -64,7 +72,7 @@ def _seats(scene: Scene, index: int, small: int, abreast: bool) -> tuple[int, in
 def _try_split(scene: Scene, search: Search, m: int, small: int, group: Record) -> bool:
     run, scratch, column = scene.run[0], scene.scratch[0], search.members[m].column
     best = search.rows[group.first]
-    whole, pose = np.int64(best.node[column]), np.int64(best.pose[column])
+    whole, pose = i64(best.node[column]), i64(best.pose[column])
     others = list_companions(
         scratch, search.nodes, list_neighbours(scene, search, m), best, group.columns, column
     )
@@ -72,10 +80,10 @@ def _try_split(scene: Scene, search: Search, m: int, small: int, group: Record) 
     abreast = (run.frame // SPLIT_EVERY) % 2 == 0
     ours, theirs = _seats(scene, pose, small, abreast)
     scratch.others[others] = ours
-    theirs = np.int64(fit(scene, search, theirs, others + 1).pose)
+    theirs = i64(fit(scene, search, theirs, others + 1).pose)
     scratch.others[others] = theirs
     refitted = fit(scene, search, ours, others + 1)
-    ours, share = np.int64(refitted.pose), refitted.gain
+    ours, share = i64(refitted.pose), refitted.gain
     after = share - collision_cost(scene, ours, others + 1)
     after += added_evidence(scene, theirs, others) - collision_cost(scene, theirs, others)
     if after < before + 0.1 * run.evidence or ours == 0 or theirs == 0:
@@ -121,23 +129,23 @@ def _try_merge(scene: Scene, search: Search, m: int, junior: int, group: Record)
     row.pose[junior], row.node[junior] = NONE, b.parent
     near = list_neighbours(scene, search, m)
     others = list_companions(scratch, search.nodes, near, row, group.columns, column)
-    ours, theirs = np.int64(a.pose), np.int64(b.pose)
+    ours, theirs = i64(a.pose), i64(b.pose)
     before = added_evidence(scene, ours, others) - collision_cost(scene, ours, others)
     scratch.others[others] = ours
     before += added_evidence(scene, theirs, others + 1) - collision_cost(scene, theirs, others + 1)
-    heading = np.float64(longer.heading)
+    heading = f64(longer.heading)
     if math.hypot(longer.mean[2], longer.mean[3]) > 1:
         heading = math.atan2(longer.mean[3], longer.mean[2])
-    x, y = np.float64(a.x + b.x + 2 * longer.x) / 4, np.float64(a.y + b.y + 2 * longer.y) / 4
+    x, y = f64(a.x + b.x + 2 * longer.x) / 4, f64(a.y + b.y + 2 * longer.y) / 4
     whole = fit(scene, search, pose_at(scene, kind, x, y, heading), others)
-    pose = np.int64(whole.pose)
+    pose = i64(whole.pose)
     change = whole.gain - collision_cost(scene, pose, others) - before
     if change < -0.1 * run.evidence or pose == 0:
         return False
     index = new_node(run)
     run.nodes += 1
     search.nodes[index] = a
-    reseat(scene, search.nodes[index], pose, np.bool_(False))
+    reseat(scene, search.nodes[index], pose, flag(False))
     row.node[column], row.pose[column] = index, pose
     row.score += change - MERGE_COST * run.entry_cost
     insert_row(search, group, row)
@@ -157,7 +165,7 @@ def seek_splits(scene: Scene, search: Search) -> None:
             for junior in range(group.columns):
                 if junior != member.column and search.rows[group.first].pose[junior] != NONE:
                     offered = offered or _try_merge(scene, search, m, junior, group)
-            small = _smaller_class(scene, np.int64(scene.poses[member.pose].kind))
+            small = _smaller_class(scene, i64(scene.poses[member.pose].kind))
             room = group.columns < COLUMNS and run.members + run.added < MAX_LABELS - 1
             if (
                 not offered
