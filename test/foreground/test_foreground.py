@@ -46,9 +46,10 @@ def test_a_still_object_is_held_until_hold_time():
 
 
 def test_a_ghost_clears_within_a_second():
-    masks = play(stage(), [picture(i, thing=i < 20) for i in range(26)])
-    assert masks[20].any()
+    foreground = stage()
+    masks = play(foreground, [picture(i, thing=i < 20) for i in range(26)])
     assert not masks[-1].any()
+    assert (foreground.step(6, picture(0, thing=True)) >= 128)[PATCH].mean() > 0.9
 
 
 def test_a_shadow_is_below_even_odds():

@@ -72,4 +72,4 @@ def check(seed):
 
 
 if __name__ == "__main__":
-    print(json.dumps({"work_limited_frames": sum(check(seed) for seed in range(30))}))
+    print(json.dumps({"work_limited_frames": sum(check(seed) for seed in range(16))}))

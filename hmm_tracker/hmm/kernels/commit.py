@@ -61,7 +61,7 @@ def agree(
                 if same and ours != best:
                     ours, best = _ancestor(nodes, ours, frame), _ancestor(nodes, best, frame)
                     same = _alike(scene, ground, nodes, ours, best)
-            contends = not same and rows[r].score > rows[0].score - margin
+            contends = not same and (force or rows[r].score > rows[0].score - margin)
             agreed &= not contends
             if same or (contends and not force):
                 rows[kept] = rows[r]

@@ -29,7 +29,7 @@ SOLO = 0.35  # above this it is seen on its own
 SOLO_S = 0.3  # s of that, after which it is dear to lose
 BIRTH_ELSEWHERE = 3.5  # away from any border, in entry costs
 DEATH_ELSEWHERE = 6.5
-PROVING_DISTANCE = 1.5  # m that an object born in a gate must move; a door does not
+PROVING_DISTANCE = 0.9  # m beyond doubt that an object born in a gate must move; a door does not
 SAME_SPEED = 0.8  # m/s; with two cells of position, what makes two states the same
 
 
@@ -158,8 +158,12 @@ def follow(scene: Scene, node: Record, parent: Record, move: Record) -> None:
     node.mean[3] /= excess
     node.solo += run.dt * (node.support > SOLO)
     if not node.proven:
-        moved = math.hypot(node.mean[0] - node.origin[0], node.mean[1] - node.origin[1])
-        node.proven = moved > PROVING_DISTANCE
+        dx, dy, noise = node.mean[0] - node.origin[0], node.mean[1] - node.origin[1], parent.noise
+        square = dx * dx + dy * dy + 1e-9
+        doubt = math.sqrt(
+            (noise[0] * dx * dx + 2 * noise[1] * dx * dy + noise[2] * dy * dy) / square
+        )
+        node.proven = math.sqrt(square) > PROVING_DISTANCE + min(6 * doubt, 2.0)
     _set_key(node, kind)
 
 
