@@ -6,6 +6,7 @@ import dataclasses
 import logging
 import os
 import shlex
+import signal
 import sys
 import threading
 import webbrowser
@@ -145,6 +146,8 @@ def _import_points(args: argparse.Namespace, editor: Editor) -> None:
 
 def _serve(args: argparse.Namespace, editor: Editor) -> None:
     with Server(editor, int(args.port)) as server:
+        # A shell starts background jobs with SIGINT ignored, and Python then leaves it so.
+        signal.signal(signal.SIGINT, signal.default_int_handler)
         port = server.server_address[1]
         print(f"Open {server.url}")
         print(f"From another machine, first run: ssh -L {port}:127.0.0.1:{port} THIS_HOST")
