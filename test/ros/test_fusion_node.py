@@ -120,7 +120,7 @@ def test_a_loop_resets_once_and_is_tracked_again_and_a_late_frame_is_dropped(rig
     paths = [[(t.position.x, t.position.y) for t in message.tracks] for message in rig.tracks]
     both = [(a, b) for a, b in zip(paths[:70], paths[70:], strict=True) if a and b]
     assert len(both) > 45
-    assert all(math.dist(a[0], b[0]) < 0.5 for a, b in both)
+    assert all(math.dist(a[0], b[0]) < 1e-6 for a, b in both)
     assert len(junction.ids()) == 2
     rig.until(lambda: sum(event.type == "exit" for event in rig.events) == 2)
     assert rig.status("fusion_node: node")["resets"] == "1"
