@@ -135,6 +135,7 @@ class Rig:
 
         self.statuses.clear()
         self.until(heard)
+        self.spin(1.5)  # the nodes must discover each other too, which no API here can observe
 
     def stop(self, *processes, number=signal.SIGINT):
         """Signal all at once, as launch does, and wait for them to exit."""
