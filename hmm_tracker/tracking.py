@@ -43,6 +43,6 @@ def make_tracker(site: Site) -> Tracker:
         from hmm_tracker.classic import make_classic_tracker
 
         return make_classic_tracker(site)
-    from hmm_tracker.hmm import make_hmm_tracker
+    from hmm_tracker.hmm.tracker import HmmTracker
 
-    return make_hmm_tracker(site)
+    return HmmTracker(site)
