@@ -24,7 +24,6 @@ from hmm_tracker.calibrate.site_file import read_document, save_document
 from hmm_tracker.cli import common, inputs
 from hmm_tracker.errors import InputError
 from hmm_tracker.evaluation.advice import calibration_advice
-from hmm_tracker.io.tables import add_columns_option
 from hmm_tracker.io.video import Footage, file_source
 from hmm_tracker.records import Image
 from hmm_tracker.site import parse_site
@@ -54,7 +53,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="CAMERA=TABLE",
         help="import column,row,x,y from a table and save, without the page",
     )
-    add_columns_option(parser)
+    common.add_columns_argument(parser)
     add("--port", type=common.number(0, 65535), default=0, help="default: any free one")
     add("--no-browser", action="store_true", help="only print the page's address")
 

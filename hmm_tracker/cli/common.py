@@ -44,6 +44,40 @@ def named(flag: str, form: str, values: Iterable[str]) -> dict[str, str]:
     return pairs
 
 
+def add_columns_argument(parser: argparse.ArgumentParser) -> None:
+    """Add `--columns`, whose value is the `rename` of `io.tables.read_rows`."""
+
+    def pairs(text: str) -> dict[str, str]:
+        split = [pair.partition("=") for pair in text.split(",")]
+        if not all(ours.strip() and theirs.strip() for ours, _, theirs in split):
+            raise argparse.ArgumentTypeError(f"write it like id=TrajID,time=t, not {text!r}")
+        return {ours.strip().lower(): theirs.strip() for ours, _, theirs in split}
+
+    parser.add_argument(
+        "--columns",
+        type=pairs,
+        default={},
+        metavar="OURS=THEIRS,...",
+        help="the table's own names for columns, such as id=TrajID,time=t",
+    )
+
+
+def add_storage_argument(parser: argparse.ArgumentParser, flag: str, action: str) -> None:
+    """Add a flag that writes a bag, and may name its storage."""
+    choices = "mcap", "sqlite"
+    parser.add_argument(
+        flag, nargs="?", const=choices[0], choices=choices, help=f"{action} (default: mcap)"
+    )
+
+
+def spare(inputs: Iterable[Path | None], results: Iterable[Path]) -> None:
+    """Refuse to write any of `results` over one of `inputs`."""
+    taken = {path.resolve() for path in results}
+    for path in inputs:
+        if path and path.resolve() in taken:
+            raise InputError(f"{path}: a result would overwrite it; use another --out")
+
+
 def output_folder(path: Path) -> Path:
     try:
         path.mkdir(parents=True, exist_ok=True)

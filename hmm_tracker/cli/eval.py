@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from hmm_tracker.cli.common import number
+from hmm_tracker.cli.common import add_columns_argument, number
 from hmm_tracker.errors import InputError
 from hmm_tracker.evaluation import metrics, truth_files
-from hmm_tracker.io.tables import add_columns_option
 from hmm_tracker.records import TrackFrame
 from hmm_tracker.site import Site, load_site
 
@@ -44,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="how far apart matching events may be (default: 2)",
     )
-    add_columns_option(parser)
+    add_columns_argument(parser)
 
 
 def main(args: argparse.Namespace) -> None:

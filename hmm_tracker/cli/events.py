@@ -9,8 +9,7 @@ from pathlib import Path
 
 from hmm_tracker import __version__
 from hmm_tracker.cli import common
-from hmm_tracker.errors import InputError
-from hmm_tracker.io.tables import add_columns_option, write_table
+from hmm_tracker.io.tables import write_table
 
 MAX_GAP = 86400.0
 """A table has no rows for an empty scene, so gaps of up to a day count as observed."""
@@ -22,7 +21,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--tracks", type=Path, required=True, help="a table with time,id,x,y and perhaps class")
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
     add("--no-report", action="store_true", help="skip report.html")
-    add_columns_option(parser)
+    common.add_columns_argument(parser)
 
 
 def main(args: argparse.Namespace) -> None:
@@ -34,8 +33,7 @@ def main(args: argparse.Namespace) -> None:
     from hmm_tracker.site import load_site
 
     site = load_site(args.site)
-    if args.tracks.resolve() in [(args.out / name).resolve() for name in (*FILES, "ids.csv")]:
-        raise InputError(f"{args.tracks}: a result would overwrite it; use another --out")
+    common.spare([args.tracks], [args.out / name for name in (*FILES, "ids.csv")])
     site = dataclasses.replace(site, events=dataclasses.replace(site.events, max_gap=MAX_GAP))
     gc.freeze()  # or every collection walks all that numba imported
     table = TrackTable(args.tracks, args.columns)

@@ -45,12 +45,16 @@ def input_files(site: "Site", args: argparse.Namespace) -> dict[str, Path]:
     return {name: path for name, path in files.items() if path}
 
 
+def require_cameras(site: "Site") -> None:
+    if not site.cameras:
+        raise InputError(f"{site.path}: cameras: missing; add one with `hmm-tracker calibrate`")
+
+
 def open_recording(
     site: "Site", args: argparse.Namespace, start: float = 0.0
 ) -> tuple["Site", "Recording"]:
     """The recording, and the site with any intrinsics that a bag supplied."""
-    if not site.cameras:
-        raise InputError(f"{site.path}: cameras: missing; add one with `hmm-tracker calibrate`")
+    require_cameras(site)
     fps, masks = getattr(args, "fps", None), getattr(args, "masks", False)
     if args.bag:
         from hmm_tracker.io.bags import Bag

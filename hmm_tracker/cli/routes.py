@@ -6,10 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
+from hmm_tracker.cli import common
 from hmm_tracker.errors import InputError
 from hmm_tracker.events.routes import learning
 from hmm_tracker.events.routes.model import MAX_ROUTES, RouteModel
-from hmm_tracker.io.tables import add_columns_option, read_rows, write_table
+from hmm_tracker.io.tables import read_rows, write_table
 from hmm_tracker.io.track_table import TrackTable, track_id
 from hmm_tracker.records import Floats
 
@@ -24,7 +25,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     for action, result in ((learn, "the model, a JSON file"), (classify, "the CSV file")):
         action.add_argument("tracks", type=Path, help="a table with time,id,x,y")
         action.add_argument("--out", type=Path, required=True, help=f"{result} to write")
-        add_columns_option(action)
+        common.add_columns_argument(action)
     source = learn.add_mutually_exclusive_group()
     source.add_argument("--labels", type=Path, help="a table with id,route")
     source.add_argument(
@@ -36,9 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    for source in (args.tracks, getattr(args, "labels", None), getattr(args, "model", None)):
-        if source and source.resolve() == args.out.resolve():
-            raise InputError(f"{args.out}: --out would overwrite an input; name another file")
+    common.spare([vars(args).get(name) for name in ("tracks", "labels", "model")], [args.out])
     (_learn if args.action == "learn" else _classify)(args)
 
 

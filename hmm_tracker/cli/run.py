@@ -52,12 +52,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--no-report", action="store_true", help="skip report.html")
     add("--video", action="store_true", help="also write annotated.mp4")
-    add(
-        "--record",
-        nargs="?",
-        const="mcap",
-        choices=["mcap", "sqlite"],
-        help="also write tracks and events to the bag DIR/tracks_bag (default: mcap)",
+    common.add_storage_argument(
+        parser, "--record", "also write tracks and events to the bag DIR/tracks_bag"
     )
 
 

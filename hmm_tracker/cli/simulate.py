@@ -8,12 +8,11 @@ import shutil
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
-from hmm_tracker.cli import common
+from hmm_tracker.cli import common, inputs
 from hmm_tracker.errors import InputError
 from hmm_tracker.evaluation import simulator
 from hmm_tracker.events.kinds import to_json
 from hmm_tracker.io.outputs import TrackWriter
-from hmm_tracker.io.tables import add_columns_option
 from hmm_tracker.io.track_table import TrackTable
 from hmm_tracker.io.video import VideoWriter, file_source
 from hmm_tracker.records import TrackFrame
@@ -29,24 +28,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0, help="chooses the traffic and the noise (default: 0)")
     add("--per-minute", type=number(0, 600), default=20, metavar="N", help="arrivals (default: 20)")
     add("--tracks", type=Path, metavar="CSV", help="replay this table in place of random traffic")
-    add_columns_option(parser)
+    common.add_columns_argument(parser)
     add("--noise", type=number(0, 64), default=2, help="in grey levels (default: 2)")
     add("--no-shadows", action="store_true", help="an overcast day")
     add("--masks", action="store_true", help="render noisy masks in place of pictures")
-    add(
-        "--bag",
-        nargs="?",
-        const="mcap",
-        choices=["mcap", "sqlite"],
-        help="write the bag DIR/bag in place of videos (default: mcap)",
-    )
+    common.add_storage_argument(parser, "--bag", "write the bag DIR/bag in place of videos")
 
 
 def main(args: argparse.Namespace) -> None:
     common.use_one_thread()
+    common.spare([args.tracks], [args.out / "truth.csv"])
     site = load_site(args.site or _demo_site(common.output_folder(args.out)))
-    if not site.cameras:
-        raise InputError(f"{site.path}: cameras: missing; add one with `hmm-tracker calibrate`")
+    inputs.require_cameras(site)
     if args.seed < 0:
         raise InputError(f"--seed {args.seed}: use 0 or more")
     fps = args.fps or next(iter(site.cameras.values())).fps or 10.0

@@ -1,6 +1,5 @@
 """Reads tables as people and spreadsheets save them, and writes tables that spreadsheets keep."""
 
-import argparse
 import csv
 import functools
 import itertools
@@ -211,24 +210,6 @@ def _convert(
         else:
             raise _BadCell(f"{name} is empty; fill it in, or delete the row")
     return tuple(values)
-
-
-def add_columns_option(parser: argparse.ArgumentParser) -> None:
-    """Add `--columns`, whose value is the `rename` of `read_rows`."""
-
-    def pairs(text: str) -> dict[str, str]:
-        split = [pair.partition("=") for pair in text.split(",")]
-        if not all(ours.strip() and theirs.strip() for ours, _, theirs in split):
-            raise argparse.ArgumentTypeError(f"write it like id=TrajID,time=t, not {text!r}")
-        return {ours.strip().lower(): theirs.strip() for ours, _, theirs in split}
-
-    parser.add_argument(
-        "--columns",
-        type=pairs,
-        default={},
-        metavar="OURS=THEIRS,...",
-        help="the table's own names for columns, such as id=TrajID,time=t",
-    )
 
 
 def safe_cells(row: Iterable[Any]) -> list[Any]:

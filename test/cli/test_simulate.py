@@ -38,3 +38,9 @@ def test_a_users_site_file_is_not_overwritten_by_the_demo(tmp_path):
     (tmp_path / "site.yaml").write_text("version: 1\n")
     assert main(["simulate", "--out", str(tmp_path)]) == 2
     assert (tmp_path / "site.yaml").read_text() == "version: 1\n"
+
+
+def test_the_table_that_is_replayed_is_not_overwritten_by_the_truth(tmp_path, capfd):
+    (table := tmp_path / "truth.csv").write_text(rows := "time,id,x,y\n0,1,0,0\n1,1,5,0\n")
+    assert main(["simulate", "--out", str(tmp_path), "--tracks", str(table)]) == 2
+    assert "would overwrite" in capfd.readouterr().err and table.read_text() == rows
