@@ -3,7 +3,6 @@
 import argparse
 import dataclasses
 import gc
-import json
 from collections import Counter
 from pathlib import Path
 
@@ -28,7 +27,7 @@ def main(args: argparse.Namespace) -> None:
     common.use_one_thread()
     from hmm_tracker.evaluation.report import Report
     from hmm_tracker.events.writer import FILES, EventFiles
-    from hmm_tracker.io.outputs import FORMAT_VERSION
+    from hmm_tracker.io.outputs import write_summary
     from hmm_tracker.io.track_table import TrackTable
     from hmm_tracker.site import load_site
 
@@ -63,8 +62,6 @@ def main(args: argparse.Namespace) -> None:
             if report:
                 report.add(event)
         summary = {
-            "format_version": FORMAT_VERSION,
-            "site": site.path.name,
             "complete": complete,
             "frames": frames,
             "tracks": totals["entry"],
@@ -72,8 +69,7 @@ def main(args: argparse.Namespace) -> None:
             "versions": {"hmm_tracker": __version__},
             "settings": {"events": dataclasses.asdict(site.events)},
         }
-        text = json.dumps(summary, indent=2, ensure_ascii=False, default=str)
-        (args.out / "summary.json").write_text(text + "\n", encoding="utf-8")
+        write_summary(args.out, site, summary)
         if report:
             report.write(args.out / "report.html", summary)
         print(

@@ -13,7 +13,7 @@ from hmm_tracker.cli import common, inputs
 from hmm_tracker.errors import InputError
 
 if TYPE_CHECKING:
-    from hmm_tracker.io.outputs import Outputs
+    from hmm_tracker.cli.outputs import Outputs
     from hmm_tracker.offline import Pipeline
 
 log = logging.getLogger("hmm_tracker")
@@ -91,7 +91,7 @@ def _set_up(args: argparse.Namespace) -> tuple["Pipeline", "Outputs"]:
     for folder in filter(None, (args.out, args.backgrounds)):
         common.output_folder(folder)
 
-    from hmm_tracker.io.outputs import Outputs
+    from hmm_tracker.cli.outputs import Outputs
     from hmm_tracker.offline import PRIMING_FRAMES, Pipeline
 
     pipeline = Pipeline(site, recording)
