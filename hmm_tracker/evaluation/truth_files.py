@@ -13,11 +13,11 @@ import numpy as np
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.evaluation.metrics import NAMING_FIELDS
-from hmm_tracker.events.kinds import FIELDS
 from hmm_tracker.io.tables import read_rows
 from hmm_tracker.io.track_table import TrackTable
 from hmm_tracker.records import Event, Floats, Track, TrackFrame
 from hmm_tracker.site import Camera
+from hmm_tracker.site.event_kinds import FIELDS
 from hmm_tracker.site.schema import suggest
 from hmm_tracker.text import encoding_of, read_text
 

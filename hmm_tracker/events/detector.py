@@ -8,15 +8,17 @@ from dataclasses import replace
 from hmm_tracker.events.compound import Sequences
 from hmm_tracker.events.gates import Gates
 from hmm_tracker.events.lanes import LaneChanges
+from hmm_tracker.events.lines import Crossings
 from hmm_tracker.events.modes import Modes, TrackStats
 from hmm_tracker.events.motion import Motion, Sample
 from hmm_tracker.events.passage import Passage
-from hmm_tracker.events.places import Crossings, Visits
 from hmm_tracker.events.routes.watcher import Routes, site_routes
-from hmm_tracker.events.speed import SpeedChanges, Speeding
+from hmm_tracker.events.speed_changes import SpeedChanges
+from hmm_tracker.events.speeding import Speeding
 from hmm_tracker.events.stops import Stops
 from hmm_tracker.events.turns import Turns
 from hmm_tracker.events.watcher import Subject, Watcher
+from hmm_tracker.events.zones import Visits
 from hmm_tracker.records import Event, Track, TrackFrame
 from hmm_tracker.site import Site
 from hmm_tracker.site.outline import Outline

@@ -3,9 +3,6 @@
 import json
 
 from hmm_tracker.records import Event
-from hmm_tracker.site.event_kinds import FIELDS
-
-__all__ = ["FIELDS", "from_json", "to_json"]
 
 
 def to_json(event: Event) -> str:

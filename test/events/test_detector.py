@@ -12,10 +12,10 @@ import yaml
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.events import EventDetector
-from hmm_tracker.events.kinds import FIELDS, from_json, to_json
+from hmm_tracker.events.kinds import from_json, to_json
 from hmm_tracker.records import Track, TrackFrame
 from hmm_tracker.site import parse_site
-from hmm_tracker.site.event_kinds import WORDS
+from hmm_tracker.site.event_kinds import FIELDS, WORDS
 from hmm_tracker.site.event_settings import EventSettings, Zone
 
 BOX = [[-8, -3], [0, -3], [0, 3], [-8, 3]]
