@@ -16,6 +16,7 @@ from hmm_tracker.calibrate.draft import Document, Draft, section
 from hmm_tracker.calibrate.site_file import read_document, save_document
 from hmm_tracker.errors import InputError
 from hmm_tracker.evaluation import advice, drawing
+from hmm_tracker.evaluation.map_view import read_picture
 from hmm_tracker.records import Floats, Image, Track
 from hmm_tracker.site import parse_site
 from hmm_tracker.site.calibration import Calibration
@@ -49,7 +50,7 @@ class Editor:
         """JPEG files, by their address on the server."""
         if "image" in section(document, "map"):
             image = parse(Path, document["map"]["image"], "map.image", path.parent)
-            self.pictures["map"] = _jpeg(drawing.read_picture(image))
+            self.pictures["map"] = _jpeg(read_picture(image))
         self.state()
 
     def document(self) -> Document:

@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from hmm_tracker.evaluation import drawing
+from hmm_tracker.evaluation.map_view import MapView, extent
 from hmm_tracker.io.video import VideoWriter
 from hmm_tracker.records import Event, Image, TrackFrame
 from hmm_tracker.site import Site
@@ -38,9 +39,7 @@ class Annotator:
         self._held: dict[str, deque[tuple[float, Image]]] = {
             name: deque(maxlen=MAX_HELD) for name in cameras
         }
-        self._map = drawing.MapView(
-            site, (560, HEIGHT - 20 * TICKER - 40), drawing.extent(site, cameras=False)
-        )
+        self._map = MapView(site, (560, HEIGHT - 20 * TICKER - 40), extent(site, cameras=False))
         self._ground = self._map.ground()
         self._map.places(self._ground)
         self._map.furniture(self._ground)

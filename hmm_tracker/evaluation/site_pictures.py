@@ -7,6 +7,7 @@ import numpy as np
 
 from hmm_tracker.evaluation import advice, drawing
 from hmm_tracker.evaluation.drawing import label
+from hmm_tracker.evaluation.map_view import MapView, extent
 from hmm_tracker.records import Floats, Image, Track
 from hmm_tracker.site import Camera, Site
 from hmm_tracker.site.coverage import samples, sees
@@ -28,7 +29,7 @@ def camera_picture(site: Site, camera: Camera, picture: Image | None) -> Image:
     if picture is not None:
         image[:] = np.atleast_3d(cv2.resize(picture, size, interpolation=cv2.INTER_CUBIC))
     view, layer = drawing.CameraView(site, camera.name, size), image.copy()
-    low, high = drawing.extent(site)
+    low, high = extent(site)
     step = drawing.round_step(float((high - low).max()), 24)
     for line in drawing.grid_lines(low, high, step):
         view.stroke(layer, line, drawing.WHITE)
@@ -70,7 +71,7 @@ def _specimens(site: Site, camera: Camera) -> list[Track]:
 def coverage_picture(site: Site) -> Image:
     """The site from above, with the area coloured by how well it is seen."""
     side, cell = 900, 3
-    view = drawing.MapView(site, (side, side))
+    view = MapView(site, (side, side))
     image = view.ground()
     if site.area is not None and advice.fitted_cameras(site):
         steps = np.arange(side // cell) * cell + (cell - 1) / 2

@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from hmm_tracker.evaluation import drawing
+from hmm_tracker.evaluation.map_view import MapView, camera_places, extent
 from hmm_tracker.evaluation.report.digest import Journey
 from hmm_tracker.evaluation.report.markup import Markup, points, rect, svg, tag, text
 from hmm_tracker.records import Floats
@@ -21,10 +22,10 @@ GATE_COLOURS = "#2f6fb3", "#c8641b", "#2e8b62", "#9450b0", "#b23b4e", "#7a6f2b",
 
 
 def trajectories(site: Site, paths: Sequence[Journey], colours: Mapping[str, str]) -> Markup:
-    low, high = drawing.extent(site, [np.array(path.points) for path in paths], cameras=False)
-    view = drawing.MapView(site, (SIDE, SIDE), (low, high))
+    low, high = extent(site, [np.array(path.points) for path in paths], cameras=False)
+    view = MapView(site, (SIDE, SIDE), (low, high))
     parts = [rect(0, 0, SIDE, SIDE, class_="ground")]
-    if (photo := drawing.MapView(site, (2 * SIDE, 2 * SIDE), (low, high)).photo()) is not None:
+    if (photo := MapView(site, (2 * SIDE, 2 * SIDE), (low, high)).photo()) is not None:
         data = base64.b64encode(cv2.imencode(".jpg", photo, [cv2.IMWRITE_JPEG_QUALITY, 80])[1].data)
         link = f"data:image/jpeg;base64,{data.decode()}"
         parts.append(tag("image", href=link, width=SIDE, height=SIDE, opacity=0.6))
@@ -45,7 +46,7 @@ def trajectories(site: Site, paths: Sequence[Journey], colours: Mapping[str, str
     for name, corners, _ in places:
         x, y = view.project(corners).mean(0)
         parts.append(text(name, x, y + 4, style="halo"))
-    for name, place in drawing.camera_places(site).items():
+    for name, place in camera_places(site).items():
         x, y = view.project(place[None])[0].tolist()
         if not (0 < x < SIDE and 0 < y < SIDE):
             continue
