@@ -1,5 +1,6 @@
 """A track's runs of motion modes, and its statistics."""
 
+import math
 from collections import deque
 from typing import NamedTuple
 
@@ -12,6 +13,10 @@ MAX_RUNS = 10_000
 _MIN_RUN = 0.75
 """s; a shorter run is noise, and goes to the run before it."""
 _MIN_ACCELERATION, _MIN_SIDEWAYS, _MIN_YAW_RATE = 0.4, 0.6, 0.12
+_SPANS = 4, 8, 16, 32
+"""Samples over which a peak speed may be averaged."""
+_DOUBT = 4.0
+"""The margin on a mean speed, in units of `position_noise` over the time that it covers."""
 
 
 class Run(NamedTuple):
@@ -38,14 +43,44 @@ class TrackStats(NamedTuple):
     runs: tuple[Run, ...]
 
 
+class _PeakSpeed:
+    """The largest of many noisy speeds is too large, and the more so the slower the object.
+
+    So the means over spans of several lengths compete, each less a margin for its noise, and a
+    short span wins only where the object was clearly faster.
+    """
+
+    def __init__(self, settings: EventSettings) -> None:
+        self._doubt, self._smoothing = _DOUBT * settings.position_noise, settings.smoothing
+        self._recent: deque[tuple[Sample, float]] = deque(maxlen=max(_SPANS))
+        """Each sample, with the sum of the speeds before it."""
+        self._sum, self._assured, self.speed = 0.0, -math.inf, 0.0
+
+    def step(self, now: Sample) -> None:
+        self._recent.append((now, self._sum))
+        self._sum += now.speed
+        if now.mode == ACCELERATING and abs(now.along) > 2 * _MIN_ACCELERATION + abs(now.across):
+            self._offer(now.speed, 0.0)
+        for count in _SPANS:
+            if now.whole and count <= len(self._recent):
+                first, before = self._recent[-count]
+                if first.whole:
+                    self._offer((self._sum - before) / count, now.time - first.time)
+
+    def _offer(self, speed: float, seconds: float) -> None:
+        if (assured := speed - self._doubt / (self._smoothing + seconds)) > self._assured:
+            self._assured, self.speed = assured, speed
+
+
 class Modes(Watcher):
     """Gives each sample a mode, as in section 3 of Veeraraghavan et al., and collects the runs."""
 
     def __init__(self, subject: Subject, settings: EventSettings) -> None:
         self._subject, self._settings = subject, settings
         self._starts: deque[tuple[str, float]] = deque(maxlen=MAX_RUNS)
-        self._recent: deque[Sample] = deque(maxlen=8)
-        self._distance = self._effort = self._fastest = self._push = self._brake = 0.0
+        self._recent: deque[Sample] = deque(maxlen=6)
+        self._peak = _PeakSpeed(settings)
+        self._distance = self._effort = self._push = self._brake = 0.0
         self._rival = "", 0.0
 
     def step(self, before: Sample, now: Sample) -> None:
@@ -63,18 +98,10 @@ class Modes(Watcher):
             self._distance += (before.speed + now.speed) / 2 * (now.time - before.time)
         if now.mode == ACCELERATING:
             self._effort += abs(now.along) * (now.time - before.time)
-        self._note_peaks(now)
-
-    def _note_peaks(self, now: Sample) -> None:
-        """The largest of many noisy values is too large, so steady motion is averaged first."""
-        if now.mode == ACCELERATING and abs(now.along) > 2 * _MIN_ACCELERATION + abs(now.across):
-            self._fastest = max(self._fastest, now.speed)
-        recent = self._recent
-        recent.append(now)
-        if len(recent) == recent.maxlen and recent[0].whole and now.whole:
-            self._fastest = max(self._fastest, sum(sample.speed for sample in recent) / len(recent))
-        if len(recent) > 5:
-            change = (now.speed - recent[-6].speed) / (now.time - recent[-6].time)
+        self._peak.step(now)
+        self._recent.append(now)
+        if len(self._recent) == self._recent.maxlen:
+            change = (now.speed - self._recent[0].speed) / (now.time - self._recent[0].time)
             self._push, self._brake = max(self._push, change), max(self._brake, -change)
 
     def stats(self, last: Sample) -> TrackStats:
@@ -89,7 +116,7 @@ class Modes(Watcher):
             last.time,
             self._distance,
             speed,
-            max(self._fastest, speed),
+            max(self._peak.speed, speed),
             effort,
             self._push,
             self._brake,

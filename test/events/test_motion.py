@@ -57,7 +57,15 @@ def test_manoeuvres_are_found_in_noisy_tracks(hertz):
     for kind in KINDS:
         assert min(result[f"{kind}_precision"], result[f"{kind}_recall"]) >= 0.97, kind
     assert max(result["stop_s_error"], result["resume_s_error"]) <= 0.5
-    assert max(result["mean_speed_error"], result["speeding_speed_error"]) <= 0.05
+    assert max(result[f"{kind}_speed_error"] for kind in ("mean", "peak", "speeding")) <= 0.05
+
+
+def test_noise_makes_no_peak_in_a_slow_drive_and_hides_no_spurt():
+    rng, steady = np.random.default_rng(0), Drive(2.5).cruise(3).turn(math.pi, 9).cruise(3)
+    spurt = Drive(2.5).cruise(8).change(4, 1.5).cruise(2.5).change(2.5, 1.5).cruise(8)
+    for drive in (steady, spurt):
+        peaks = [detect(drive.points(5, rng))[1].peak_speed for _ in range(10)]
+        assert peaks == pytest.approx([max(drive.speeds)] * 10, rel=0.05)
 
 
 @pytest.mark.parametrize("hertz", [5, 30])
