@@ -114,6 +114,13 @@ def test_a_newer_or_damaged_model_is_refused(model, tmp_path, change, message):
         RouteModel.load(path)
 
 
+def test_a_slip_in_an_edited_model_is_named_by_its_line(model, tmp_path):
+    model.save(path := tmp_path / "routes.json")
+    path.write_text(path.read_text().replace('"back"', '\n"back'))
+    with pytest.raises(InputError, match=r"line 2: .*damaged"):
+        RouteModel.load(path)
+
+
 def test_real_routes(data):
     train, test = benchmark.casia(data, "train"), benchmark.casia(data, "test")
     assert benchmark.accuracy(train, test)["accuracy"] >= 0.96

@@ -76,6 +76,11 @@ class RouteModel:
             model = cls(routes, float(document["step"]), float(document["threshold"]))
             _require(0 < len(routes) <= MAX_ROUTES)
             _require(1e-9 <= model.step < 1e12 and abs(model.threshold) < 1e12)
+        except json.JSONDecodeError as error:
+            raise InputError(
+                f"{path}: line {error.lineno}: not a route model, or damaged ({error.msg}); "
+                "correct it, or make one with `hmm-tracker routes learn`"
+            ) from None
         except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
             raise InputError(
                 f"{path}: not a route model, or damaged; make one with `hmm-tracker routes learn`"
