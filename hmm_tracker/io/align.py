@@ -66,7 +66,6 @@ class _Lane:
     @property
     def period(self) -> float:
         """The usual step between stamps, or 0 while unknown."""
-
         steps = [b - a for a, b in pairwise(self.used)]
         return median_low(steps) if steps else 0.0
 
@@ -236,7 +235,7 @@ class Aligner:
             for other in self._lanes.values()
             if other.strays and abs(other.strays[-1].stamp - frame.stamp) <= keep
         ]
-        return self._move(movers) if self._should_move(lane, movers) else []
+        return self._move(movers, frame.stamp) if self._should_move(lane, movers) else []
 
     def _should_move(self, lane: _Lane, movers: list[_Lane]) -> bool:
         """Whether the timeline should follow `lane` and the cameras that agree with it."""
@@ -256,7 +255,7 @@ class Aligner:
             return abs(median(lane.ages)) + self._settings.max_wait / 2 < min(ages)
         return votes > 0
 
-    def _move(self, movers: list[_Lane]) -> list[Instant]:
+    def _move(self, movers: list[_Lane], to: float) -> list[Instant]:
         if self._emitted == -math.inf:  # the very first frames were the wrong ones
             for lane in self._lanes.values():
                 if len(lane.queue) < CONFIRMING_FRAMES:
@@ -265,7 +264,7 @@ class Aligner:
         instants = self.flush()
         held = [(frame, lane) for lane in movers for frame in lane.strays]
         held.sort(key=lambda item: item[0].stamp)
-        start = held[0][0].stamp
+        start = self._first_leading_to(to, [frame.stamp for frame, _ in held])
         if not 0 < start - self._emitted <= self._settings.max_gap:
             self._reset_due |= self._emitted > -math.inf
             self._emitted = -math.inf
@@ -276,8 +275,18 @@ class Aligner:
             lane.ages.clear()
         self._start_at(start)
         for frame, lane in held:
-            instants += self._place(lane, frame)
+            if frame.stamp < start:
+                lane.counts["off_clock"] += 1
+            else:
+                instants += self._place(lane, frame)
         return instants
+
+    def _first_leading_to(self, to: float, stamps: list[float]) -> float:
+        """Where the new timeline starts. Earlier strays would each cost a needless reset."""
+        floor = self._emitted if to > self._emitted else -math.inf
+        usable = [stamp for stamp in stamps if floor < stamp <= to]
+        after_gaps = [b for a, b in pairwise(usable) if b - a > self._settings.max_gap]
+        return max(after_gaps, default=usable[0])
 
     def _problem(self, name: str, lane: _Lane) -> str:
         if lane.repeats >= CONFIRMING_FRAMES:

@@ -144,6 +144,25 @@ def test_one_frame_out_of_order_is_dropped_without_a_reset(error):
     assert align.health()["a"]["received"] == 101
 
 
+@pytest.mark.parametrize("names", ["a", "ab"])
+@pytest.mark.parametrize(("jump", "resets"), [(-10, 1), (3, 0), (3600, 1)])
+def test_a_wild_stamp_just_before_a_jump_costs_no_further_reset(names, jump, resets):
+    align = aligner(names)
+    arrivals = [f for n in names for f in frames(n, 10, 0, 10) + frames(n, 10, 10, 20, jump)]
+    instants = play(align, [*arrivals, (T0 + 9.95, names[-1], 0.0)]) + align.flush()
+    assert [len(instant.views) for instant in instants] == [len(names)] * 200
+    assert (align.resets, align.health()[names[-1]]["off_clock"]) == (resets, 1)
+
+
+def test_a_camera_that_is_ahead_takes_over_from_one_that_stalls_without_a_reset():
+    align = aligner()
+    stalling = [(t + 1.5 * (t > T0 + 4), name, stamp) for t, name, stamp in frames("a", 10, 0, 6)]
+    returning = [(max(t, T0 + 6.01), name, stamp) for t, name, stamp in frames("b", 10, 5.75, 12)]
+    instants = play(align, frames("b", 10, 0, 1) + stalling + returning)
+    assert align.resets == 0
+    assert instants[-1].time > T0 + 11
+
+
 @pytest.mark.parametrize("seed", range(20))
 def test_arrival_order_across_cameras_does_not_matter(seed):
     rng = random.Random(seed)
