@@ -5,7 +5,7 @@ uint64 run_id                 # Changes when the publisher restarts
 uint64 sequence               # Counts from 1 in each run. A jump on `events` means a missed event
 
 # entry, exit, movement, turn, stop, resume, line_cross, zone_enter, zone_exit, lane_change,
-# speeding, speed_change, route, anomaly or violation. Ignore types that you do not know.
+# speeding, speed_change, route, anomaly, violation or compound. Ignore types that you do not know.
 string type
 
 uint64 track_run_id           # The run_id of the TrackArray that the track came in

@@ -56,11 +56,8 @@ class FusionNode(SiteNode):
         if needs_images(self.site):
             camera = next(iter(self.site.cameras))
             self._debug = DebugImage(self, camera)
-            use, listened_to = (
-                functools.partial(self._align, camera),
-                self._tracks.get_subscription_count,
-            )
-            feed = PictureFeed(self, camera, use, self._worker, listened_to)
+            use = functools.partial(self._align, camera)
+            feed = PictureFeed(self, camera, use, self._worker, self._tracks.get_subscription_count)
             feed.start()
             self._feeds = [feed]
         else:
@@ -146,7 +143,7 @@ class FusionNode(SiteNode):
     def _read_stats(self) -> None:
         before, self._stats = self._stats, self._tracker.stats()
         if self._stats["work_limited_frames"] > before["work_limited_frames"]:
-            self.note("crowd", "the limit on work per frame bites; shrink the area, or raise it")
+            self.note("crowd", "too many objects at once for a full search; shrink the area")
 
     def _step(self, instant: Instant) -> None:
         try:

@@ -36,6 +36,11 @@ def plan(
     chosen = _chosen("cameras", cameras, list(site.cameras), site)
     if "fusion" in kinds and not site.cameras:
         raise InputError(f"{site.path}: cameras: missing; add one, or use nodes:=event")
+    if "fusion" in kinds and needs_images(site) and len(site.cameras) > 1:
+        raise InputError(  # fusion_node would refuse too, and be restarted for ever
+            f"{site.path}: tracker.method: {site.tracker.method} takes one camera, not "
+            f"{len(site.cameras)}; keep one, or use hmm"
+        )
 
     def source(camera: str) -> dict[str, str]:
         replaced = replay and source_topic(site, camera) is None
