@@ -13,6 +13,7 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.records import Image
 
 MAX_PIXELS = 8192 * 8192
+COLOUR_MASK = "the mask is in colour; publish mono8, with 255 as foreground"
 
 
 class BadImage(InputError):
@@ -79,7 +80,7 @@ def read_mask(message: Any) -> Image:
     """As `read_message`, for a message that must have one channel."""
     mask = read_message(message)
     if mask.ndim != 2:
-        raise UnsupportedImage("the mask is in colour; publish mono8, with 255 as foreground")
+        raise UnsupportedImage(COLOUR_MASK)
     return mask
 
 

@@ -13,6 +13,7 @@ from std_msgs.msg import Header
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.io.health import ViewWatch
+from hmm_tracker.io.images import COLOUR_MASK
 from hmm_tracker.io.messages import seconds
 from hmm_tracker.io.streams import Playback, Source, Stream, is_stream
 from hmm_tracker.io.video import file_source
@@ -113,7 +114,7 @@ class MaskFeed(Feed):
         if mask.ndim == 2:
             self._use(message.header, mask)
         else:
-            self._drop("the mask is in colour; publish mono8, with 255 as foreground")
+            self._drop(COLOUR_MASK)
 
 
 class PictureFeed(Feed):

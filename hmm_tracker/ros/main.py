@@ -103,9 +103,8 @@ def _spin(nodes: Sequence["SiteNode"]) -> None:
         running = [pool.submit(_serve, *pair) for pair in zip(nodes, stops, strict=True)]
         while not signals and not wait(running, 0.1, FIRST_COMPLETED).done:
             pass
-        for stage in sorted(
-            {node.stage for node in nodes}
-        ):  # upstream first, so that its last output is taken
+        # Upstream first, so that its last output is taken.
+        for stage in sorted({node.stage for node in nodes}):
             chosen = [i for i, node in enumerate(nodes) if node.stage == stage]
             for index in chosen:
                 stops[index].set()
