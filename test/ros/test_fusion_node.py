@@ -149,6 +149,7 @@ def test_a_flood_of_masks_is_shed_and_counted(rig):
     junction.finish()
     node, camera = rig.status("fusion_node: node"), rig.status(f"fusion_node: {A}")
     assert len(rig.tracks) < len(sent)
+    assert seconds(rig.tracks[-1].header.stamp) == pytest.approx(sent[-1], abs=0.01)
     assert int(node["shed"]) + int(camera["lost"]) > 0
     assert int(camera["received"]) + int(camera["lost"]) == len(sent)
     assert len(rig.tracks) + int(node["shed"]) >= int(camera["used"])
@@ -196,7 +197,6 @@ def test_no_bad_message_kills_a_node(rig):
 
 
 def test_each_node_is_killed_and_restarted_in_mid_run(rig):
-
     from hmm_tracker.evaluation.simulator import PictureRenderer
 
     site, store = write_site(rig.site, {A: {}}), rig.folder / "store"
