@@ -34,7 +34,6 @@ from hmm_tracker.ros.plan import plan
 from hmm_tracker.site import Site, load_site
 
 FPS, EMPTY_S = 15, 1
-PROFILE = "FASTRTPS_DEFAULT_PROFILES_FILE"
 
 
 def write_site(path: Path) -> Site:
@@ -75,10 +74,7 @@ def measure(args: argparse.Namespace, folder: Path) -> dict[str, Any]:
     scene = [TrackFrame(i / FPS) for i in range(EMPTY_S * FPS)]  # to learn the background from
     scene += [TrackFrame(f.time + EMPTY_S, f.tracks, f.ended) for f in busy]
     truth, recording = list(map(Truth(site).step, scene)), record(site, scene, args.jpeg)
-    if not args.default_dds:
-        os.environ[PROFILE] = str(DEMO.with_name("large_images.xml"))
-    with Rig(folder, site.path) as rig:
-        os.environ.pop(PROFILE, None)  # only the publisher needs it
+    with Rig(folder, site.path, large_images=not args.default_dds) as rig:
         plans = [("pipeline", "pipeline", {})] if args.single_process else plan(site)
         nodes = {
             name: rig.start(kind, *[f"__node:={name}"] * (kind == "camera_node"), **parameters)

@@ -8,6 +8,7 @@ that would hide a leak. Prints memory by the hour, and then the stored counts ag
 
 import argparse
 import bisect
+import functools
 import itertools
 import json
 import resource
@@ -40,8 +41,9 @@ FAULTS = (
     "full disk",
     "outage",
 )
-MAX_LEAD = 6.0
-"""s that the masks may be ahead of the committed tracks, which trail by 3 s at the most."""
+MAX_LEAD = 2
+"""s that the masks may be ahead of the live tracks. The sim clock runs with the masks, so a longer
+lead would look like an outage to fusion_node."""
 
 
 def spoil(
@@ -65,13 +67,13 @@ def soak(args: argparse.Namespace, rig: Rig) -> dict[str, Any]:
         rig.start("fusion_node", use_sim_time=True),
         rig.start("event_node", store=store),
     )
-    newest: deque[bytes] = deque(maxlen=1)
-    rig.node.create_subscription(TrackArray, "tracks", lambda raw: newest.append(raw), 1, raw=True)
+    live: deque[bytes] = deque(maxlen=1)
+    rig.node.create_subscription(TrackArray, "tracks/live", lambda m: live.append(m), 1, raw=True)
     rig.ready(fusion, event)
 
     def caught_up(stamp: float) -> bool:
-        committed = int.from_bytes(newest[0][4:8], "little") if newest else T0  # header.stamp.sec
-        return committed >= stamp - MAX_LEAD
+        tracked = int.from_bytes(live[0][4:8], "little") if live else T0  # header.stamp.sec
+        return tracked >= stamp - MAX_LEAD
 
     outages, memory, began, seen_since = [], [], time.monotonic(), T0
     unlimited = resource.getrlimit(resource.RLIMIT_FSIZE)
@@ -93,9 +95,8 @@ def soak(args: argparse.Namespace, rig: Rig) -> dict[str, Any]:
                 mask = renderers[name].render(frame)
                 for stamp, sent in spoil(fault * (name == faulty), T0 + frame.time, mask, rng):
                     rig.send(f"{name}/mask", stamp, sent)
-        if T0 + second > seen_since + MAX_LEAD - 1:
-            give_up = time.monotonic() + 5
-            rig.until(lambda now=T0 + second, end=give_up: caught_up(now) or time.monotonic() > end)
+        if T0 + second > seen_since + MAX_LEAD:
+            rig.until(functools.partial(caught_up, T0 + second))
         if second % 3600 == 3599:
             memory.append([round(node.memory_mb, 1) for node in (fusion, event)])
             wall = time.monotonic() - began
@@ -110,12 +111,14 @@ def soak(args: argparse.Namespace, rig: Rig) -> dict[str, Any]:
 
     whole = [m for m in truth.movements if observed(m.fields["start"], m.time)]
     wanted = Counter((m.fields["from"], m.fields["to"]) for m in whole)
-    found = Counter((e["from"], e["to"]) for e in stored_events(store) if e["type"] == "movement")
+    stored = [event for event in stored_events(store) if event["type"] == "movement"]
+    found = Counter((event["from"], event["to"]) for event in stored)
     counted, observed_s = map(sum, zip(*stored_counts(store).values(), strict=True))
     return {
         "faults": second // FAULT_EVERY,
         "exit_status": [node.popen.returncode for node in (fusion, event)],
         "shed": [int(status["shed"]) for status in statuses],
+        "outages": len(outages) // FAULT_S,
         "resets": int(statuses[0]["resets"]),
         "node_errors": [int(status["faults"]) for status in statuses],
         "growth_percent": (100 * (np.max(memory, 0) / memory[0] - 1)).round(1).tolist()
@@ -125,6 +128,13 @@ def soak(args: argparse.Namespace, rig: Rig) -> dict[str, Any]:
         "true_and_observed_throughout": len(whole),
         "true_in_all": len(truth.movements),
         "count_error_percent": round(100 * (counted / len(whole) - 1), 2),
+        "counted_and_true_by_class": {
+            name: [
+                sum(e["class"] == name for e in stored),
+                sum(m.class_name == name for m in whole),
+            ]
+            for name in args.classes
+        },
         "miscounted_by_movement": (found - wanted).total() + (wanted - found).total(),
         "observed_s": round(observed_s),
         "true_observed_s": second + 1 - len(outages),
@@ -137,16 +147,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, default=24)
     parser.add_argument("--rate", type=float, default=3, help="masks a second from each camera")
-    parser.add_argument("--scale", type=float, default=0.25, help="of the masks")
+    parser.add_argument("--scale", type=float, default=0.5, help="0.5 is camera_node's size")
     parser.add_argument("--per-minute", type=float, default=6, help="arrivals")
-    parser.add_argument("--classes", nargs="+", default=["car"])
+    parser.add_argument("--classes", nargs="+", default=["car", "pedestrian"])
     parser.add_argument("--seed", type=int, default=0)
     args = parser.parse_args()
+    # Masks sent in bursts overflow the default shared memory, which holds one camera's back.
     with (
         tempfile.TemporaryDirectory() as name,
-        Rig(Path(name), Path(name, "site.yaml"), listen=False) as rig,
+        Rig(Path(name), Path(name, "site.yaml"), listen=False, large_images=True) as rig,
     ):
-        rig.patience = 1200  # it may run at low priority
+        rig.patience = 600  # for a cold compile at low priority
         print(json.dumps(soak(args, rig)))
 
 

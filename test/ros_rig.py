@@ -28,6 +28,7 @@ from hmm_tracker.ros.convert import to_image
 PATIENCE = 120
 """s. Nothing here asserts speed, and a cold compile on a busy machine is slow."""
 LATCHED = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+PROFILE = "FASTRTPS_DEFAULT_PROFILES_FILE"
 _numbers = itertools.count()
 
 
@@ -71,8 +72,11 @@ class Process:
 class Rig:
     """One site, in a namespace and a DDS domain of its own, with discovery kept on this host."""
 
-    def __init__(self, folder, site=None, shared=None, listen=True):
-        """Rigs on test hosts that are given the same number, `shared`, find each other."""
+    def __init__(self, folder, site=None, shared=None, listen=True, large_images=False):
+        """Rigs on test hosts that are given the same number, `shared`, find each other.
+
+        `large_images` gives the rig alone the shared memory of config/large_images.xml.
+        """
         discovery, number = ("SUBNET", shared) if shared else ("LOCALHOST", os.getpid())
         os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = discovery
         os.environ["ROS_DOMAIN_ID"] = str(20 + number % 50)
@@ -82,9 +86,13 @@ class Rig:
         self.folder, self.site, self.patience = folder, site, PATIENCE
         self.namespace = f"rig{number}_{0 if shared else next(_numbers)}"
         self.processes, self.statuses, self._publishers = [], {}, {}
+        if large_images:
+            os.environ[PROFILE] = str(Path(__file__).parents[1] / "config" / "large_images.xml")
         self._context = rclpy.Context()
         rclpy.init(args=[], context=self._context, signal_handler_options=SignalHandlerOptions.NO)
         self.node = rclpy.create_node("rig", namespace=self.namespace, context=self._context)
+        if large_images:
+            del os.environ[PROFILE]
         self._executor = SingleThreadedExecutor(context=self._context)
         self._executor.add_node(self.node)
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._on_diagnostics, 50)
