@@ -11,8 +11,9 @@ cameras:
         - {pixel: [241, 163], ground: [2.9, 9.75]}
         - {pixel: [98, 266], ground: [0, -1.1]}
         - {pixel: [322, 265], ground: [2.9, -1.1]}
-    ignore: &clock
-      - [[0, 0], [212, 0], [212, 10], [0, 10]]
+    ignore:
+      - &clock [[0, 0], [212, 0], [212, 10], [0, 10]]
+      - [[0, 10], [80, 10], [80, 288], [0, 288]]  # the shop front, which hides and mirrors
   front:
     image_size: [384, 288]
     time_offset: -3.04  # 76 frames, by the burnt-in clocks; 77 in OneLeaveShop1
@@ -22,7 +23,7 @@ cameras:
         - {pixel: [359, 153], ground: [0, 9.75]}
         - {pixel: [50, 201], ground: [3.82, 0.98]}
         - {pixel: [367, 200], ground: [3.82, 8.78]}
-    ignore: *clock
+    ignore: [*clock]
 classes: [pedestrian]
 area: [[-0.7, -2], [3.8, -2], [3.8, 14], [-0.7, 14]]
 gates:

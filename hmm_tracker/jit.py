@@ -83,3 +83,9 @@ def subroutine(function: F) -> F:
 def inlined(function: F) -> F:
     """A subroutine of an inner loop, where passing a tuple of arrays would cost more than it."""
     return cast(F, numba.njit(**_OPTIONS, **_BARE, forceinline=True)(function))
+
+
+def passage(function: F) -> F:
+    """A subroutine with few callers, which are given its source. Compiled apart, it would also
+    compile everything that it calls once more."""
+    return cast(F, numba.njit(**_OPTIONS, **_BARE, inline="always")(function))

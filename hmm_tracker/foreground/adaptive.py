@@ -23,6 +23,7 @@ MIN_OUTLINE = 10  # pixels
 MIN_SHIFT = 0.3  # pixels of shake that are worth undoing
 CHANGED_SCENE = 0.7  # share of the picture that, changed for CHANGED_SCENE_S, restarts the model
 CHANGED_SCENE_S = 3.0
+_UPRIGHT = np.ones((21, 1), np.uint8)
 _BOX3, _BOX5 = np.ones((3, 3), np.uint8), np.ones((5, 5), np.uint8)
 
 
@@ -127,6 +128,9 @@ class AdaptiveModel:
         changed = cv2.threshold(labels, pixels.SHADED, 255, cv2.THRESH_BINARY)[1]
         solid = cv2.morphologyEx(changed, cv2.MORPH_CLOSE, _BOX3)
         mask = np.asarray(cv2.subtract(labels, changed), np.uint8)
+        # A shadow lies at an object's foot; shade with object above and below it is a grey coat.
+        between = cv2.morphologyEx(solid, cv2.MORPH_CLOSE, _UPRIGHT)
+        cv2.bitwise_or(solid, between, solid, mask)
         outlined = []
         for outline in _outlines(solid, MIN_OUTLINE):
             real, _, places = pixels.outline_votes(outline, planes, scene.background, labels)
@@ -140,7 +144,7 @@ class AdaptiveModel:
         self._age += dt
         # A young model averages all that it has seen.
         rate = dt / (dt + min(self._settings.adapt_time, self._age + 0.3))
-        pixels.learn(planes, scene, self._held, gain, rate, rate)
+        pixels.learn(planes, scene, self._held, gain, rate)
 
     def _absorb(self, planes: Image, scene: pixels.Scene, labels: Image, mask: Image) -> None:
         """Take ghosts, and objects that outstay `hold_time`, into the background.

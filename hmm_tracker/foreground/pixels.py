@@ -157,7 +157,7 @@ def classify(scene: Scene, labels: Image) -> None:
 
 
 @lean_kernel
-def learn(frame: Image, scene: Scene, held: Image, gain: Plane, rate: float, noisy: float) -> None:
+def learn(frame: Image, scene: Scene, held: Image, gain: Plane, rate: float) -> None:
     """Apply the gain everywhere, and follow the frame where `held` is zero."""
     for y in range(frame.shape[1]):
         keep = held[y]
@@ -171,7 +171,7 @@ def learn(frame: Image, scene: Scene, held: Image, gain: Plane, rate: float, noi
         noise, limit = scene.noise[y], scene.limit[y]
         for x in range(len(keep)):
             square = min(brighter[x] * brighter[x] + colour[x] + f32(1e-6), limit[x])
-            noise[x] += f32(0) if keep[x] else f32(noisy) * (square - noise[x])
+            noise[x] += f32(0) if keep[x] else f32(rate) * (square - noise[x])
 
 
 @lean_kernel

@@ -92,7 +92,9 @@ class ExactSearch:
                 ((trail[after] - trail[before]) / elapsed).tolist(),
             )
             life = self._times[max(trail)] - self._born[label]
-            estimates.append(Estimate(label, 0, x, y, vx, vy, 0.0, 1.0, life, True, -1.0))
+            estimates.append(
+                Estimate(label, 0, x, y, vx, vy, 0.0, 1.0, 1.0, life, True, -1.0, True)
+            )
         return estimates
 
     def labels(self) -> set[int]:

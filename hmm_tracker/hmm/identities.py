@@ -4,11 +4,14 @@ import math
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
+from hmm_tracker.hmm.kernels.layout import Table
 from hmm_tracker.records import Floats, Track
 from hmm_tracker.site import Site
 
 MIN_LIFE_S = 0.35  # an object is reported once it is known to last this long
 VOTE_MEMORY = 0.96  # of its votes for a class, an object keeps this share in each step
+WALKING = 2.5  # m/s; a far walker and a rider look alike, but a rider has gone faster
+PACE_STEPS = 10
 MOVING = 0.5  # m/s above which the velocity gives a heading
 
 
@@ -23,9 +26,11 @@ class Estimate(NamedTuple):
     vy: float
     heading: float
     weight: float
+    support: float
     life: float
     proven: bool
     outside: float
+    border: bool
 
 
 @dataclass
@@ -34,14 +39,36 @@ class _Identity:
     reported: bool = False
     heading: float = 0.0
     votes: dict[int, float] = field(default_factory=dict)
+    steps: int = 0
+    drift: complex = 0
+    """Its velocity over the last PACE_STEPS."""
+    top_speed: float = 0.0
+
+    def pace(self, estimate: Estimate) -> None:
+        self.steps += 1
+        self.drift += (complex(estimate.vx, estimate.vy) - self.drift) / min(self.steps, PACE_STEPS)
+        if self.steps >= PACE_STEPS:
+            self.top_speed = max(self.top_speed, abs(self.drift))
+
+    def speed(self, estimate: Estimate) -> float:
+        """The highest that it has kept up, or its present one while it is new."""
+        now = abs(self.drift) if self.steps else math.hypot(estimate.vx, estimate.vy)
+        return max(self.top_speed, now)
 
 
 class Identities:
     """Turns estimates into tracks. Ids count up from 1; a live track keeps its id once final."""
 
-    def __init__(self, site: Site, origin: Floats, turns: list[bool]) -> None:
+    def __init__(self, site: Site, origin: Floats, kinds: Table) -> None:
         self._classes = site.classes
-        self._turns = turns
+        self._turns = kinds["turns"].tolist()
+        self._on_foot = {
+            rider: walker
+            for rider, ridden in enumerate(kinds)
+            for walker, round_ in enumerate(kinds)
+            if ridden["ridden"] and not round_["turns"]
+            if abs(round_["height"] / ridden["height"] - 1) < 0.2
+        }
         self._x, self._y = origin.tolist()
         self._known: dict[int, _Identity] = {}
         self._last_id = 0
@@ -63,6 +90,7 @@ class Identities:
             identity = self._known.setdefault(estimate.label, _Identity())
             votes = {kind: VOTE_MEMORY * vote for kind, vote in identity.votes.items()}
             identity.votes = votes | {estimate.kind: votes.get(estimate.kind, 0) + estimate.weight}
+            identity.pace(estimate)
             # One that lingers on the area's edge keeps its track until it is clearly outside.
             slack = 0.3 + self._classes[estimate.kind].size[0] / 8
             if self._qualifies(estimate) or (identity.reported and estimate.outside < slack):
@@ -88,6 +116,8 @@ class Identities:
         if self._turns[estimate.kind]:  # the end of the cuboid's axis that points that way
             heading += math.remainder(estimate.heading - heading, math.pi)
         kind = max(identity.votes, key=identity.votes.__getitem__, default=estimate.kind)
+        if kind in self._on_foot and identity.speed(estimate) < WALKING:
+            kind = self._on_foot[kind]
         x, y, heading = (
             estimate.x + self._x,
             estimate.y + self._y,

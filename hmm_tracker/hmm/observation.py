@@ -13,6 +13,7 @@ from hmm_tracker.site import Site
 POSES = 1 << 16
 WORTH_POWER = 0.25  # an object is worth its area to this power
 GATE_RIM = 0.75  # m around a gate that count as in it
+LEAST_WEIGHT = 0.3  # of a camera beside a steeper one, which may not see the same ground
 RASTER_CELLS = 200  # along the longer side
 LONGEST_STEP_S = 0.2  # a frame after a longer gap is worth no more than this
 
@@ -64,9 +65,11 @@ class Observation:
         self.run["evidence"] = self._site.tracker.evidence * min(dt, LONGEST_STEP_S)
         if self.run["poses"] > POSES // 2:
             self.forget_poses()
-        trust = [view.steepness**2 * (view.camera.name in masks) for view in self.views]
+        trust = [view.steepness * (view.camera.name in masks) for view in self.views]
         best = max(trust) or 1.0
-        self.scene.cameras["weight"] = [value / best for value in trust]
+        self.scene.cameras["weight"] = [
+            value and max(value / best, LEAST_WEIGHT) for value in trust
+        ]
         return [c for c, value in enumerate(trust) if value]
 
     def integrate(self, c: int, mask: Image) -> None:
@@ -99,6 +102,8 @@ class Observation:
         kinds["roof"] = [kind.roof for kind in classes]
         kinds["max_speed"] = [kind.max_speed for kind in classes]
         kinds["turns"] = kinds["length"] > 1.3 * kinds["width"]
+        narrow = (kinds["width"] < 1.0) & (kinds["height"] > 2 * kinds["width"])
+        kinds["ridden"] = kinds["turns"] & narrow
         kinds["cell"] = self._site.tracker.cell_size * np.sqrt(
             kinds["width"] / kinds["width"].min()
         )

@@ -7,7 +7,16 @@ from typing import Any
 import numpy as np
 
 from hmm_tracker.hmm.identities import Estimate
-from hmm_tracker.hmm.kernels import beam, births, commit, evidence, grouping, layout, splits
+from hmm_tracker.hmm.kernels import (
+    beam,
+    births,
+    commit,
+    evidence,
+    grouping,
+    habits,
+    layout,
+    revisions,
+)
 from hmm_tracker.hmm.observation import Observation
 from hmm_tracker.records import Image
 from hmm_tracker.site import Site
@@ -47,7 +56,7 @@ class BeamSearch:
         )
         self._estimates = np.zeros(layout.MAX_LABELS, layout.ESTIMATE)
         self._labels = np.zeros(layout.MAX_LABELS, np.int64)
-        self._may_split = len(site.classes) > 1
+        self._may_revise = len(site.classes) > 1
         self.clear()
 
     def step(self, dt: float, masks: Mapping[str, Image]) -> bool:
@@ -67,10 +76,13 @@ class BeamSearch:
             evidence.weigh(scene, search, c, view.usual_weights, view.weights)
             self.observation.integrate(c, masks[view.camera.name])
         beam.advance(scene, search)
-        if self._may_split:
-            splits.seek_splits(scene, search)
+        stale = [habits.learn(scene, search, c, masks[v.camera.name]) for c, v in cameras]
+        if self._may_revise:
+            revisions.revise(scene, search)
         for c, view in cameras:
             births.seek_births(scene, ground, search, c, view.rays, view.blocks, view.queue)
+        if any(stale):
+            self.observation.forget_poses()
         return bool(run["limited"] or run["width"] < run["beam"])
 
     def agrees(self, waited: float, force: bool) -> bool:
@@ -100,3 +112,5 @@ class BeamSearch:
         """Forget every object. Counters restart too, so that a replay gives the same tracks."""
         self._run["groups"] = self._run["labels"] = self._run["time"] = 0
         self.frame = self.committed = 1
+        self._scene.cameras[["girth", "learnt_girth", "watched", "patchy", "pardon"]] = 0
+        self.observation.forget_poses()

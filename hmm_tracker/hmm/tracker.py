@@ -12,12 +12,14 @@ from hmm_tracker.delays import Delays
 from hmm_tracker.errors import InputError
 from hmm_tracker.hmm.exact import ExactSearch
 from hmm_tracker.hmm.identities import Estimate, Identities
+from hmm_tracker.hmm.mending import Mender
 from hmm_tracker.hmm.search import BeamSearch
 from hmm_tracker.records import Image, Track, TrackFrame
 from hmm_tracker.site import Site
 
 FIRST_STEP_S = 0.1
 LOOK_AHEAD_S = 0.4  # the smoother sees at least this much of a frame's future
+HINDSIGHT_S = 2.5  # for which settled frames are held for mending, where there are vehicles
 MAX_GAP_S = 5.0  # after a longer silence, nobody is where they were
 
 
@@ -53,8 +55,13 @@ class HmmTracker:
         self._search = ExactSearch(site) if site.tracker.exact else BeamSearch(site)
         observation = self._search.observation
         self._views = {view.camera.name: view for view in observation.views}
-        turns = observation.scene.kinds["turns"].tolist()
-        self._identities = Identities(site, observation.origin, turns)
+        self._identities = Identities(site, observation.origin, observation.scene.kinds)
+        self._mender = Mender(site, observation.origin)
+        vehicles = observation.scene.kinds["turns"].any() and not site.tracker.exact
+        self._hindsight = HINDSIGHT_S if vehicles else 0.0
+        self._unsettled: deque[float] = deque()
+        """The stamps of searched frames on which the survivors may still disagree."""
+        self._forced_at: set[float] = set()
         self._delays = Delays()
         self._frames = self._forced = self._limited = 0
         self._open: deque[_Instant] = deque()
@@ -81,7 +88,8 @@ class HmmTracker:
             return frames
         self._limited += self._search.step(min(dt, MAX_GAP_S), self._waiting | masks)
         self._searched_at, self._waiting = time, {}
-        self._best = self._search.best(self._search.frame)
+        self._unsettled.append(time)
+        self._best = self._mender.renamed(self._search.best(self._search.frame))
         self._identities.newest(self._best)
         return frames + self._commit_settled()
 
@@ -95,8 +103,10 @@ class HmmTracker:
 
     def flush(self) -> list[TrackFrame]:
         frames = []
-        while self._search.committed < self._search.frame:
-            frames += self._commit(forced=False)
+        while self._unsettled:
+            self._settle(forced=False)
+        while self._mender:
+            frames += self._commit()
         base = self._final
         for instant in self._open:
             frames.append(
@@ -125,33 +135,50 @@ class HmmTracker:
     def _restart(self) -> None:
         self._search.clear()
         self._identities.commit([], set())
+        self._mender = Mender(self._site, self._search.observation.origin)
         self._open.clear()
         self._newest, self._searched_at, self._waiting = _NEVER, -math.inf, {}
 
     def _commit_settled(self) -> list[TrackFrame]:
         frames, cap = [], self._site.tracker.max_delay
-        while self._search.committed < self._search.frame:
-            waited = _since(self._newest.time, next(i.time for i in self._open if i.searched))
+        while self._unsettled:
+            waited = _since(self._newest.time, self._unsettled[0])
             overdue = waited >= cap
             if waited < LOOK_AHEAD_S and not overdue:
                 break
             agreed = self._search.agrees(1.0 if overdue else waited / cap, force=overdue)
             if not (agreed or overdue):
                 break
-            frames += self._commit(forced=not agreed)
+            self._settle(forced=not agreed)
+        while self._mender:
+            waited = _since(self._newest.time, next(i.time for i in self._open if i.searched))
+            if self._mender.span() < self._hindsight and waited < cap:
+                break
+            frames += self._commit()
         for frame in frames:
             self._delays.add(self._newest.time - frame.time)
         return frames
 
-    def _commit(self, forced: bool) -> list[TrackFrame]:
+    def _settle(self, forced: bool) -> None:
+        """Pass the oldest unsettled frame from the search to the mender."""
+        time = self._unsettled.popleft()
+        self._mender.add(time, self._search.commit(), self._search.labels())
+        if forced:
+            self._forced_at.add(time)
+
+    def _commit(self) -> list[TrackFrame]:
         """The oldest searched frame, after those that were skipped on the way to it."""
-        tracks = self._identities.commit(self._search.commit(), self._search.labels())
+        tracks = self._identities.commit(
+            self._mender.release(), self._search.labels() | self._mender.labels()
+        )
         end = next(instant for instant in self._open if instant.searched)
         frames, start, later = [], self._final, {track.id: track for track in tracks}
         while (instant := self._open.popleft()) is not end:
             share = _since(instant.time, start.time) / _since(end.time, start.time)
             staying = (_between(t, later[t.id], share) for t in start.tracks if t.id in later)
             frames.append(self._close(instant, tuple(staying)))
+        forced = end.time in self._forced_at
+        self._forced_at.discard(end.time)
         self._forced += forced
         return [*frames, replace(self._close(end, tuple(sorted(tracks))), forced=forced)]
 

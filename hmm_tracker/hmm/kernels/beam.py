@@ -20,17 +20,19 @@ from hmm_tracker.hmm.kernels.layout import (
     flag,
     i64,
 )
-from hmm_tracker.hmm.kernels.lifecycle import follow, full_worth
-from hmm_tracker.hmm.kernels.likelihood import added_evidence, collision_cost
+from hmm_tracker.hmm.kernels.lifecycle import follow
+from hmm_tracker.hmm.kernels.likelihood import collision_cost, net_gain
 from hmm_tracker.hmm.kernels.selection import has_room, is_new, make_heap, pop, role
 from hmm_tracker.hmm.kernels.silhouettes import pose_at
-from hmm_tracker.jit import lean_kernel, subroutine
+from hmm_tracker.jit import lean_kernel, passage, subroutine
 
 YOUNG = 1.5  # s in which an object may change to any class
 UNLIKE = 1.3  # later, only to one whose length differs by less than this in log
 RECLASS_EVERY = 2  # steps between tries of each class
 RECLASS_YOUNG = 1.0  # entry costs for a change of class at birth
 RECLASS_OLD = 1.5  # and once no longer young
+RECLASS_SURE = 4.0  # and more, for each unit of that log, once it was seen clearly as its class
+SURE_S = 2.0  # for this long
 ANCHOR = 0.3  # how much each second of age ties the new box to the old one
 SAME_PATH = 7.0  # nats behind its best move at which one object's other moves are dropped
 
@@ -79,29 +81,23 @@ def _offer(move: Record, score: float, source: int, pose: int, gain: float, jump
     move.score, move.source, move.choice, move.gain, move.jump = score, source, pose, gain, jump
 
 
-@subroutine
+@passage
 def _reclassed(scene: Scene, search: Search, node: Record, kind: int, others: int) -> Record:
     """The best fit of another class to this object, or of its own class turned another way."""
     speed = math.hypot(node.mean[2], node.mean[3])
     heading = f64(node.heading + (math.pi / 2 if kind == node.kind else 0.0))
     if speed > 1.0:
         heading = math.atan2(node.mean[3], node.mean[2])
-    vague, x, y = (
-        search.nodes[len(search.nodes) - 1],
-        f64(node.mean[0]),
-        f64(node.mean[1]),
-    )
-    pose = pose_at(scene, kind, x, y, heading)
-    loosen(vague, scene.kinds[kind], x, y, heading)
+    pose = pose_at(scene, kind, f64(node.mean[0]), f64(node.mean[1]), heading)
+    vague = loosen(scene, search.nodes, pose)
     for i in range(3):
         vague.inverse[i] *= 1 + ANCHOR * min(node.age, 3.0)
     vague.heading_var /= 1 + ANCHOR * node.age
-    vague.worth, vague.label = full_worth(scene, pose), node.label
-    vague.solo = node.solo
+    vague.label, vague.solo = node.label, node.solo
     return search.trials[climb(scene, search.trials, vague, pose, others)[1]]
 
 
-@subroutine
+@passage
 def _propose(
     scene: Scene, search: Search, rows: Table, columns: int, column: int, near: int
 ) -> int:
@@ -140,6 +136,7 @@ def _propose(
             ):
                 trial = _reclassed(scene, search, node, kind, others)
                 cost = RECLASS_YOUNG + (RECLASS_OLD - RECLASS_YOUNG) * min(node.age / YOUNG, 1.0)
+                cost += RECLASS_SURE * unlike * min(node.sure / SURE_S, 1.0)
                 score = without + trial.value - cost * run.entry_cost
                 _offer(moves[count], score, r, trial.pose, trial.gain, jump)
                 count, top = count + 1, max(top, score)
@@ -149,7 +146,7 @@ def _propose(
     return make_heap(moves, count, top - run.margin)
 
 
-@subroutine
+@passage
 def _child(scene: Scene, nodes: Table, parent: int, move: Record) -> int:
     """The node that a move leads to: one that another hypothesis made, or the next free one."""
     index = i64(nodes[parent].child)
@@ -164,7 +161,7 @@ def _child(scene: Scene, nodes: Table, parent: int, move: Record) -> int:
     return index
 
 
-@subroutine
+@passage
 def _select(scene: Scene, search: Search, rows: Table, column: int, moves: int) -> int:
     """Keep the best distinct results of the candidate moves in the spare rows."""
     run, nodes, kept, count = scene.run[0], search.nodes, search.spare, i64(0)
@@ -218,8 +215,7 @@ def advance(scene: Scene, search: Search) -> None:
                         others = list_companions(
                             scene.scratch[0], search.nodes, near, rows[r], column, column
                         )
-                        rows[r].score += added_evidence(scene, pose, others)
-                        rows[r].score -= collision_cost(scene, pose, others)
+                        rows[r].score += net_gain(scene, pose, others)
         for m in range(root, run.members):
             if members[m].root == root:
                 near, column = list_neighbours(scene, search, m), members[m].column

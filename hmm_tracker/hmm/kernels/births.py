@@ -3,7 +3,7 @@
 import math
 
 from hmm_tracker.hmm.kernels.beam import new_node
-from hmm_tracker.hmm.kernels.climb import climb, loosen
+from hmm_tracker.hmm.kernels.climb import fit
 from hmm_tracker.hmm.kernels.layout import (
     BLOCK,
     MAX_LABELS,
@@ -14,14 +14,13 @@ from hmm_tracker.hmm.kernels.layout import (
     Scene,
     Search,
     Table,
-    f64,
     i64,
 )
 from hmm_tracker.hmm.kernels.lifecycle import BIRTH_ELSEWHERE, border_state, full_worth, start
 from hmm_tracker.hmm.kernels.likelihood import added_evidence, rect_sum
 from hmm_tracker.hmm.kernels.selection import summarise
 from hmm_tracker.hmm.kernels.silhouettes import pose_at
-from hmm_tracker.jit import lean_kernel, subroutine
+from hmm_tracker.jit import lean_kernel, passage, subroutine
 
 LEAST = 0.1  # of a full silhouette of the smallest class: the least that is worth a try
 MAX_PATCHES = 48  # tried in one camera and step
@@ -70,7 +69,7 @@ def _take_patch(blocks: Table, queue: Table, j: int, i: int) -> tuple[float, int
     return mass / NAT, int(sum_i / count + 0.5), int(sum_j / count + 0.5), lowest
 
 
-@subroutine
+@passage
 def _first_guess(
     scene: Scene, ground: Ground, c: int, kind_index: int, middle: Table, foot: Table, others: int
 ) -> int:
@@ -95,15 +94,6 @@ def _first_guess(
 
 
 @subroutine
-def fit(scene: Scene, search: Search, pose: int, others: int) -> Record:
-    """The best trial near `pose` for an object with no past."""
-    at, vague = scene.poses[pose], search.nodes[len(search.nodes) - 1]
-    loosen(vague, scene.kinds[at.kind], f64(at.x), f64(at.y), f64(at.heading))
-    vague.worth, vague.label, vague.solo = full_worth(scene, pose), scene.run[0].labels, 0.0
-    return search.trials[climb(scene, search.trials, vague, pose, others)[1]]
-
-
-@subroutine
 def insert_row(search: Search, group: Record, row: Record) -> None:
     """Add a hypothesis to a group, in order of score."""
     summarise(row, group.columns, search.nodes)
@@ -115,7 +105,7 @@ def insert_row(search: Search, group: Record, row: Record) -> None:
     group.count += 1
 
 
-@subroutine
+@passage
 def _try_birth(
     scene: Scene, ground: Ground, search: Search, c: int, middle: Table, foot: Table
 ) -> None:

@@ -7,17 +7,19 @@ from hmm_tracker.hmm.kernels.layout import (
     MAX_TRIALS,
     Record,
     Scene,
+    Search,
     Table,
     i64,
 )
+from hmm_tracker.hmm.kernels.lifecycle import full_worth
 from hmm_tracker.hmm.kernels.likelihood import added_evidence, collision_cost
 from hmm_tracker.hmm.kernels.motion import move_cost
 from hmm_tracker.hmm.kernels.silhouettes import overlap, pose_at
-from hmm_tracker.jit import subroutine
+from hmm_tracker.jit import passage, subroutine
 
 # Beside a larger object, the first evidence that a small one explains earns it little: boxes fit
 # loosely, and a phantom could live on what the large box leaves over.
-SCRAPS = 0.22  # as a share of a full silhouette
+SCRAPS = 0.15  # as a share of a full silhouette
 SCRAPS_TAX = 0.7
 ELDER = 0.67  # an older vehicle counts as larger from this share of the length
 ELDER_S = 3.0  # until the younger has been seen on its own for this long
@@ -89,8 +91,18 @@ def climb(scene: Scene, trials: Table, node: Record, pose: int, others: int) -> 
 
 
 @subroutine
-def loosen(node: Record, kind: Record, x: float, y: float, heading: float) -> None:
-    """Make `node` a vague prediction, from which `climb` fits an object of unknown past."""
-    node.mean[0], node.mean[1], node.heading, node.heading_var = x, y, heading, 0.3
-    node.inverse[0] = node.inverse[2] = 1 / (0.25 + 0.25 * kind.length) ** 2
+def loosen(scene: Scene, nodes: Table, pose: int) -> Record:
+    """A vague prediction at `pose`, from which `climb` fits an object of unknown past."""
+    node, at = nodes[len(nodes) - 1], scene.poses[pose]
+    node.mean[0], node.mean[1], node.heading, node.heading_var = at.x, at.y, at.heading, 0.3
+    node.inverse[0] = node.inverse[2] = 1 / (0.25 + 0.25 * scene.kinds[at.kind].length) ** 2
     node.inverse[1] = 0.0
+    node.worth, node.label, node.solo = full_worth(scene, pose), scene.run[0].labels, 0.0
+    return node
+
+
+@passage
+def fit(scene: Scene, search: Search, pose: int, others: int) -> Record:
+    """The best trial near `pose` for an object with no past."""
+    vague = loosen(scene, search.nodes, pose)
+    return search.trials[climb(scene, search.trials, vague, pose, others)[1]]

@@ -17,6 +17,7 @@ from hmm_tracker.jit import lean_kernel, subroutine
 
 SMOOTHING = 0.25  # s; the standard deviation of the window in which a path is fitted by a line
 SAME_PLACE = 0.6  # m, for an object one metre long
+TIE = 0.0  # nats; a dissenter this close is never pruned, only overruled at the longest delay
 WINDOW = 3 * SMOOTHING
 
 
@@ -50,7 +51,7 @@ def agree(
     beam. With `force`, none stays.
     """
     agreed, nodes = True, search.nodes
-    margin = scene.run[0].margin * (1 - waited) ** scene.run[0].fading
+    margin = max(scene.run[0].margin * (1 - waited) ** scene.run[0].fading, TIE)
     for g in range(scene.run[0].groups):
         group = search.groups[g]
         rows, kept = search.rows[group.first :], 1
@@ -111,6 +112,7 @@ def read_out(scene: Scene, ground: Ground, search: Search, frame: int, out: Tabl
                 nodes[tip].age,
                 nodes[tip].proven,
             )
+            estimate.border, estimate.support = node.border, node.support
             estimate.weight = max(node.support, 0.0) * node.area
             estimate.outside = place(run, ground, estimate.x, estimate.y)[0]
             count += 1

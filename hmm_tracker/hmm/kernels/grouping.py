@@ -21,7 +21,7 @@ from hmm_tracker.hmm.kernels.selection import has_room, is_new, make_heap, pop, 
 from hmm_tracker.hmm.kernels.silhouettes import overlap
 from hmm_tracker.jit import lean_kernel, subroutine
 
-MAX_GROUP = 5  # objects; the weakest links of a larger cluster are left to fixed neighbours
+MAX_GROUP = 3  # objects; the weakest links of a larger cluster are left to fixed neighbours
 RIM = 0.15  # of a silhouette's width, by which it may miss its prediction
 MIN_LINK = 0.06
 LOYALTY = 1.5  # favours the links that a group already has

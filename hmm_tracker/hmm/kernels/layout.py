@@ -59,6 +59,11 @@ CAMERA = _record(
     rows="i8",
     start="i8",  # of its integral image
     weight="f8",  # of its evidence in this step; zero if it sent nothing
+    girth="f8",  # log of the factor by which its masks broaden a class with no heading
+    learnt_girth="f8",  # which `girth` follows in steps
+    watched="f8",  # seconds for which it had a lone walker in view
+    patchy="f8",  # and those of them in which its mask showed little of the walker
+    pardon="f8",  # share of a full silhouette that it may miss of what other cameras see
     lens=("f4", LENS_SAMPLES + 2),  # image radius over tan(angle / 2)
 )
 
@@ -72,6 +77,7 @@ KIND = _record(
     worth="f8",  # evidence of a full silhouette, relative to the smallest class
     bulk="f8",  # log of its area over that of the smallest vehicle; zero if it is no larger
     turns="?",  # whether it has a heading
+    ridden="?",  # whether it is shaped like someone on two wheels
 )
 
 POSE = _record(key="i8", x="f4", y="f4", heading="f4", cos="f4", sin="f4", kind="i4")
@@ -108,6 +114,8 @@ NODE = _record(
     upkeep="f4",  # the cost of living through this step
     exit_cost="f4",
     origin=("f4", 2),
+    border="?",  # whether objects come and go where it is
+    sure="f4",  # seconds for which it was seen clearly as its class
     proven="?",  # born outside the gates, or has moved since
 )
 """One object in one frame. Hypotheses share nodes, and a node's parents are its history."""
@@ -140,9 +148,11 @@ ESTIMATE = _record(
     vy="f8",
     heading="f8",
     weight="f8",  # how clearly it was seen, and so how much its class counts
+    support="f8",
     life="f8",  # seconds from its birth to the last that is known of it
     proven="?",
     outside="f8",  # distance to the area; negative inside
+    border="?",  # whether objects come and go here
 )
 
 RUN = _record(

@@ -20,14 +20,14 @@ from hmm_tracker.jit import subroutine
 MORE_VIEWS = 0.3  # n views of an object are worth n to this power: their errors are alike
 # Running costs, as shares of a full silhouette's evidence.
 UPKEEP = 0.015  # of existing
-BULK = 0.1  # of a large class, which could otherwise cover several small ones
+BULK = 0.12  # of a large class, which could otherwise cover several small ones
 HASTE = 0.6  # of moving at top speed
 CRUISE = 0.6  # the share of top speed from which haste costs anything
 # An object's support is the share of a full silhouette that it alone explains.
 FAINT = 0.08  # below this it is hidden
 SOLO = 0.35  # above this it is seen on its own
 SOLO_S = 0.3  # s of that, after which it is dear to lose
-BIRTH_ELSEWHERE = 3.5  # away from any border, in entry costs
+BIRTH_ELSEWHERE = 2.7  # away from any border, in entry costs
 DEATH_ELSEWHERE = 6.5
 PROVING_DISTANCE = 0.9  # m beyond doubt that an object born in a gate must move; a door does not
 SAME_SPEED = 0.8  # m/s; with two cells of position, what makes two states the same
@@ -103,6 +103,7 @@ def predict(scene: Scene, ground: Ground, node: Record) -> None:
     node.inverse[0], node.inverse[1] = yy / determinant, -xy / determinant
     node.inverse[2] = xx / determinant
     border, beyond = border_state(scene, ground, pose)
+    node.border = border
     patience = min(run.max_hidden, 0.5 + 2 * (node.age - node.hidden))
     node.exit_cost = run.entry_cost * (
         1.0 if border else 1 + (DEATH_ELSEWHERE - 1) * min(node.solo / SOLO_S, 1.0)
@@ -156,6 +157,7 @@ def follow(scene: Scene, node: Record, parent: Record, move: Record) -> None:
     excess = max(math.hypot(node.mean[2], node.mean[3]) / kind.max_speed, 1.0)
     node.mean[2] /= excess
     node.mean[3] /= excess
+    node.sure = node.sure + run.dt * (node.support > SOLO) if node.kind == parent.kind else 0.0
     node.solo += run.dt * (node.support > SOLO)
     if not node.proven:
         dx, dy, noise = node.mean[0] - node.origin[0], node.mean[1] - node.origin[1], parent.noise
@@ -177,6 +179,7 @@ def start(scene: Scene, ground: Ground, node: Record, index: int, gain: float) -
     node.age = node.solo = node.hidden = node.mean[2] = node.mean[3] = 0.0
     node.support = gain / full_worth(scene, index)
     node.origin[0], node.origin[1] = pose.x, pose.y
+    node.border, node.sure = border_state(scene, ground, index)[0], 0.0
     node.proven = not place(run, ground, f64(pose.x), f64(pose.y))[1]
     restart_filter(node, kind, pose, kind.max_speed / 3.5)
     _set_key(node, kind)

@@ -79,8 +79,12 @@ def _uncovered_sum(
 
 @inlined
 def added_evidence(scene: Scene, pose: int, others: int) -> float:
-    """How much log b rises when `pose` joins the first `others` poses of the scratch list."""
-    scratch, total = scene.scratch[0], 0
+    """How much log b rises when `pose` joins the first `others` poses of the scratch list.
+
+    Of several views, one may miss the object as far as its `pardon` goes.
+    """
+    scratch, total, pardon, views = scene.scratch[0], 0, 0.0, 0
+    full = NAT * scene.run[0].evidence * scene.kinds[scene.poses[pose].kind].worth
     for c in range(len(scene.cameras)):
         camera, bands = scene.cameras[c], scene.shapes[pose, c].bands
         if bands == 0 or camera.weight == 0:
@@ -96,11 +100,14 @@ def added_evidence(scene: Scene, pose: int, others: int) -> float:
                         scratch.blockers[count, 2] = rect.right
                         scratch.blockers[count, 3] = rect.bottom
                         count += 1
+        view = 0
         for band in range(1, bands + 1):
-            total += _uncovered_sum(
+            view += _uncovered_sum(
                 scene.integrals, camera, scene.rects[pose, c, band], scratch, count
             )
-    return total / NAT
+        total, views = total + view, views + 1
+        pardon = max(pardon, min(-view, camera.pardon * full * camera.weight))
+    return float(total + (pardon if views > 1 else 0.0)) / NAT
 
 
 @subroutine
@@ -135,3 +142,9 @@ def collision_cost(scene: Scene, pose: int, others: int) -> float:
         share = min(max(depth, 0.0) / min(kind_a.width, kind_b.width), 1.0)
         cost += share * min(kind_a.worth, kind_b.worth)
     return float(COLLISION * cost * scene.run[0].evidence)
+
+
+@subroutine
+def net_gain(scene: Scene, pose: int, others: int) -> float:
+    """What `pose` adds to a hypothesis that holds the first `others` poses of the scratch list."""
+    return added_evidence(scene, pose, others) - collision_cost(scene, pose, others)

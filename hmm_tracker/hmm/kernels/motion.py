@@ -5,11 +5,11 @@ import math
 from hmm_tracker.hmm.kernels.layout import Record, Scene, f64
 from hmm_tracker.jit import subroutine
 
-AGILITY = 0.4  # acceleration noise in m^2/s^3 is this times the top speed to AGILITY_POWER
+AGILITY = 0.35  # acceleration noise in m^2/s^3 is this times the top speed to AGILITY_POWER
 AGILITY_POWER = 0.7
 SWERVE = 0.6  # a vehicle's sideways acceleration noise at speed, over that along its path
 TAIL = 5.0  # standard deviations from which the cost of a move grows only linearly
-FIT_ERROR = 0.07  # variance of a fitted position in m^2, for each metre of a vehicle's length
+FIT_ERROR = 0.05  # variance of a fitted position in m^2, for each metre of a vehicle's length
 ROUND_FIT_ERROR = 0.015  # the same for a class with no heading
 DEPTH_ERROR = 0.06  # of a silhouette's foot, as a share of the object's height
 CLEAR = 0.3  # the support from which a pose is fully trusted as a measurement

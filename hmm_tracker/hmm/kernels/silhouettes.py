@@ -17,6 +17,11 @@ from hmm_tracker.hmm.kernels.layout import (
 )
 from hmm_tracker.jit import inlined, subroutine
 
+BLUR = 0.5  # pixels by which a mask overstates each side of a walker
+# A rider fills little of the cuboid. These are shares of its width.
+RIDER_BASE = 0.7
+RIDER_TOP = 0.5
+
 _CELLS = 1 << 20
 _EDGES = np.array([(i, i | bit) for bit in (1, 2, 4) for i in range(8) if not i & bit])
 
@@ -60,12 +65,14 @@ def _project_cuboid(camera: Record, kind: Record, pose: Record, corners: Table) 
         roof = kind.roof
     else:  # a round object shows every camera its width, and little of its depth from the side
         away = math.sqrt(x * x + y * y) + 1e-9
+        width *= math.exp(camera.girth)
         ax, ay = (x + 1e-9) / away, y / away
         length *= camera.position[2] / math.sqrt(away * away + camera.position[2] ** 2)
+    base, head = (RIDER_BASE, RIDER_TOP) if kind.ridden else (1.0, 1.0)
     in_front = False
     for i in range(8):
         along = length * (roof if i & 4 else 1.0) * (1 if i & 1 else -1)
-        across = width * (1 if i & 2 else -1)
+        across = width * (head if i & 4 else base) * (1 if i & 2 else -1)
         z = (kind.height if i & 4 else 0.0) - camera.position[2]
         corners[i, 0], corners[i, 1], front = _project(
             camera, x + along * ax - across * ay, y + along * ay + across * ax, z
@@ -94,7 +101,7 @@ def _clip(value: float, limit: int) -> int:
 
 @subroutine
 def _cut_bands(camera: Record, kind: Record, corners: Table, shape: Record, rects: Table) -> None:
-    top, bottom = corners[0, 1], corners[0, 1]
+    top, bottom, blur = corners[0, 1], corners[0, 1], 0.0 if kind.turns else BLUR
     for i in range(1, 8):
         top, bottom = min(top, corners[i, 1]), max(bottom, corners[i, 1])
     first, last = _clip(top, camera.rows), _clip(bottom, camera.rows)
@@ -115,7 +122,7 @@ def _cut_bands(camera: Record, kind: Record, corners: Table, shape: Record, rect
         above = first + (last - first) * band // count
         below = first + (last - first) * (band + 1) // count
         span = _span(corners, (above + below) / 2)
-        left, right = _clip(span[0], camera.columns), _clip(span[1], camera.columns)
+        left, right = _clip(span[0] - blur, camera.columns), _clip(span[1] + blur, camera.columns)
         if right > left:
             shape.bands += 1
             rect = rects[shape.bands]
