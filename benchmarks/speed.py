@@ -103,10 +103,10 @@ def start(args: argparse.Namespace) -> Rows:
     clip = open_clip(args.data, "radeberg")
     yield "Start, warm: a run of one frame", f"{_one_frame(clip):.1f} s"
     with tempfile.TemporaryDirectory() as cache:
-        yield (
-            "Start, cold compile, five classes",
-            f"{_one_frame(clip, 1, NUMBA_CACHE_DIR=cache):.0f} s",
-        )
+        began = time.monotonic()
+        cpu = _one_frame(clip, 1, NUMBA_CACHE_DIR=cache)
+        result = f"{time.monotonic() - began:.0f} s by the clock; {cpu:.0f} s of CPU"
+        yield "Start, cold compile, five classes", result
 
 
 def _one_frame(clip: Any, runs: int = RUNS, **environment: str) -> float:

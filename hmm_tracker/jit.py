@@ -4,9 +4,11 @@ import contextlib
 import functools
 import importlib
 import logging
+import os
+import subprocess
 import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -15,7 +17,8 @@ from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 log = logging.getLogger("hmm_tracker")
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_rewrites": True}
+_uncached: list[str] = []
 _BARE: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
@@ -24,13 +27,48 @@ def _say_once(message: str) -> None:
     log.warning(message)
 
 
-class _Announcer(event.Listener):
+class _Compiling(event.Listener):
+    """Calls `begun` whenever one of our kernels starts to compile."""
+
+    def __init__(self, begun: Callable[[], object]) -> None:
+        self._begun = begun
+
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"].py_func.__module__.startswith("hmm_tracker"):
-            _say_once("compiling kernels; this takes up to a minute, and is cached for next time")
+            self._begun()
 
     def on_end(self, ended: Any) -> None:
         """Only the start is of interest."""
+
+
+def _announce() -> None:
+    _say_once("compiling kernels; this takes up to a minute, and is cached for next time")
+
+
+@contextlib.contextmanager
+def helped_by(module: str) -> Iterator[None]:
+    """If the block has to compile, run `module` on another core to fill more of the cache.
+
+    numba compiles on one thread. Whatever the helper fails to do is compiled when it is called.
+    """
+    helpers: list[subprocess.Popen[bytes]] = []
+
+    def start() -> None:
+        if not helpers and not _uncached and numba.config.NUMBA_DEFAULT_NUM_THREADS > 1:
+            with contextlib.suppress(OSError):
+                environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+                command, quiet = [sys.executable, "-m", module], subprocess.DEVNULL
+                helpers.append(subprocess.Popen(command, env=environment, stderr=quiet))
+
+    try:
+        with event.install_listener("numba:compile", _Compiling(start)):
+            yield
+        for helper in helpers:
+            helper.wait()
+    finally:
+        for helper in helpers:
+            helper.kill()
+            helper.wait()
 
 
 def _spare_scipy() -> None:
@@ -44,7 +82,7 @@ def _spare_scipy() -> None:
 
 
 _spare_scipy()
-event.register("numba:compile", _Announcer())
+event.register("numba:compile", _Compiling(_announce))
 
 
 @functools.cache
@@ -61,6 +99,7 @@ def _cached(function: F, **options: Any) -> F:
     try:
         return cast(F, numba.njit(cache=True, **_OPTIONS, **options)(function))
     except RuntimeError:
+        _uncached.append(function.__name__)
         _say_once("no writable compile cache, so every start is slow; set NUMBA_CACHE_DIR")
         return cast(F, numba.njit(**_OPTIONS, **options)(function))
 

@@ -107,6 +107,12 @@ class ExactSearch:
         self._viterbi.restart()
         self._times, self.committed = deque([0.0]), self.frame
 
+    def compile(self) -> None:
+        """Compile or load every kernel, by a search of an empty scene."""
+        view = self.observation.views[0]
+        self.step(1.0, {view.camera.name: np.zeros(view.size[::-1], np.uint8)})
+        self.clear()
+
     def stats(self) -> dict[str, Any]:
         return {"proven_optimal": bool(self._proven and self._viterbi.proven)}
 

@@ -46,6 +46,8 @@ class Mender:
         self._x, self._y = origin.tolist()
         self._lengths = [kind.size[0] for kind in site.classes]
         self._frames: deque[_Frame] = deque()
+        self._searched: set[int] = set()
+        """Labels that the search still holds."""
         self._explained: set[int] = set()
         """Labels whose beginning is settled."""
         self._carries_on: dict[int, int] = {}
@@ -60,6 +62,7 @@ class Mender:
 
     def add(self, time: float, estimates: list[Estimate], labels_in_use: set[int]) -> None:
         self._frames.append(_Frame(time, {e.label: e for e in self.renamed(estimates)}))
+        self._searched = labels_in_use
         self._carries_on = {k: v for k, v in self._carries_on.items() if k in labels_in_use}
 
     def renamed(self, estimates: list[Estimate]) -> list[Estimate]:
@@ -68,7 +71,9 @@ class Mender:
         return [e._replace(label=self._carries_on.get(e.label, e.label)) for e in estimates]
 
     def labels(self) -> set[int]:
-        return set(self._carries_on.values()).union(*(frame.objects for frame in self._frames))
+        """Those that may yet be released."""
+        held = (frame.objects for frame in self._frames)
+        return self._searched.union(self._carries_on.values(), *held)
 
     def release(self) -> list[Estimate]:
         """The objects of the oldest frame."""

@@ -18,6 +18,7 @@ from hmm_tracker.hmm.kernels import (
     revisions,
 )
 from hmm_tracker.hmm.observation import Observation
+from hmm_tracker.jit import helped_by
 from hmm_tracker.records import Image
 from hmm_tracker.site import Site
 
@@ -61,29 +62,50 @@ class BeamSearch:
 
     def step(self, dt: float, masks: Mapping[str, Image]) -> bool:
         """Extend the survivors by one frame. Returns whether a bound on the work bit."""
-        scene, ground, search, run = self._scene, self._ground, self._search, self._run
+        run = self._run
         self.frame += 1
         run["frame"], run["committed"] = self.frame, self.committed
         run["time"] += dt
         run["nodes"], run["limited"] = 0, False
-        cameras = [(c, self.observation.views[c]) for c in self.observation.begin(dt, masks)]
+        cameras = self.observation.begin(dt, masks)
+        stale = self._advance({c: masks[self.observation.views[c].camera.name] for c in cameras})
+        self.propose(cameras)
+        if stale:
+            self.observation.forget_poses()
+        return bool(run["limited"] or run["width"] < run["beam"])
 
-        grouping.predict_all(scene, ground, search)
+    def compile(self) -> None:
+        """Compile or load every kernel, by a search of an empty scene."""
+        with helped_by("hmm_tracker.hmm.precompile"):
+            self._advance({0: np.zeros(self.observation.views[0].size[::-1], np.uint8)})
+            self.agrees(0.0, force=True)
+            self.best(self.frame)
+            self.labels()
+        self.propose([0])
+        self.clear()
+
+    def _advance(self, masks: Mapping[int, Image]) -> bool:
+        """Move the known objects. Returns whether the silhouettes are now out of date."""
+        scene, search, run = self._scene, self._search, self._run
+        grouping.predict_all(scene, self._ground, search)
         run["width"] = min(run["beam"], MAX_NODES // max(run["members"], 1))
         grouping.cluster(scene, search)
         grouping.regroup(scene, search)
-        for c, view in cameras:
+        for c, mask in masks.items():
+            view = self.observation.views[c]
             evidence.weigh(scene, search, c, view.usual_weights, view.weights)
-            self.observation.integrate(c, masks[view.camera.name])
+            self.observation.integrate(c, mask)
         beam.advance(scene, search)
-        stale = [habits.learn(scene, search, c, masks[v.camera.name]) for c, v in cameras]
+        return sum(habits.learn(scene, search, c, mask) for c, mask in masks.items()) > 0
+
+    def propose(self, cameras: list[int]) -> None:
+        """Offer splits, mergers and births."""
+        scene, ground, search = self._scene, self._ground, self._search
         if self._may_revise:
             revisions.revise(scene, search)
-        for c, view in cameras:
+        for c in cameras:
+            view = self.observation.views[c]
             births.seek_births(scene, ground, search, c, view.rays, view.blocks, view.queue)
-        if any(stale):
-            self.observation.forget_poses()
-        return bool(run["limited"] or run["width"] < run["beam"])
 
     def agrees(self, waited: float, force: bool) -> bool:
         """Whether the survivors agree on the oldest open frame; `force` drops those that do not."""
@@ -94,6 +116,7 @@ class BeamSearch:
     def commit(self) -> list[Estimate]:
         """Close the oldest open frame, and return its objects."""
         self.committed += 1
+        self._run["overruled"] = False
         return self.best(self.committed)
 
     def best(self, frame: int) -> list[Estimate]:
@@ -111,6 +134,7 @@ class BeamSearch:
     def clear(self) -> None:
         """Forget every object. Counters restart too, so that a replay gives the same tracks."""
         self._run["groups"] = self._run["labels"] = self._run["time"] = 0
+        self._run["overruled"] = False
         self.frame = self.committed = 1
         self._scene.cameras[["girth", "learnt_girth", "watched", "patchy", "pardon"]] = 0
         self.observation.forget_poses()

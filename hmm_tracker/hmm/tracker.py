@@ -6,8 +6,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from hmm_tracker.delays import Delays
 from hmm_tracker.errors import InputError
 from hmm_tracker.hmm.exact import ExactSearch
@@ -69,7 +67,7 @@ class HmmTracker:
         self._newest, self._searched_at = _NEVER, -math.inf
         self._waiting: dict[str, Image] = {}
         self._best: list[Estimate] = []
-        self._compile()
+        self._search.compile()
 
     def step(self, time: float, views: Mapping[str, Image]) -> list[TrackFrame]:
         if not self._newest.time < time < math.inf:
@@ -124,14 +122,6 @@ class HmmTracker:
             **self._search.stats(),
         }
 
-    def _compile(self) -> None:
-        blank = {name: np.zeros(view.size[::-1], np.uint8) for name, view in self._views.items()}
-        self._search.step(FIRST_STEP_S, blank)
-        self._search.agrees(0.0, force=True)
-        self._search.commit()
-        self._search.labels()
-        self._search.clear()
-
     def _restart(self) -> None:
         self._search.clear()
         self._identities.commit([], set())
@@ -149,7 +139,7 @@ class HmmTracker:
             agreed = self._search.agrees(1.0 if overdue else waited / cap, force=overdue)
             if not (agreed or overdue):
                 break
-            self._settle(forced=not agreed)
+            self._settle(forced=not agreed or bool(self._search.observation.run["overruled"]))
         while self._mender:
             waited = _since(self._newest.time, next(i.time for i in self._open if i.searched))
             if self._mender.span() < self._hindsight and waited < cap:
@@ -168,9 +158,7 @@ class HmmTracker:
 
     def _commit(self) -> list[TrackFrame]:
         """The oldest searched frame, after those that were skipped on the way to it."""
-        tracks = self._identities.commit(
-            self._mender.release(), self._search.labels() | self._mender.labels()
-        )
+        tracks = self._identities.commit(self._mender.release(), self._mender.labels())
         end = next(instant for instant in self._open if instant.searched)
         frames, start, later = [], self._final, {track.id: track for track in tracks}
         while (instant := self._open.popleft()) is not end:

@@ -19,15 +19,17 @@ def from_above(pixels, metres_per_pixel, max_speed, **tracker):
     return make_tracker(parse_site(site))
 
 
-def follow_fork(sides, **settings):
+def follow_fork(sides, fps=5, **settings):
     """An object parts into mirror images. A second entry costs too much, so either could be it."""
-    tracker, frames = from_above(81, 0.125, 2, cell_size=0.25, entry_cost=100, **settings), []
-    for index in range(33):
-        mask, x = np.zeros((81, 81), np.uint8), 2 * index
-        apart = int(np.clip(x - 10 * FORK_AT, 0, 12))
+    size = 16 * fps + 1
+    tracker = from_above(size, 0.125, 1 + fps / 5, cell_size=0.25, entry_cost=100, **settings)
+    frames, top = [], size // 2 - 4
+    for index in range(round(6.6 * fps)):
+        mask, x = np.zeros((size, size), np.uint8), 2 * index
+        apart = int(np.clip(x - 2 * fps * FORK_AT, 0, 12))
         for side in sides:
-            mask[36 + side * apart : 45 + side * apart, max(x - 4, 0) : x + 5] = 255
-        frames += tracker.step(index / 5, {"a": mask})
+            mask[top + side * apart : top + 9 + side * apart, max(x - 4, 0) : x + 5] = 255
+        frames += tracker.step(index / fps, {"a": mask})
     return frames, tracker.stats()
 
 
@@ -39,11 +41,12 @@ def test_a_tie_is_held_until_the_cap_and_then_forced_and_counted():
     assert follow_fork((1,), exact=True, beam=8)[1]["forced_commits"] == 0
 
 
-def test_the_beam_search_takes_one_side_of_a_tie_within_the_cap():
-    frames, stats = follow_fork((1, -1))
-    assert follow_fork((1,))[1]["commit_delay_s"]["max"] < stats["commit_delay_s"]["max"] <= 3
-    assert len({(t.id, t.y > 5) for f in frames if f.time > FORK_AT + 2 for t in f.tracks}) == 1
-    assert stats["forced_commits"] == sum(frame.forced for frame in frames)
+def test_the_beam_search_takes_one_side_of_a_tie_within_the_cap_and_counts_it():
+    frames, stats = follow_fork((1, -1), fps=10)
+    assert len({(t.id, t.y > 10) for f in frames if f.time > FORK_AT + 2 for t in f.tracks}) == 1
+    assert 0 < stats["forced_commits"] == sum(frame.forced for frame in frames)
+    assert stats["commit_delay_s"]["max"] <= 3
+    assert follow_fork((1,), fps=10)[1]["forced_commits"] == 0
 
 
 def test_ten_thousand_short_tracks_leave_nothing_behind():

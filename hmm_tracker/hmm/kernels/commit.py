@@ -17,7 +17,7 @@ from hmm_tracker.jit import lean_kernel, subroutine
 
 SMOOTHING = 0.25  # s; the standard deviation of the window in which a path is fitted by a line
 SAME_PLACE = 0.6  # m, for an object one metre long
-TIE = 0.0  # nats; a dissenter this close is never pruned, only overruled at the longest delay
+TIE = 0.55  # of the longest delay; to drop a dissenter that lasted so long forces the frame
 WINDOW = 3 * SMOOTHING
 
 
@@ -50,9 +50,9 @@ def agree(
     The longer a dissenter has failed to win, the closer to the best it must be to stay in the
     beam. With `force`, none stays.
     """
-    agreed, nodes = True, search.nodes
-    margin = max(scene.run[0].margin * (1 - waited) ** scene.run[0].fading, TIE)
-    for g in range(scene.run[0].groups):
+    agreed, run, nodes = True, scene.run[0], search.nodes
+    margin = run.margin * (1 - waited) ** run.fading
+    for g in range(run.groups):
         group = search.groups[g]
         rows, kept = search.rows[group.first :], 1
         for r in range(1, group.count):
@@ -64,6 +64,7 @@ def agree(
                     same = _alike(scene, ground, nodes, ours, best)
             contends = not same and (force or rows[r].score > rows[0].score - margin)
             agreed &= not contends
+            run.overruled |= waited > TIE and not (same or contends)
             if same or (contends and not force):
                 rows[kept] = rows[r]
                 kept += 1

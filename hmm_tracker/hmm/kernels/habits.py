@@ -11,7 +11,7 @@ from hmm_tracker.hmm.kernels.layout import NONE, Record, Scene, Search, Table
 from hmm_tracker.jit import lean_kernel, subroutine
 
 # Shares of its box that a walker's mask fills.
-FILL = 0.72  # the aim
+FILL = 0.69  # the aim
 PATCHY = 0.35
 HIDDEN = 0.2  # less says nothing about breadth
 MAX_PARDON = 0.35  # of a full silhouette's evidence
@@ -57,8 +57,9 @@ def learn(scene: Scene, search: Search, c: int, mask: Table) -> bool:
         if lone:
             filled = 0
             for y in range(box.top, box.bottom):
-                for x in range(box.left - rim, box.right + rim):
-                    filled += mask[y, x] >= 128
+                row = mask[y, box.left - rim : box.right + rim]
+                for x in range(len(row)):
+                    filled += row[x] >> 7
             _note(camera, filled / shape.area, run.dt)
     camera.pardon = min((camera.patchy + PRIOR_S / 2) / (camera.watched + PRIOR_S), MAX_PARDON)
     if abs(camera.learnt_girth - camera.girth) < STEP:

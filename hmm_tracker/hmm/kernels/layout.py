@@ -175,6 +175,7 @@ RUN = _record(
     members="i8",
     added="i8",  # columns made by splits in this step
     limited="?",  # a bound on work or memory bit in this step
+    overruled="?",  # a tie was broken since the last commit
     corner=("f8", 2),  # of the raster of places
     pitch="f8",
 )

@@ -5,7 +5,7 @@ import math
 from hmm_tracker.hmm.kernels.layout import Record, Scene, f64
 from hmm_tracker.jit import subroutine
 
-AGILITY = 0.35  # acceleration noise in m^2/s^3 is this times the top speed to AGILITY_POWER
+AGILITY = 0.4  # acceleration noise in m^2/s^3 is this times the top speed to AGILITY_POWER
 AGILITY_POWER = 0.7
 SWERVE = 0.6  # a vehicle's sideways acceleration noise at speed, over that along its path
 TAIL = 5.0  # standard deviations from which the cost of a move grows only linearly

@@ -101,7 +101,7 @@ def _clip(value: float, limit: int) -> int:
 
 @subroutine
 def _cut_bands(camera: Record, kind: Record, corners: Table, shape: Record, rects: Table) -> None:
-    top, bottom, blur = corners[0, 1], corners[0, 1], 0.0 if kind.turns else BLUR
+    top, bottom, blur = corners[0, 1], corners[0, 1], 0.0 if kind.turns or camera.overhead else BLUR
     for i in range(1, 8):
         top, bottom = min(top, corners[i, 1]), max(bottom, corners[i, 1])
     first, last = _clip(top, camera.rows), _clip(bottom, camera.rows)
