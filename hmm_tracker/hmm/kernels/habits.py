@@ -11,11 +11,11 @@ from hmm_tracker.hmm.kernels.layout import NONE, Record, Scene, Search, Table
 from hmm_tracker.jit import lean_kernel, subroutine
 
 # Shares of its box that a walker's mask fills.
-FILL = 0.69  # the aim
+FILL = 0.7  # the aim
 PATCHY = 0.35
 HIDDEN = 0.2  # less says nothing about breadth
-MAX_PARDON = 0.35  # of a full silhouette's evidence
-PRIOR_S = 1.0  # what is assumed at the start counts as this long a sighting
+MAX_PARDON = 0.45  # of a full silhouette's evidence
+PRIOR_S = 2.0  # what is assumed at the start counts as this long a sighting
 MEMORY_S = 60.0
 # Logs of factors on a width.
 MAX_ERROR = 0.25  # two people in one box say no more than this

@@ -157,7 +157,8 @@ def follow(scene: Scene, node: Record, parent: Record, move: Record) -> None:
     excess = max(math.hypot(node.mean[2], node.mean[3]) / kind.max_speed, 1.0)
     node.mean[2] /= excess
     node.mean[3] /= excess
-    node.sure = node.sure + run.dt * (node.support > SOLO) if node.kind == parent.kind else 0.0
+    clear = node.support > SOLO and not parent.border  # at a border, much of it may be unseen
+    node.sure = node.sure + run.dt * clear if node.kind == parent.kind else 0.0
     node.solo += run.dt * (node.support > SOLO)
     if not node.proven:
         dx, dy, noise = node.mean[0] - node.origin[0], node.mean[1] - node.origin[1], parent.noise
