@@ -7,7 +7,7 @@ from benchmarks.accuracy.rows import Table
 from hmm_tracker.evaluation.simulator import demo_site_file, traffic
 from hmm_tracker.site import load_site
 
-ROWS = ["pets", "pets_primed", "pets_two_views", "highway", "highway_masks", "radeberg"]
+ROWS = ["pets", "pets_primed", "pets_two_views", "highway", "highway_masks", "radeberg", "caviar"]
 
 
 @pytest.fixture(scope="module")
@@ -26,5 +26,5 @@ def test_a_synthetic_junction():
     score = synthetic.junction(site, list(traffic(site, 60)))
     movements = score["movements"]
     assert movements["matched"] == movements["truth"] >= 5, score
-    assert max(movements["extra"], score["false_tracks"]) <= 1, score
+    assert movements["extra"] == score["false_tracks"] == 0, score
     assert score["idf1"] > 93, score

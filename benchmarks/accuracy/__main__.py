@@ -25,7 +25,8 @@ def main() -> None:
     print("| Data | Target | Result | Met |\n|---|---|---|---|")
     for name in names:
         for row in getattr(table, name)():
-            print("|", " | ".join([*row[:3], "yes" if row.met else "**no**"]), "|", flush=True)
+            met = "" if row.met is None else "yes" if row.met else "**no**"
+            print("|", " | ".join([*row[:3], met]), "|", flush=True)
 
 
 if __name__ == "__main__":

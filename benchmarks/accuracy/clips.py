@@ -41,6 +41,16 @@ class Clip:
     def tracks(self, prime: bool = False) -> list[TrackFrame]:
         return track(self.site, self._videos(), prime)
 
+    def nudged(self) -> Iterator[list[TrackFrame]]:
+        """With each of three grids and three thresholds around the defaults."""
+        for cell, threshold in itertools.product((0.14, 0.15, 0.16), (12.0, 14.0, 16.0)):
+            site = replace(
+                self.site,
+                tracker=replace(self.site.tracker, cell_size=cell),
+                foreground=replace(self.site.foreground, threshold=threshold),
+            )
+            yield track(site, self._videos())
+
     def started_at(self, time: float) -> list[TrackFrame]:
         return self._run(self.site, (s for s in self._videos().shots() if s.stamp >= time))
 

@@ -19,7 +19,7 @@ class Row(NamedTuple):
     data: str
     target: str
     result: str
-    met: bool
+    met: bool | None
 
 
 class Table:
@@ -83,7 +83,7 @@ class Table:
         yield Row(
             "Synthetic: 15 minutes of Radeberg's tracks, two views",
             "98 % of movements, under 2 % false tracks",
-            f"{_movements(movements)}; {false} false tracks beside {true} true",
+            f"{_movements(movements)}; false tracks: {false} beside {true} true",
             movements["matched"] >= 0.98 * movements["truth"] and false < 0.02 * true,
         )
 
@@ -123,6 +123,22 @@ class Table:
             score = scoring.highway(frames)
             met = score["miscounted"] <= plain["miscounted"] + 1
             yield Row(f"Highway, {label}", "within one vehicle", _lanes(score), met)
+
+    def spread(self) -> Iterator[Row]:
+        """The clips with the fewest objects, where one decision changes the score."""
+        for name in ("radeberg", *CAVIAR_LAG):
+            clip, errors = open_clip(self._data, name), []
+            for frames in clip.nudged():
+                if name == "radeberg":
+                    score = scoring.radeberg(self._data, frames)
+                else:
+                    score = scoring.caviar(name, clip.site, frames)
+                    score["missed"] = score["truth"] - len(score["errors_s"])
+                errors.append((score["missed"], score["extra"]))
+            missed, extra = map(sum, zip(*errors, strict=True))
+            result = f"{errors.count((0, 0))} runs right; {missed} missed and {extra} extra in all"
+            data = "Radeberg" if name == "radeberg" else f"CAVIAR {name}"
+            yield Row(f"{data}, nine nearby settings", "none", result, None)
 
     def _pets(self, name: str) -> dict[str, Any]:
         return scoring.pets(self._data, self._tracks(name))

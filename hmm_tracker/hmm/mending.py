@@ -14,7 +14,8 @@ from hmm_tracker.site import Site
 from hmm_tracker.site.outline import Outline
 
 SETTLING_S = 0.5  # of a newcomer's path give its velocity
-UNDER_WAY = 2.0  # m/s; a slower newcomer may have started where it was found
+LASTING_S = 1.3  # a newcomer must be known to last this long before it is given a past
+UNDER_WAY = 3.0  # m/s; a slower newcomer may have started where it was found
 UNSUPPORTED = 0.3  # of a full silhouette; a lost object is cut back to where it had more
 LENGTH_RATIO = 3.5  # classes that differ by more are not one object
 _RECENT = 6  # sightings over which a velocity is averaged
@@ -110,7 +111,7 @@ class Mender:
         elif ended and not path[-1].at.border:
             if due:
                 self._erase(label)
-        elif math.hypot(*_velocity(path[:_RECENT])) >= UNDER_WAY:
+        elif path[-1].at.life >= LASTING_S and math.hypot(*_velocity(path[:_RECENT])) >= UNDER_WAY:
             self._trace_back(path)
             self._explained.add(label)
 
