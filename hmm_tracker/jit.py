@@ -54,7 +54,7 @@ def helped_by(module: str) -> Iterator[None]:
     helpers: list[subprocess.Popen[bytes]] = []
 
     def start() -> None:
-        if not helpers and not _uncached and numba.config.NUMBA_DEFAULT_NUM_THREADS > 1:
+        if not helpers and not _uncached and (os.cpu_count() or 1) > 1:
             with contextlib.suppress(OSError):
                 environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
                 command, quiet = [sys.executable, "-m", module], subprocess.DEVNULL

@@ -87,9 +87,18 @@ class Mender:
                 support = sum(s.at.support for s in path) / len(path)
                 if support < UNSUPPORTED and not path[-1].at.border:
                     self._erase(label)
+            self._limit_lives()
         self._frames.popleft()
         self._explained = (self._explained & labels) | oldest.keys()
         return list(oldest.values())
+
+    def _limit_lives(self) -> None:
+        """Count only what is left of a stay in the area, so that a graze starts no track."""
+        (now, oldest), newest = self._frames[0], self._frames[-1].objects
+        for label, estimate in oldest.items():
+            if estimate.outside <= 0 and (label not in newest or newest[label].outside > 0):
+                last = max(s.time for s in self._path(label) if s.at.outside <= 0)
+                oldest[label] = estimate._replace(life=min(estimate.life, round(last - now, 4)))
 
     def _path(self, label: int) -> _Path:
         return [_Sighting(f.time, f.objects[label]) for f in self._frames if label in f.objects]

@@ -73,3 +73,11 @@ def test_any_estimates_give_unbroken_paths(seed):
         cars.append(car(label, first, first + int(rng.integers(40)), rng.uniform(-20, 0), speed))
     for path in mended(*cars).values():
         assert list(path) == list(range(min(path), max(path) + 1))
+
+
+def test_a_graze_of_the_area_is_too_short_a_life_to_report():
+    mender, path = Mender(SITE, np.zeros(2)), car(1, 0, 12, -21, 1)
+    for step in range(20):
+        mender.add(step / 10, [path[step]] if step in path else [], {1})
+    lives = [e.life for _ in range(13) for e in mender.release() if e.outside <= 0]
+    assert lives == pytest.approx([0.2, 0.1, 0])
