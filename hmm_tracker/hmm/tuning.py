@@ -46,7 +46,10 @@ class Tuner:
         if len(views) < 2:
             return {}
         leader = max(views, key=lambda view: view.steepness).camera
-        frames = track(replace(self._site, cameras={leader.name: leader}), self._instants)
+        alone = replace(self._site, cameras={leader.name: leader})
+        # A wrong size shifts the tracks along the leader's rays, which would pass for a delay.
+        sizes = Tuner(alone, self._instants).sizes(track(alone, self._instants))
+        frames = track(replace(alone, classes=tuple(sizes)), self._instants)
         names = [view.camera.name for view in views if view.camera is not leader]
         return {name: self._offset(name, frames) for name in names}
 
