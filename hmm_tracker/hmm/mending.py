@@ -120,9 +120,18 @@ class Mender:
         elif ended and not path[-1].at.border:
             if due:
                 self._erase(label)
-        elif path[-1].at.life >= LASTING_S and math.hypot(*_velocity(path[:_RECENT])) >= UNDER_WAY:
+        elif self._was_hidden(path):
             self._trace_back(path)
             self._explained.add(label)
+
+    def _was_hidden(self, path: _Path) -> bool:
+        """Whether a newcomer lasts, is under way, and keeps its size, as a phantom does not."""
+        under_way = math.hypot(*_velocity(path[:_RECENT])) >= UNDER_WAY
+        return under_way and path[-1].at.life >= LASTING_S and self._alike(path)
+
+    def _alike(self, sightings: _Path) -> bool:
+        lengths = [self._lengths[s.at.kind] for s in sightings]
+        return max(lengths) <= LENGTH_RATIO * min(lengths)
 
     def _join(self, new: _Path) -> bool:
         """Let `new` carry on the lost object that fits it best, if one does."""
@@ -151,9 +160,9 @@ class Mender:
         first = next((s for s in new if s.time > last.time), None)
         if first is None or old[0].time >= new[0].time or (last.at.border and new[0].at.border):
             return math.inf
-        short, long = sorted(self._lengths[s.at.kind] for s in (last, first))
-        if long > LENGTH_RATIO * short:
+        if not self._alike([last, first]):
             return math.inf
+        long = max(self._lengths[s.at.kind] for s in (last, first))
         (ux, uy), (vx, vy) = _velocity(old[-_RECENT:]), _velocity(new[:_RECENT])
         gap, speed = first.time - last.time, max(math.hypot(ux, uy), math.hypot(vx, vy))
         dx = first.at.x - last.at.x - gap * (ux + vx) / 2

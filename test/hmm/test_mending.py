@@ -7,7 +7,8 @@ from benchmarks.scenes import box, make_site, pole
 from hmm_tracker.hmm.identities import Estimate
 from hmm_tracker.hmm.mending import Mender
 
-SITE = make_site({"a": pole((0, -30, 9), (0, 0))}, box(-20, -6, 20, 6), classes=["car"])
+CLASSES = ["car", "pedestrian"]
+SITE = make_site({"a": pole((0, -30, 9), (0, 0))}, box(-20, -6, 20, 6), classes=CLASSES)
 
 
 def car(label, first, last, start, speed, faint_from=999):
@@ -49,6 +50,12 @@ def test_a_track_from_border_to_border_is_left_alone():
 def test_a_car_found_under_way_is_traced_back_and_one_that_pulls_out_is_not():
     assert mended(car(1, 30, 55, -24, 8)) == {1: line(10, 55, -24, 8)}
     assert mended(car(1, 30, 69, 0, 1)) == {1: line(30, 69, 0, 1)}
+
+
+def test_a_newcomer_that_changes_its_size_is_given_no_past():
+    path = car(1, 30, 55, -24, 8)
+    path[30] = path[30]._replace(kind=1)
+    assert mended(path) == {1: line(30, 55, -24, 8)}
 
 
 @pytest.mark.parametrize("found", [24, 29, 36])
