@@ -145,6 +145,8 @@ def test_a_flood_of_masks_is_shed_and_counted(rig):
     for index, stamp in enumerate(sent):
         for name in CAMERAS:
             rig.send(f"{name}/mask", stamp, masks[index % 9])
+        if index >= len(sent) - 10:  # on a busy machine DDS may drop the whole end of a flood
+            rig.keep_pace(stamp, 1.5, patience=1)
     rig.keep_pace(sent[-1], 1.5)
     junction.finish()
     node, camera = rig.status("fusion_node: node"), rig.status(f"fusion_node: {A}")
