@@ -23,7 +23,7 @@ from hmm_tracker.hmm.kernels.layout import (
 from hmm_tracker.hmm.kernels.lifecycle import follow
 from hmm_tracker.hmm.kernels.likelihood import collision_cost, net_gain
 from hmm_tracker.hmm.kernels.selection import has_room, is_new, make_heap, pop, role
-from hmm_tracker.hmm.kernels.silhouettes import pose_at
+from hmm_tracker.hmm.kernels.silhouettes import pose_at, within
 from hmm_tracker.jit import lean_kernel, passage, subroutine
 
 YOUNG = 1.5  # s in which an object may change to any class
@@ -54,8 +54,7 @@ def list_neighbours(scene: Scene, search: Search, m: int) -> int:
         for c in range(len(scene.cameras)):
             a, b = search.reach[m, c], scene.rects[other.pose, c, 0]
             rim = min(a.right - a.left, a.bottom - a.top) // 2
-            across = a.left - rim < b.right and b.left < a.right + rim
-            near |= across and a.top - rim < b.bottom and b.top < a.bottom + rim and rim > 0
+            near |= rim > 0 and within(a, b, rim)
         if near:
             scene.scratch[0].others[count], scene.scratch[0].labels[count] = other.pose, other.label
             count += 1

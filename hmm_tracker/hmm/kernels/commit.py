@@ -109,10 +109,7 @@ def read_out(scene: Scene, ground: Ground, search: Search, frame: int, out: Tabl
             node, estimate = nodes[index], out[count]
             _smooth(run, nodes, tip, node, estimate)
             estimate.label, estimate.kind, estimate.heading = node.label, node.kind, node.heading
-            estimate.life, estimate.proven = (
-                nodes[tip].age,
-                nodes[tip].proven,
-            )
+            estimate.life, estimate.proven = nodes[tip].age, nodes[tip].proven
             estimate.border, estimate.support = node.border, node.support
             estimate.weight = max(node.support, 0.0) * node.area
             estimate.outside = place(run, ground, estimate.x, estimate.y)[0]

@@ -8,6 +8,7 @@ masks are often patchy must not veto what another one sees.
 import math
 
 from hmm_tracker.hmm.kernels.layout import NONE, Record, Scene, Search, Table
+from hmm_tracker.hmm.kernels.silhouettes import within
 from hmm_tracker.jit import lean_kernel, subroutine
 
 # Shares of its box that a walker's mask fills.
@@ -21,12 +22,6 @@ MEMORY_S = 60.0
 MAX_ERROR = 0.25  # two people in one box say no more than this
 MAX_GIRTH = 0.55
 STEP = 0.05  # silhouettes are cut again only for this much of a change
-
-
-@subroutine
-def _near(a: Record, b: Record, gap: int) -> bool:
-    across = a.left < b.right + gap and b.left < a.right + gap
-    return bool(across and a.top < b.bottom + gap and b.top < a.bottom + gap)
 
 
 @subroutine
@@ -53,7 +48,7 @@ def learn(scene: Scene, search: Search, c: int, mask: Table) -> bool:
         lone = shape.seen > 0.9 and rim <= box.left and box.right + rim <= camera.columns
         for n in range(run.members):
             if lone and n != m and members[n].pose != NONE:
-                lone = not _near(box, scene.rects[members[n].pose, c, 0], rim)
+                lone = not within(box, scene.rects[members[n].pose, c, 0], rim)
         if lone:
             filled = 0
             for y in range(box.top, box.bottom):

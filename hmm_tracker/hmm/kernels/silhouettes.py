@@ -180,3 +180,10 @@ def overlap(a: Record, b: Record) -> int:
     """The area that two rectangles share."""
     across = min(a.right, b.right) - max(a.left, b.left)
     return int(max(across, 0) * max(min(a.bottom, b.bottom) - max(a.top, b.top), 0))
+
+
+@subroutine
+def within(a: Record, b: Record, gap: int) -> bool:
+    """Whether two rectangles are less than `gap` pixels apart."""
+    across = a.left < b.right + gap and b.left < a.right + gap
+    return bool(across and a.top < b.bottom + gap and b.top < a.bottom + gap)
