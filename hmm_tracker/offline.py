@@ -15,6 +15,8 @@ from hmm_tracker.site import Site
 from hmm_tracker.tracking import make_tracker, needs_images
 
 PRIMING_FRAMES = 60
+TURN = 32
+"""Frames that a stage takes in a row. The processor's caches then hold its code and tables."""
 
 T = TypeVar("T")
 
@@ -31,6 +33,21 @@ class Stopwatch:
             return function(*arguments)
         finally:
             self.seconds[stage] += time.process_time() - start
+
+
+def _in_turns(items: Iterable[T], count: int) -> Iterator[T]:
+    """`items`, made `count` at a time. Those made before a failure still come before it."""
+    made: list[T] = []
+    try:
+        for item in items:
+            made.append(item)
+            if len(made) == count:
+                yield from made
+                made = []
+    except Exception:
+        yield from made
+        raise
+    yield from made
 
 
 class Batch(NamedTuple):
@@ -74,19 +91,13 @@ class Pipeline:
 
         If they fail, what was read is still flushed before the error is raised.
         """
-        source = iter(self.recording.shots() if shots is None else shots)
+        # Pictures are too large to queue, and `on_shot` would have to hold them for longer.
+        pictures = self.on_shot or len(self.foregrounds) < len(self.recording.cameras)
+        turn = 1 if pictures else TURN
+        views = _in_turns(self._views(self.recording.shots() if shots is None else shots), turn)
+        instants = (instant for view in views for instant in self.aligner.push(*view))
         try:
-            while shot := self.watch.call("decode", next, source, None):
-                if not self._usable(shot):
-                    continue
-                view, foreground = shot.image, self.foregrounds.get(shot.camera)
-                if foreground:
-                    view = self.watch.call("foreground", foreground.step, shot.stamp, shot.image)
-                if self.on_shot:
-                    self.on_shot(shot, view if foreground else None)
-                yield from self._track(
-                    self.aligner.push(shot.camera, shot.stamp, view, shot.arrival)
-                )
+            yield from _in_turns(self._track(instants), turn)
         except InputError:
             yield from self._flush()
             raise
@@ -100,6 +111,19 @@ class Pipeline:
             values["problem"] = self._view_problems.get(name, values.pop("problem"))
             health[name] = self.recording.health(name) | {"left_out": self._left_out[name]} | values
         return health
+
+    def _views(self, shots: Iterable[Shot]) -> Iterator[Shot]:
+        """The usable shots, with masks in place of pictures where the tracker wants them."""
+        source = iter(shots)
+        while shot := self.watch.call("decode", next, source, None):
+            if not self._usable(shot):
+                continue
+            mask = None
+            if foreground := self.foregrounds.get(shot.camera):
+                mask = self.watch.call("foreground", foreground.step, shot.stamp, shot.image)
+            if self.on_shot:
+                self.on_shot(shot, mask)
+            yield shot if mask is None else shot._replace(image=mask)
 
     def _usable(self, shot: Shot) -> bool:
         """Whether the picture is neither frozen, blacked out nor knocked out of line."""

@@ -1,0 +1,46 @@
+"""The pipeline's stages take turns over many frames; nothing may depend on how many."""
+
+import itertools
+
+import pytest
+
+from benchmarks.scenes import box, make_site, pole
+from hmm_tracker import offline
+from hmm_tracker.errors import InputError
+from hmm_tracker.evaluation.simulator import MaskRenderer, traffic
+from hmm_tracker.io.recording import Shot
+from hmm_tracker.io.video import Videos, VideoWriter
+
+FRAMES = 3 * offline.TURN + 5
+
+
+@pytest.fixture(scope="module")
+def scene(tmp_path_factory):
+    """A site, and a video of white walkers on black."""
+    site = make_site(
+        {"a": pole((0, -12, 8), (0, 0))}, box(-5, -5, 5, 5), live={"watch_view": False}
+    )
+    renderer, path = MaskRenderer(site, "a", scale=1), tmp_path_factory.mktemp("video") / "a.mp4"
+    video = VideoWriter(path, 10)
+    for now in itertools.islice(traffic(site, 20, 10, seed=1, per_minute=40), FRAMES):
+        video.write(renderer.render(now))
+    video.close()
+    return site, Videos(site, {"a": path})
+
+
+def test_turns_change_no_track(scene, monkeypatch):
+    frames = offline.track(*scene)
+    monkeypatch.setattr(offline, "TURN", 1)
+    assert len(frames) == FRAMES and any(frame.tracks for frame in frames)
+    assert offline.track(*scene) == frames
+
+
+@pytest.mark.parametrize("good", [1, offline.TURN, 2 * offline.TURN + 7])
+def test_every_frame_before_a_bad_one_is_committed(scene, good):
+    site, videos = scene
+    shots, frames = list(itertools.islice(videos.shots(), good)), []
+    bad = Shot("a", 99.0, shots[0].image[:9])
+    with pytest.raises(InputError, match="calibrated at"):
+        for batch in offline.Pipeline(site, videos).run([*shots, bad]):
+            frames += batch.frames
+    assert [frame.time for frame in frames] == pytest.approx([shot.stamp for shot in shots])
