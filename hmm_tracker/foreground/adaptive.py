@@ -7,30 +7,23 @@ from typing import Any
 import cv2
 import numpy as np
 
-from hmm_tracker.foreground import pixels
+from hmm_tracker.foreground import blobs, pixels
+from hmm_tracker.foreground.planes import to_planes
 from hmm_tracker.records import Image
 from hmm_tracker.site.tracker_settings import ForegroundSettings
 
 CHECK_S = 0.25  # between searches for ghosts
 # A still blob is a ghost if this many times more places on its outline say so than deny it.
 GHOST_RATIO = 1.3
-SETTLED_RATIO = 0.6  # once it has been still for STILL_S
+SETTLED_RATIO = 0.6  # once it has been still for blobs.STILL_S
 SURE_RATIO = 3.0  # after that time, where the background is confirmed
-STILL_S = 1.5
 GHOST_SHARE = 0.12  # of the outline must say so
 EDGED = 0.15  # of an object's outline has new contrast; light has less
 MIN_OUTLINE = 10  # pixels
 MIN_SHIFT = 0.3  # pixels of shake that are worth undoing
 CHANGED_SCENE = 0.7  # share of the picture that, changed for CHANGED_SCENE_S, restarts the model
 CHANGED_SCENE_S = 3.0
-_UPRIGHT = np.ones((21, 1), np.uint8)
-_BOX3, _BOX5 = np.ones((3, 3), np.uint8), np.ones((5, 5), np.uint8)
-
-
-def _planar(picture: Image) -> Image:
-    planes = np.empty((3, *picture.shape[:2]), np.uint8)
-    cv2.split(np.ascontiguousarray(picture), list(planes))
-    return planes
+_BOX5 = np.ones((5, 5), np.uint8)
 
 
 def _outlines(mask: Any, shortest: int) -> Sequence[Any]:
@@ -41,10 +34,10 @@ def _outlines(mask: Any, shortest: int) -> Sequence[Any]:
 @functools.cache
 def _compile() -> None:
     model = AdaptiveModel(ForegroundSettings(), compiled=True)
-    picture = np.full((32, 32, 3), 100, np.uint8)
+    picture = np.full((64, 64, 3), 100, np.uint8)
     for level in (100, 200, 200, 200):
-        picture[8:20, 8:20] = level
-        model.step(1.0, picture)
+        picture[16:40, 16:40] = level
+        model.step_planes(1.0, to_planes(picture, (32, 32)))
 
 
 class AdaptiveModel:
@@ -63,9 +56,13 @@ class AdaptiveModel:
         return np.moveaxis(self._scene.background, 0, 2).round().clip(0, 255).astype(np.uint8)
 
     def start_from(self, background: Image) -> None:
-        shape = background.shape[:2]
-        self._checked = _planar(background)
-        self._scene = pixels.new_scene(self._checked)
+        self._start(to_planes(background))
+
+    def _start(self, background: Image) -> None:
+        shape = background.shape[1], background.shape[2]
+        self._checked = background
+        self._scene, self._still = pixels.new_scene(background), blobs.new_stillness(shape)
+        self._solid, self._line = np.zeros(shape, np.uint8), np.zeros(shape[1] + 2, np.uint8)
         self._held: Any = np.zeros(shape, np.uint8)
         self._labels = np.zeros(shape, np.uint8)
         self._ratios = np.empty((3, 1024), np.float32)
@@ -74,14 +71,18 @@ class AdaptiveModel:
         self._find_corners(self._scene)
 
     def step(self, dt: float, frame: Image) -> Image:
+        return self.step_planes(dt, to_planes(frame))
+
+    def step_planes(self, dt: float, frame: Image) -> Image:
+        """As `step`, for a frame that is planar already. The model may keep it."""
         if self._scene is None:
-            self.start_from(frame)
+            self._start(frame)
         assert self._scene is not None
-        scene, planes = self._scene, _planar(frame)
-        gain = self._gain(planes, scene)
+        scene = self._scene
+        gain = self._gain(frame, scene)
         if gain.max() < 0.15:  # the lights are out: there is nothing to see, or to learn
             return np.zeros_like(self._labels)
-        planes = self._steadied(frame, planes, scene, float(gain[1]))
+        planes = self._steadied(frame, scene, float(gain[1]))
         pixels.compare(planes, scene, gain, self._settings.threshold)
         pixels.classify(scene, self._labels)
         labels: Any = cv2.medianBlur(self._labels, 3)
@@ -114,30 +115,25 @@ class AdaptiveModel:
         corners = np.indices((rows, columns)) * tile + np.divmod(best, tile) + 5
         self._corners = np.ascontiguousarray(corners.reshape(2, -1).T, np.int64)
 
-    def _steadied(self, frame: Image, planes: Image, scene: pixels.Scene, gain: float) -> Image:
+    def _steadied(self, planes: Image, scene: pixels.Scene, gain: float) -> Image:
         dx, dy = pixels.find_shift(planes, scene.background, self._corners, max(gain, 0.1))
         if max(abs(dx), abs(dy)) < MIN_SHIFT:
             return planes
-        back, size = np.array([[1, 0, -dx], [0, 1, -dy]]), frame.shape[1::-1]
-        return _planar(
-            np.asarray(cv2.warpAffine(frame, back, size, borderMode=cv2.BORDER_REPLICATE))
+        back, size = np.array([[1, 0, -dx], [0, 1, -dy]]), planes.shape[:0:-1]
+        return np.stack(
+            [cv2.warpAffine(plane, back, size, borderMode=cv2.BORDER_REPLICATE) for plane in planes]
         )
 
     def _objects(self, planes: Image, scene: pixels.Scene, labels: Image) -> Image:
         """Changed pixels as solid blobs, if they have edges. Shadows beside them stay uncertain."""
-        changed = cv2.threshold(labels, pixels.SHADED, 255, cv2.THRESH_BINARY)[1]
-        solid = cv2.morphologyEx(changed, cv2.MORPH_CLOSE, _BOX3)
-        mask = np.asarray(cv2.subtract(labels, changed), np.uint8)
-        # A shadow lies at an object's foot; shade with object above and below it is a grey coat.
-        between = cv2.morphologyEx(solid, cv2.MORPH_CLOSE, _UPRIGHT)
-        cv2.bitwise_or(solid, between, solid, mask)
+        mask = np.empty_like(labels)
+        blobs.solidify(labels, self._solid, mask, self._line)
         outlined = []
-        for outline in _outlines(solid, MIN_OUTLINE):
-            real, _, places = pixels.outline_votes(outline, planes, scene.background, labels)
+        for outline in _outlines(self._solid, MIN_OUTLINE):
+            real, _, places = blobs.outline_votes(outline, planes, scene.background, labels)
             if real >= EDGED * places:
                 outlined.append(outline)
         cv2.drawContours(mask, outlined, -1, (255,), cv2.FILLED)
-        self._changed: Any = cv2.max(mask, solid)
         return mask
 
     def _learn(self, dt: float, planes: Image, scene: pixels.Scene, gain: pixels.Plane) -> None:
@@ -152,31 +148,30 @@ class AdaptiveModel:
         Both a ghost and a stopped object are still. The object's outline has contrast in the
         frame, and the ghost's in the background.
         """
-        still_for, tolerance = scene.still_for, round(self._settings.threshold)
-        pixels.time_stillness(
-            planes, self._checked, self._changed, self._since_check, tolerance, scene
+        still, tolerance = self._still, round(self._settings.threshold)
+        changed: Any = cv2.max(mask, self._solid)
+        settled = blobs.time_stillness(
+            planes, self._checked, changed, self._since_check, tolerance, still
         )
-        self._checked, longest, ghosts = planes, still_for.max(), []
-        doubtful = scene.history < pixels.CONFIRMED
-        tests = [((still_for > 0) & doubtful, GHOST_RATIO)]
-        if longest > STILL_S:
-            settled = still_for > STILL_S
-            tests += [(settled & doubtful, SETTLED_RATIO), (settled, SURE_RATIO)]
-        for still, ratio in tests:
-            for outline in _outlines(still.view(np.uint8), 4):
-                real, ghostly, _ = pixels.outline_votes(outline, planes, scene.background, labels)
+        self._checked, ghosts = planes, []
+        ratios = (GHOST_RATIO, SETTLED_RATIO, SURE_RATIO) if settled else (GHOST_RATIO,)
+        for region, ratio in zip(still.regions, ratios, strict=False):
+            for outline in _outlines(region, 4):
+                real, ghostly, _ = blobs.outline_votes(outline, planes, scene.background, labels)
                 if ghostly > max(ratio * real, GHOST_SHARE * len(outline), 2):
                     ghosts.append(outline)
-        if ghosts or longest > self._settings.hold_time:
-            gone = (still_for > self._settings.hold_time).view(np.uint8)
+        if ghosts or still.seconds.max() > self._settings.hold_time:
+            gone = (still.seconds > self._settings.hold_time).view(np.uint8)
             for ghost in ghosts:  # one by one, as OpenCV would leave their overlaps out
                 cv2.drawContours(gone, [ghost], -1, (1,), cv2.FILLED)
-            where = (cv2.dilate(gone, _BOX5) > 0) & ((still_for > 0) | (mask == 0))
-            np.copyto(scene.background, planes, where=where)
-            mask[where] = scene.history[where] = 0
+            near = np.flatnonzero(cv2.dilate(gone, _BOX5).view(bool))
+            where = near[(still.seconds.take(near) > 0) | (mask.take(near) == 0)]
+            scene.background.reshape(3, -1)[:, where] = planes.reshape(3, -1)[:, where]
+            mask.put(where, 0)
+            still.history.put(where, 0)
 
     def _restart_if_changed(self, frame: Image, mask: Image) -> None:
         changed = cv2.countNonZero(self._held) > CHANGED_SCENE * mask.size
         self._changed_for = self._changed_for + self._since_check if changed else 0.0
         if self._changed_for > CHANGED_SCENE_S:
-            self.start_from(frame)
+            self._start(frame)

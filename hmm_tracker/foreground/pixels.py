@@ -1,21 +1,21 @@
 """The adaptive model's per-pixel kernels. Pictures are planar: 3 x rows x columns.
 
-Inner loops run along rows in float32 and without branches, so that they vectorise.
+Inner loops run along rows in float32 and without branches, so that they vectorise. LLVM does
+not vectorise them inside a loop that runs up the picture, so there a subroutine takes each row.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hmm_tracker.jit import kernel, lean_kernel, subroutine
+from hmm_tracker.jit import inlined, lean_kernel, subroutine
 from hmm_tracker.records import Image
 
 f32 = np.float32
 Plane = NDArray[np.float32]
 
 CHANGED, SHADED = 255, 100
-CONFIRMED = 4
 NOISE_SIGMAS = 3.0
 CHROMA_WEIGHT = 2.0
 SHADOW_DARKEST = 0.55
@@ -38,16 +38,13 @@ class Scene(NamedTuple):
     """The background's brightness."""
     limit: Plane
     """Square of the distance at which a pixel counts as changed."""
-    still_for: Plane
-    """Seconds for which a masked pixel has kept its colour."""
-    history: Image
-    """Counts, up to CONFIRMED, how often a pixel was covered and its background came back."""
+    line: Plane
+    """Scratch for one row."""
 
 
 def new_scene(background: Image) -> Scene:
-    noise, brighter, colour, level, limit, still_for = np.zeros((6, *background.shape[1:]), f32)
-    history = np.zeros_like(background[0])
-    return Scene(background.astype(f32), noise, brighter, colour, level, limit, still_for, history)
+    noise, brighter, colour, level, limit = np.zeros((5, *background.shape[1:]), f32)
+    return Scene(background.astype(f32), noise, brighter, colour, level, limit, noise[0].copy())
 
 
 @lean_kernel
@@ -117,109 +114,70 @@ def compare(frame: Image, scene: Scene, gain: Plane, threshold: float) -> None:
             limit[x] = least * least + f32(NOISE_SIGMAS**2) * noise[x]
 
 
+@inlined
+def _follow_light(
+    light: f32, brighter: f32, colour: f32, level: f32, limit: f32
+) -> tuple[f32, np.bool_]:
+    """Carry a column's lighting into a pixel. Returns it, and whether it explains the pixel."""
+    scale = level + f32(120)  # glare adds light, and a cloud multiplies it
+    expected = min(light * scale, f32(255) - level)
+    off = brighter - expected
+    slack = f32(LIGHT_STEP**2) * limit + f32(0.12) * expected * expected
+    smooth = (off * off < slack) & (colour < limit + slack)
+    followed = max(light + f32(LIGHT_FOLLOW) * off / scale, f32(-LIGHT_DIMMEST))
+    kept = light if brighter * brighter >= limit else f32(0)
+    change = followed - kept if smooth else f32(0)
+    return kept + change + f32(1e-12), smooth  # denormals are slow
+
+
 @subroutine
-def _sweep_light(scene: Scene, y: int, light: Plane, labels: Image) -> None:
-    """Carry each column's lighting into row `y`, and clear the pixels that it explains."""
+def _clear_lit(scene: Scene, y: int, row: Image) -> None:
     brighter, colour, level = scene.brighter[y], scene.colour[y], scene.level[y]
-    limit, row = scene.limit[y], labels[y]
+    limit, light = scene.limit[y], scene.line
     for x in range(len(row)):
-        scale = level[x] + f32(120)  # glare adds light, and a cloud multiplies it
-        expected = min(light[x] * scale, f32(255) - level[x])
-        off = brighter[x] - expected
-        slack = f32(LIGHT_STEP**2) * limit[x] + f32(0.12) * expected * expected
-        smooth = (off * off < slack) & (colour[x] < limit[x] + slack)
-        followed = max(light[x] + f32(LIGHT_FOLLOW) * off / scale, f32(-LIGHT_DIMMEST))
-        kept = light[x] * f32(brighter[x] * brighter[x] >= limit[x])
-        light[x] = kept + f32(smooth) * (followed - kept) + f32(1e-12)  # denormals are slow
-        row[x] *= np.uint8(not smooth)
+        light[x], lit = _follow_light(light[x], brighter[x], colour[x], level[x], limit[x])
+        row[x] *= np.uint8(not lit)
 
 
-@kernel
+@lean_kernel
 def classify(scene: Scene, labels: Image) -> None:
     """Label pixels as CHANGED, SHADED or 0.
 
     Light changes smoothly across the picture, and an object begins with a step. So a change
     that can be reached from above or below without a step is lighting.
     """
-    rows, columns = labels.shape
-    light = np.zeros((2, columns), f32)
+    (rows, columns), light = labels.shape, scene.line
+    for x in range(columns):
+        light[x] = 0
     for y in range(rows):
         brighter, colour, level = scene.brighter[y], scene.colour[y], scene.level[y]
         limit, row = scene.limit[y], labels[y]
         for x in range(columns):
-            dimmed = (brighter[x] < 0) & (brighter[x] > f32(SHADOW_DARKEST - 1) * level[x])
-            shaded = dimmed & (colour[x] < f32(0.25) * limit[x])
-            changed = brighter[x] * brighter[x] + colour[x] > limit[x]
-            row[x] = f32(changed) * (f32(CHANGED) - f32(shaded) * f32(CHANGED - SHADED))
-        _sweep_light(scene, y, light[0], labels)
+            b, c, was, most = brighter[x], colour[x], level[x], limit[x]
+            light[x], lit = _follow_light(light[x], b, c, was, most)
+            shaded = (b < 0) & (b > f32(SHADOW_DARKEST - 1) * was) & (c < f32(0.25) * most)
+            label = f32(SHADED) if shaded else f32(CHANGED)
+            row[x] = label if (b * b + c > most) & (not lit) else f32(0)
+    for x in range(columns):
+        light[x] = 0
     for y in range(rows - 1, -1, -1):
-        _sweep_light(scene, y, light[1], labels)
+        _clear_lit(scene, y, labels[y])
 
 
 @lean_kernel
 def learn(frame: Image, scene: Scene, held: Image, gain: Plane, rate: float) -> None:
     """Apply the gain everywhere, and follow the frame where `held` is zero."""
+    rates = scene.line
     for y in range(frame.shape[1]):
-        keep = held[y]
+        keep, brighter, colour = held[y], scene.brighter[y], scene.colour[y]
+        noise, limit = scene.noise[y], scene.limit[y]
+        for x in range(len(keep)):
+            rates[x] = f32(0) if keep[x] else f32(rate)
+        for x in range(len(keep)):
+            square = min(brighter[x] * brighter[x] + colour[x] + f32(1e-6), limit[x])
+            noise[x] += rates[x] * (square - noise[x])
         for c in range(3):
             seen, known, factor = frame[c, y], scene.background[c, y], gain[c]
             for x in range(len(keep)):
                 scaled = min(known[x] * factor, f32(400))
-                change = f32(rate) * (f32(seen[x]) - min(scaled, f32(255)))
-                known[x] = scaled if keep[x] else scaled + change
-        brighter, colour = scene.brighter[y], scene.colour[y]
-        noise, limit = scene.noise[y], scene.limit[y]
-        for x in range(len(keep)):
-            square = min(brighter[x] * brighter[x] + colour[x] + f32(1e-6), limit[x])
-            noise[x] += f32(0) if keep[x] else f32(rate) * (square - noise[x])
-
-
-@lean_kernel
-def outline_votes(
-    outline: NDArray[Any], frame: Image, background: Plane, labels: Image
-) -> tuple[int, int, int]:
-    """Look across an outline (N x 1 x 2, as OpenCV winds it) wherever it meets empty scene.
-
-    Returns at how many places the frame has clearly more contrast, at how many the background
-    has, and how many there are in all.
-    """
-    rows, columns = labels.shape
-    count, in_frame, in_background, places = len(outline), 0, 0, 0
-    for i in range(count):
-        ahead, behind = outline[(i + 2) % count, 0], outline[(i - 2) % count, 0]
-        nx, ny = np.sign(behind[1] - ahead[1]), np.sign(ahead[0] - behind[0])
-        x, y = outline[i, 0, 0], outline[i, 0, 1]
-        out_x, out_y, in_x, in_y = x + 2 * nx, y + 2 * ny, x - nx, y - ny
-        if min(out_x, in_x, out_y, in_y) < 0 or max(out_x, in_x) >= columns:
-            continue
-        if max(out_y, in_y) >= rows or labels[out_y, out_x]:
-            continue
-        if not labels[in_y, in_x]:
-            in_x, in_y = x, y
-        now = before = 0.0
-        for c in range(3):
-            now += abs(float(frame[c, in_y, in_x]) - float(frame[c, out_y, out_x]))
-            before += abs(background[c, in_y, in_x] - background[c, out_y, out_x])
-        in_frame += now > 1.5 * before + 6
-        in_background += before > 1.5 * now + 6
-        places += 1
-    return in_frame, in_background, places
-
-
-@lean_kernel
-def time_stillness(
-    frame: Image, earlier: Image, mask: Image, elapsed: float, tolerance: int, scene: Scene
-) -> None:
-    """Update `still_for` and `history`, `elapsed` seconds after the frame `earlier`."""
-    step, most = f32(elapsed), np.int16(tolerance)
-    for y in range(frame.shape[1]):
-        timer, masked, history = scene.still_for[y], mask[y], scene.history[y]
-        for x in range(len(timer)):
-            timer[x] = timer[x] + step if masked[x] else f32(0)
-        for x in range(len(timer)):
-            turned = (history[x] < CONFIRMED) & ((masked[x] != 0) != (history[x] & 1 != 0))
-            history[x] += np.uint8(turned)
-        for c in range(3):
-            now, then = frame[c, y], earlier[c, y]
-            for x in range(len(timer)):
-                timer[x] = timer[x] if abs(np.int16(now[x]) - np.int16(then[x])) <= most else f32(0)
+                known[x] = scaled + rates[x] * (f32(seen[x]) - min(scaled, f32(255)))

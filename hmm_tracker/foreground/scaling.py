@@ -14,12 +14,19 @@ def mask_size(image_size: tuple[int, int], max_pixels: int) -> tuple[int, int]:
     return max(8, round(image_size[0] / factor)), max(8, round(image_size[1] / factor))
 
 
-def resized(image: Image, size: tuple[int, int]) -> Image:
-    """Averages when it shrinks. OpenCV averages fast only by two, so it gets there first."""
+def at_most_double(image: Image, size: tuple[int, int]) -> Image:
+    """Averaging is fast only by two, so a larger picture is first sampled down to that."""
     double = 2 * size[0], 2 * size[1]
+    if image.shape[1] <= double[0]:
+        return image
+    return np.asarray(cv2.resize(image, double, interpolation=cv2.INTER_LINEAR), np.uint8)
+
+
+def resized(image: Image, size: tuple[int, int]) -> Image:
+    """Averages when it shrinks."""
     if image.shape[1::-1] == size:
         return image
-    if image.shape[1] > double[0]:
-        image = np.asarray(cv2.resize(image, double, interpolation=cv2.INTER_LINEAR), np.uint8)
-    method = cv2.INTER_AREA if image.shape[1::-1] == double else cv2.INTER_LINEAR
+    image = at_most_double(image, size)
+    halves = image.shape[1::-1] == (2 * size[0], 2 * size[1])
+    method = cv2.INTER_AREA if halves else cv2.INTER_LINEAR
     return np.asarray(cv2.resize(image, size, interpolation=method), np.uint8)

@@ -11,6 +11,7 @@ import numpy as np
 from hmm_tracker.errors import InputError
 from hmm_tracker.foreground.adaptive import AdaptiveModel
 from hmm_tracker.foreground.mixtures import Mog2Model, MomentsModel
+from hmm_tracker.foreground.planes import to_planes
 from hmm_tracker.foreground.scaling import mask_size, resized
 from hmm_tracker.records import Image
 from hmm_tracker.site import Site
@@ -53,6 +54,8 @@ class Foreground:
         self._time = time
         # Rounding makes the answer the same whether stamps count from zero or from 1970.
         dt = round(min(elapsed, 1.0), 4) if elapsed > 0 else 0.0
+        if isinstance(self._model, AdaptiveModel):
+            return self._model.step_planes(dt, to_planes(self._checked(image), self._size))
         return self._model.step(dt, self._reduced(image))
 
     def prime(self, images: Iterable[Image]) -> None:
@@ -95,12 +98,15 @@ class Foreground:
             raise InputError(f"{path}: {error}; or delete it to learn the scene again") from None
         self._model.start_from(background)
 
-    def _reduced(self, image: Image) -> Image:
+    def _checked(self, image: Image) -> Image:
         if image.dtype != np.uint8 or image.ndim < 2 or image.shape[2:] not in ((), (3,)):
             raise InputError(
                 f"camera {self._camera.name}: a frame of {image.dtype} {image.shape}; "
                 "give 8-bit BGR or grey"
             )
         self._camera.check_frame_size(image.shape[1], image.shape[0])
-        small = resized(image, self._size)
+        return image
+
+    def _reduced(self, image: Image) -> Image:
+        small = resized(self._checked(image), self._size)
         return small if small.ndim == 3 else np.asarray(cv2.cvtColor(small, cv2.COLOR_GRAY2BGR))
