@@ -22,6 +22,8 @@ EXAMINE_EVERY = 1.0
 """s between comparisons with the usual view, while all is well and nothing jumps."""
 JUMP = 5.0
 """Mean change in grey levels from one picture to the next that is examined at once."""
+NOISY_CHANGES = 3
+"""Pictures that must show a camera's noise; without it a still scene looks frozen too."""
 
 FROZEN = "the picture is frozen; restart the camera, or raise live.frozen_after"
 BLANK = "the picture is blank; check the lens, the light and the exposure"
@@ -42,6 +44,7 @@ class ViewWatch:
             corners = (polygon.array * scale).clip(-1e6, 1e6).round().astype(np.int32)
             cv2.fillPoly(ignored, [corners], (1,))
         self._counted = 1 - cv2.dilate(ignored, np.ones((3, 3), np.uint8))
+        self._sampled = self._counted[::2, ::2].copy()
         self._enabled = site.live.watch_view and self._counted.any()
         self.reset()
 
@@ -59,7 +62,7 @@ class ViewWatch:
             return ""
         jumped = self._compare(time, picture)
         if time - self._changed > self._frozen_after and (
-            not self._changes or self._noisy_changes >= 3  # else a still scene looks frozen too
+            not self._changes or self._noisy_changes >= NOISY_CHANGES
         ):
             return self._problem or FROZEN
         step = round(time - self._examined, 3)
@@ -71,17 +74,17 @@ class ViewWatch:
         """Note any change from the last picture, and return whether it is a large one."""
         size = WIDTH // 2, HEIGHT // 2
         sample = _grey(cv2.resize(picture, size, interpolation=cv2.INTER_NEAREST))
-        sample *= self._counted[::2, ::2]
         previous, self._previous = self._previous, sample
         went_back, self._time = time < self._time, time
         if previous is None or went_back:
             self._changed = time
             return True
-        difference = cv2.absdiff(sample, previous)
-        if differing := cv2.countNonZero(difference):
+        if change := cv2.norm(sample, previous, cv2.NORM_L1, self._sampled):
             self._changed, self._changes = time, self._changes + 1
-            self._noisy_changes += differing > sample.size / 8
-        return cv2.mean(difference)[0] > JUMP
+            if self._noisy_changes < NOISY_CHANGES:
+                differing = np.count_nonzero((sample != previous) & self._sampled)
+                self._noisy_changes += differing > sample.size / 8
+        return change > JUMP * sample.size
 
     def _examine(self, step: float, picture: Image) -> str:
         small = cv2.resize(picture, (2 * WIDTH, 2 * HEIGHT), interpolation=cv2.INTER_LINEAR)
