@@ -17,9 +17,14 @@ from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 log = logging.getLogger("hmm_tracker")
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_rewrites": True}
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "no_rewrites": True,
+    "no_cfunc_wrapper": True,
+}
 _uncached: list[str] = []
-_BARE: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+_BARE: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
 
 
 @functools.cache

@@ -86,11 +86,8 @@ class BeamSearch:
 
     def _advance(self, masks: Mapping[int, Image]) -> bool:
         """Move the known objects. Returns whether the silhouettes are now out of date."""
-        scene, search, run = self._scene, self._search, self._run
-        grouping.predict_all(scene, self._ground, search)
-        run["width"] = min(run["beam"], MAX_NODES // max(run["members"], 1))
-        grouping.cluster(scene, search)
-        grouping.regroup(scene, search)
+        scene, search = self._scene, self._search
+        grouping.regroup(scene, self._ground, search, MAX_NODES)
         for c, mask in masks.items():
             view = self.observation.views[c]
             evidence.weigh(scene, search, c, view.usual_weights, view.weights)

@@ -45,12 +45,13 @@ def weigh(scene: Scene, search: Search, c: int, usual: Table, weights: Table) ->
 @lean_kernel
 def integrate(mask: Table, ratios: Table, weights: Table, scale: float, integral: Table) -> None:
     """`integral` has one more row and column than `mask`; `ratios` maps mask values to r(x)."""
-    factor = np.float32(scale * NAT)
+    factor, empty = np.float32(scale * NAT), ratios[0]
     for y in range(mask.shape[0]):
         levels, weight, above, row = mask[y], weights[y], integral[y, 1:], integral[y + 1, 1:]
-        for x in range(len(row)):
-            row[x] = np.int32(ratios[levels[x]] * weight[x] * factor)
+        for x in range(len(row)):  # most pixels are empty, and this vectorises
+            row[x] = np.int32(empty * weight[x] * factor)
         running = 0
         for x in range(len(row)):
-            running += row[x]
+            term = np.int32(ratios[levels[x]] * weight[x] * factor) if levels[x] else row[x]
+            running += int(term)
             row[x] = running + above[x]

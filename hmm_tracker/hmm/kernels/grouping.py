@@ -19,7 +19,7 @@ from hmm_tracker.hmm.kernels.layout import (
 from hmm_tracker.hmm.kernels.lifecycle import predict
 from hmm_tracker.hmm.kernels.selection import has_room, is_new, make_heap, pop, summarise
 from hmm_tracker.hmm.kernels.silhouettes import overlap
-from hmm_tracker.jit import lean_kernel, subroutine
+from hmm_tracker.jit import lean_kernel, passage, subroutine
 
 MAX_GROUP = 3  # objects; the weakest links of a larger cluster are left to fixed neighbours
 RIM = 0.15  # of a silhouette's width, by which it may miss its prediction
@@ -39,8 +39,8 @@ def _widen(reach: Record, box: Record) -> None:
     )
 
 
-@lean_kernel
-def predict_all(scene: Scene, ground: Ground, search: Search) -> None:
+@passage
+def _predict_all(scene: Scene, ground: Ground, search: Search) -> None:
     """Predict each live node, and list as members the columns that are still needed."""
     run = scene.run[0]
     run.members = run.added = 0
@@ -90,8 +90,8 @@ def _root(members: Table, m: int) -> int:
     return m
 
 
-@lean_kernel
-def cluster(scene: Scene, search: Search) -> None:
+@passage
+def _cluster(scene: Scene, search: Search) -> None:
     """Join members along their strongest links first, as far as a group has room."""
     run, members, links, count = scene.run[0], search.members, search.candidates, i64(0)
     for a in range(run.members):
@@ -176,9 +176,12 @@ def _multiply(run: Record, search: Search, group: Record, count: int, columns: i
 
 
 @lean_kernel
-def regroup(scene: Scene, search: Search) -> None:
-    """Build the clusters' beams, and point each member at its new group and column."""
+def regroup(scene: Scene, ground: Ground, search: Search, max_nodes: int) -> None:
+    """Predict, cluster, build the clusters' beams, and point each member at its new column."""
+    _predict_all(scene, ground, search)
+    _cluster(scene, search)
     run, members, groups, used = scene.run[0], search.members, 0, 0
+    run.width = min(run.beam, max_nodes // max(run.members, 1))
     for root in range(run.members):
         if members[root].root != root:
             continue

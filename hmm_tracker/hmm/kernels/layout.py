@@ -17,6 +17,8 @@ Table = Any
 # These casts give each function one signature.
 i64 = cast(type[int], np.int64)
 f64 = cast(type[float], np.float64)
+u64 = cast(type[int], np.uint64)
+"""As an index, it spares numba's test for one that counts from the end."""
 flag = cast(type[bool], np.bool_)
 
 NONE = -1

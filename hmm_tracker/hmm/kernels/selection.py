@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from hmm_tracker.hmm.kernels.layout import NONE, Record, Table, i64
+from hmm_tracker.hmm.kernels.layout import NONE, Record, Table, i64, u64
 from hmm_tracker.hmm.kernels.silhouettes import mix
 from hmm_tracker.jit import subroutine
 
@@ -13,15 +13,15 @@ SAME_CAST = 0.4  # of the margin: how far behind the best of its own cast a hypo
 
 @subroutine
 def _sink(heap: Table, at: int, count: int) -> None:
-    spare = len(heap) - 1
+    spare, score = len(heap) - 1, heap[at].score
     heap[spare] = heap[at]
     while 2 * at + 1 < count:
-        child = 2 * at + 1
-        if child + 1 < count and heap[child + 1].score > heap[child].score:
-            child += 1
-        if heap[child].score <= heap[spare].score:
+        left = 2 * at + 1
+        # Without a branch, as no processor can predict which child is the better.
+        child = left + i64((left + 1 < count) & (heap[u64(left + 1)].score > heap[u64(left)].score))
+        if heap[u64(child)].score <= score:
             break
-        heap[at] = heap[child]
+        heap[u64(at)] = heap[u64(child)]
         at = child
     heap[at] = heap[spare]
 
