@@ -50,6 +50,11 @@ def _announce() -> None:
     _say_once("compiling kernels; this takes up to a minute, and is cached for next time")
 
 
+def _cores() -> int:
+    """Those that this process may use, where the system says."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 @contextlib.contextmanager
 def helped_by(module: str) -> Iterator[None]:
     """If the block has to compile, run `module` on another core to fill more of the cache.
@@ -59,7 +64,7 @@ def helped_by(module: str) -> Iterator[None]:
     helpers: list[subprocess.Popen[bytes]] = []
 
     def start() -> None:
-        if not helpers and not _uncached and (os.cpu_count() or 1) > 1:
+        if not helpers and not _uncached and _cores() > 1:
             with contextlib.suppress(OSError):
                 environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
                 command, quiet = [sys.executable, "-m", module], subprocess.DEVNULL

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmm_tracker.filters.switching import advance, new_filter
-from hmm_tracker.jit import kernel
+from hmm_tracker.jit import lean_kernel
 from hmm_tracker.records import Floats
 from hmm_tracker.site.event_settings import EventSettings
 
@@ -40,7 +40,7 @@ class Sample(NamedTuple):
     """There were points well before and well after this one."""
 
 
-@kernel
+@lean_kernel
 def _fit(
     rows: Floats, count: int, at: int, half: float
 ) -> tuple[float, float, float, float, float, float, int, bool]:

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from hmm_tracker.jit import kernel
+from hmm_tracker.jit import lean_kernel, subroutine
 from hmm_tracker.records import Floats
 
 STILL, UNIFORM, ACCELERATING = range(3)
@@ -39,7 +39,7 @@ def estimate(state: Floats) -> Floats:
     return np.asarray((state[:, 3, 0, None, None] * state[:, :3, 3:]).sum(0))
 
 
-@kernel
+@subroutine
 def _predict(pair: Floats, mode: int, begins: bool, dt: float) -> None:
     """m = F m and P = F P F' + Q in place, where F drops the derivatives above `mode`."""
     for row in range(mode + 1, 3):
@@ -61,7 +61,7 @@ def _predict(pair: Floats, mode: int, begins: bool, dt: float) -> None:
             pair[mode - a, mode - b] += DRIFT[mode] * dt * gains[a] * gains[b] / (a + b + 1)
 
 
-@kernel
+@subroutine
 def _correct(pair: Floats, x: float, y: float, variance: float) -> float:
     """The Kalman update in place. Returns the measurement's log likelihood, less a constant."""
     spread = pair[0, 0] + variance
@@ -75,7 +75,7 @@ def _correct(pair: Floats, x: float, y: float, variance: float) -> float:
     return -(dx * dx + dy * dy) / (2 * spread) - math.log(spread)
 
 
-@kernel
+@subroutine
 def _absorb(merged: Floats, pair: Floats, log_weight: float) -> None:
     """Add one Gaussian to a moment-matched mixture, whose log weight is `merged[3, 0]`."""
     top = max(merged[3, 0], log_weight)
@@ -93,7 +93,7 @@ def _absorb(merged: Floats, pair: Floats, log_weight: float) -> None:
             merged[a, axis] += share * (pair[a, axis] - merged[a, axis])
 
 
-@kernel
+@lean_kernel
 def advance(state: Floats, scratch: Floats, log: Floats, at: int, variance: float) -> None:
     """Take the measurement in row `at` of `log`, and note the modes' probabilities beside it.
 

@@ -1,6 +1,7 @@
 """Decides which of the search's objects are reported, and under which id, class and heading."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -44,6 +45,11 @@ class _Identity:
     """Its velocity over the last PACE_STEPS."""
     top_speed: float = 0.0
 
+    def vote(self, estimate: Estimate) -> None:
+        for kind in self.votes:
+            self.votes[kind] *= VOTE_MEMORY
+        self.votes[estimate.kind] = self.votes.get(estimate.kind, 0) + estimate.weight
+
     def pace(self, estimate: Estimate) -> None:
         self.steps += 1
         self.drift += (complex(estimate.vx, estimate.vy) - self.drift) / min(self.steps, PACE_STEPS)
@@ -70,14 +76,14 @@ class Identities:
             if abs(round_["height"] / ridden["height"] - 1) < 0.2
         }
         self._x, self._y = origin.tolist()
-        self._known: dict[int, _Identity] = {}
+        self._known: dict[int, _Identity] = defaultdict(_Identity)
         self._last_id = 0
 
     def newest(self, estimates: list[Estimate]) -> None:
         """Give ids to the best guess's objects, whether or not anyone asks for live tracks."""
         for estimate in estimates:
             if self._qualifies(estimate):
-                self._number(self._known.setdefault(estimate.label, _Identity()))
+                self._number(self._known[estimate.label])
 
     def live(self, estimates: list[Estimate]) -> list[Track]:
         shown = (e for e in estimates if self._qualifies(e) and e.label in self._known)
@@ -87,9 +93,8 @@ class Identities:
         """The tracks of a final frame. Labels that are no longer in use are forgotten."""
         tracks = []
         for estimate in estimates:
-            identity = self._known.setdefault(estimate.label, _Identity())
-            votes = {kind: VOTE_MEMORY * vote for kind, vote in identity.votes.items()}
-            identity.votes = votes | {estimate.kind: votes.get(estimate.kind, 0) + estimate.weight}
+            identity = self._known[estimate.label]
+            identity.vote(estimate)
             identity.pace(estimate)
             # One that lingers on the area's edge keeps its track until it is clearly outside.
             slack = 0.3 + self._classes[estimate.kind].size[0] / 8
@@ -99,7 +104,8 @@ class Identities:
                 identity.reported, identity.heading = True, tracks[-1].heading
             elif identity.reported:
                 identity.id, identity.reported = 0, False
-        self._known = {label: self._known[label] for label in self._known.keys() & labels_in_use}
+        for label in self._known.keys() - labels_in_use:
+            del self._known[label]
         return tracks
 
     def _qualifies(self, estimate: Estimate) -> bool:
@@ -118,9 +124,6 @@ class Identities:
         kind = max(identity.votes, key=identity.votes.__getitem__, default=estimate.kind)
         if kind in self._on_foot and identity.speed(estimate) < WALKING:
             kind = self._on_foot[kind]
-        x, y, heading = (
-            estimate.x + self._x,
-            estimate.y + self._y,
-            math.remainder(heading, math.tau),
-        )
+        x, y = estimate.x + self._x, estimate.y + self._y
+        heading = math.remainder(heading, math.tau)
         return Track(identity.id, self._classes[kind].name, x, y, estimate.vx, estimate.vy, heading)

@@ -74,7 +74,7 @@ def _first_guess(
     scene: Scene, ground: Ground, c: int, kind_index: int, middle: Table, foot: Table, others: int
 ) -> int:
     """The best of a few poses that put the object's middle, or its near foot, on the patch."""
-    camera, kind, best, most = scene.cameras[c], scene.kinds[kind_index], 0, 0.0
+    camera, kind, best, most = scene.cameras[c], scene.kinds[kind_index], i64(0), 0.0
     for guess in range(2):
         ray, height = (foot, 0.0) if guess else (middle, kind.height / 2)
         reach = (height - camera.position[2]) / ray[2]
@@ -90,7 +90,7 @@ def _first_guess(
                 gain = added_evidence(scene, pose, others)
                 if best == 0 or gain > most:
                     best, most = pose, gain
-    return best if most > -0.35 * full_worth(scene, best) else 0
+    return best if most > -0.35 * full_worth(scene, best) else i64(0)
 
 
 @subroutine

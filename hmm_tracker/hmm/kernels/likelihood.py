@@ -89,7 +89,7 @@ def added_evidence(scene: Scene, pose: int, others: int) -> float:
         camera, bands = scene.cameras[c], scene.shapes[pose, c].bands
         if bands == 0 or camera.weight == 0:
             continue
-        box, count = scene.rects[pose, c, 0], 0
+        box, count = scene.rects[pose, c, 0], i64(0)
         for i in range(others):
             other = scratch.others[i]
             if overlap(box, scene.rects[other, c, 0]):

@@ -62,7 +62,7 @@ def steer(node: Record, kind: Record, dt: float) -> float:
         node.cov[2, 2] * vy * vy - 2 * node.cov[2, 3] * vx * vy + node.cov[3, 3] * vx * vx
     ) / square
     node.heading_var += dt * (0.002 + min(square, 25.0) * STEERING / kind.length)
-    slip = axis_difference(math.atan2(vy, vx) - node.heading)
+    slip = axis_difference(f64(math.atan2(vy, vx) - node.heading))
     variance = SLIP + SLIP_DOUBT * (doubt + 0.1) / square
     share = node.heading_var / (node.heading_var + variance)
     trailing = TRAIL * math.sqrt(square) * dt / kind.length * square / (square + 1 + 4 * doubt)

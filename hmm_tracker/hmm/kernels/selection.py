@@ -29,7 +29,7 @@ def _sink(heap: Table, at: int, count: int) -> None:
 @subroutine
 def make_heap(heap: Table, count: int, floor: float) -> int:
     """Order the candidates that score at least `floor`, best on top; returns their number."""
-    kept = 0
+    kept = i64(0)
     for i in range(count):
         if heap[i].score >= floor:
             heap[kept] = heap[i]
