@@ -1,0 +1,58 @@
+"""A node subscribes once its stages are built, so no frame may have to wait for the compiler."""
+
+import gc
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+from numba.extending import is_jitted
+
+from benchmarks.scenes import box, make_site, pole
+from hmm_tracker.evaluation.simulator import PictureRenderer, traffic
+from hmm_tracker.events import EventDetector
+from hmm_tracker.foreground import Foreground
+from hmm_tracker.tracking import make_tracker
+
+ROOT = Path(__file__).parents[1]
+
+
+def compiled():
+    kernels = filter(is_jitted, gc.get_objects())
+    return {(kernel.__name__, str(types)) for kernel in kernels for types in kernel.signatures}
+
+
+def track_frames_of_every_layout():
+    site = make_site(
+        {"a": pole((0, -14, 7), (0, 0), size=(320, 240))},
+        box(-6, -5, 6, 5),
+        classes=["pedestrian", "car"],
+        foreground={"max_pixels": 20_000, "threshold": 12},
+    )
+    foreground, tracker, detector = Foreground(site, "a"), make_tracker(site), EventDetector(site)
+    before, renderer, events = compiled(), PictureRenderer(site, "a"), []
+    for index, now in enumerate(traffic(site, 12, 10, seed=1, per_minute=40)):
+        picture = renderer.render(now)
+        locked = np.frombuffer(picture.tobytes(), np.uint8).reshape(picture.shape)
+        shaken = np.roll(picture, 2, 1)
+        layouts = picture, locked, shaken, picture[::2, ::2], np.asfortranarray(picture)
+        mask = foreground.step(now.time, layouts[index % len(layouts)])
+        mask.flags.writeable = index % 2 == 0
+        for frame in tracker.step(now.time, {"a": mask}):
+            events += detector.step(frame)
+        tracker.live()
+    tracker.flush()
+    assert before and events + detector.flush()
+    assert compiled() == before, compiled() - before
+
+
+def test_every_kernel_is_compiled_when_the_stages_are_built():
+    paths = os.pathsep.join([str(ROOT), os.environ.get("PYTHONPATH", "")])
+    environment = os.environ | {"PYTHONPATH": paths}  # here, other tests have compiled them
+    done = subprocess.run([sys.executable, __file__], env=environment, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+
+
+if __name__ == "__main__":
+    track_frames_of_every_layout()
