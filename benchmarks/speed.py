@@ -2,7 +2,8 @@
 
     HMM_TRACKER_DATA=... python -m benchmarks.speed [ROW...] [--baseline PYTHON]
 
-Times are the least of a few runs. Only `pets`, `radeberg` and `start` use real footage.
+Only `pets`, `radeberg` and `start` use real footage. A shared machine's speed drifts, so they take
+turns with what they are compared to, and give the median and the range of several rounds.
 """
 
 import argparse
@@ -10,11 +11,12 @@ import itertools
 import json
 import os
 import resource
+import statistics
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -32,22 +34,14 @@ from hmm_tracker.site import Site
 from hmm_tracker.tracking import make_tracker
 
 Rows = Iterator[tuple[str, str]]
-RUNS = 3
+ROUNDS, COLD_ROUNDS = 7, 3
 
 
 def run(site: Path, inputs: dict[str, Path], **environment: str) -> tuple[float, dict[str, Any]]:
     """The CPU seconds of a whole `hmm-tracker run` process, and its summary."""
     with tempfile.TemporaryDirectory() as out:
-        command = [
-            sys.executable,
-            "-m",
-            "hmm_tracker",
-            "run",
-            str(site),
-            "--no-report",
-            "--out",
-            out,
-        ]
+        command = [sys.executable, "-m", "hmm_tracker", "run", str(site)]
+        command += ["--no-report", "--out", out]
         command += ["--input", *(f"{name}={path}" for name, path in inputs.items())]
         before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         plain = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment
@@ -63,23 +57,25 @@ def decoding(path: Path) -> float:
     return time.process_time() - began
 
 
-def stages(summary: dict[str, Any]) -> dict[str, float]:
-    return {name: stage["cpu_s"] for name, stage in summary["stages"].items()}
+def spread(values: Iterable[float], digits: int = 2) -> str:
+    low, *_, high = ordered = sorted(values)
+    return f"{statistics.median(ordered):.{digits}f} ({low:.{digits}f} to {high:.{digits}f})"
 
 
 def pets(args: argparse.Namespace) -> Rows:
-    clip, ours, peers, decodes = open_clip(args.data, "pets"), [], [], []
-    for _ in range(RUNS):
-        ours.append(run(clip.site.path, clip.paths))
-        decodes.append(decoding(clip.paths["view1"]))
-        peers += [baseline(args.data, args.baseline)[1]] if args.baseline else []
-    spent, summary = min(ours, key=lambda result: result[0])
-    fusion, decode = stages(summary)["tracker"], min(decodes)
-    against = f", {spent / min(peers):.2f} of ByteTrack's {min(peers):.1f} s" if peers else ""
-    yield "PETS, whole process", f"{spent:.1f} s{against}"
+    clip, whole, fusion, of_peer, of_decoding = open_clip(args.data, "pets"), [], [], [], []
+    for _ in range(ROUNDS):
+        decoded = decoding(clip.paths["view1"])
+        spent, summary = run(clip.site.path, clip.paths)
+        whole.append(spent)
+        fusion.append(summary["stages"]["tracker"]["cpu_s"])
+        of_decoding.append(fusion[-1] / decoded)
+        of_peer += [spent / baseline(args.data, args.baseline)[1]] if args.baseline else []
+    against = f"; {spread(of_peer)} of ByteTrack's frame loop" if of_peer else ""
+    yield "PETS, whole process", f"{statistics.median(whole):.1f} s{against}"
     yield (
         "PETS, fusion alone",
-        f"{fusion:.2f} s, {fusion / decode:.2f} of decoding's {decode:.1f} s",
+        f"{statistics.median(fusion):.2f} s; {spread(of_decoding)} of decoding",
     )
     forced = 100 * summary["forced_commits"] / summary["frames"]
     yield (
@@ -89,27 +85,37 @@ def pets(args: argparse.Namespace) -> Rows:
 
 
 def radeberg(args: argparse.Namespace) -> Rows:
-    clip = open_clip(args.data, "radeberg")
-    spent = min(run(clip.site.path, clip.paths)[0] for _ in range(RUNS))
-    decode = min(decoding(clip.paths["corner"]) for _ in range(RUNS))
-    spent -= _one_frame(clip)
+    clip, spent, ratios = open_clip(args.data, "radeberg"), [], []
+    for _ in range(ROUNDS):
+        spent.append(run(clip.site.path, clip.paths)[0] - _one_frame(clip)[0])
+        ratios.append(spent[-1] / decoding(clip.paths["corner"]))
     yield (
         "Radeberg, whole process less start-up",
-        f"{spent:.1f} s, {spent / decode:.1f} times its decoding",
+        f"{statistics.median(spent):.1f} s; {spread(ratios, 1)} times its decoding",
     )
 
 
 def start(args: argparse.Namespace) -> Rows:
-    clip = open_clip(args.data, "radeberg")
-    yield "Start, warm: a run of one frame", f"{_one_frame(clip):.1f} s"
+    clip, cores = open_clip(args.data, "radeberg"), os.sched_getaffinity(0)
+    warm = [_one_frame(clip)[1] for _ in range(ROUNDS)]
+    yield "Start, warm: a run of one frame", f"{spread(warm, 1)} s by the clock"
+    for name, used in ("every core", cores), ("one core", {min(cores)}):
+        os.sched_setaffinity(0, used)
+        cpu, clock = zip(*(_cold(clip) for _ in range(COLD_ROUNDS)), strict=True)
+        yield (
+            f"Start, cold compile of five classes, {name}",
+            f"{spread(clock, 0)} s by the clock; {statistics.median(cpu):.0f} s of CPU",
+        )
+    os.sched_setaffinity(0, cores)
+
+
+def _cold(clip: Any) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as cache:
-        began = time.monotonic()
-        cpu = _one_frame(clip, 1, NUMBA_CACHE_DIR=cache)
-        result = f"{time.monotonic() - began:.0f} s by the clock; {cpu:.0f} s of CPU"
-        yield "Start, cold compile, five classes", result
+        return _one_frame(clip, NUMBA_CACHE_DIR=cache)
 
 
-def _one_frame(clip: Any, runs: int = RUNS, **environment: str) -> float:
+def _one_frame(clip: Any, **environment: str) -> tuple[float, float]:
+    """Seconds of CPU and by the clock."""
     ((name, path),) = clip.paths.items()
     with tempfile.TemporaryDirectory() as folder:
         picture = Footage(path).picture()
@@ -118,8 +124,8 @@ def _one_frame(clip: Any, runs: int = RUNS, **environment: str) -> float:
         )
         video.write(picture)
         video.release()
-        inputs = {name: Path(folder) / "one.avi"}
-        return min(run(clip.site.path, inputs, **environment)[0] for _ in range(runs))
+        inputs, began = {name: Path(folder) / "one.avi"}, time.monotonic()
+        return run(clip.site.path, inputs, **environment)[0], time.monotonic() - began
 
 
 def square(side: float, cameras: int = 1, area: float = 1.0) -> Site:
@@ -209,6 +215,7 @@ def main() -> None:
         parser.error(f"no row is named {min(unknown)}")
     args.data = Path(os.environ.get("HMM_TRACKER_DATA") or parser.error("set HMM_TRACKER_DATA"))
     use_one_thread()
+    _one_frame(open_clip(args.data, "radeberg"))  # fills the compile cache
     print("| Measure | Result |\n|---|---|")
     for name in args.rows or ROWS:
         for measure, result in ROWS[name](args):
