@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any, Protocol
 
+from hmm_tracker.errors import InputError
 from hmm_tracker.records import Image, TrackFrame
 from hmm_tracker.site import Site
 
@@ -37,8 +38,18 @@ def needs_images(site: Site) -> bool:
     return site.tracker.method != "hmm"
 
 
+def check_method(site: Site) -> None:
+    """Refuse a method that cannot use the site's cameras."""
+    if needs_images(site) and len(site.cameras) != 1:
+        raise InputError(
+            f"{site.path}: {site.tracker.method} follows regions in one camera's picture, but the "
+            f"site has {len(site.cameras)} cameras; keep one, or use the method hmm"
+        )
+
+
 def make_tracker(site: Site) -> Tracker:
     """Build the site's tracker. Its kernels are compiled when this returns."""
+    check_method(site)
     if needs_images(site):
         from hmm_tracker.classic import make_classic_tracker
 

@@ -7,7 +7,6 @@ from hmm_tracker.classic.kalman_pda import KalmanPda
 from hmm_tracker.classic.multi_cue import MultiCue
 from hmm_tracker.classic.target import Method
 from hmm_tracker.classic.tracker import ClassicTracker
-from hmm_tracker.errors import InputError
 from hmm_tracker.site import Site
 
 __all__ = ["make_classic_tracker"]
@@ -19,11 +18,5 @@ _METHODS: dict[str, type[Method[Any]]] = {
 
 
 def make_classic_tracker(site: Site) -> ClassicTracker:
-    """The tracker that `tracker.method` names."""
-    method = site.tracker.method
-    if len(site.cameras) != 1:
-        raise InputError(
-            f"{site.path}: {method} follows regions in one camera's picture, but the site has "
-            f"{len(site.cameras)} cameras; keep one, or use the method hmm"
-        )
-    return ClassicTracker(site, _METHODS[method])
+    """The tracker that `tracker.method` names, for a site with one camera."""
+    return ClassicTracker(site, _METHODS[site.tracker.method])

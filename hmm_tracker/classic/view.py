@@ -4,8 +4,7 @@ import cv2
 import numpy as np
 
 from hmm_tracker.classic import boxes
-from hmm_tracker.errors import InputError
-from hmm_tracker.foreground.scaling import mask_size, resized
+from hmm_tracker.foreground.scaling import mask_size, reduced
 from hmm_tracker.records import Floats, Image
 from hmm_tracker.site import Site
 
@@ -43,11 +42,7 @@ class View:
 
     def reduced(self, image: Image) -> Image:
         """A BGR or grey frame of any scale, as BGR at the working size."""
-        if image.dtype != np.uint8 or image.ndim < 2 or image.shape[2:] not in ((), (3,)):
-            raise InputError(f"camera {self.camera.name}: give frames in 8-bit BGR or grey")
-        self.camera.check_frame_size(image.shape[1], image.shape[0])
-        small = np.ascontiguousarray(resized(image, self.size))
-        return small if small.ndim == 3 else np.asarray(cv2.cvtColor(small, cv2.COLOR_GRAY2BGR))
+        return reduced(self.camera, image, self.size)
 
     def to_ground(self, pixels: Floats, z: float) -> Floats:
         return self._model.to_ground(pixels / self._zoom - 0.5, z)

@@ -5,14 +5,13 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Protocol
 
-import cv2
 import numpy as np
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.foreground.adaptive import AdaptiveModel
 from hmm_tracker.foreground.mixtures import Mog2Model, MomentsModel
 from hmm_tracker.foreground.planes import to_planes
-from hmm_tracker.foreground.scaling import mask_size, resized
+from hmm_tracker.foreground.scaling import checked, mask_size, reduced
 from hmm_tracker.records import Image
 from hmm_tracker.site import Site
 
@@ -55,7 +54,7 @@ class Foreground:
         # Rounding makes the answer the same whether stamps count from zero or from 1970.
         dt = round(min(elapsed, 1.0), 4) if elapsed > 0 else 0.0
         if isinstance(self._model, AdaptiveModel):
-            return self._model.step_planes(dt, to_planes(self._checked(image), self._size))
+            return self._model.step_planes(dt, to_planes(checked(self._camera, image), self._size))
         return self._model.step(dt, self._reduced(image))
 
     def prime(self, images: Iterable[Image]) -> None:
@@ -98,15 +97,5 @@ class Foreground:
             raise InputError(f"{path}: {error}; or delete it to learn the scene again") from None
         self._model.start_from(background)
 
-    def _checked(self, image: Image) -> Image:
-        if image.dtype != np.uint8 or image.ndim < 2 or image.shape[2:] not in ((), (3,)):
-            raise InputError(
-                f"camera {self._camera.name}: a frame of {image.dtype} {image.shape}; "
-                "give 8-bit BGR or grey"
-            )
-        self._camera.check_frame_size(image.shape[1], image.shape[0])
-        return image
-
     def _reduced(self, image: Image) -> Image:
-        small = resized(self._checked(image), self._size)
-        return small if small.ndim == 3 else np.asarray(cv2.cvtColor(small, cv2.COLOR_GRAY2BGR))
+        return reduced(self._camera, image, self._size)

@@ -7,7 +7,7 @@ from hmm_tracker.io.streams import is_stream
 from hmm_tracker.io.video import file_source
 from hmm_tracker.site import Site
 from hmm_tracker.site.schema import suggest
-from hmm_tracker.tracking import needs_images
+from hmm_tracker.tracking import check_method, needs_images
 
 KINDS = ("camera", "fusion", "event")
 
@@ -36,11 +36,8 @@ def plan(
     chosen = _chosen("cameras", cameras, list(site.cameras), site)
     if "fusion" in kinds and not site.cameras:
         raise InputError(f"{site.path}: cameras: missing; add one, or use nodes:=event")
-    if "fusion" in kinds and needs_images(site) and len(site.cameras) > 1:
-        raise InputError(  # fusion_node would refuse too, and be restarted for ever
-            f"{site.path}: tracker.method: {site.tracker.method} takes one camera, not "
-            f"{len(site.cameras)}; keep one, or use hmm"
-        )
+    if "fusion" in kinds:
+        check_method(site)  # fusion_node would refuse too, and be restarted for ever
 
     def source(camera: str) -> dict[str, str]:
         replaced = replay and source_topic(site, camera) is None

@@ -35,7 +35,7 @@ def test_a_wrong_choice_is_refused(tmp_path, cameras, nodes, message):
 def test_a_method_that_needs_pixels_has_no_camera_node(tmp_path):
     site = write_site(tmp_path / "site.yaml", {A: {}}, tracker={"method": "kalman_pda"})
     assert [node.name for node in plan(site)] == ["fusion_node", "event_node"]
-    with pytest.raises(InputError, match="kalman_pda takes one camera, not 2"):
+    with pytest.raises(InputError, match=r"kalman_pda .* one camera.*has 2 cameras"):
         plan(write_site(tmp_path / "site.yaml", tracker={"method": "kalman_pda"}))
 
 
