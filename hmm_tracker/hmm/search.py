@@ -68,8 +68,11 @@ class BeamSearch:
         run["time"] += dt
         run["nodes"], run["limited"] = 0, False
         cameras = self.observation.begin(dt, masks)
-        stale = self._advance({c: masks[self.observation.views[c].camera.name] for c in cameras})
-        self.propose(cameras)
+        seen = {c: masks[self.observation.views[c].camera.name] for c in cameras}
+        self._prepare(seen)
+        beam.advance(self._scene, self._search)
+        stale = self._learn(seen)
+        self._propose(cameras)
         if stale:
             self.observation.forget_poses()
         return bool(run["limited"] or run["width"] < run["beam"])
@@ -77,25 +80,33 @@ class BeamSearch:
     def compile(self) -> None:
         """Compile or load every kernel, by a search of an empty scene."""
         with helped_by("hmm_tracker.hmm.precompile"):
-            self._advance({0: np.zeros(self.observation.views[0].size[::-1], np.uint8)})
-            self.agrees(0.0, force=True)
-            self.best(self.frame)
-            self.labels()
-        self.propose([0])
+            beam.advance(self._scene, self._search)
+            self._propose([0])
+        self.compile_bookkeeping()
+
+    def compile_bookkeeping(self) -> None:
+        """Those kernels that do not fit poses. They share little code with those that do."""
+        empty = {0: np.zeros(self.observation.views[0].size[::-1], np.uint8)}
+        self._prepare(empty)
+        self._learn(empty)
+        self.agrees(0.0, force=True)
+        self.best(self.frame)
+        self.labels()
         self.clear()
 
-    def _advance(self, masks: Mapping[int, Image]) -> bool:
-        """Move the known objects. Returns whether the silhouettes are now out of date."""
-        scene, search = self._scene, self._search
-        grouping.regroup(scene, self._ground, search, MAX_NODES)
+    def _prepare(self, masks: Mapping[int, Image]) -> None:
+        """Predict and group the known objects, and weigh the masks around them."""
+        grouping.regroup(self._scene, self._ground, self._search, MAX_NODES)
         for c, mask in masks.items():
             view = self.observation.views[c]
-            evidence.weigh(scene, search, c, view.usual_weights, view.weights)
+            evidence.weigh(self._scene, self._search, c, view.usual_weights, view.weights)
             self.observation.integrate(c, mask)
-        beam.advance(scene, search)
-        return sum(habits.learn(scene, search, c, mask) for c, mask in masks.items()) > 0
 
-    def propose(self, cameras: list[int]) -> None:
+    def _learn(self, masks: Mapping[int, Image]) -> bool:
+        """Returns whether the silhouettes are now out of date."""
+        return sum(habits.learn(self._scene, self._search, c, m) for c, m in masks.items()) > 0
+
+    def _propose(self, cameras: list[int]) -> None:
         """Offer splits, mergers and births."""
         scene, ground, search = self._scene, self._ground, self._search
         if self._may_revise:
