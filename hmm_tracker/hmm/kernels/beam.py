@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from hmm_tracker.hmm.kernels.climb import climb, loosen
+from hmm_tracker.hmm.kernels.copying import assign
 from hmm_tracker.hmm.kernels.layout import (
     MAX_TRIALS,
     NONE,
@@ -154,7 +155,7 @@ def _child(scene: Scene, nodes: Table, parent: int, move: Record) -> int:
             return index
         index = i64(nodes[index].sibling)
     index = new_node(scene.run[0])
-    nodes[index] = nodes[parent]
+    assign(nodes[index], nodes[parent])
     nodes[index].parent = parent
     follow(scene, nodes[index], nodes[parent], move)
     return index
@@ -184,7 +185,7 @@ def _select(scene: Scene, search: Search, rows: Table, column: int, moves: int) 
         if index == new_node(run):
             nodes[index].sibling, nodes[parent].child = nodes[parent].child, index
             run.nodes += 1
-        kept[count] = source
+        assign(kept[count], source)
         row = kept[count]
         row.score, row.key, row.cast = move.score, key, cast
         row.node[column], row.pose[column] = index, move.choice
@@ -202,9 +203,9 @@ def advance(scene: Scene, search: Search) -> None:
         if members[root].root != root:
             continue
         group, rows = search.groups[g], search.rows[used:]
-        search.groups[g] = search.next_groups[g]
+        assign(search.groups[g], search.next_groups[g])
         for r in range(group.count):
-            rows[r] = search.next_rows[group.first + r]
+            assign(rows[r], search.next_rows[group.first + r])
         for m in range(root, run.members):  # score the predicted scene; moves then amend it
             if members[m].root == root:
                 near, column = list_neighbours(scene, search, m), members[m].column
@@ -221,7 +222,7 @@ def advance(scene: Scene, search: Search) -> None:
                 moves = _propose(scene, search, rows[: group.count], group.columns, column, near)
                 group.count = _select(scene, search, rows, column, moves)
                 for r in range(group.count):
-                    rows[r] = search.spare[r]
+                    assign(rows[r], search.spare[r])
         for m in range(root, run.members):
             if members[m].root == root:
                 members[m].pose = rows[0].pose[members[m].column]

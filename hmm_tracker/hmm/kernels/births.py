@@ -4,6 +4,7 @@ import math
 
 from hmm_tracker.hmm.kernels.beam import new_node
 from hmm_tracker.hmm.kernels.climb import fit
+from hmm_tracker.hmm.kernels.copying import assign
 from hmm_tracker.hmm.kernels.layout import (
     BLOCK,
     MAX_LABELS,
@@ -99,9 +100,9 @@ def insert_row(search: Search, group: Record, row: Record) -> None:
     summarise(row, group.columns, search.nodes)
     at = group.first + group.count
     while at > group.first and search.rows[at - 1].score < row.score:
-        search.rows[at] = search.rows[at - 1]
+        assign(search.rows[at], search.rows[at - 1])
         at -= 1
-    search.rows[at] = row
+    assign(search.rows[at], row)
     group.count += 1
 
 

@@ -2,6 +2,7 @@
 
 import math
 
+from hmm_tracker.hmm.kernels.copying import assign
 from hmm_tracker.hmm.kernels.layout import (
     NONE,
     Ground,
@@ -66,7 +67,7 @@ def agree(
             agreed &= not contends
             run.overruled |= waited > TIE and not (same or contends)
             if same or (contends and not force):
-                rows[kept] = rows[r]
+                assign(rows[kept], rows[r])
                 kept += 1
         group.count = kept
     return agreed

@@ -6,6 +6,7 @@ split, and each part keeps the best score of every one of its states.
 
 import numpy as np
 
+from hmm_tracker.hmm.kernels.copying import assign
 from hmm_tracker.hmm.kernels.layout import (
     COLUMNS,
     NONE,
@@ -157,7 +158,7 @@ def _multiply(run: Record, search: Search, group: Record, count: int, columns: i
         pair = pop(heap, left)
         first, second = rows[pair.source], part[pair.choice]
         if has_room(run, product, kept, first.cast + second.cast, pair.score):
-            product[kept] = first
+            assign(product[kept], first)
             row = product[kept]
             row.score, row.key, row.cast = (
                 pair.score,
@@ -171,7 +172,7 @@ def _multiply(run: Record, search: Search, group: Record, count: int, columns: i
             if kept == run.width:
                 break
     for r in range(kept):
-        rows[r] = product[r]
+        assign(rows[r], product[r])
     group.count, group.columns = kept, group.columns + columns
 
 

@@ -5,6 +5,7 @@ import math
 from hmm_tracker.hmm.kernels.beam import list_companions, list_neighbours, new_node
 from hmm_tracker.hmm.kernels.births import insert_row
 from hmm_tracker.hmm.kernels.climb import fit
+from hmm_tracker.hmm.kernels.copying import assign
 from hmm_tracker.hmm.kernels.layout import (
     NONE,
     Record,
@@ -35,7 +36,7 @@ def _together(scene: Scene, a: Record, b: Record) -> bool:
 def try_merge(scene: Scene, search: Search, m: int, junior: int, group: Record) -> bool:
     """Refit member `m` as a vehicle, whose class changes from step to step, without `junior`."""
     run, scratch, column = scene.run[0], scene.scratch[0], search.members[m].column
-    search.spare[0] = search.rows[group.first]
+    assign(search.spare[0], search.rows[group.first])
     row = search.spare[0]
     a, b = search.nodes[row.node[column]], search.nodes[row.node[junior]]
     if a.label > b.label or not _together(scene, a, b):
@@ -62,7 +63,7 @@ def try_merge(scene: Scene, search: Search, m: int, junior: int, group: Record) 
         return False
     index = new_node(run)
     run.nodes += 1
-    search.nodes[index] = a
+    assign(search.nodes[index], a)
     reseat(scene, search.nodes[index], pose, flag(False))
     row.node[column], row.pose[column] = index, pose
     row.score += change - MERGE_COST * run.entry_cost

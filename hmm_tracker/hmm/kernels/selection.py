@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hmm_tracker.hmm.kernels.copying import assign
 from hmm_tracker.hmm.kernels.layout import NONE, Record, Table, i64, u64
 from hmm_tracker.hmm.kernels.silhouettes import mix
 from hmm_tracker.jit import subroutine
@@ -14,16 +15,16 @@ SAME_CAST = 0.4  # of the margin: how far behind the best of its own cast a hypo
 @subroutine
 def _sink(heap: Table, at: int, count: int) -> None:
     spare, score = len(heap) - 1, heap[at].score
-    heap[spare] = heap[at]
+    assign(heap[spare], heap[at])
     while 2 * at + 1 < count:
         left = 2 * at + 1
         # Without a branch, as no processor can predict which child is the better.
         child = left + i64((left + 1 < count) & (heap[u64(left + 1)].score > heap[u64(left)].score))
         if heap[u64(child)].score <= score:
             break
-        heap[u64(at)] = heap[u64(child)]
+        assign(heap[u64(at)], heap[u64(child)])
         at = child
-    heap[at] = heap[spare]
+    assign(heap[at], heap[spare])
 
 
 @subroutine
@@ -32,7 +33,7 @@ def make_heap(heap: Table, count: int, floor: float) -> int:
     kept = i64(0)
     for i in range(count):
         if heap[i].score >= floor:
-            heap[kept] = heap[i]
+            assign(heap[kept], heap[i])
             kept += 1
     for at in range(kept // 2 - 1, -1, -1):
         _sink(heap, at, kept)
@@ -42,8 +43,8 @@ def make_heap(heap: Table, count: int, floor: float) -> int:
 @subroutine
 def pop(heap: Table, count: int) -> Record:
     """Remove the best of `count` candidates. It stays valid until the next call."""
-    heap[len(heap) - 2] = heap[0]
-    heap[0] = heap[count - 1]
+    assign(heap[len(heap) - 2], heap[0])
+    assign(heap[0], heap[count - 1])
     _sink(heap, i64(0), count - 1)
     return heap[len(heap) - 2]
 

@@ -9,6 +9,7 @@ import math
 from hmm_tracker.hmm.kernels.beam import RECLASS_OLD, list_companions, list_neighbours, new_node
 from hmm_tracker.hmm.kernels.births import insert_row
 from hmm_tracker.hmm.kernels.climb import fit
+from hmm_tracker.hmm.kernels.copying import assign
 from hmm_tracker.hmm.kernels.layout import (
     NONE,
     Record,
@@ -83,13 +84,13 @@ def try_split(scene: Scene, search: Search, m: int, small: int, group: Record) -
         return False
     for r in range(group.first, group.first + group.count):
         search.rows[r].node[group.columns] = search.rows[r].pose[group.columns] = NONE
-    search.spare[0] = best
+    assign(search.spare[0], best)
     row = search.spare[0]
     row.score += after - before - (RECLASS_OLD + SPLIT_COST) * run.entry_cost
     for part, at in (column, ours), (group.columns, theirs):
         index = new_node(run)
         run.nodes += 1
-        search.nodes[index] = search.nodes[whole]
+        assign(search.nodes[index], search.nodes[whole])
         reseat(scene, search.nodes[index], at, part != column)
         row.node[part], row.pose[part] = index, at
     group.columns, run.labels = group.columns + 1, run.labels + 1
