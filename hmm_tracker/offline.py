@@ -17,6 +17,8 @@ from hmm_tracker.tracking import make_tracker, needs_images
 PRIMING_FRAMES = 60
 TURN = 32
 """Frames that a stage takes in a row. The processor's caches then hold its code and tables."""
+TURN_BYTES = 16_000_000
+"""Of pictures or masks, at which a turn ends early."""
 
 T = TypeVar("T")
 
@@ -38,12 +40,14 @@ class Stopwatch:
 def _in_turns(items: Iterable[T], count: int) -> Iterator[T]:
     """`items`, made `count` at a time. Those made before a failure still come before it."""
     made: list[T] = []
+    held = 0
     try:
         for item in items:
             made.append(item)
-            if len(made) == count:
+            held += item.image.nbytes if isinstance(item, Shot) else 0
+            if len(made) == count or held >= TURN_BYTES:
                 yield from made
-                made = []
+                made, held = [], 0
     except Exception:
         yield from made
         raise
@@ -91,10 +95,9 @@ class Pipeline:
 
         If they fail, what was read is still flushed before the error is raised.
         """
-        # Pictures are too large to queue, and `on_shot` would have to hold them for longer.
-        pictures = self.on_shot or len(self.foregrounds) < len(self.recording.cameras)
-        turn = 1 if pictures else TURN
-        views = _in_turns(self._views(self.recording.shots() if shots is None else shots), turn)
+        turn = 1 if self.on_shot else TURN  # `on_shot` holds pictures until their tracks come
+        pictures = self._decoded(self.recording.shots() if shots is None else shots)
+        views = _in_turns(self._views(_in_turns(pictures, turn)), turn)
         instants = (instant for view in views for instant in self.aligner.push(*view))
         try:
             yield from _in_turns(self._track(instants), turn)
@@ -112,12 +115,14 @@ class Pipeline:
             health[name] = self.recording.health(name) | {"left_out": self._left_out[name]} | values
         return health
 
-    def _views(self, shots: Iterable[Shot]) -> Iterator[Shot]:
-        """The usable shots, with masks in place of pictures where the tracker wants them."""
+    def _decoded(self, shots: Iterable[Shot]) -> Iterator[Shot]:
         source = iter(shots)
         while shot := self.watch.call("decode", next, source, None):
-            if not self._usable(shot):
-                continue
+            yield shot
+
+    def _views(self, shots: Iterable[Shot]) -> Iterator[Shot]:
+        """The usable shots, with masks in place of pictures where the tracker wants them."""
+        for shot in filter(self._usable, shots):
             mask = None
             if foreground := self.foregrounds.get(shot.camera):
                 mask = self.watch.call("foreground", foreground.step, shot.stamp, shot.image)

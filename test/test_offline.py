@@ -44,3 +44,24 @@ def test_every_frame_before_a_bad_one_is_committed(scene, good):
         for batch in offline.Pipeline(site, videos).run([*shots, bad]):
             frames += batch.frames
     assert [frame.time for frame in frames] == pytest.approx([shot.stamp for shot in shots])
+
+
+@pytest.mark.parametrize(("pictures", "ahead"), [(0.5, 1), (3, 3), (1000, offline.TURN)])
+def test_few_pictures_are_read_ahead_when_they_are_large(scene, monkeypatch, pictures, ahead):
+    site, videos = scene
+    monkeypatch.setattr(offline, "TURN_BYTES", pictures * next(videos.shots()).image.nbytes)
+    pipeline, waiting = offline.Pipeline(site, videos), [0]
+    step = pipeline.foregrounds["a"].step
+
+    def read():
+        for shot in videos.shots():
+            waiting.append(waiting[-1] + 1)
+            yield shot
+
+    def segment(*arguments):
+        waiting.append(waiting[-1] - 1)
+        return step(*arguments)
+
+    monkeypatch.setattr(pipeline.foregrounds["a"], "step", segment)
+    list(pipeline.run(read()))
+    assert (max(waiting), waiting[-1]) == (ahead, 0)
