@@ -29,6 +29,8 @@ from hmm_tracker.ros.plan import source_topic
 FPS = 10
 MAX_LEAD = 0.35
 """s that the pictures may run ahead of the live tracks, so that a slow machine sheds nothing."""
+NUDGE = 3.0
+"""s after which a picture goes all the same: those before it may be lost, and never be tracked."""
 PATIENCE = 240.0
 """s without progress before the demo gives up."""
 
@@ -52,6 +54,7 @@ class DemoPlayer(SiteNode):
         self._events: list[Event] = []
         self._picture: tuple[int, Image | None] = -1, None
         self._live, self._ended = -1 / FPS, False
+        self._heard = 0.0
 
     def start(self) -> None:
         self.create_subscription(TrackArray, "tracks", self._on_tracks, 500)
@@ -80,6 +83,7 @@ class DemoPlayer(SiteNode):
         yield from self._until(self._connected, "the nodes to start")
         yield from self._pause(1.0)
         encoder, began = Encoder(self.site, make), time.monotonic()
+        self._heard = began
         for frame in traffic(self.site, self._duration, FPS, per_minute=30):
             yield from self._pause(began + frame.time / self._speed - time.monotonic())
             yield from self._tracked(frame.time - MAX_LEAD)
@@ -104,7 +108,11 @@ class DemoPlayer(SiteNode):
         return cameras and self._reset.service_is_ready() and self.count_subscribers("tracks") > 1
 
     def _tracked(self, stamp: float) -> Iterator[None]:
-        return self._until(lambda: self._live >= stamp, "tracks")
+        nudge = time.monotonic() + NUDGE
+        while self._live < stamp and time.monotonic() < nudge:
+            if time.monotonic() > self._heard + PATIENCE:
+                raise _given_up("tracks")
+            yield
 
     def _pause(self, duration: float) -> Iterator[None]:
         end = time.monotonic() + duration
@@ -115,11 +123,11 @@ class DemoPlayer(SiteNode):
         deadline = time.monotonic() + PATIENCE
         while not condition():
             if time.monotonic() > deadline:
-                raise InputError(f"waited {PATIENCE:.0f} s for {what}; see the messages above")
+                raise _given_up(what)
             yield
 
     def _on_live(self, message: Any) -> None:
-        self._live = seconds(message.header.stamp)
+        self._live, self._heard = seconds(message.header.stamp), time.monotonic()
 
     def _on_tracks(self, message: Any) -> None:
         frame, self._ended = decode_tracks(message), message.last
@@ -139,6 +147,10 @@ class DemoPlayer(SiteNode):
         )
         who = f"{event.class_name} {event.id}"
         print(f"{event.time:5.1f} s  {who:14} {event.type:12}", *details, flush=True)
+
+
+def _given_up(what: str) -> InputError:
+    return InputError(f"waited {PATIENCE:.0f} s for {what}; see the messages above")
 
 
 def _is_drawn(stamp: float) -> bool:

@@ -10,6 +10,7 @@ import subprocess
 import cv2
 import pytest
 from junction import CAMERAS, DEMO, T0, A, car, stored_events, times, write_site
+from sensor_msgs.msg import Image
 
 from hmm_tracker.evaluation.simulator import PictureRenderer
 
@@ -35,6 +36,18 @@ def test_the_demo_ends_by_itself_and_leaves_its_results(rig):
     rig.site = DEMO
     rig.start("pipeline", use_sim_time=True)
     check_demo(rig, rig.start("demo_player", out=rig.folder, duration=8.0))
+
+
+def test_the_demo_goes_on_when_its_first_pictures_are_lost(rig):
+    rig.site = DEMO
+    lost = [rig.collect(Image, f"{camera}/image_raw", 10) for camera in CAMERAS]
+    for node in ("fusion_node", "event_node"):
+        rig.start(node, use_sim_time=True)
+    player = rig.start("demo_player", out=rig.folder, duration=8.0)
+    rig.until(lambda: any(lost))
+    for camera in CAMERAS:
+        rig.start("camera_node", f"__node:=camera_{camera}", camera=camera, use_sim_time=True)
+    check_demo(rig, player)
 
 
 @needs_launch
