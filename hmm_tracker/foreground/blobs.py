@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hmm_tracker.foreground.pixels import Plane, f32
 from hmm_tracker.jit import lean_kernel, subroutine
 from hmm_tracker.records import Image
 
-u8, f32 = np.uint8, np.float32
-Plane = NDArray[np.float32]
+u8 = np.uint8
 
 SPAN = 21  # rows; shade between parts of an object that are no further apart belongs to it
 CONFIRMED = 4
