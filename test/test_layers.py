@@ -13,7 +13,6 @@ LAYERS = [
     "site filters",
     "io",
     "foreground",
-    "hmm classic",
     "tracking",
     "events",
     "io.store",

@@ -10,9 +10,9 @@ from hmm_tracker.cli.inputs import add_input_arguments, open_recording
 from hmm_tracker.errors import InputError
 
 if TYPE_CHECKING:
-    from hmm_tracker.hmm.tuning import Masks
     from hmm_tracker.io.recording import Recording
     from hmm_tracker.site import Site
+    from hmm_tracker.tracking.hmm.tuning import Masks
 
 MAX_MASK_BYTES = 2_000_000_000
 BEAMS = (4, 8, 16, 32, 64, 128, 256)
@@ -35,9 +35,9 @@ def main(args: argparse.Namespace) -> None:
     use_one_thread()
     import yaml
 
-    from hmm_tracker.hmm.tuning import Tuner, track
     from hmm_tracker.site import load_site
     from hmm_tracker.site.model import PRESETS
+    from hmm_tracker.tracking.hmm.tuning import Tuner, track
 
     site, recording = open_recording(load_site(args.site), args)
     site = replace(site, tracker=replace(site.tracker, method="hmm", exact=False))
@@ -109,7 +109,7 @@ def _shifted(site: "Site", instants: "Masks", offsets: dict[str, float]) -> "Mas
 def _smallest_beam(site: "Site", instants: "Masks") -> int:
     """The narrowest beam that, like all wider ones, gives the widest one's tracks."""
     from hmm_tracker.evaluation.metrics import score_tracks
-    from hmm_tracker.hmm.tuning import track
+    from hmm_tracker.tracking.hmm.tuning import track
 
     smallest, answer = BEAMS[-1], None
     for beam in progress(reversed(BEAMS), len(BEAMS), "beams"):

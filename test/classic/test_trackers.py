@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 
 from benchmarks.scenes import box, make_site, pole, scripted
-from hmm_tracker.classic import boxes, colour
-from hmm_tracker.classic.condensation import warp_errors
-from hmm_tracker.classic.regions import claims
 from hmm_tracker.errors import InputError
 from hmm_tracker.evaluation.metrics import score_tracks
 from hmm_tracker.evaluation.simulator import PictureRenderer
 from hmm_tracker.events import EventDetector
 from hmm_tracker.site import parse_site
 from hmm_tracker.tracking import make_tracker
+from hmm_tracker.tracking.classic import boxes, colour
+from hmm_tracker.tracking.classic.condensation import warp_errors
+from hmm_tracker.tracking.classic.regions import claims
 
 CAMERA = pole((0, -16, 8), (0, 0), 60, (320, 240))
 AREA = box(-6, -4, 6, 4)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from benchmarks.scenes import box, make_site, pole
-from hmm_tracker.hmm.observation import Observation
+from hmm_tracker.tracking.hmm.observation import Observation
 
 CAMERAS = {
     "a": pole((-14, -14, 7), (0, 0), size=(160, 120)) | {"ignore": [box(70, 0, 80, 120)]},

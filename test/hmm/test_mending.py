@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from benchmarks.scenes import box, make_site, pole
-from hmm_tracker.hmm.identities import Estimate
-from hmm_tracker.hmm.mending import Mender
+from hmm_tracker.tracking.hmm.identities import Estimate
+from hmm_tracker.tracking.hmm.mending import Mender
 
 CLASSES = ["car", "pedestrian"]
 SITE = make_site({"a": pole((0, -30, 9), (0, 0))}, box(-20, -6, 20, 6), classes=CLASSES)
