@@ -32,9 +32,9 @@ from junction import CAMERAS, DEMO
 from ros_rig import Rig
 
 from hmm_tracker.evaluation.metrics import score_tracks
-from hmm_tracker.evaluation.simulator import PictureRenderer, Truth, traffic
 from hmm_tracker.io.messages import decode_tracks, seconds
 from hmm_tracker.records import TrackFrame
+from hmm_tracker.simulator import PictureRenderer, Truth, traffic
 from hmm_tracker.site import load_site
 
 FPS, LOSS = 15, 5

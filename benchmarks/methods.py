@@ -12,11 +12,11 @@ from typing import Any
 
 from benchmarks.accuracy import scoring
 from benchmarks.accuracy.clips import open_clip
-from hmm_tracker.cli.common import use_one_thread
 from hmm_tracker.io.tables import read_rows
 from hmm_tracker.io.video import Videos
 from hmm_tracker.offline import Pipeline
 from hmm_tracker.records import Track, TrackFrame
+from hmm_tracker.threads import use_one_thread
 
 METHODS = ("hmm", "kalman_pda", "multi_cue", "condensation")
 FORMS = {

@@ -27,8 +27,8 @@ from hmm_tracker.msg import TrackArray
 from junction import CAMERAS, T0, stored_counts, stored_events, write_site
 from ros_rig import Rig
 
-from hmm_tracker.evaluation.simulator import MaskRenderer, Truth, traffic
 from hmm_tracker.records import Image
+from hmm_tracker.simulator import MaskRenderer, Truth, traffic
 
 FAULT_EVERY, FAULT_S = 180, 20
 FAULTS = (

@@ -24,8 +24,8 @@ import cv2
 from benchmarks.accuracy.clips import open_clip
 from benchmarks.growth import Rows, area, cameras, crowd, memory, objects
 from benchmarks.methods import baseline
-from hmm_tracker.cli.common import use_one_thread
 from hmm_tracker.io.video import Footage
+from hmm_tracker.threads import use_one_thread
 
 ROUNDS, COLD_ROUNDS = 7, 3
 

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple, TypeVar
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.foreground import Foreground
-from hmm_tracker.io.align import Aligner, Instant
-from hmm_tracker.io.health import ViewWatch
+from hmm_tracker.foreground.view_check import ViewCheck
 from hmm_tracker.io.recording import Recording, Shot
 from hmm_tracker.records import Image, TrackFrame
 from hmm_tracker.site import Site
 from hmm_tracker.tracking import make_tracker, needs_images
+from hmm_tracker.tracking.align import Aligner, Instant
 
 PRIMING_FRAMES = 60
 TURN = 32
@@ -77,7 +77,7 @@ class Pipeline:
             if name not in recording.masks
         }
         self._view_watches = {
-            name: ViewWatch(site, name) for name in recording.cameras if name not in recording.masks
+            name: ViewCheck(site, name) for name in recording.cameras if name not in recording.masks
         }
         self._left_out: Counter[str] = Counter()
         self._view_problems: dict[str, str] = {}

@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.accuracy import synthetic
 from benchmarks.accuracy.rows import Table
-from hmm_tracker.evaluation.simulator import demo_site_file, traffic
+from hmm_tracker.simulator import demo_site_file, traffic
 from hmm_tracker.site import load_site
 
 ROWS = ["pets", "pets_primed", "pets_two_views", "highway", "highway_masks", "radeberg", "caviar"]

@@ -8,19 +8,17 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "hmm_tracker"
 LAYERS = [
-    "errors records",
-    "text jit delays",
+    "__version__ errors records",
+    "text jit threads health",
     "site filters",
-    "io",
     "foreground",
-    "tracking",
-    "events",
-    "io.store",
-    "io.live_events",
-    "offline evaluation",
+    "tracking events",
+    "pipeline",
+    "io",
+    "offline display simulator evaluation",
     "calibrate",
-    "cli",
-    "ros __main__",
+    "cli ros",
+    "__main__",
 ]
 """A part may import itself, and the parts on earlier lines."""
 RANKS = {part: rank for rank, line in enumerate(LAYERS) for part in line.split()}
@@ -37,28 +35,26 @@ def imports(path):
             yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-def part_of(words):
-    return ".".join(words[:2]) if ".".join(words[:2]) in RANKS else words[0]
-
-
 @pytest.fixture(scope="module")
 def edges():
-    """The file, its part and the words of the name, for each import."""
+    """The file, its part and the words of the name, for each import.
+
+    The generated messages belong to ROS, and so go by a name outside the package.
+    """
     files = sorted(set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"})
     names = {file: file.relative_to(PACKAGE).with_suffix("") for file in files}
     return [
-        (str(names[file]), part_of(names[file].parts), name.split("."))
+        (str(names[file]), names[file].parts[0], name.replace("hmm_tracker.msg", "msg").split("."))
         for file in files
         for name in imports(file)
     ]
 
 
-def test_no_part_imports_one_downstream_of_it(edges):
-    inner = [(f, part, part_of(words[1:])) for f, part, words in edges if words[0] == PACKAGE.name]
-    ranks = RANKS | {"__version__": -1, "msg": RANKS["ros"] - 0.5}
+def test_no_part_imports_one_beside_it_or_downstream_of_it(edges):
+    inner = [(f, part, words[1]) for f, part, words in edges if words[0] == PACKAGE.name]
     assert inner
     assert [
-        (f, used) for f, part, used in inner if used != part and ranks[used] >= ranks[part]
+        (f, used) for f, part, used in inner if used != part and RANKS[used] >= RANKS[part]
     ] == []
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from numba.extending import is_jitted
 
 from benchmarks.scenes import box, make_site, pole
-from hmm_tracker.evaluation.simulator import PictureRenderer, traffic
 from hmm_tracker.events import EventDetector
 from hmm_tracker.foreground import Foreground
+from hmm_tracker.simulator import PictureRenderer, traffic
 from hmm_tracker.tracking import make_tracker
 
 ROOT = Path(__file__).parents[1]

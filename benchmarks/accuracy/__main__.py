@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 
 from benchmarks.accuracy.rows import NAMES, Table
-from hmm_tracker.cli.common import use_one_thread
+from hmm_tracker.threads import use_one_thread
 
 NEED_NO_DATA = {"occlusion", "miscalibrated", "handover"}
 

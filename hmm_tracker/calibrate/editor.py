@@ -14,11 +14,11 @@ import numpy as np
 from hmm_tracker.calibrate import draft as drafts
 from hmm_tracker.calibrate.draft import Document, Draft, section
 from hmm_tracker.calibrate.site_file import read_document, save_document
+from hmm_tracker.display import drawing
+from hmm_tracker.display.ground_map import read_picture
 from hmm_tracker.errors import InputError
-from hmm_tracker.evaluation import advice, drawing
-from hmm_tracker.evaluation.map_view import read_picture
 from hmm_tracker.records import Floats, Image, Track
-from hmm_tracker.site import parse_site
+from hmm_tracker.site import advice, parse_site
 from hmm_tracker.site.calibration import Calibration
 from hmm_tracker.site.camera_model import CameraModel
 from hmm_tracker.site.geometry import Point

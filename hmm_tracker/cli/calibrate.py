@@ -23,10 +23,10 @@ from hmm_tracker.calibrate.server import Server
 from hmm_tracker.calibrate.site_file import read_document, save_document
 from hmm_tracker.cli import common, inputs
 from hmm_tracker.errors import InputError
-from hmm_tracker.evaluation.advice import calibration_advice
 from hmm_tracker.io.video import Footage, file_source
 from hmm_tracker.records import Image
 from hmm_tracker.site import parse_site
+from hmm_tracker.site.advice import calibration_advice
 
 log = logging.getLogger("hmm_tracker")
 

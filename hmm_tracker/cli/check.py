@@ -7,11 +7,12 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from hmm_tracker.cli import common, inputs
-from hmm_tracker.evaluation import advice, site_pictures
+from hmm_tracker.cli import inputs
+from hmm_tracker.display import site_pictures
+from hmm_tracker.io.outputs import output_folder
 from hmm_tracker.io.video import Footage
 from hmm_tracker.records import Image
-from hmm_tracker.site import Camera, Site, load_site
+from hmm_tracker.site import Camera, Site, advice, load_site
 from hmm_tracker.site.coverage import samples, sees
 
 
@@ -46,9 +47,7 @@ def main(args: argparse.Namespace) -> None:
     lines = advice.site_advice(site)
     print("\n  - ".join(["Advice:", *lines]) if lines else "Nothing to advise.")
     for name, image in drawn.items():
-        (common.output_folder(args.out) / name).write_bytes(
-            cv2.imencode(".png", image)[1].tobytes()
-        )
+        (output_folder(args.out) / name).write_bytes(cv2.imencode(".png", image)[1].tobytes())
     print(f"Drew {', '.join(drawn)} in {args.out}" if drawn else "Pass --out DIR to draw it.")
 
 
@@ -57,10 +56,8 @@ def _pictures(site: Site, args: argparse.Namespace) -> tuple[Site, dict[str, Ima
         from hmm_tracker.io.bags import Bag
 
         bag = Bag(site, args.bag, inputs.input_names(args))
-        site, pictures = (
-            bag.site,
-            {n: bag.file.picture(t, args.frame) for n, t in bag.topics.items()},
-        )
+        site = bag.site
+        pictures = {name: bag.file.picture(topic, args.frame) for name, topic in bag.topics.items()}
     else:
         files = inputs.input_files(site, args)
         pictures = {name: Footage(path).picture(args.frame) for name, path in files.items()}

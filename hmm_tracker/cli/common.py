@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import math
-import os
 import signal
 import sys
 import threading
@@ -76,23 +75,6 @@ def spare(inputs: Iterable[Path | None], results: Iterable[Path]) -> None:
     for path in inputs:
         if path and path.resolve() in taken:
             raise InputError(f"{path}: a result would overwrite it; use another --out")
-
-
-def output_folder(path: Path) -> Path:
-    try:
-        path.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; name a folder that can be written") from None
-    return path
-
-
-def use_one_thread() -> None:
-    """Keep OpenCV and BLAS from starting threads that spin. Call it before numpy is imported."""
-    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
-        os.environ.setdefault(name, "1")
-    import cv2
-
-    cv2.setNumThreads(1)
 
 
 def progress(items: Iterable[T], total: int, action: str) -> Iterator[T]:

@@ -9,6 +9,7 @@ from pathlib import Path
 from hmm_tracker import __version__
 from hmm_tracker.cli import common
 from hmm_tracker.io.tables import write_table
+from hmm_tracker.threads import use_one_thread
 
 MAX_GAP = 86400.0
 """A table has no rows for an empty scene, so gaps of up to a day count as observed."""
@@ -24,10 +25,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    common.use_one_thread()
-    from hmm_tracker.evaluation.report import Report
-    from hmm_tracker.events.writer import FILES, EventFiles
-    from hmm_tracker.io.outputs import write_summary
+    use_one_thread()
+    from hmm_tracker.display.report import Report
+    from hmm_tracker.io.event_files import FILES, EventFiles
+    from hmm_tracker.io.outputs import output_folder, write_summary
     from hmm_tracker.io.track_table import TrackTable
     from hmm_tracker.site import load_site
 
@@ -37,7 +38,7 @@ def main(args: argparse.Namespace) -> None:
     gc.freeze()  # or every collection walks all that numba imported
     table = TrackTable(args.tracks, args.columns)
     table.warn_if_outside(site.area)
-    files = EventFiles(site, common.output_folder(args.out), table.classes)
+    files = EventFiles(site, output_folder(args.out), table.classes)
     for stale in ("ids.csv", "report.html"):
         (args.out / stale).unlink(missing_ok=True)
     if table.renumbered:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from hmm_tracker import __version__
-from hmm_tracker.events.writer import EventFiles
+from hmm_tracker.io.event_files import EventFiles
 from hmm_tracker.io.outputs import TrackWriter, write_summary
 from hmm_tracker.io.recording import Shot
 from hmm_tracker.offline import Batch, Pipeline
@@ -40,11 +40,11 @@ class Outputs:
             self._bag = BagWriter(site, folder / "tracks_bag", record)
             self._closing.callback(self._bag.close)
         if report:
-            from hmm_tracker.evaluation.report import Report
+            from hmm_tracker.display.report import Report
 
             self._report = Report(site)
         if video:
-            from hmm_tracker.evaluation.annotate import Film
+            from hmm_tracker.display.annotate import Film
 
             self._annotator = Film(site, pipeline.recording.cameras, folder / "annotated.mp4")
             self._closing.callback(self._annotator.close)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from hmm_tracker.cli import common, inputs
 from hmm_tracker.errors import InputError
+from hmm_tracker.threads import use_one_thread
 
 if TYPE_CHECKING:
     from hmm_tracker.cli.outputs import Outputs
@@ -60,7 +61,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> None:
     gc.disable()  # importing numba makes many objects and no garbage
     try:
-        common.use_one_thread()
+        use_one_thread()
         pipeline, outputs = _set_up(args)
     finally:
         gc.freeze()
@@ -81,6 +82,7 @@ def main(args: argparse.Namespace) -> None:
 
 
 def _set_up(args: argparse.Namespace) -> tuple["Pipeline", "Outputs"]:
+    from hmm_tracker.io.outputs import output_folder
     from hmm_tracker.site import load_site
 
     site = load_site(args.site)
@@ -89,7 +91,7 @@ def _set_up(args: argparse.Namespace) -> tuple["Pipeline", "Outputs"]:
         site = dataclasses.replace(site, tracker=tracker)
     site, recording = inputs.open_recording(site, args, args.start_time)
     for folder in filter(None, (args.out, args.backgrounds)):
-        common.output_folder(folder)
+        output_folder(folder)
 
     from hmm_tracker.cli.outputs import Outputs
     from hmm_tracker.offline import PRIMING_FRAMES, Pipeline

@@ -8,15 +8,16 @@ import shutil
 from collections.abc import Callable, Iterable
 from pathlib import Path
 
+from hmm_tracker import simulator
 from hmm_tracker.cli import common, inputs
 from hmm_tracker.errors import InputError
-from hmm_tracker.evaluation import simulator
 from hmm_tracker.events.kinds import to_json
-from hmm_tracker.io.outputs import TrackWriter
+from hmm_tracker.io.outputs import TrackWriter, output_folder
 from hmm_tracker.io.track_table import TrackTable
 from hmm_tracker.io.video import VideoWriter, file_source
 from hmm_tracker.records import TrackFrame
 from hmm_tracker.site import Site, load_site
+from hmm_tracker.threads import use_one_thread
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -36,9 +37,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    common.use_one_thread()
+    use_one_thread()
     common.spare([args.tracks], [args.out / "truth.csv"])
-    site = load_site(args.site or _demo_site(common.output_folder(args.out)))
+    site = load_site(args.site or _demo_site(output_folder(args.out)))
     inputs.require_cameras(site)
     if args.seed < 0:
         raise InputError(f"--seed {args.seed}: use 0 or more")
@@ -50,7 +51,7 @@ def main(args: argparse.Namespace) -> None:
         )
     else:
         scene = simulator.traffic(site, duration, fps, args.seed, args.per_minute)
-    out, truth, frames = common.output_folder(args.out), simulator.Truth(site), 0
+    out, truth, frames = output_folder(args.out), simulator.Truth(site), 0
     with common.stop_request() as stop, contextlib.ExitStack() as files:
         cameras = list(_cameras(site, args, fps, files))
         table = files.enter_context(contextlib.closing(TrackWriter(out / "truth.csv")))

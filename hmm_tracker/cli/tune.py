@@ -5,9 +5,10 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hmm_tracker.cli.common import number, progress, use_one_thread
+from hmm_tracker.cli.common import number, progress
 from hmm_tracker.cli.inputs import add_input_arguments, open_recording
 from hmm_tracker.errors import InputError
+from hmm_tracker.threads import use_one_thread
 
 if TYPE_CHECKING:
     from hmm_tracker.io.recording import Recording
@@ -74,7 +75,7 @@ def main(args: argparse.Namespace) -> None:
 def _masks(site: "Site", recording: "Recording", duration: float) -> "Masks":
     """The aligned masks of the recording's start, up to any jump of its clock."""
     from hmm_tracker.foreground import Foreground
-    from hmm_tracker.io.align import Aligner
+    from hmm_tracker.tracking.align import Aligner
 
     models = {n: Foreground(site, n) for n in recording.cameras if n not in recording.masks}
     aligner, instants, size = Aligner(site, recording.cameras), [], 0
@@ -97,7 +98,7 @@ def _masks(site: "Site", recording: "Recording", duration: float) -> "Masks":
 
 def _shifted(site: "Site", instants: "Masks", offsets: dict[str, float]) -> "Masks":
     """The instants, aligned again with `offsets` added to their cameras' stamps."""
-    from hmm_tracker.io.align import Aligner
+    from hmm_tracker.tracking.align import Aligner
 
     shots = [(t + offsets.get(n, 0.0), n, m) for t, masks in instants for n, m in masks.items()]
     aligner, aligned = Aligner(site, sorted({name for _, name, _ in shots})), []

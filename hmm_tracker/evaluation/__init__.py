@@ -1,1 +1,1 @@
-"""Metrics, the simulator, drawings and the report."""
+"""Scores tracks and events against truth."""

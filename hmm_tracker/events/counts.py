@@ -4,10 +4,8 @@ import itertools
 import math
 from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from hmm_tracker.events.gates import gate_names
-from hmm_tracker.io.tables import write_table
 from hmm_tracker.records import Event
 from hmm_tracker.site import Site
 
@@ -75,11 +73,6 @@ class Counter:
     def line_rows(self) -> Iterator[Row]:
         """The rows of line_counts.csv."""
         return self._rows("line_cross")
-
-    def write(self, folder: Path) -> None:
-        """Replace counts.csv and line_counts.csv."""
-        write_table(folder / "counts.csv", MOVEMENT_HEADER, self.movement_rows())
-        write_table(folder / "line_counts.csv", LINE_HEADER, self.line_rows())
 
     def _bin(self, index: int) -> _Bin:
         return self._bins.get(index) or self._bins.setdefault(index, _Bin())

@@ -17,7 +17,7 @@ _MIN_SPEED = 2.5
 _MAX_LANES = 2.5
 _MAX_MISFIT = 0.04
 """The root mean square misfit that is allowed, as a share of the step."""
-_DOUBT = 0.25
+_LATERAL_ERROR = 0.25
 """m of lateral error that are allowed for when a step is measured."""
 _MAX_BOW = 0.06
 """The bow of the road over a window, as a share of its length, past which it is a turn."""
@@ -56,8 +56,8 @@ class _Road:
         misfit = power - sizes[best] ** 2 * self._step_power[best]
         rival = power - ((self._bends @ lateral) ** 2 / self._bend_power).max()
         good = misfit < min(rival / self._advantage, len(_U) * (_MAX_MISFIT * sizes[best]) ** 2)
-        sure = abs(sizes[best]) - _DOUBT / math.sqrt(self._step_power[best]) >= least
-        return (float(sizes[best]), best) if good and sure else None
+        significant = abs(sizes[best]) - _LATERAL_ERROR / math.sqrt(self._step_power[best]) >= least
+        return (float(sizes[best]), best) if good and significant else None
 
 
 _STRAIGHT, _CURVED = _Road(1, advantage=3), _Road(2, advantage=4)

@@ -15,7 +15,7 @@ _MIN_RUN = 0.75
 _MIN_ACCELERATION, _MIN_SIDEWAYS, _MIN_YAW_RATE = 0.4, 0.6, 0.12
 _SPANS = 4, 8, 16, 32
 """Samples over which a peak speed may be averaged."""
-_DOUBT = 4.0
+_SPEED_MARGIN = 4.0
 """The margin on a mean speed, in units of `position_noise` over the time that it covers."""
 
 
@@ -51,10 +51,10 @@ class _PeakSpeed:
     """
 
     def __init__(self, settings: EventSettings) -> None:
-        self._doubt, self._smoothing = _DOUBT * settings.position_noise, settings.smoothing
+        self._margin, self._smoothing = _SPEED_MARGIN * settings.position_noise, settings.smoothing
         self._recent: deque[tuple[Sample, float]] = deque(maxlen=max(_SPANS))
         """Each sample, with the sum of the speeds before it."""
-        self._sum, self._assured, self.speed = 0.0, -math.inf, 0.0
+        self._sum, self._lower_bound, self.speed = 0.0, -math.inf, 0.0
 
     def step(self, now: Sample) -> None:
         self._recent.append((now, self._sum))
@@ -68,8 +68,8 @@ class _PeakSpeed:
                     self._offer((self._sum - before) / count, now.time - first.time)
 
     def _offer(self, speed: float, seconds: float) -> None:
-        if (assured := speed - self._doubt / (self._smoothing + seconds)) > self._assured:
-            self._assured, self.speed = assured, speed
+        if (bound := speed - self._margin / (self._smoothing + seconds)) > self._lower_bound:
+            self._lower_bound, self.speed = bound, speed
 
 
 class Modes(Watcher):

@@ -14,7 +14,7 @@ class Kalman:
     """The state is x, y, vx, vy.
 
     A measurement is a function of the position, and a residual its excess over the value at the
-    mean. `slope` is its 2 x 2 Jacobian, for an extended filter; by default it is the position.
+    mean. Its 2 x 2 `jacobian` makes an extended filter; by default it is the position.
     """
 
     def __init__(self, position: Floats, position_spread: float, speed_spread: float) -> None:
@@ -28,31 +28,33 @@ class Kalman:
         self.mean = move @ self.mean
         self.covariance = move @ self.covariance @ move.T + density * noise
 
-    def likelihoods(self, residuals: Floats, noise: Floats, slope: Floats | None = None) -> Floats:
+    def likelihoods(
+        self, residuals: Floats, noise: Floats, jacobian: Floats | None = None
+    ) -> Floats:
         """The density N(r; 0, S) of each residual (N x 2), or 0 outside the gate."""
-        spread = self._spread(noise, slope)[1]
-        squares = (residuals @ np.linalg.inv(spread) * residuals).sum(1)
-        scale = math.tau * math.sqrt(np.linalg.det(spread))
+        innovation_cov = self._covariances(noise, jacobian)[1]
+        squares = (residuals @ np.linalg.inv(innovation_cov) * residuals).sum(1)
+        scale = math.tau * math.sqrt(np.linalg.det(innovation_cov))
         return np.where(squares <= GATE, np.exp(-squares / 2) / scale, 0.0)
 
     def update(
-        self, residuals: Floats, weights: Floats, noise: Floats, slope: Floats | None = None
+        self, residuals: Floats, weights: Floats, noise: Floats, jacobian: Floats | None = None
     ) -> None:
         """The PDA update. `weights` are the chances b that each residual r is the target's.
 
         x += K v and P += K (sum(b r r') - v v' - sum(b) S) K', where v = sum(b r). One residual
         of weight 1 gives the ordinary Kalman update.
         """
-        cross, spread = self._spread(noise, slope)
-        gain = cross @ np.linalg.inv(spread)
+        cross, innovation_cov = self._covariances(noise, jacobian)
+        gain = cross @ np.linalg.inv(innovation_cov)
         combined = weights @ residuals
         scatter = residuals.T * weights @ residuals - np.outer(combined, combined)
         self.mean = self.mean + gain @ combined
-        covariance = self.covariance + gain @ (scatter - weights.sum() * spread) @ gain.T
+        covariance = self.covariance + gain @ (scatter - weights.sum() * innovation_cov) @ gain.T
         self.covariance = (covariance + covariance.T) / 2
 
-    def _spread(self, noise: Floats, slope: Floats | None) -> tuple[Floats, Floats]:
+    def _covariances(self, noise: Floats, jacobian: Floats | None) -> tuple[Floats, Floats]:
         """P H' and S = H P H' + R."""
-        slope = np.eye(2) if slope is None else slope
-        cross = self.covariance[:, :2] @ slope.T
-        return cross, slope @ cross[:2] + noise
+        jacobian = np.eye(2) if jacobian is None else jacobian
+        cross = self.covariance[:, :2] @ jacobian.T
+        return cross, jacobian @ cross[:2] + noise

@@ -1,16 +1,25 @@
-"""The formats of tracks.csv and summary.json."""
+"""A folder of results, and the formats of its tracks.csv and summary.json."""
 
 import json
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from hmm_tracker.errors import InputError
 from hmm_tracker.io.tables import TableWriter
 from hmm_tracker.records import TrackFrame
 from hmm_tracker.site import Site
 
 FORMAT_VERSION = 1
 TRACK_COLUMNS = "time", "id", "class", "x", "y", "vx", "vy", "heading"
+
+
+def output_folder(path: Path) -> Path:
+    try:
+        path.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; name a folder that can be written") from None
+    return path
 
 
 def track_rows(frame: TrackFrame) -> list[tuple[Any, ...]]:

@@ -20,6 +20,7 @@ from pathlib import Path
 from hmm_tracker.errors import InputError
 from hmm_tracker.events.counts import Counter
 from hmm_tracker.events.kinds import from_json, to_json
+from hmm_tracker.io.event_files import write_counts
 from hmm_tracker.io.journal import Journal
 from hmm_tracker.io.outputs import TRACK_COLUMNS, track_rows
 from hmm_tracker.io.tables import safe_cells
@@ -84,7 +85,7 @@ class _Day:
             journal.sync()
         self.tracks.clear()
         if self.stale and self.folder.exists() and (final or time.monotonic() >= self.rewrite_at):
-            self.counter.write(self.folder)
+            write_counts(self.counter, self.folder)
             size = sum((self.folder / name).stat().st_size for name in _DAY_FILES[2:])
             self.stale, self.rewrite_at = False, time.monotonic() + size / COUNT_BYTES_PER_S
 

@@ -10,12 +10,12 @@ from sensor_msgs.msg import Image as ImageMessage
 from hmm_tracker.errors import InputError
 from hmm_tracker.foreground import Foreground
 from hmm_tracker.io.messages import seconds
-from hmm_tracker.io.worker import Worker
 from hmm_tracker.records import Image
 from hmm_tracker.ros.convert import to_image, to_png
 from hmm_tracker.ros.debug_image import DebugImage
 from hmm_tracker.ros.feed import Backlog, PictureFeed
 from hmm_tracker.ros.node import SiteNode, Status
+from hmm_tracker.ros.worker import Worker
 
 SAVE_EVERY = 300.0
 """s between saves of the background."""

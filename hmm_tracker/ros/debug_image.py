@@ -27,7 +27,7 @@ class DebugImage:
     def publish(self, header: Any, picture: Image, mask: Image | None = None) -> None:
         if not self._publisher.get_subscription_count():
             return
-        from hmm_tracker.evaluation.drawing import CameraView
+        from hmm_tracker.display.drawing import CameraPainter
 
         scale = min(1.0, MAX_WIDTH / picture.shape[1])
         size = round(picture.shape[1] * scale), round(picture.shape[0] * scale)
@@ -37,9 +37,9 @@ class DebugImage:
         if mask is not None:
             drawn[:, :, 2] = cv2.addWeighted(drawn[:, :, 2], 1, cv2.resize(mask, size), 0.5, 0)
         if self._node.site.camera(self._camera).fitted is not None:
-            view = CameraView(self._node.site, self._camera, size)
-            view.places(drawn)
-            view.tracks(drawn, self._tracks)
+            painter = CameraPainter(self._node.site, self._camera, size)
+            painter.places(drawn)
+            painter.tracks(drawn, self._tracks)
         self._publisher.publish(to_image(drawn, header))
 
     def _follow_demand(self) -> None:

@@ -11,13 +11,11 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Image as ImageMessage
 from std_srvs.srv import Trigger
 
-from hmm_tracker.cli.common import output_folder
+from hmm_tracker.display.annotate import Annotator
 from hmm_tracker.errors import InputError
-from hmm_tracker.evaluation.annotate import Annotator
-from hmm_tracker.evaluation.simulator import PictureRenderer, Truth, traffic
 from hmm_tracker.events.kinds import to_json
 from hmm_tracker.io.messages import Encoder, decode_event, decode_tracks, seconds
-from hmm_tracker.io.outputs import TrackWriter
+from hmm_tracker.io.outputs import TrackWriter, output_folder
 from hmm_tracker.msg import Event as EventMessage
 from hmm_tracker.msg import TrackArray
 from hmm_tracker.records import Event, Image
@@ -25,6 +23,7 @@ from hmm_tracker.ros.convert import make, to_image
 from hmm_tracker.ros.event_node import EVENT_QOS
 from hmm_tracker.ros.node import SiteNode
 from hmm_tracker.ros.plan import source_topic
+from hmm_tracker.simulator import PictureRenderer, Truth, traffic
 
 FPS = 10
 MAX_LEAD = 0.35

@@ -9,7 +9,7 @@ from rclpy.duration import Duration
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
-from hmm_tracker.evaluation import drawing
+from hmm_tracker.display import drawing
 from hmm_tracker.io.messages import decode_tracks
 from hmm_tracker.ros.node import SiteNode
 

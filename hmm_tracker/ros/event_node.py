@@ -14,13 +14,13 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.io.live_events import LiveEvents
 from hmm_tracker.io.messages import Encoder, decode_tracks
 from hmm_tracker.io.store import Store, event_line
-from hmm_tracker.io.worker import Worker
 from hmm_tracker.msg import Event as EventMessage
 from hmm_tracker.msg import TrackArray
 from hmm_tracker.records import Event, TrackFrame
 from hmm_tracker.ros.convert import make
 from hmm_tracker.ros.feed import Backlog
 from hmm_tracker.ros.node import OVERRIDES, Rate, SiteNode, Status
+from hmm_tracker.ros.worker import Worker
 
 SYNC_EVERY = 0.75
 """s between writes to the store."""

@@ -12,17 +12,17 @@ from rclpy.time import Time
 from std_msgs.msg import Header
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.io.health import ViewWatch
+from hmm_tracker.foreground.view_check import ViewCheck
 from hmm_tracker.io.images import COLOUR_MASK
 from hmm_tracker.io.messages import seconds
 from hmm_tracker.io.streams import Playback, Source, Stream, is_stream
 from hmm_tracker.io.video import file_source
-from hmm_tracker.io.worker import Worker
 from hmm_tracker.records import Image
 from hmm_tracker.ros.convert import to_picture
 from hmm_tracker.ros.image_input import ImageInput
 from hmm_tracker.ros.node import REMEMBER, Rate, SiteNode, Status
 from hmm_tracker.ros.plan import source_topic
+from hmm_tracker.ros.worker import Worker
 
 MAX_LAG = 1.0
 """s between a frame's stamp and its arrival that is worth a warning."""
@@ -132,7 +132,7 @@ class PictureFeed(Feed):
         super().__init__(node, camera)
         self._restamp = node.setting("restamp", False, "stamp frames with their time of arrival")
         self._use, self._worker = use, worker
-        self.watch = ViewWatch(node.site, camera)
+        self.watch = ViewCheck(node.site, camera)
         self._source: Source | None = None
         self._view_problem = ""
         self._left_out = 0

@@ -7,9 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.io.align import Aligner, Instant
 from hmm_tracker.io.messages import Encoder, seconds
-from hmm_tracker.io.worker import Worker
 from hmm_tracker.msg import TrackArray
 from hmm_tracker.records import Image, TrackFrame
 from hmm_tracker.ros.convert import make
@@ -17,7 +15,9 @@ from hmm_tracker.ros.debug_image import DebugImage
 from hmm_tracker.ros.displays import Displays
 from hmm_tracker.ros.feed import QUIET, Backlog, Feed, MaskFeed, PictureFeed
 from hmm_tracker.ros.node import Rate, SiteNode, Status
+from hmm_tracker.ros.worker import Worker
 from hmm_tracker.tracking import make_tracker, needs_images
+from hmm_tracker.tracking.align import Aligner, Instant
 
 KEPT_STAMPS = 4096
 ALIGNER_COUNTS = "used", "late", "off_clock", "bad_stamp", "queued"

@@ -11,8 +11,8 @@ from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hmm_tracker.cli.common import use_one_thread
 from hmm_tracker.errors import InputError
+from hmm_tracker.threads import use_one_thread
 
 if TYPE_CHECKING:
     from hmm_tracker.ros.node import SiteNode

@@ -11,10 +11,10 @@ from hmm_tracker.site import Site
 class Tracker(Protocol):
     """Turns what the cameras saw into tracks. Driven by stamps, never by the wall clock."""
 
-    def step(self, time: float, views: Mapping[str, Image]) -> list[TrackFrame]:
+    def step(self, time: float, images: Mapping[str, Image], /) -> list[TrackFrame]:
         """Take one instant, and return the frames that became final, oldest first.
 
-        `time` must increase. `views` holds, by camera name, a mask at any scale, or a picture
+        `time` must increase. `images` holds, by camera name, a mask at any scale, or a picture
         if the method `needs_images`. A camera that is left out counts as unseen, not as empty.
         Every step yields exactly one frame, now or later.
         """

@@ -17,7 +17,7 @@ from selenium.webdriver.common.by import By
 from selenium.webdriver.common.keys import Keys
 from selenium.webdriver.support.wait import WebDriverWait
 
-from hmm_tracker.evaluation.simulator import PictureRenderer, demo_site_file
+from hmm_tracker.simulator import PictureRenderer, demo_site_file
 from hmm_tracker.site import load_site
 
 DEMO = load_site(demo_site_file())

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from hmm_tracker.cli.main import main
-from hmm_tracker.evaluation.simulator import demo_site_file
+from hmm_tracker.simulator import demo_site_file
 from hmm_tracker.site import load_site
 
 PAIRS = load_site(demo_site_file()).camera("southwest").calibration.points

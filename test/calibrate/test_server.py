@@ -8,7 +8,7 @@ import pytest
 
 from hmm_tracker.calibrate.editor import Editor
 from hmm_tracker.calibrate.server import MAX_REQUEST, Server
-from hmm_tracker.evaluation.simulator import demo_site_file
+from hmm_tracker.simulator import demo_site_file
 from hmm_tracker.site import load_site
 
 

@@ -4,7 +4,7 @@ from concurrent.futures import ProcessPoolExecutor
 import pytest
 
 from benchmarks.methods import score, track
-from hmm_tracker.cli.common import use_one_thread
+from hmm_tracker.threads import use_one_thread
 
 PEDESTRIANS = [("kalman_pda", 75, 55), ("multi_cue", 75, 55), ("condensation", 55, 40)]
 VEHICLES = ["kalman_pda", "multi_cue"]

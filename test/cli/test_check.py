@@ -4,7 +4,7 @@ import pytest
 import yaml
 
 from hmm_tracker.cli.main import main
-from hmm_tracker.evaluation.simulator import demo_site_file
+from hmm_tracker.simulator import demo_site_file
 
 
 @pytest.fixture

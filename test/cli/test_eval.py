@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from hmm_tracker.cli.main import main
-from hmm_tracker.evaluation.simulator import demo_site_file
+from hmm_tracker.simulator import demo_site_file
 from hmm_tracker.site import load_site
 
 WALK = pd.DataFrame({"time": np.arange(21) / 7, "id": 1, "x": np.arange(21) / 2 - 5, "y": 1.5})

@@ -13,10 +13,10 @@ from rosbags.highlevel import AnyReader
 
 from hmm_tracker.cli.main import main
 from hmm_tracker.evaluation.metrics import score_tracks
-from hmm_tracker.evaluation.simulator import demo_site_file
 from hmm_tracker.io.bag_writer import BagWriter
 from hmm_tracker.io.track_table import TrackTable
 from hmm_tracker.io.video import Footage
+from hmm_tracker.simulator import demo_site_file
 from hmm_tracker.site import load_site
 
 SITE = """

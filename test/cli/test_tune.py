@@ -4,7 +4,7 @@ import yaml
 
 from benchmarks.scenes import box, pole
 from hmm_tracker.cli.main import main
-from hmm_tracker.evaluation.simulator import MaskRenderer, traffic
+from hmm_tracker.simulator import MaskRenderer, traffic
 from hmm_tracker.site import parse_site
 
 SITE = {

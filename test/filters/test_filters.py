@@ -33,14 +33,18 @@ def test_association_is_exact_without_loops_and_close_with_them(seed):
 @pytest.mark.parametrize("seed", range(5))
 def test_the_pda_update_matches_the_moments_of_the_mixture(seed):
     rng = np.random.default_rng(seed)
-    kalman, slope, noise = Kalman(rng.normal(size=2), 1, 2), rng.normal(size=(2, 2)), np.eye(2) / 4
+    kalman, jacobian, noise = (
+        Kalman(rng.normal(size=2), 1, 2),
+        rng.normal(size=(2, 2)),
+        np.eye(2) / 4,
+    )
     kalman.predict(0.5, 1.0)
-    mean, covariance, h = kalman.mean, kalman.covariance, np.c_[slope, np.zeros((2, 2))]
+    mean, covariance, h = kalman.mean, kalman.covariance, np.c_[jacobian, np.zeros((2, 2))]
     residuals, weights = rng.normal(size=(3, 2)), rng.dirichlet(np.ones(4))
     gain = covariance @ h.T @ np.linalg.inv(h @ covariance @ h.T + noise)
     means = np.array([mean, *(mean + gain @ residual for residual in residuals)])
     within = weights[0] * covariance + weights[1:].sum() * (covariance - gain @ h @ covariance)
-    kalman.update(residuals, weights[1:], noise, slope)
+    kalman.update(residuals, weights[1:], noise, jacobian)
     assert kalman.mean == pytest.approx(weights @ means)
     assert kalman.covariance == pytest.approx(within + np.cov(means.T, aweights=weights, ddof=0))
 

@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.scenes import box, make_site, pole, scripted
 from hmm_tracker.evaluation.metrics import score_tracks
-from hmm_tracker.evaluation.simulator import MaskRenderer, Truth
+from hmm_tracker.simulator import MaskRenderer, Truth
 from hmm_tracker.tracking import make_tracker
 
 CAMERAS = {"south": pole((0, -14, 6), (0, 0)), "east": pole((16, 0, 4), (0, 0))}

@@ -7,9 +7,9 @@ import numpy as np
 import pytest
 
 from benchmarks.scenes import box, make_site, pole, scripted
-from hmm_tracker.evaluation.simulator import PictureRenderer
 from hmm_tracker.events import EventDetector
 from hmm_tracker.foreground import Foreground
+from hmm_tracker.simulator import PictureRenderer
 from hmm_tracker.tracking import make_tracker
 
 ALL = ["pedestrian", "bicycle", "car", "van", "truck", "bus"]

@@ -4,11 +4,11 @@ from dataclasses import replace
 import pytest
 from junction import CAMERAS, T0, car, stored_counts, stored_events, write_site
 
-from hmm_tracker.evaluation.simulator import MaskRenderer
-from hmm_tracker.io.align import Aligner
 from hmm_tracker.io.live_events import LiveEvents
 from hmm_tracker.io.store import Store
+from hmm_tracker.simulator import MaskRenderer
 from hmm_tracker.tracking import make_tracker
+from hmm_tracker.tracking.align import Aligner
 
 JUMPS = 0, 1e-9, -0.2, -4, 1.2, 4.9, 60, 86400, -86400
 

@@ -10,9 +10,9 @@ from junction import T0, A, car, times, write_site
 from mock_camera import PASSWORD, SIZE, MockCamera
 
 import hmm_tracker
-from hmm_tracker.evaluation.simulator import PictureRenderer
 from hmm_tracker.io.images import read_message
 from hmm_tracker.io.messages import seconds
+from hmm_tracker.simulator import PictureRenderer
 
 STATUS = f"camera_node: {A}"
 

@@ -10,8 +10,8 @@ import pytest
 import yaml
 from junction import CAMERAS, T0, A, B, car, stored_counts, stored_events, times, write_site
 
-from hmm_tracker.evaluation.simulator import MaskRenderer
 from hmm_tracker.io.messages import seconds
+from hmm_tracker.simulator import MaskRenderer
 
 
 class Junction:
@@ -199,7 +199,7 @@ def test_no_bad_message_kills_a_node(rig):
 
 
 def test_each_node_is_killed_and_restarted_in_mid_run(rig):
-    from hmm_tracker.evaluation.simulator import PictureRenderer
+    from hmm_tracker.simulator import PictureRenderer
 
     site, store = write_site(rig.site, {A: {}}), rig.folder / "store"
     renderer = PictureRenderer(site, A, scale=0.5)
@@ -286,7 +286,7 @@ def renderer_focal(rig):
 
 
 def test_a_method_that_needs_pixels_takes_the_images_itself(rig):
-    from hmm_tracker.evaluation.simulator import PictureRenderer
+    from hmm_tracker.simulator import PictureRenderer
 
     site = write_site(rig.site, {A: {}}, tracker={"method": "kalman_pda"})
     renderer, node = PictureRenderer(site, A, scale=0.5), rig.start("pipeline")

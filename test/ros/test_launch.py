@@ -12,7 +12,7 @@ import pytest
 from junction import CAMERAS, DEMO, T0, A, car, stored_events, times, write_site
 from sensor_msgs.msg import Image
 
-from hmm_tracker.evaluation.simulator import PictureRenderer
+from hmm_tracker.simulator import PictureRenderer
 
 needs_launch = pytest.mark.skipif(not shutil.which("ros2"), reason="`ros2 launch` is not installed")
 

@@ -9,9 +9,9 @@ from hmm_tracker.jit import kernel
 from hmm_tracker.records import Floats, Image
 from hmm_tracker.site import Site
 from hmm_tracker.tracking.classic import boxes
+from hmm_tracker.tracking.classic.geometry import Geometry
 from hmm_tracker.tracking.classic.regions import Claim, Frame, claims
 from hmm_tracker.tracking.classic.target import Method, Target
-from hmm_tracker.tracking.classic.view import View
 
 _SAMPLES = 12
 """The warp is compared at this many points along each side of a box."""
@@ -56,12 +56,12 @@ class Peak(Target):
 
 
 class Condensation(Method[Peak]):
-    def __init__(self, site: Site, view: View) -> None:
-        super().__init__(site, view)
+    def __init__(self, site: Site, geometry: Geometry) -> None:
+        super().__init__(site, geometry)
         self._rng = np.random.default_rng(0)
         self._before: tuple[Image, Floats] | None = None
         """The last frame in grey, and the integral of its squared change from the background."""
-        warp_errors(view.usable, view.usable, np.zeros((1, 6)), 0.0, np.zeros(1))
+        warp_errors(geometry.usable, geometry.usable, np.zeros((1, 6)), 0.0, np.zeros(1))
 
     def background_model(self) -> Mog2Model:
         return Mog2Model(self.site.foreground)
@@ -72,7 +72,7 @@ class Condensation(Method[Peak]):
 
     def follow(self, frame: Frame, targets: list[Peak]) -> list[int]:
         change = cv2.absdiff(frame.grey, frame.background)
-        energy = np.asarray(cv2.integral2(change & self.view.usable)[1], float)
+        energy = np.asarray(cv2.integral2(change & self.geometry.usable)[1], float)
         before, self._before = self._before or (frame.grey, energy), (frame.grey, energy)
         for peak in targets:
             peak.centre = peak.centre + frame.dt * peak.velocity
@@ -91,14 +91,14 @@ class Condensation(Method[Peak]):
         return free
 
     def _propagate(self, dt: float, peak: Peak, claim: Claim) -> Floats:
-        particles, agility = peak.particles, self.agility * self.view.scale(peak.centre)
+        particles, agility = peak.particles, self.agility * self.geometry.scale(peak.centre)
         growth = _SIZE_DRIFT * (claim.own is not None) * peak.size
         drift = np.array([*_POSITION_DRIFT * peak.size, agility, agility, *growth])
         particles.propagate(dt, drift * np.sqrt(dt))
         if claim.own is not None:
             count = round(_RENEWED * len(particles.states))
             particles.renew(self._seeds(claim.own, count, peak.velocity, self.agility))
-        particles.states[:, 4:] = np.clip(particles.states[:, 4:], 2, self.view.size)
+        particles.states[:, 4:] = np.clip(particles.states[:, 4:], 2, self.geometry.size)
         return particles.states
 
     def _likelihoods(
@@ -124,6 +124,6 @@ class Condensation(Method[Peak]):
     def _seeds(self, region: Floats, count: int, velocity: Floats, speed_spread: float) -> Floats:
         """New particles at a changed region."""
         centre, size = boxes.centres(region), boxes.sizes(region)
-        speed = speed_spread * self.view.scale(centre)
+        speed = speed_spread * self.geometry.scale(centre)
         spreads = [*0.05 * size, speed, speed, *0.05 * size]
         return self._rng.normal([*centre, *velocity, *size], spreads, (count, 6))

@@ -36,11 +36,13 @@ class KalmanPda(Method[Filtered]):
         return MomentsModel(self.site.foreground)
 
     def start(self, frame: Frame, region: Floats) -> Filtered:
-        return Filtered(frame, region, self.speed_spread * self.view.scale(boxes.centres(region)))
+        return Filtered(
+            frame, region, self.speed_spread * self.geometry.scale(boxes.centres(region))
+        )
 
     def follow(self, frame: Frame, targets: list[Filtered]) -> list[int]:
         for target in targets:
-            agility = self.agility * self.view.scale(target.centre)
+            agility = self.agility * self.geometry.scale(target.centre)
             target.filter.predict(frame.dt, agility**2)
             target.read_filter()
         found, free = claims(np.array([target.box for target in targets]), frame.regions)

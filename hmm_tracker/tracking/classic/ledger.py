@@ -11,8 +11,8 @@ import numpy as np
 from hmm_tracker.records import Floats, Track, TrackFrame
 from hmm_tracker.site import Site
 from hmm_tracker.site.outline import Outline
+from hmm_tracker.tracking.classic.geometry import Geometry
 from hmm_tracker.tracking.classic.target import Target
-from hmm_tracker.tracking.classic.view import View
 
 _MIN_TRAVEL = 0.5
 """m that an object must have moved to be real: a ghost in the background does not."""
@@ -50,9 +50,9 @@ class Ledger:
     where it was last seen, not where its prediction drifted to.
     """
 
-    def __init__(self, site: Site, view: View) -> None:
+    def __init__(self, site: Site, geometry: Geometry) -> None:
         assert site.area is not None
-        self._site, self._view, self._area = site, view, Outline(site.area)
+        self._site, self._geometry, self._area = site, geometry, Outline(site.area)
         self._records: dict[Target, _Record] = {}
         self._pending: deque[_Pending] = deque()
         self._open: list[_Record] = []
@@ -69,7 +69,7 @@ class Ledger:
             record = self._records.get(target)
             kind = self._site.classes[int(record.misfits.argmin()) if record else 0]
             pixels = np.array([target.centre, target.centre + 0.01 * target.velocity])
-            ground = self._view.to_ground(pixels, kind.size[2] / 2)
+            ground = self._geometry.to_ground(pixels, kind.size[2] / 2)
             if np.isfinite(ground).all():
                 (x, y), (vx, vy) = ground[0].tolist(), ((ground[1] - ground[0]) / 0.01).tolist()
                 record = record or _Record((x, y), np.zeros(len(self._site.classes)))
@@ -120,9 +120,9 @@ class Ledger:
             record.id = next(self._ids) if record.real else 0
         if len(record.misfits) > 1 and target.alone == time:
             box = target.box
-            whole = box[:2].min() > 1 and (self._view.size - box[2:]).min() > 1
-            weight = self._view.scale(target.centre) * (1 if whole else 0.01)
-            record.misfits += weight * self._view.misfits(box, ground, record.heading)
+            whole = box[:2].min() > 1 and (self._geometry.size - box[2:]).min() > 1
+            weight = self._geometry.scale(target.centre) * (1 if whole else 0.01)
+            record.misfits += weight * self._geometry.misfits(box, ground, record.heading)
 
     def _track(self, record: _Record, values: tuple[float, ...]) -> Track:
         record.id = record.id or next(self._ids)

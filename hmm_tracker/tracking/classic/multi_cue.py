@@ -10,9 +10,9 @@ from hmm_tracker.foreground.mixtures import Mog2Model
 from hmm_tracker.records import Floats
 from hmm_tracker.site import Site
 from hmm_tracker.tracking.classic import boxes, colour
+from hmm_tracker.tracking.classic.geometry import Geometry
 from hmm_tracker.tracking.classic.regions import Claim, Frame, claims
 from hmm_tracker.tracking.classic.target import CLUTTER, Method, Target
-from hmm_tracker.tracking.classic.view import View
 
 _CLEAR_NOISE, _OCCLUDED_NOISE, _COLOUR_NOISE = 0.06, 0.3, 0.1
 """In box sizes: the paper's Q1 and Q2 for blobs, and the least error of the colour cue."""
@@ -29,13 +29,13 @@ class Fused(Target):
         self.filter = Kalman(ground, 0.5, speed_spread)
         self.modes = switching.new_filter(ground[0], ground[1], 0.25)
         self.colours = colour.histogram(frame.colour, frame.mask, box)
-        self.slope: Floats = np.eye(2)
+        self.jacobian: Floats = np.eye(2)
         """The Jacobian of the projection, at the filter's mean."""
 
 
 class MultiCue(Method[Fused]):
-    def __init__(self, site: Site, view: View) -> None:
-        super().__init__(site, view)
+    def __init__(self, site: Site, geometry: Geometry) -> None:
+        super().__init__(site, geometry)
         self._log, self._scratch = np.zeros((2, 6)), np.zeros((4, 4, 5))
         colour.histogram(
             np.zeros((1, 1, 3), np.uint8), np.zeros((1, 1), np.uint8), np.array([0, 0, 1, 1.0])
@@ -46,7 +46,7 @@ class MultiCue(Method[Fused]):
         return Mog2Model(self.site.foreground)
 
     def start(self, frame: Frame, region: Floats) -> Fused:
-        ground = self.view.to_ground(boxes.centres(region)[None], self.view.height)[0]
+        ground = self.geometry.to_ground(boxes.centres(region)[None], self.geometry.height)[0]
         return Fused(frame, region, ground, self.speed_spread)
 
     def follow(self, frame: Frame, targets: list[Fused]) -> list[int]:
@@ -67,10 +67,12 @@ class MultiCue(Method[Fused]):
 
     def _project(self, targets: list[Fused]) -> None:
         ground = np.array([target.filter.mean[:2] for target in targets]).reshape(-1, 2)
-        pixels, slopes = self.view.to_pixels(ground), self.view.slopes(ground)
-        for target, pixel, slope in zip(targets, pixels, slopes, strict=True):
-            if np.isfinite(slope).all():  # else it has left the lens's field, and will not be seen
-                target.centre, target.slope = pixel, slope
+        pixels, jacobians = self.geometry.to_pixels(ground), self.geometry.jacobians(ground)
+        for target, pixel, jacobian in zip(targets, pixels, jacobians, strict=True):
+            if np.isfinite(
+                jacobian
+            ).all():  # else it has left the lens's field, and will not be seen
+                target.centre, target.jacobian = pixel, jacobian
 
     def _fuse_blobs(self, frame: Frame, targets: list[Fused], found: list[Claim]) -> None:
         """JPDA over the blobs. A merged blob gives one measurement for each target in it."""
@@ -90,13 +92,13 @@ class MultiCue(Method[Fused]):
             for target, claim in zip(targets, found, strict=True)
         ]
         ratios = [
-            target.filter.likelihoods(blobs - target.centre, noise, target.slope)
+            target.filter.likelihoods(blobs - target.centre, noise, target.jacobian)
             * target.size.prod()
             for target, noise in zip(targets, noises, strict=True)
         ]
         chances = association(np.array(ratios) / CLUTTER)
         for target, weights, noise in zip(targets, chances, noises, strict=True):
-            target.filter.update(blobs - target.centre, weights, noise, target.slope)
+            target.filter.update(blobs - target.centre, weights, noise, target.jacobian)
             if weights.sum() > 0.5:
                 target.seen = frame.time
 
@@ -111,8 +113,8 @@ class MultiCue(Method[Fused]):
         noise = offsets.T * (response / response.sum()) @ offsets
         noise += np.diag((_COLOUR_NOISE * target.size + 0.5) ** 2)
         residual = (found - target.centre)[None]
-        if target.filter.likelihoods(residual, noise, target.slope)[0]:
-            target.filter.update(residual, np.ones(1), noise, target.slope)
+        if target.filter.likelihoods(residual, noise, target.jacobian)[0]:
+            target.filter.update(residual, np.ones(1), noise, target.jacobian)
             if claim.region is None:  # it may have stood until it became background
                 target.seen = frame.time
 
@@ -123,6 +125,6 @@ class MultiCue(Method[Fused]):
             variance = float(target.filter.covariance[:2, :2].trace()) / 2
             switching.advance(target.modes, self._scratch, self._log, 1, variance)
             position, velocity, _ = switching.estimate(target.modes)
-            pixel = self.view.to_pixels(position[None])[0]
+            pixel = self.geometry.to_pixels(position[None])[0]
             if np.isfinite(pixel).all():
-                target.centre, target.velocity = pixel, target.slope @ velocity
+                target.centre, target.velocity = pixel, target.jacobian @ velocity

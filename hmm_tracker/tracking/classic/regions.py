@@ -7,7 +7,7 @@ import numpy as np
 
 from hmm_tracker.records import Floats, Image
 from hmm_tracker.tracking.classic import boxes
-from hmm_tracker.tracking.classic.view import View
+from hmm_tracker.tracking.classic.geometry import Geometry
 
 MAX_REGIONS = 200
 _SPECK = 0.04
@@ -44,13 +44,16 @@ class Frame(NamedTuple):
 
 
 def segment(
-    view: View, time: float, dt: float, colour: Image, mask: Image, background: Image
+    geometry: Geometry, time: float, dt: float, colour: Image, mask: Image, background: Image
 ) -> Frame:
     """Find a mask's regions, less specks, ghosts and those far from the site's area."""
-    mask = np.asarray(cv2.morphologyEx(mask & view.usable & 1, cv2.MORPH_CLOSE, _CLOSING), np.uint8)
-    if view.camera.ignore:
+    mask = np.asarray(
+        cv2.morphologyEx(mask & geometry.usable & 1, cv2.MORPH_CLOSE, _CLOSING), np.uint8
+    )
+    if geometry.camera.ignore:
         mask |= (
-            np.asarray(cv2.morphologyEx(mask, cv2.MORPH_CLOSE, _BRIDGE), np.uint8) & ~view.usable
+            np.asarray(cv2.morphologyEx(mask, cv2.MORPH_CLOSE, _BRIDGE), np.uint8)
+            & ~geometry.usable
         )
     grey, empty = (
         np.asarray(cv2.cvtColor(p, cv2.COLOR_BGR2GRAY), np.uint8) for p in (colour, background)
@@ -58,7 +61,7 @@ def segment(
     count, labels, stats, _ = cv2.connectedComponentsWithStats(mask)
     corners, pixels = stats[1:, :4].astype(float), stats[1:, 4].astype(float)
     regions = np.column_stack([corners[:, :2], corners[:, :2] + corners[:, 2:]])
-    sizes = pixels / view.least_area(boxes.centres(regions))
+    sizes = pixels / geometry.least_area(boxes.centres(regions))
     # A ghost, the place that something has left, has its outline in the background picture.
     rim = np.flatnonzero(cv2.subtract(mask, cv2.erode(mask, _NEIGHBOURS)))
     edges = (cv2.morphologyEx(p, cv2.MORPH_GRADIENT, _NEIGHBOURS).take(rim) for p in (grey, empty))

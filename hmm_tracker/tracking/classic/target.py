@@ -10,8 +10,8 @@ from hmm_tracker.foreground.stage import Model
 from hmm_tracker.records import Floats, Image
 from hmm_tracker.site import Site
 from hmm_tracker.tracking.classic import boxes
+from hmm_tracker.tracking.classic.geometry import Geometry
 from hmm_tracker.tracking.classic.regions import Claim, Frame
-from hmm_tracker.tracking.classic.view import View
 
 _RESIZE_TIME = 0.5
 """s in which a target's size follows its region's."""
@@ -87,8 +87,8 @@ T = TypeVar("T", bound=Target)
 class Method(ABC, Generic[T]):
     """One paper's way to carry targets from frame to frame."""
 
-    def __init__(self, site: Site, view: View) -> None:
-        self.site, self.view = site, view
+    def __init__(self, site: Site, geometry: Geometry) -> None:
+        self.site, self.geometry = site, geometry
         max_speed = max(kind.max_speed for kind in site.classes)
         self.speed_spread = max_speed / 3
         """m/s; the standard deviation of a new target's velocity."""

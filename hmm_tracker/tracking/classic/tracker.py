@@ -4,14 +4,14 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from hmm_tracker.delays import Delays
 from hmm_tracker.records import Image, TrackFrame
 from hmm_tracker.site import Site
 from hmm_tracker.tracking.classic import boxes
+from hmm_tracker.tracking.classic.geometry import Geometry
 from hmm_tracker.tracking.classic.ledger import Ledger
 from hmm_tracker.tracking.classic.regions import Frame, segment
 from hmm_tracker.tracking.classic.target import Method, Target
-from hmm_tracker.tracking.classic.view import View
+from hmm_tracker.tracking.delays import Delays
 
 MAX_TARGETS = 100
 _REFRESH = 1.0
@@ -30,28 +30,28 @@ class ClassicTracker:
     _origin: float
     """The first stamp. The methods' clock starts there."""
 
-    def __init__(self, site: Site, method: Callable[[Site, View], Method[Any]]) -> None:
-        self._site, self._view = site, View(site)
-        self._make = lambda: method(site, self._view)
-        self._ledger, self._delays = Ledger(site, self._view), Delays()
+    def __init__(self, site: Site, method: Callable[[Site, Geometry], Method[Any]]) -> None:
+        self._site, self._geometry = site, Geometry(site)
+        self._make = lambda: method(site, self._geometry)
+        self._ledger, self._delays = Ledger(site, self._geometry), Delays()
         self._frames = self._limited = 0
         self._reset()
 
-    def step(self, time: float, views: Mapping[str, Image]) -> list[TrackFrame]:
-        name, delay = self._view.camera.name, self._site.classic.delay
+    def step(self, time: float, pictures: Mapping[str, Image]) -> list[TrackFrame]:
+        name, delay = self._geometry.camera.name, self._site.classic.delay
         # Rounding makes the answer the same whether stamps count from zero or from 1970.
         self._origin = min(self._origin, time)
         clock = round(time - self._origin, 4)
         self._targets = [target for target in self._targets if clock - target.seen <= delay]
-        if name in views:
-            frame = self._segment(clock, views[name])
+        if name in pictures:
+            frame = self._segment(clock, pictures[name])
             free = self._method.follow(frame, self._targets)
             for target in self._targets:
-                target.foreshorten(self._view.scale(target.centre))
+                target.foreshorten(self._geometry.scale(target.centre))
             self._prune(frame)
             self._add(frame, free)
         self._frames += 1
-        self._ledger.add(time, clock, (name,) if name in views else (), self._targets)
+        self._ledger.add(time, clock, (name,) if name in pictures else (), self._targets)
         frames = self._ledger.commit(clock - delay + 1e-6)
         for done in frames:
             self._delays.add(time - done.time)
@@ -79,13 +79,13 @@ class ClassicTracker:
         self._origin, self._time, self._refreshed = math.inf, math.inf, -math.inf
 
     def _segment(self, time: float, image: Image) -> Frame:
-        picture = self._view.reduced(image)
+        picture = self._geometry.reduced(image)
         dt, self._time = max(time - self._time, 0.0), time
         mask = self._model.step(min(dt, 1.0), picture)
         if time - self._refreshed >= _REFRESH - 1e-4:
             self._background, self._refreshed = self._model.background, time
         assert self._background is not None
-        return segment(self._view, time, dt, picture, mask, self._background)
+        return segment(self._geometry, time, dt, picture, mask, self._background)
 
     def _prune(self, frame: Frame) -> None:
         """Drop targets that have been hidden too long, and the younger of two that became one."""

@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-from hmm_tracker.delays import Delays
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Image, Track, TrackFrame
 from hmm_tracker.site import Site
+from hmm_tracker.tracking.delays import Delays
 from hmm_tracker.tracking.hmm.exact import ExactSearch
 from hmm_tracker.tracking.hmm.identities import Estimate, Identities
 from hmm_tracker.tracking.hmm.mending import Mender

@@ -90,7 +90,7 @@ class Trails:
                 trail.popleft()
 
 
-class View:
+class Painter:
     """Draws things of the world in some projection."""
 
     def __init__(self, site: Site) -> None:
@@ -140,7 +140,7 @@ class View:
         return cuboid(track, self._classes.get(track.class_name, self._site.classes[0]).size)
 
 
-class CameraView(View):
+class CameraPainter(Painter):
     """One camera, for pictures of `size` (width, height)."""
 
     def __init__(self, site: Site, camera: str, size: tuple[int, int]) -> None:

@@ -7,10 +7,10 @@ from collections.abc import Mapping, Sequence
 import cv2
 import numpy as np
 
-from hmm_tracker.evaluation import drawing
-from hmm_tracker.evaluation.map_view import MapView, camera_places, extent
-from hmm_tracker.evaluation.report.digest import Journey
-from hmm_tracker.evaluation.report.markup import Markup, points, rect, svg, tag, text
+from hmm_tracker.display import drawing
+from hmm_tracker.display.ground_map import MapPainter, camera_places, extent
+from hmm_tracker.display.report.digest import Journey
+from hmm_tracker.display.report.markup import Markup, points, rect, svg, tag, text
 from hmm_tracker.records import Floats
 from hmm_tracker.site import Site
 
@@ -23,31 +23,31 @@ GATE_COLOURS = "#2f6fb3", "#c8641b", "#2e8b62", "#9450b0", "#b23b4e", "#7a6f2b",
 
 def trajectories(site: Site, paths: Sequence[Journey], colours: Mapping[str, str]) -> Markup:
     low, high = extent(site, [np.array(path.points) for path in paths], cameras=False)
-    view = MapView(site, (SIDE, SIDE), (low, high))
+    painter = MapPainter(site, (SIDE, SIDE), (low, high))
     parts = [rect(0, 0, SIDE, SIDE, class_="ground")]
-    if (photo := MapView(site, (2 * SIDE, 2 * SIDE), (low, high)).photo()) is not None:
+    if (photo := MapPainter(site, (2 * SIDE, 2 * SIDE), (low, high)).photo()) is not None:
         data = base64.b64encode(cv2.imencode(".jpg", photo, [cv2.IMWRITE_JPEG_QUALITY, 80])[1].data)
         link = f"data:image/jpeg;base64,{data.decode()}"
         parts.append(tag("image", href=link, width=SIDE, height=SIDE, opacity=0.6))
     if site.area is not None:
         style = "area" if photo is None else "area open"
-        parts.append(tag("polygon", points=points(view.project(site.area.array)), class_=style))
+        parts.append(tag("polygon", points=points(painter.project(site.area.array)), class_=style))
     places = [(name, gate.array, "gate") for name, gate in site.gates.items()]
     places += [(name, zone.polygon.array, "zone") for name, zone in site.zones.items()]
     places += [(name, np.array(line), "line") for name, line in site.lines.items()]
     parts += [
-        tag("polygon", points=points(view.project(xy)), class_=kind) for _, xy, kind in places
+        tag("polygon", points=points(painter.project(xy)), class_=kind) for _, xy, kind in places
     ]
     opacity = float(np.clip(4 / math.sqrt(len(paths) + 1), 0.25, 0.9))
     for path in paths:
-        line = points(view.project(np.array(path.points)))
+        line = points(painter.project(np.array(path.points)))
         colour = colours[path.class_name]
         parts.append(tag("polyline", points=line, stroke=colour, opacity=opacity, class_="path"))
     for name, corners, _ in places:
-        x, y = view.project(corners).mean(0)
+        x, y = painter.project(corners).mean(0)
         parts.append(text(name, x, y + 4, style="halo"))
     for name, place in camera_places(site).items():
-        x, y = view.project(place[None])[0].tolist()
+        x, y = painter.project(place[None])[0].tolist()
         if not (0 < x < SIDE and 0 < y < SIDE):
             continue
         side = "start" if x < SIDE / 2 else "end"
@@ -55,9 +55,9 @@ def trajectories(site: Site, paths: Sequence[Journey], colours: Mapping[str, str
         parts.append(
             text(f"camera {name}", x + math.copysign(8, SIDE / 2 - x), y + 4, side, "halo")
         )
-    step = drawing.round_step(SIDE / view.scale, 8)
-    left = SIDE / 2 - step * view.scale / 2
-    parts.append(rect(left, SIDE - 12, step * view.scale, 2, class_="camera"))
+    step = drawing.round_step(SIDE / painter.scale, 8)
+    left = SIDE / 2 - step * painter.scale / 2
+    parts.append(rect(left, SIDE - 12, step * painter.scale, 2, class_="camera"))
     parts.append(text(f"{step:g} m", left - 5, SIDE - 7, "end", "halo"))
     return svg(SIDE, SIDE, "Trajectories", *parts)
 

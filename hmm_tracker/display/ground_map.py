@@ -7,8 +7,8 @@ from typing import Any
 import cv2
 import numpy as np
 
+from hmm_tracker.display.drawing import PANEL, WHITE, Painter, grid_lines, label, round_step
 from hmm_tracker.errors import InputError
-from hmm_tracker.evaluation.drawing import PANEL, WHITE, View, grid_lines, label, round_step
 from hmm_tracker.records import Floats, Image, Track
 from hmm_tracker.site import Site
 
@@ -41,7 +41,7 @@ def read_picture(path: Path) -> Image:
     return picture
 
 
-class MapView(View):
+class MapPainter(Painter):
     """The ground from above, north up, in a picture of `size` (width, height)."""
 
     def __init__(

@@ -5,11 +5,11 @@ import math
 import cv2
 import numpy as np
 
-from hmm_tracker.evaluation import advice, drawing
-from hmm_tracker.evaluation.drawing import label
-from hmm_tracker.evaluation.map_view import MapView, extent
+from hmm_tracker.display import drawing
+from hmm_tracker.display.drawing import label
+from hmm_tracker.display.ground_map import MapPainter, extent
 from hmm_tracker.records import Floats, Image, Track
-from hmm_tracker.site import Camera, Site
+from hmm_tracker.site import Camera, Site, advice
 from hmm_tracker.site.coverage import samples, sees
 
 WIDTH = 1100
@@ -28,21 +28,23 @@ def camera_picture(site: Site, camera: Camera, picture: Image | None) -> Image:
     image = np.full((size[1], size[0], 3), drawing.PANEL, np.uint8)
     if picture is not None:
         image[:] = np.atleast_3d(cv2.resize(picture, size, interpolation=cv2.INTER_CUBIC))
-    view, layer = drawing.CameraView(site, camera.name, size), image.copy()
+    painter, layer = drawing.CameraPainter(site, camera.name, size), image.copy()
     low, high = extent(site)
     step = drawing.round_step(float((high - low).max()), 24)
     for line in drawing.grid_lines(low, high, step):
-        view.stroke(layer, line, drawing.WHITE)
+        painter.stroke(layer, line, drawing.WHITE)
     for polygon in camera.ignore:
-        cv2.fillPoly(layer, [view.scaled(polygon.array).clip(-1e5, 1e5).astype(np.int32)], IGNORED)
+        cv2.fillPoly(
+            layer, [painter.scaled(polygon.array).clip(-1e5, 1e5).astype(np.int32)], IGNORED
+        )
     cv2.addWeighted(layer, 0.35, image, 0.65, 0, image)
-    view.places(image)
-    view.tracks(image, _specimens(site, camera))
+    painter.places(image)
+    painter.tracks(image, _specimens(site, camera))
     pairs = camera.calibration.points
     for index, metres in enumerate(advice.point_errors(camera.model, pairs)[1]):
         clicked, fitted = (
-            view.scaled(pairs[index].pixel),
-            view.project(np.array([pairs[index].ground])),
+            painter.scaled(pairs[index].pixel),
+            painter.project(np.array([pairs[index].ground])),
         )
         ends = np.nan_to_num([clicked, fitted[0]]).clip(-1e5, 1e5).round().astype(int).tolist()
         cv2.line(image, ends[0], ends[1], ERROR, 2, cv2.LINE_AA)
@@ -71,11 +73,11 @@ def _specimens(site: Site, camera: Camera) -> list[Track]:
 def coverage_picture(site: Site) -> Image:
     """The site from above, with the area coloured by how well it is seen."""
     side, cell = 900, 3
-    view = MapView(site, (side, side))
-    image = view.ground()
+    painter = MapPainter(site, (side, side))
+    image = painter.ground()
     if site.area is not None and advice.fitted_cameras(site):
         steps = np.arange(side // cell) * cell + (cell - 1) / 2
-        ground = view.to_ground(np.stack(np.meshgrid(steps, steps), -1).reshape(-1, 2))
+        ground = painter.to_ground(np.stack(np.meshgrid(steps, steps), -1).reshape(-1, 2))
         count, small = advice.view_count(site, ground), advice.apparent_size(site, ground)
         grade = np.select([count == 0, small < advice.SMALL_PIXELS, count == 1], [0, 1, 2], 3)
         shape = len(steps), len(steps), -1
@@ -85,6 +87,6 @@ def coverage_picture(site: Site) -> Image:
         for row, (meaning, colour) in enumerate(COVERAGE.items()):
             cv2.rectangle(image, (12, 12 + 22 * row), (28, 28 + 22 * row), colour, cv2.FILLED)
             label(image, meaning, (38, 30 + 22 * row), drawing.WHITE, False, 0.47)
-    view.places(image)
-    view.furniture(image)
+    painter.places(image)
+    painter.furniture(image)
     return image

@@ -5,11 +5,11 @@ for frame in traffic(site, duration=60, seed=1):
     wanted = truth.step(frame)
 """
 
-from hmm_tracker.evaluation.simulator.demo import demo_site_file
-from hmm_tracker.evaluation.simulator.render import MaskRenderer, Obstacle, PictureRenderer
-from hmm_tracker.evaluation.simulator.replay import replay
-from hmm_tracker.evaluation.simulator.traffic import traffic
-from hmm_tracker.evaluation.simulator.truth import Truth
+from hmm_tracker.simulator.demo import demo_site_file
+from hmm_tracker.simulator.render import MaskRenderer, Obstacle, PictureRenderer
+from hmm_tracker.simulator.replay import replay
+from hmm_tracker.simulator.traffic import traffic
+from hmm_tracker.simulator.truth import Truth
 
 __all__ = [
     "MaskRenderer",

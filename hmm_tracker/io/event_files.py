@@ -3,17 +3,23 @@
 from collections.abc import Collection
 from pathlib import Path
 
-from hmm_tracker.events.counts import Counter
+from hmm_tracker.events.counts import LINE_HEADER, MOVEMENT_HEADER, Counter
 from hmm_tracker.events.detector import EventDetector
 from hmm_tracker.events.kinds import to_json
 from hmm_tracker.events.modes import TrackStats
-from hmm_tracker.io.tables import TableWriter
+from hmm_tracker.io.tables import TableWriter, write_table
 from hmm_tracker.records import Event, TrackFrame
 from hmm_tracker.site import Site
 
 FILES = ("events.jsonl", "counts.csv", "line_counts.csv", "track_stats.csv", "modes.csv")
 STATS_HEADER = ("id", "class", *TrackStats._fields[2:-1])
 MODES_HEADER = ("id", "class", "mode", "start", "end")
+
+
+def write_counts(counter: Counter, folder: Path) -> None:
+    """Replace counts.csv and line_counts.csv."""
+    write_table(folder / "counts.csv", MOVEMENT_HEADER, counter.movement_rows())
+    write_table(folder / "line_counts.csv", LINE_HEADER, counter.line_rows())
 
 
 class EventFiles:
@@ -41,7 +47,7 @@ class EventFiles:
         events = self.flush()
         for file in (self._events, self._stats, self._modes):
             file.close()
-        self._counter.write(self._folder)
+        write_counts(self._counter, self._folder)
         return events
 
     def _record(self, events: list[Event]) -> list[Event]:

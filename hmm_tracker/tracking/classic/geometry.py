@@ -15,7 +15,7 @@ _CELL = 4
 """Pixels between the points at which the tables below are worked out."""
 
 
-class View:
+class Geometry:
     """A box's centre is taken to be the point half way up its object."""
 
     def __init__(self, site: Site) -> None:
@@ -37,7 +37,7 @@ class View:
         with np.errstate(invalid="ignore"):
             near = (site.area.distance(ground) < _REACH) & (extents > 0).all(1)
         self._least = np.where(near, extents.prod(1), np.inf).reshape(grid.shape[:2])
-        scales = np.linalg.norm(self.slopes(ground), axis=2).max(1)
+        scales = np.linalg.norm(self.jacobians(ground), axis=2).max(1)
         self._scales = np.clip(np.nan_to_num(scales), 0.5, 1e3).reshape(grid.shape[:2])
 
     def reduced(self, image: Image) -> Image:
@@ -51,7 +51,7 @@ class View:
         """Where the middles of objects at these ground points (N x 2) appear."""
         return self._project(np.column_stack([ground, np.full(len(ground), self.height)]))
 
-    def slopes(self, ground: Floats) -> Floats:
+    def jacobians(self, ground: Floats) -> Floats:
         """The Jacobians of `to_pixels`, N x 2 x 2."""
         moved = (ground[:, None] + [(0, 0), (0.01, 0), (0, 0.01)]).reshape(-1, 2)
         pixels = self.to_pixels(moved).reshape(-1, 3, 2)

@@ -3,9 +3,9 @@
 import cv2
 import numpy as np
 
-from hmm_tracker.evaluation.simulator import roads
-from hmm_tracker.evaluation.simulator.traffic import STOP_LINE
 from hmm_tracker.records import Floats, Image
+from hmm_tracker.simulator import roads
+from hmm_tracker.simulator.traffic import STOP_LINE
 from hmm_tracker.site import Site
 from hmm_tracker.site.camera_model import CameraModel
 

@@ -7,10 +7,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.evaluation.simulator import roads
-from hmm_tracker.evaluation.simulator.planner import STEP, Course, Flags, Journey, Planner
-from hmm_tracker.evaluation.simulator.scene import Trajectory, frames_of
 from hmm_tracker.records import Floats, TrackFrame
+from hmm_tracker.simulator import roads
+from hmm_tracker.simulator.planner import STEP, Course, Flags, Journey, Planner
+from hmm_tracker.simulator.scene import Trajectory, frames_of
 from hmm_tracker.site import ObjectClass, Site
 
 SHARES = {"car": 10.0, "pedestrian": 4.0, "van": 1.6, "bicycle": 1.2, "truck": 0.6, "bus": 0.6}

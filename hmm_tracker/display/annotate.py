@@ -8,8 +8,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from hmm_tracker.evaluation import drawing
-from hmm_tracker.evaluation.map_view import MapView, extent
+from hmm_tracker.display import drawing
+from hmm_tracker.display.ground_map import MapPainter, extent
 from hmm_tracker.io.video import VideoWriter
 from hmm_tracker.records import Event, Image, TrackFrame
 from hmm_tracker.site import Site
@@ -35,11 +35,13 @@ class Annotator:
         for name, (w, h) in shapes.items():
             scale = min(width / w, height / h)
             self._sizes[name] = max(round(w * scale), 4), max(round(h * scale), 4)
-        self._views = {n: drawing.CameraView(site, n, size) for n, size in self._sizes.items()}
+        self._painters = {
+            n: drawing.CameraPainter(site, n, size) for n, size in self._sizes.items()
+        }
         self._held: dict[str, deque[tuple[float, Image]]] = {
             name: deque(maxlen=MAX_HELD) for name in cameras
         }
-        self._map = MapView(site, (560, HEIGHT - 20 * TICKER - 40), extent(site, cameras=False))
+        self._map = MapPainter(site, (560, HEIGHT - 20 * TICKER - 40), extent(site, cameras=False))
         self._ground = self._map.ground()
         self._map.places(self._ground)
         self._map.furniture(self._ground)
@@ -68,7 +70,7 @@ class Annotator:
         left = width * self._columns
         sheet = np.zeros((HEIGHT, left + self._ground.shape[1], 3), np.uint8)
         cv2.rectangle(sheet, (0, 0), sheet.shape[1::-1], drawing.INK, cv2.FILLED)
-        for index, name in enumerate(self._views):
+        for index, name in enumerate(self._painters):
             y, x = index // self._columns * height, index % self._columns * width
             if (tile := self._camera(name, frame)) is not None:
                 sheet[y : y + tile.shape[0], x : x + tile.shape[1]] = tile
@@ -87,7 +89,7 @@ class Annotator:
 
     def _camera(self, name: str, frame: TrackFrame) -> Image | None:
         """The held picture that is nearest in time, drawn on."""
-        held, view = self._held[name], self._views[name]
+        held, painter = self._held[name], self._painters[name]
         while len(held) > 1 and (
             abs(held[1][0] - frame.time) <= abs(held[0][0] - frame.time)
             or (held[0][0] > frame.time + 2 or held[0][0] < frame.time - 2)
@@ -96,9 +98,9 @@ class Annotator:
         if not held or abs(held[0][0] - frame.time) > 2:
             return None
         tile = held[0][1].copy()
-        view.places(tile, names=False)
-        view.trails(tile, frame.tracks, self._trails)
-        view.tracks(tile, frame.tracks)
+        painter.places(tile, names=False)
+        painter.trails(tile, frame.tracks, self._trails)
+        painter.tracks(tile, frame.tracks)
         return tile
 
 

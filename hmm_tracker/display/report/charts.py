@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
-from hmm_tracker.evaluation.drawing import round_step
-from hmm_tracker.evaluation.report.digest import Series
-from hmm_tracker.evaluation.report.markup import Markup, rect, svg, tag, text
+from hmm_tracker.display.drawing import round_step
+from hmm_tracker.display.report.digest import Series
+from hmm_tracker.display.report.markup import Markup, rect, svg, tag, text
 
 WIDTH, LEFT, RIGHT = 1120, 130, 50
 TICKS = 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400

@@ -6,9 +6,10 @@ import cv2
 import numpy as np
 import pytest
 
+from hmm_tracker.display.drawing import cuboid
 from hmm_tracker.errors import InputError
-from hmm_tracker.evaluation.drawing import cuboid
-from hmm_tracker.evaluation.simulator import (
+from hmm_tracker.records import Track, TrackFrame
+from hmm_tracker.simulator import (
     MaskRenderer,
     Obstacle,
     PictureRenderer,
@@ -17,7 +18,6 @@ from hmm_tracker.evaluation.simulator import (
     replay,
     traffic,
 )
-from hmm_tracker.records import Track, TrackFrame
 from hmm_tracker.site import load_site, parse_site
 
 JUNCTION = load_site(demo_site_file())

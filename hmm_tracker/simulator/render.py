@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 
-from hmm_tracker.evaluation.simulator import roads
-from hmm_tracker.evaluation.simulator.scenery import backdrop
-from hmm_tracker.evaluation.simulator.shapes import Shape, shape_of
 from hmm_tracker.records import Floats, Image, TrackFrame
+from hmm_tracker.simulator import roads
+from hmm_tracker.simulator.scenery import backdrop
+from hmm_tracker.simulator.shapes import Shape, shape_of
 from hmm_tracker.site import Site
 from hmm_tracker.site.geometry import cross
 
@@ -49,7 +49,7 @@ class _Body(NamedTuple):
     """Multiplies rows of points from the right."""
 
 
-class _View:
+class _Renderer:
     """What both renderers share: the camera, the objects' order, and repeatable noise."""
 
     def __init__(
@@ -143,7 +143,7 @@ def _hull(points: Floats) -> Any:
     return cv2.convexHull(points.astype(np.int32)) if len(points) > 2 else None
 
 
-class PictureRenderer(_View):
+class PictureRenderer(_Renderer):
     """BGR pictures at `scale` times the camera's size, with `noise` in grey levels (s.d.)."""
 
     def __init__(
@@ -201,7 +201,7 @@ class PictureRenderer(_View):
             cv2.fillConvexPoly(picture, quad, colour, cv2.LINE_AA, SHIFT)
 
 
-class MaskRenderer(_View):
+class MaskRenderer(_Renderer):
     """Masks as a fair segmenter would give them, at a small part of a picture's cost.
 
     In blotches a few pixels wide, a share `missed` of the objects' pixels is 0 and a share

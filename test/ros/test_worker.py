@@ -1,7 +1,7 @@
 import threading
 import time
 
-from hmm_tracker.io.worker import Worker
+from hmm_tracker.ros.worker import Worker
 
 
 def blocked(max_backlog):

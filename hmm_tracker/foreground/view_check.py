@@ -30,7 +30,7 @@ BLANK = "the picture is blank; check the lens, the light and the exposure"
 MOVED = "the view has moved or is blocked; turn the camera back, or calibrate again"
 
 
-class ViewWatch:
+class ViewCheck:
     """Compares each picture's fine detail with the usual view's, which lighting leaves in place.
 
     The usual view is learnt only from good pictures, so a fault lasts until it is put right.

@@ -4,9 +4,9 @@ import cv2
 import numpy as np
 import pytest
 
-from hmm_tracker.evaluation.simulator import PictureRenderer, traffic
-from hmm_tracker.io.health import ViewWatch
+from hmm_tracker.foreground.view_check import ViewCheck
 from hmm_tracker.io.video import Footage
+from hmm_tracker.simulator import PictureRenderer, traffic
 from hmm_tracker.site import load_site, parse_site
 
 DEMO = load_site(Path(__file__).parents[2] / "config" / "demo.yaml")
@@ -14,7 +14,7 @@ DEMO = load_site(Path(__file__).parents[2] / "config" / "demo.yaml")
 
 def overhead(size, **camera):
     camera |= {"image_size": list(size), "calibration": {"metres_per_pixel": 0.05}}
-    return ViewWatch(parse_site({"version": 1, "cameras": {"a": camera}}), "a")
+    return ViewCheck(parse_site({"version": 1, "cameras": {"a": camera}}), "a")
 
 
 def shifted(picture, share):
@@ -30,7 +30,7 @@ def pictures():
 
 def verdicts(pictures, spoil):
     """What is said of 30 s of pictures, of which the middle 10 s are spoilt."""
-    watch = ViewWatch(DEMO, "southwest")
+    watch = ViewCheck(DEMO, "southwest")
     said = [watch.check(i / 4, spoil(p) if 40 <= i < 80 else p) for i, p in enumerate(pictures)]
     assert not any(said[:40] + said[80:])
     return said[40:80]
@@ -69,13 +69,13 @@ def test_ordinary_changes_are_no_fault(pictures, change):
 
 
 def test_a_camera_that_starts_black_is_left_out_until_it_sees(pictures):
-    watch = ViewWatch(DEMO, "southwest")
+    watch = ViewCheck(DEMO, "southwest")
     assert "blank" in watch.check(0, np.zeros_like(pictures[0]))
     assert not watch.check(1, pictures[0])
 
 
 def test_a_still_scene_without_noise_is_not_frozen(pictures):
-    watch = ViewWatch(DEMO, "southwest")
+    watch = ViewCheck(DEMO, "southwest")
     for second in range(30):
         x = 20 * min(second, 4)
         box = cv2.rectangle(pictures[0].copy(), (x, 100), (x + 30, 140), (0, 0, 0), -1)

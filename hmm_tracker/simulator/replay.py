@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from hmm_tracker.evaluation.simulator import roads
-from hmm_tracker.evaluation.simulator.scene import Trajectory, frames_of
 from hmm_tracker.records import Floats, TrackFrame
+from hmm_tracker.simulator import roads
+from hmm_tracker.simulator.scene import Trajectory, frames_of
 from hmm_tracker.site import ObjectClass, Site
 from hmm_tracker.site.geometry import Polygon
 

@@ -4,8 +4,8 @@ from itertools import pairwise
 
 import pytest
 
-from hmm_tracker.io.align import MAX_QUEUE, Aligner
 from hmm_tracker.site import parse_site
+from hmm_tracker.tracking.align import MAX_QUEUE, Aligner
 
 T0 = 1_700_000_000.0
 

@@ -5,8 +5,8 @@ import math
 import cv2
 import numpy as np
 
-from hmm_tracker.evaluation.simulator import roads
 from hmm_tracker.records import Event, Track, TrackFrame
+from hmm_tracker.simulator import roads
 from hmm_tracker.site import Site
 from hmm_tracker.site.geometry import cross
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from hmm_tracker import __version__
-from hmm_tracker.evaluation.drawing import class_colours
-from hmm_tracker.evaluation.report import charts, maps
-from hmm_tracker.evaluation.report.charts import TimeAxis, clock, duration
-from hmm_tracker.evaluation.report.digest import MAX_BINS, Digest
-from hmm_tracker.evaluation.report.markup import Markup, join, table, tag
+from hmm_tracker.display.drawing import class_colours
+from hmm_tracker.display.report import charts, maps
+from hmm_tracker.display.report.charts import TimeAxis, clock, duration
+from hmm_tracker.display.report.digest import MAX_BINS, Digest
+from hmm_tracker.display.report.markup import Markup, join, table, tag
 from hmm_tracker.site import Site
 
 LOSSES = "unreadable", "left_out", "late", "off_clock", "bad_stamp"
