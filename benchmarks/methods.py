@@ -14,7 +14,7 @@ from benchmarks.accuracy import scoring
 from benchmarks.accuracy.clips import open_clip
 from hmm_tracker.io.tables import read_rows
 from hmm_tracker.io.video import Videos
-from hmm_tracker.offline import Pipeline
+from hmm_tracker.offline import OfflineRun
 from hmm_tracker.records import Track, TrackFrame
 from hmm_tracker.threads import use_one_thread
 
@@ -31,8 +31,8 @@ def track(data: Path, name: str, method: str) -> tuple[list[TrackFrame], float]:
     """A clip's frames, and the CPU seconds that they took, with decoding but not start-up."""
     clip = open_clip(data, name)
     site = replace(clip.site, tracker=replace(clip.site.tracker, method=method))
-    pipeline, began = Pipeline(site, Videos(site, clip.paths)), time.process_time()
-    frames = [frame for batch in pipeline.run() for frame in batch.frames]
+    run, began = OfflineRun(site, Videos(site, clip.paths)), time.process_time()
+    frames = [frame for batch in run.run(run.recording.shots()) for frame in batch.frames]
     return frames, time.process_time() - began
 
 

@@ -1,18 +1,17 @@
-"""Runs the stages over a recording, in the order in which the nodes run them live."""
+"""Feeds a recording to the stages of `pipeline`."""
 
-import time
-from collections import Counter, defaultdict
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple, TypeVar
+from collections.abc import Iterable, Iterator
+from typing import Any, TypeVar
+
+import numpy as np
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.foreground import Foreground
-from hmm_tracker.foreground.view_check import ViewCheck
+from hmm_tracker.health import camera_problems
 from hmm_tracker.io.recording import Recording, Shot
-from hmm_tracker.records import Image, TrackFrame
+from hmm_tracker.pipeline import Batch, CameraStage, FusionStage
+from hmm_tracker.records import Observation, TrackFrame
 from hmm_tracker.site import Site
-from hmm_tracker.tracking import make_tracker, needs_images
-from hmm_tracker.tracking.align import Aligner, Instant
+from hmm_tracker.tracking import needs_images
 
 PRIMING_FRAMES = 60
 TURN = 32
@@ -20,21 +19,7 @@ TURN = 32
 TURN_BYTES = 16_000_000
 """Of pictures or masks, at which a turn ends early."""
 
-T = TypeVar("T")
-
-
-class Stopwatch:
-    """Adds up CPU seconds by stage."""
-
-    def __init__(self) -> None:
-        self.seconds: dict[str, float] = defaultdict(float)
-
-    def call(self, stage: str, function: Callable[..., T], *arguments: Any) -> T:
-        start = time.process_time()
-        try:
-            return function(*arguments)
-        finally:
-            self.seconds[stage] += time.process_time() - start
+T = TypeVar("T", bound=tuple[Any, ...])
 
 
 def _in_turns(items: Iterable[T], count: int) -> Iterator[T]:
@@ -44,7 +29,7 @@ def _in_turns(items: Iterable[T], count: int) -> Iterator[T]:
     try:
         for item in items:
             made.append(item)
-            held += item.image.nbytes if isinstance(item, Shot) else 0
+            held += sum(part.nbytes for part in item if isinstance(part, np.ndarray))
             if len(made) == count or held >= TURN_BYTES:
                 yield from made
                 made, held = [], 0
@@ -54,107 +39,67 @@ def _in_turns(items: Iterable[T], count: int) -> Iterator[T]:
     yield from made
 
 
-class Batch(NamedTuple):
-    """Frames that became final together."""
+class OfflineRun:
+    """One recording's stages. Without `turns`, no frame is read before the last is tracked."""
 
-    frames: list[TrackFrame]
-    last: bool
-    """The tracker was flushed after them, so every track is over."""
-
-
-class Pipeline:
-    """Pictures to masks to instants to committed frames."""
-
-    def __init__(self, site: Site, recording: Recording) -> None:
-        self.recording, self.watch = recording, Stopwatch()
+    def __init__(self, site: Site, recording: Recording, turns: bool = True) -> None:
         if needs_images(site) and recording.masks:
             raise InputError(f"{site.tracker.method} needs pictures, not masks; use --method hmm")
-        segmented = [] if needs_images(site) else recording.cameras
-        self.tracker = self.watch.call("start", make_tracker, site)
-        self.foregrounds = {
-            name: self.watch.call("start", Foreground, site, name)
-            for name in segmented
-            if name not in recording.masks
-        }
-        self._view_watches = {
-            name: ViewCheck(site, name) for name in recording.cameras if name not in recording.masks
-        }
-        self._left_out: Counter[str] = Counter()
+        self.recording, self._turn = recording, TURN if turns else 1
+        self.fusion = FusionStage(site, recording.cameras)
+        filmed = [name for name in recording.cameras if name not in recording.masks]
+        self.cameras = {name: CameraStage(site, name, not needs_images(site)) for name in filmed}
+        self.foregrounds = {n: c.foreground for n, c in self.cameras.items() if c.foreground}
         self._view_problems: dict[str, str] = {}
-        self.aligner = Aligner(site, recording.cameras)
-        self.on_shot: Callable[[Shot, Image | None], None] | None = None
-        """Is shown each shot, with its mask if one was made."""
 
-    def prime(self, camera: str, images: Iterable[Image] | None = None) -> None:
-        """Learn a camera's background from `images`, by default from the whole recording."""
-        images = self.recording.sample(camera, PRIMING_FRAMES) if images is None else images
-        self.watch.call("prime", self.foregrounds[camera].prime, images)
+    def run(self, shots: Iterable[Shot]) -> Iterator[Batch]:
+        return self.fuse(observation for _, observation in self.observe(shots))
 
-    def run(self, shots: Iterable[Shot] | None = None) -> Iterator[Batch]:
-        """Track `shots`, by default all of the recording's, and flush at their end.
+    def observe(self, shots: Iterable[Shot]) -> Iterator[tuple[Shot, Observation]]:
+        """Each usable shot, and what it shows."""
+        for shot in _in_turns(shots, self._turn):
+            name, stamp, image, arrival = shot
+            if (camera := self.cameras.get(name)) is None:
+                yield shot, Observation(stamp, name, mask=image, arrival=arrival)
+            elif observation := camera.step(stamp, image, arrival):
+                yield shot, observation
+            else:
+                problem = f"frames were left out, first at {stamp:.1f} s: {camera.problem}"
+                self._view_problems.setdefault(name, problem)
 
-        If they fail, what was read is still flushed before the error is raised.
-        """
-        turn = 1 if self.on_shot else TURN  # `on_shot` holds pictures until their tracks come
-        pictures = self._decoded(self.recording.shots() if shots is None else shots)
-        views = _in_turns(self._views(_in_turns(pictures, turn)), turn)
-        instants = (instant for view in views for instant in self.aligner.push(*view))
+    def fuse(self, observations: Iterable[Observation]) -> Iterator[Batch]:
+        """Track to the end. If the input fails, what was read is committed before the error."""
         try:
-            yield from _in_turns(self._track(instants), turn)
+            yield from _in_turns(self._track(_in_turns(observations, self._turn)), self._turn)
         except InputError:
-            yield from self._flush()
+            yield from self._finish()
             raise
-        yield from self._flush()
+        yield from self._finish()
 
-    def health(self) -> dict[str, dict[str, Any]]:
-        """Per camera, as plain JSON values: its source, what became of its frames, any problem."""
-        health = self.aligner.health()
-        for name, values in health.items():
-            values.pop("queued")
-            values["problem"] = self._view_problems.get(name, values.pop("problem"))
-            health[name] = self.recording.health(name) | {"left_out": self._left_out[name]} | values
-        return health
+    def health(self, name: str) -> dict[str, Any]:
+        """As plain JSON values: a camera's source, what became of its frames, and any problem."""
+        aligner, view = self.fusion.aligner, self._view_problems.get(name, "")
+        problems = camera_problems(name, view=view, stamps=aligner.problem(name))
+        return self.recording.health(name) | {
+            "left_out": self.cameras[name].left_out if name in self.cameras else 0,
+            **{fate: count for fate, count in aligner.counts(name).items() if fate != "queued"},
+            "problem": ". ".join(problems.values()) or None,
+        }
 
-    def _decoded(self, shots: Iterable[Shot]) -> Iterator[Shot]:
-        source = iter(shots)
-        while shot := self.watch.call("decode", next, source, None):
-            yield shot
+    def _track(self, observations: Iterable[Observation]) -> Iterator[Batch]:
+        for observation in observations:
+            for instant in self.fusion.align(observation):
+                yield from self.fusion.track(instant)
 
-    def _views(self, shots: Iterable[Shot]) -> Iterator[Shot]:
-        """The usable shots, with masks in place of pictures where the tracker wants them."""
-        for shot in filter(self._usable, shots):
-            mask = None
-            if foreground := self.foregrounds.get(shot.camera):
-                mask = self.watch.call("foreground", foreground.step, shot.stamp, shot.image)
-            if self.on_shot:
-                self.on_shot(shot, mask)
-            yield shot if mask is None else shot._replace(image=mask)
-
-    def _usable(self, shot: Shot) -> bool:
-        """Whether the picture is neither frozen, blacked out nor knocked out of line."""
-        view = self._view_watches.get(shot.camera)
-        problem = view and self.watch.call("view_check", view.check, shot.stamp, shot.image)
-        if problem:
-            self._left_out[shot.camera] += 1
-            first = f"camera {shot.camera}: frames were left out, first at {shot.stamp:.1f} s"
-            self._view_problems.setdefault(shot.camera, f"{first}: {problem}")
-        return not problem
-
-    def _track(self, instants: Iterable[Instant]) -> Iterator[Batch]:
-        for instant in instants:
-            if instant.reset:
-                yield Batch(self.watch.call("tracker", self.tracker.flush), True)
-            if frames := self.watch.call("tracker", self.tracker.step, instant.time, instant.views):
-                yield Batch(frames, False)
-
-    def _flush(self) -> Iterator[Batch]:
-        yield from self._track(self.aligner.flush())
-        yield Batch(self.watch.call("tracker", self.tracker.flush), True)
+    def _finish(self) -> Iterator[Batch]:
+        for instant in self.fusion.drain():
+            yield from self.fusion.track(instant)
+        yield self.fusion.end_tracks()
 
 
 def track(site: Site, recording: Recording, prime: bool = False) -> list[TrackFrame]:
     """Every committed frame of a recording, as `hmm-tracker run` finds them."""
-    pipeline = Pipeline(site, recording)
-    for camera in pipeline.foregrounds if prime else ():
-        pipeline.prime(camera)
-    return [frame for batch in pipeline.run() for frame in batch.frames]
+    run = OfflineRun(site, recording)
+    for camera, foreground in run.foregrounds.items() if prime else ():
+        foreground.prime(recording.sample(camera, PRIMING_FRAMES))
+    return [frame for batch in run.run(recording.shots()) for frame in batch.frames]

@@ -13,6 +13,19 @@ Image = NDArray[np.uint8]
 Floats = NDArray[np.float64]
 
 
+class Observation(NamedTuple):
+    """What one camera saw at one time. Evidence that is absent is unknown, not empty."""
+
+    stamp: float
+    """By the camera's clock, without its `time_offset`."""
+    camera: str
+    mask: Image | None = None
+    picture: Image | None = None
+    """For a tracker that segments pictures itself."""
+    arrival: float | None = None
+    """By the receiver's clock, or a bag's. It tells which camera is wrong about the time."""
+
+
 class Track(NamedTuple):
     """One object at one instant. `x, y` is the centre of its footprint."""
 

@@ -41,7 +41,7 @@ def test_every_frame_before_a_bad_one_is_committed(scene, good):
     shots, frames = list(itertools.islice(videos.shots(), good)), []
     bad = Shot("a", 99.0, shots[0].image[:9])
     with pytest.raises(InputError, match="calibrated at"):
-        for batch in offline.Pipeline(site, videos).run([*shots, bad]):
+        for batch in offline.OfflineRun(site, videos).run([*shots, bad]):
             frames += batch.frames
     assert [frame.time for frame in frames] == pytest.approx([shot.stamp for shot in shots])
 
@@ -50,8 +50,8 @@ def test_every_frame_before_a_bad_one_is_committed(scene, good):
 def test_few_pictures_are_read_ahead_when_they_are_large(scene, monkeypatch, pictures, ahead):
     site, videos = scene
     monkeypatch.setattr(offline, "TURN_BYTES", pictures * next(videos.shots()).image.nbytes)
-    pipeline, waiting = offline.Pipeline(site, videos), [0]
-    step = pipeline.foregrounds["a"].step
+    run, waiting = offline.OfflineRun(site, videos), [0]
+    step = run.foregrounds["a"].step
 
     def read():
         for shot in videos.shots():
@@ -62,6 +62,6 @@ def test_few_pictures_are_read_ahead_when_they_are_large(scene, monkeypatch, pic
         waiting.append(waiting[-1] - 1)
         return step(*arguments)
 
-    monkeypatch.setattr(pipeline.foregrounds["a"], "step", segment)
-    list(pipeline.run(read()))
+    monkeypatch.setattr(run.foregrounds["a"], "step", segment)
+    list(run.run(read()))
     assert (max(waiting), waiting[-1]) == (ahead, 0)

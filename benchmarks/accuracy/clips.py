@@ -11,7 +11,7 @@ import numpy as np
 
 from hmm_tracker.io.recording import Shot
 from hmm_tracker.io.video import Footage, Videos
-from hmm_tracker.offline import Pipeline, track
+from hmm_tracker.offline import OfflineRun, track
 from hmm_tracker.records import Image, TrackFrame
 from hmm_tracker.site import Site, load_site
 from hmm_tracker.site.camera_model import Perspective
@@ -116,7 +116,7 @@ class Clip:
         return (shot._replace(image=edit(shot.image)) for shot in self._videos().shots())
 
     def _run(self, site: Site, shots: Iterable[Shot]) -> list[TrackFrame]:
-        batches = Pipeline(site, self._videos()).run(shots)
+        batches = OfflineRun(site, self._videos()).run(shots)
         return [frame for batch in batches for frame in batch.frames]
 
 

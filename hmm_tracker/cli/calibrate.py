@@ -35,7 +35,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("site", type=Path, metavar="SITE", help="the site file to make or edit")
     inputs.add_input_arguments(parser, timed=False)
-    inputs.add_frame_argument(parser)
     add("--map", type=Path, metavar="IMAGE", help="a north-up picture of the ground to click on")
     add("--map-scale", type=common.number(1e-4, 100), metavar="M", help="its metres per pixel")
     add(

@@ -1,7 +1,6 @@
 """`hmm-tracker check`: validates a site, measures it, advises, and draws it."""
 
 import argparse
-from collections.abc import Sized
 from pathlib import Path
 
 import cv2
@@ -19,7 +18,6 @@ from hmm_tracker.site.coverage import samples, sees
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("site", type=Path, metavar="SITE", help="the site file")
     inputs.add_input_arguments(parser, timed=False)
-    inputs.add_frame_argument(parser)
     parser.add_argument("--out", type=Path, metavar="DIR", help="draw the site into this folder")
 
 
@@ -31,13 +29,9 @@ def main(args: argparse.Namespace) -> None:
         for camera in advice.fitted_cameras(site):
             picture = site_pictures.camera_picture(site, camera, pictures.get(camera.name))
             drawn[f"camera_{camera.name}.png"] = picture
-    parts: dict[str, Sized] = {
-        "camera": site.cameras,
-        "gate": site.gates,
-        "line": site.lines,
-        "zone": site.zones,
-    }
-    listed = [f"{len(v)} {name}{'s' * (len(v) != 1)}" for name, v in parts.items()]
+    counts = len(site.cameras), len(site.gates), len(site.lines), len(site.zones)
+    parts = zip(counts, ("camera", "gate", "line", "zone"), strict=True)
+    listed = [f"{count} {name}{'s' * (count != 1)}" for count, name in parts]
     print(f"{site.path} is valid: {', '.join(listed)}.")
     print(f"Classes: {', '.join(kind.name for kind in site.classes)}.")
     if site.area is not None:

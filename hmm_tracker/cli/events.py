@@ -2,14 +2,16 @@
 
 import argparse
 import dataclasses
-import gc
-from collections import Counter
 from pathlib import Path
 
 from hmm_tracker import __version__
 from hmm_tracker.cli import common
+from hmm_tracker.display.report.page import Report
+from hmm_tracker.io.event_files import FILES, EventFiles
+from hmm_tracker.io.outputs import output_folder, write_summary
 from hmm_tracker.io.tables import write_table
-from hmm_tracker.threads import use_one_thread
+from hmm_tracker.io.track_table import TrackTable
+from hmm_tracker.site import load_site
 
 MAX_GAP = 86400.0
 """A table has no rows for an empty scene, so gaps of up to a day count as observed."""
@@ -25,17 +27,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    use_one_thread()
-    from hmm_tracker.display.report import Report
-    from hmm_tracker.io.event_files import FILES, EventFiles
-    from hmm_tracker.io.outputs import output_folder, write_summary
-    from hmm_tracker.io.track_table import TrackTable
-    from hmm_tracker.site import load_site
-
     site = load_site(args.site)
     common.spare([args.tracks], [args.out / name for name in (*FILES, "ids.csv")])
     site = dataclasses.replace(site, events=dataclasses.replace(site.events, max_gap=MAX_GAP))
-    gc.freeze()  # or every collection walks all that numba imported
     table = TrackTable(args.tracks, args.columns)
     table.warn_if_outside(site.area)
     files = EventFiles(site, output_folder(args.out), table.classes)
@@ -44,22 +38,18 @@ def main(args: argparse.Namespace) -> None:
     if table.renumbered:
         write_table(args.out / "ids.csv", ("id", "original"), table.numbers())
     report = None if args.no_report else Report(site)
-    totals: Counter[str] = Counter()
-    frames, complete = 0, False
+    totals, frames, complete = files.totals, 0, False
     with common.stop_request() as stop:
         for frame in common.progress(table.frames(), 0, "finding events"):
             if stop.is_set():
                 break
             frames += 1
             events = files.step(frame)
-            if events:
-                totals.update(event.type for event in events)
             if report:
                 report.step(frame, events)
         else:
             complete = True
         for event in files.close():
-            totals[event.type] += 1
             if report:
                 report.add(event)
         summary = {

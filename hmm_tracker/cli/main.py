@@ -1,6 +1,7 @@
 """Parses the command line, runs one subcommand, and turns bad input into one line."""
 
 import argparse
+import gc
 import importlib
 import io
 import logging
@@ -10,6 +11,7 @@ from typing import NoReturn
 
 from hmm_tracker import __version__
 from hmm_tracker.errors import InputError
+from hmm_tracker.threads import use_one_thread
 
 # Each name is a module here with `add_arguments(parser)` and `main(args)`. Only the one that is
 # asked for gets imported.
@@ -37,7 +39,11 @@ def _run(argv: Sequence[str]) -> None:
     for name, summary in COMMANDS.items():
         command = commands.add_parser(name, help=summary, description=summary)
         if name in argv[:1]:
+            gc.disable()  # importing numba makes many objects and no garbage
+            use_one_thread()
             module = importlib.import_module(f"hmm_tracker.cli.{name}")
+            gc.freeze()
+            gc.enable()
             module.add_arguments(command)
     args = parser.parse_args(argv)
     module.main(args)

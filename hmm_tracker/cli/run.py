@@ -7,15 +7,15 @@ import itertools
 import logging
 from datetime import datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from hmm_tracker.cli import common, inputs
+from hmm_tracker.cli.outputs import Outputs
+from hmm_tracker.cli.stopwatch import Stopwatch
 from hmm_tracker.errors import InputError
-from hmm_tracker.threads import use_one_thread
-
-if TYPE_CHECKING:
-    from hmm_tracker.cli.outputs import Outputs
-    from hmm_tracker.offline import Pipeline
+from hmm_tracker.io.outputs import output_folder
+from hmm_tracker.offline import PRIMING_FRAMES, OfflineRun
+from hmm_tracker.site import load_site
 
 log = logging.getLogger("hmm_tracker")
 
@@ -53,38 +53,30 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--no-report", action="store_true", help="skip report.html")
     add("--video", action="store_true", help="also write annotated.mp4")
-    common.add_storage_argument(
-        parser, "--record", "also write tracks and events to the bag DIR/tracks_bag"
-    )
+    common.add_storage_argument(parser, "--record", "bag the tracks and events in DIR/tracks_bag")
 
 
 def main(args: argparse.Namespace) -> None:
-    gc.disable()  # importing numba makes many objects and no garbage
-    try:
-        use_one_thread()
-        pipeline, outputs = _set_up(args)
-    finally:
-        gc.freeze()
-        gc.enable()
-    recording, complete = pipeline.recording, False
+    watch, complete = Stopwatch(), False
+    run, outputs = _set_up(args, watch)
+    gc.freeze()  # or every collection walks all that the kernels loaded
     with common.stop_request() as stop:
-        shots = common.progress(recording.shots(), recording.length, "tracking")
+        shots = watch.each("decode", run.recording.shots())
+        shots = common.progress(shots, run.recording.length, "tracking")
+        shots = itertools.takewhile(lambda _: not stop.is_set(), shots)
         try:
-            for batch in pipeline.run(itertools.takewhile(lambda _: not stop.is_set(), shots)):
+            for batch in run.fuse(outputs.film(run.observe(shots))):
                 outputs.write(batch)
             complete = not stop.is_set()
         finally:
             summary = outputs.close(complete, prime=args.prime)
         if args.backgrounds:
-            for name, foreground in pipeline.foregrounds.items():
+            for name, foreground in run.foregrounds.items():
                 foreground.save(args.backgrounds / f"{name}.npz")
         _tell(summary, args.out)
 
 
-def _set_up(args: argparse.Namespace) -> tuple["Pipeline", "Outputs"]:
-    from hmm_tracker.io.outputs import output_folder
-    from hmm_tracker.site import load_site
-
+def _set_up(args: argparse.Namespace, watch: Stopwatch) -> tuple[OfflineRun, Outputs]:
     site = load_site(args.site)
     if args.method:
         tracker = dataclasses.replace(site.tracker, method=args.method)
@@ -93,19 +85,22 @@ def _set_up(args: argparse.Namespace) -> tuple["Pipeline", "Outputs"]:
     for folder in filter(None, (args.out, args.backgrounds)):
         output_folder(folder)
 
-    from hmm_tracker.cli.outputs import Outputs
-    from hmm_tracker.offline import PRIMING_FRAMES, Pipeline
-
-    pipeline = Pipeline(site, recording)
-    if (args.prime or args.backgrounds) and not pipeline.foregrounds:
+    # The video holds pictures until their tracks come, so then the stages take no turns.
+    run = watch.call("start", OfflineRun, site, recording, not args.video)
+    watch.attach("tracker", run.fusion.tracker, "step", "flush")
+    for camera in run.cameras.values():
+        watch.attach("view_check", camera.view_check, "check")
+    if (args.prime or args.backgrounds) and not run.foregrounds:
         log.warning("--prime and --backgrounds apply only to pictures with the method hmm")
-    for name, foreground in pipeline.foregrounds.items():
+    for name, foreground in run.foregrounds.items():
+        watch.attach("foreground", foreground, "step")
+        watch.attach("prime", foreground, "prime")
         if args.prime:
             images = recording.sample(name, PRIMING_FRAMES)
-            pipeline.prime(name, common.progress(images, PRIMING_FRAMES, "priming"))
+            foreground.prime(common.progress(images, PRIMING_FRAMES, "priming"))
         elif args.backgrounds and (saved := args.backgrounds / f"{name}.npz").exists():
             foreground.load(saved)
-    return pipeline, Outputs(site, pipeline, args.out, not args.no_report, args.video, args.record)
+    return run, Outputs(site, run, watch, args)
 
 
 def _tell(summary: dict[str, Any], out: Path) -> None:

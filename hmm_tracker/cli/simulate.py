@@ -5,7 +5,6 @@ import contextlib
 import math
 import shlex
 import shutil
-from collections.abc import Callable, Iterable
 from pathlib import Path
 
 from hmm_tracker import simulator
@@ -13,11 +12,11 @@ from hmm_tracker.cli import common, inputs
 from hmm_tracker.errors import InputError
 from hmm_tracker.events.kinds import to_json
 from hmm_tracker.io.outputs import TrackWriter, output_folder
+from hmm_tracker.io.streams import is_stream
 from hmm_tracker.io.track_table import TrackTable
 from hmm_tracker.io.video import VideoWriter, file_source
-from hmm_tracker.records import TrackFrame
+from hmm_tracker.simulator import MaskRenderer, PictureRenderer
 from hmm_tracker.site import Site, load_site
-from hmm_tracker.threads import use_one_thread
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,7 +36,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    use_one_thread()
     common.spare([args.tracks], [args.out / "truth.csv"])
     site = load_site(args.site or _demo_site(output_folder(args.out)))
     inputs.require_cameras(site)
@@ -53,14 +51,27 @@ def main(args: argparse.Namespace) -> None:
         scene = simulator.traffic(site, duration, fps, args.seed, args.per_minute)
     out, truth, frames = output_folder(args.out), simulator.Truth(site), 0
     with common.stop_request() as stop, contextlib.ExitStack() as files:
-        cameras = list(_cameras(site, args, fps, files))
+        renderers = {name: _renderer(site, name, args) for name in site.cameras}
+        topics = {name: _topic(site, name, args.masks) for name in site.cameras}
+        videos = {name: VideoWriter(out / f"{name}.mp4", fps) for name in site.cameras}
+        bag = None
+        if args.bag:
+            from hmm_tracker.io.bag_writer import BagWriter
+
+            bag = BagWriter(site, out / "bag", args.bag)
+        for writer in [bag] if bag else videos.values():
+            files.callback(writer.close)
         table = files.enter_context(contextlib.closing(TrackWriter(out / "truth.csv")))
         total = 0 if duration == math.inf else math.ceil(duration * fps)
         for frame in common.progress(scene, total, "rendering"):
             if stop.is_set():
                 break
-            for record in cameras:
-                record(frame)
+            for name, renderer in renderers.items():
+                image = renderer.render(frame)
+                if bag:
+                    bag.image(topics[name], frame.time, image, "" if args.masks else "jpeg")
+                else:
+                    videos[name].write(image)
             table.write(truth.step(frame))
             frames += 1
         truth.flush()
@@ -82,41 +93,15 @@ def _topic(site: Site, camera: str, masks: bool) -> str:
     source = site.camera(camera).source or ""
     if masks:
         return f"/{camera}/mask"
-    if (
-        "/" not in source
-        or ":" in source
-        or source[:5] == "/dev/"
-        or file_source(source, site.path)
-    ):
+    if "/" not in source or ":" in source or is_stream(source) or file_source(source, site.path):
         source = f"{camera}/image_raw"
     return "/" + source.strip("/").removesuffix("/compressed") + "/compressed"
 
 
-def _cameras(
-    site: Site, args: argparse.Namespace, fps: float, files: contextlib.ExitStack
-) -> Iterable[Callable[[TrackFrame], None]]:
-    """For each camera, a function that renders a frame and stores it."""
-    bag = None
-    if args.bag:
-        from hmm_tracker.io.bag_writer import BagWriter
-
-        bag = files.enter_context(contextlib.closing(BagWriter(site, args.out / "bag", args.bag)))
-
-    def recorder(name: str) -> Callable[[TrackFrame], None]:
-        renderer = (
-            simulator.MaskRenderer(site, name, seed=args.seed)
-            if args.masks
-            else simulator.PictureRenderer(
-                site, name, 1, args.seed, args.noise, not args.no_shadows
-            )
-        )
-        if bag:
-            topic, codec = _topic(site, name, args.masks), "" if args.masks else "jpeg"
-            return lambda frame: bag.image(topic, frame.time, renderer.render(frame), codec)
-        video = files.enter_context(contextlib.closing(VideoWriter(args.out / f"{name}.mp4", fps)))
-        return lambda frame: video.write(renderer.render(frame))
-
-    return map(recorder, site.cameras)
+def _renderer(site: Site, camera: str, args: argparse.Namespace) -> MaskRenderer | PictureRenderer:
+    if args.masks:
+        return MaskRenderer(site, camera, seed=args.seed)
+    return PictureRenderer(site, camera, 1, args.seed, args.noise, not args.no_shadows)
 
 
 def _run_command(site: Site, args: argparse.Namespace, fps: float) -> list[str]:

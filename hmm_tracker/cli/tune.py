@@ -3,17 +3,20 @@
 import argparse
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
+
+import yaml
 
 from hmm_tracker.cli.common import number, progress
 from hmm_tracker.cli.inputs import add_input_arguments, open_recording
 from hmm_tracker.errors import InputError
-from hmm_tracker.threads import use_one_thread
-
-if TYPE_CHECKING:
-    from hmm_tracker.io.recording import Recording
-    from hmm_tracker.site import Site
-    from hmm_tracker.tracking.hmm.tuning import Masks
+from hmm_tracker.evaluation.metrics import score_tracks
+from hmm_tracker.io.recording import Recording
+from hmm_tracker.offline import OfflineRun
+from hmm_tracker.records import Observation
+from hmm_tracker.site import Site, load_site
+from hmm_tracker.site.model import PRESETS
+from hmm_tracker.tracking.align import Aligner
+from hmm_tracker.tracking.hmm.tuning import Masks, Tuner, track
 
 MAX_MASK_BYTES = 2_000_000_000
 BEAMS = (4, 8, 16, 32, 64, 128, 256)
@@ -33,13 +36,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    use_one_thread()
-    import yaml
-
-    from hmm_tracker.site import load_site
-    from hmm_tracker.site.model import PRESETS
-    from hmm_tracker.tracking.hmm.tuning import Tuner, track
-
     site, recording = open_recording(load_site(args.site), args)
     site = replace(site, tracker=replace(site.tracker, method="hmm", exact=False))
     instants = _masks(site, recording, args.duration)
@@ -72,46 +68,35 @@ def main(args: argparse.Namespace) -> None:
     print(yaml.safe_dump(settings, default_flow_style=None, sort_keys=False), end="")
 
 
-def _masks(site: "Site", recording: "Recording", duration: float) -> "Masks":
+def _masks(site: Site, recording: Recording, duration: float) -> Masks:
     """The aligned masks of the recording's start, up to any jump of its clock."""
-    from hmm_tracker.foreground import Foreground
-    from hmm_tracker.tracking.align import Aligner
-
-    models = {n: Foreground(site, n) for n in recording.cameras if n not in recording.masks}
-    aligner, instants, size = Aligner(site, recording.cameras), [], 0
-    for shot in recording.shots():
-        model = models.get(shot.camera)
-        mask = model.step(shot.stamp, shot.image) if model else shot.image
-        if (size := size + mask.nbytes) > MAX_MASK_BYTES:
-            raise InputError(
-                f"the masks pass the limit of {MAX_MASK_BYTES} bytes; lower --duration"
-            )
-        instants += aligner.push(shot.camera, shot.stamp, mask, shot.arrival)
-        if instants and (instants[-1].time - instants[0].time > duration or aligner.resets):
+    run, instants, size = OfflineRun(site, recording), [], 0
+    for _, observation in run.observe(recording.shots()):
+        size += 0 if observation.mask is None else observation.mask.nbytes
+        if size > MAX_MASK_BYTES:
+            raise InputError(f"masks pass the limit of {MAX_MASK_BYTES} bytes; lower --duration")
+        instants += run.fusion.align(observation)
+        span = instants[-1].time - instants[0].time if instants else 0.0
+        if span > duration or run.fusion.aligner.resets:
             break
-    instants += aligner.flush()
+    instants += run.fusion.drain()
     end = next((i for i, instant in enumerate(instants) if i and instant.reset), None)
     if not instants:
         raise InputError("the recording has no usable frames; check it with `hmm-tracker run`")
-    return [(instant.time, instant.views) for instant in instants[:end]]
+    return [(instant.time, instant.masks) for instant in instants[:end]]
 
 
-def _shifted(site: "Site", instants: "Masks", offsets: dict[str, float]) -> "Masks":
+def _shifted(site: Site, instants: Masks, offsets: dict[str, float]) -> Masks:
     """The instants, aligned again with `offsets` added to their cameras' stamps."""
-    from hmm_tracker.tracking.align import Aligner
-
     shots = [(t + offsets.get(n, 0.0), n, m) for t, masks in instants for n, m in masks.items()]
     aligner, aligned = Aligner(site, sorted({name for _, name, _ in shots})), []
     for time, name, mask in sorted(shots, key=lambda shot: shot[:2]):
-        aligned += aligner.push(name, time - site.cameras[name].time_offset, mask)
-    return [(instant.time, instant.views) for instant in aligned + aligner.flush()]
+        aligned += aligner.push(Observation(time - site.cameras[name].time_offset, name, mask))
+    return [(instant.time, instant.masks) for instant in aligned + aligner.flush()]
 
 
-def _smallest_beam(site: "Site", instants: "Masks") -> int:
+def _smallest_beam(site: Site, instants: Masks) -> int:
     """The narrowest beam that, like all wider ones, gives the widest one's tracks."""
-    from hmm_tracker.evaluation.metrics import score_tracks
-    from hmm_tracker.tracking.hmm.tuning import track
-
     smallest, answer = BEAMS[-1], None
     for beam in progress(reversed(BEAMS), len(BEAMS), "beams"):
         frames = track(replace(site, tracker=replace(site.tracker, beam=beam)), instants)

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 import cv2
@@ -35,9 +35,7 @@ class Annotator:
         for name, (w, h) in shapes.items():
             scale = min(width / w, height / h)
             self._sizes[name] = max(round(w * scale), 4), max(round(h * scale), 4)
-        self._painters = {
-            n: drawing.CameraPainter(site, n, size) for n, size in self._sizes.items()
-        }
+        self._painters = {n: drawing.CameraPainter(site, n, self._sizes[n]) for n in cameras}
         self._held: dict[str, deque[tuple[float, Image]]] = {
             name: deque(maxlen=MAX_HELD) for name in cameras
         }
@@ -63,7 +61,7 @@ class Annotator:
         if event.type not in ("entry", "exit"):
             self._ticker.append(_describe(event))
 
-    def draw(self, frame: TrackFrame, events: Iterable[Event] = ()) -> Image:
+    def draw(self, frame: TrackFrame) -> Image:
         """The picture of a committed frame. Frames must come in order."""
         self._trails.step(frame)
         width, height = self._tile
@@ -79,8 +77,6 @@ class Annotator:
         self._map.trails(plan, frame.tracks, self._trails)
         self._map.tracks(plan, frame.tracks)
         sheet[: len(plan), left:] = plan
-        for event in events:
-            self.add(event)
         clock = f"{frame.time:.2f} s" + ("   forced commit" if frame.forced else "")
         for row, text in enumerate([clock, *reversed(self._ticker)]):
             colour = (190, 190, 190) if row else drawing.WHITE

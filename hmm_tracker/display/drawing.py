@@ -41,7 +41,7 @@ def class_colours(names: Iterable[str]) -> dict[str, Colour]:
 def round_step(span: float, count: int) -> float:
     """The smallest of 1, 2 and 5 times a power of ten that cuts `span` into `count` or fewer."""
     power = 10 ** math.floor(math.log10(span / count))
-    return next(k * power for k in (1, 2, 5, 10) if span / (k * power) <= count + 1e-9)
+    return float(next(k * power for k in (1, 2, 5, 10) if span / (k * power) <= count + 1e-9))
 
 
 def cuboid(track: Track, size: tuple[float, float, float]) -> Floats:
@@ -150,7 +150,7 @@ class CameraPainter(Painter):
 
     def scaled(self, pixels: ArrayLike) -> Floats:
         """Pixels of the site file as pixels of the picture."""
-        return (np.asarray(pixels, float) + 0.5) * self._scale - 0.5
+        return np.asarray(np.add(pixels, 0.5) * self._scale - 0.5)
 
     def project(self, points: Floats) -> Floats:
         if points.shape[1] == 2:

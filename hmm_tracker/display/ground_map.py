@@ -38,7 +38,7 @@ def read_picture(path: Path) -> Image:
     picture: Any = cv2.imdecode(data, cv2.IMREAD_COLOR) if data.size else None
     if picture is None:
         raise InputError(f"{path}: not a picture; name a PNG or JPEG file")
-    return picture
+    return np.asarray(picture)
 
 
 class MapPainter(Painter):
@@ -54,10 +54,12 @@ class MapPainter(Painter):
         """Pixels per metre."""
 
     def project(self, points: Floats) -> Floats:
-        return (points[:, :2] - self._centre) * [self.scale, -self.scale] + (self._size - 1) / 2
+        offsets = (points[:, :2] - self._centre) * [self.scale, -self.scale]
+        return np.asarray(offsets + (self._size - 1) / 2)
 
     def to_ground(self, pixels: Floats) -> Floats:
-        return (pixels - (self._size - 1) / 2) / [self.scale, -self.scale] + self._centre
+        offsets = pixels - (self._size - 1) / 2
+        return np.asarray(offsets / [self.scale, -self.scale] + self._centre)
 
     def photo(self) -> Image | None:
         """The site's map picture, cut to this view."""

@@ -10,7 +10,7 @@ from hmm_tracker.display.drawing import label
 from hmm_tracker.display.ground_map import MapPainter, extent
 from hmm_tracker.records import Floats, Image, Track
 from hmm_tracker.site import Camera, Site, advice
-from hmm_tracker.site.coverage import samples, sees
+from hmm_tracker.site.coverage import ignored_pixels, samples, sees
 
 WIDTH = 1100
 IGNORED, POINT, ERROR = (100, 110, 255), (255, 214, 53), (60, 60, 255)
@@ -33,10 +33,7 @@ def camera_picture(site: Site, camera: Camera, picture: Image | None) -> Image:
     step = drawing.round_step(float((high - low).max()), 24)
     for line in drawing.grid_lines(low, high, step):
         painter.stroke(layer, line, drawing.WHITE)
-    for polygon in camera.ignore:
-        cv2.fillPoly(
-            layer, [painter.scaled(polygon.array).clip(-1e5, 1e5).astype(np.int32)], IGNORED
-        )
+    layer[ignored_pixels(camera, size)] = IGNORED
     cv2.addWeighted(layer, 0.35, image, 0.65, 0, image)
     painter.places(image)
     painter.tracks(image, _specimens(site, camera))

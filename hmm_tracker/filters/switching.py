@@ -72,7 +72,7 @@ def _correct(pair: Floats, x: float, y: float, variance: float) -> float:
             pair[row, column] -= gain * pair[0, column]
         pair[row, 3] += gain * dx
         pair[row, 4] += gain * dy
-    return -(dx * dx + dy * dy) / (2 * spread) - math.log(spread)
+    return float(-(dx * dx + dy * dy) / (2 * spread) - math.log(spread))
 
 
 @subroutine

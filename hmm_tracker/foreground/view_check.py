@@ -7,6 +7,7 @@ import numpy as np
 
 from hmm_tracker.records import Image
 from hmm_tracker.site import Site
+from hmm_tracker.site.coverage import ignored_pixels
 
 WIDTH, HEIGHT, TILE = 160, 120, 20
 """The thumbnail, and the side of the tiles in which it is compared with the usual view."""
@@ -38,11 +39,7 @@ class ViewCheck:
 
     def __init__(self, site: Site, camera: str) -> None:
         self._frozen_after = site.live.frozen_after
-        ignored = np.zeros((HEIGHT, WIDTH), np.uint8)
-        scale = np.divide((WIDTH, HEIGHT), site.camera(camera).image_size)
-        for polygon in site.camera(camera).ignore:
-            corners = (polygon.array * scale).clip(-1e6, 1e6).round().astype(np.int32)
-            cv2.fillPoly(ignored, [corners], (1,))
+        ignored = ignored_pixels(site.camera(camera), (WIDTH, HEIGHT)).view(np.uint8)
         self._counted = 1 - cv2.dilate(ignored, np.ones((3, 3), np.uint8))
         self._sampled = self._counted[::2, ::2].copy()
         self._enabled = site.live.watch_view and self._counted.any()
@@ -84,7 +81,7 @@ class ViewCheck:
             if self._noisy_changes < NOISY_CHANGES:
                 differing = np.count_nonzero((sample != previous) & self._sampled)
                 self._noisy_changes += differing > sample.size / 8
-        return change > JUMP * sample.size
+        return bool(change > JUMP * sample.size)
 
     def _examine(self, step: float, picture: Image) -> str:
         small = cv2.resize(picture, (2 * WIDTH, 2 * HEIGHT), interpolation=cv2.INTER_LINEAR)

@@ -53,9 +53,8 @@ class BagWriter:
         if not 0 <= time < 2**31:
             raise InputError(f"a bag cannot hold the stamp {time:.3f}; correct `time_offset`")
         if topic not in self._connections:
-            self._connections[topic] = self._writer.add_connection(
-                topic, kind, typestore=self._types
-            )
+            connection = self._writer.add_connection(topic, kind, typestore=self._types)
+            self._connections[topic] = connection
         data = self._types.serialize_cdr(message, kind)
         self._writer.write(self._connections[topic], round(time * 1e9), data)
 

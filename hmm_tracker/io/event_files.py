@@ -1,5 +1,6 @@
 """The event stage together with its files."""
 
+import collections
 from collections.abc import Collection
 from pathlib import Path
 
@@ -29,6 +30,7 @@ class EventFiles:
         self._detector = EventDetector(site, imported, self._write_stats)
         self._counter = Counter(site, classes=imported or None)
         self._folder = folder
+        self.totals: collections.Counter[str] = collections.Counter()
         folder.mkdir(parents=True, exist_ok=True)
         self._events = (folder / "events.jsonl").open("w", encoding="utf-8")
         self._stats = TableWriter(folder / "track_stats.csv", STATS_HEADER)
@@ -54,6 +56,7 @@ class EventFiles:
         if events:
             for event in events:
                 self._counter.add(event)
+                self.totals[event.type] += 1
             self._events.write("".join(to_json(event) + "\n" for event in events))
             self._events.flush()
         return events

@@ -137,8 +137,8 @@ def read_compressed(data: Any, format: str = "") -> Image:
     if picture is None:
         raise BadImage("a compressed image is damaged; check the publisher")
     if picture.ndim == 2 and format.startswith("bayer_") and format[6:10] in _BAYER:
-        return _convert(picture, _BAYER[format[6:10]])
-    return picture
+        return np.asarray(_convert(picture, _BAYER[format[6:10]]))
+    return np.asarray(picture)
 
 
 def _convert(pixels: Image, code: int) -> Any:

@@ -29,11 +29,6 @@ def definitions() -> dict[str, str]:
     return {f"hmm_tracker/msg/{f.stem}": f.read_text(encoding="utf-8") for f in sorted(files)}
 
 
-def new_run_id() -> int:
-    """Microseconds since 1970: later runs sort later, and JavaScript still reads it exactly."""
-    return time.time_ns() // 1000
-
-
 def seconds(stamp: Any) -> float:
     """A builtin_interfaces/Time as a number."""
     return (int(stamp.sec) * 10**9 + int(stamp.nanosec)) / 10**9
@@ -43,7 +38,8 @@ class Encoder:
     """Builds one run's messages, and numbers them."""
 
     def __init__(self, site: Site, make: Factory, run_id: int | None = None) -> None:
-        self.run_id = new_run_id() if run_id is None else run_id
+        self.run_id = time.time_ns() // 1000 if run_id is None else run_id
+        """In microseconds, so that later runs sort later and JavaScript still reads it exactly."""
         self._make = make
         self._frame_id = site.frame_id
         self._sizes = {kind.name: kind.size for kind in site.classes}

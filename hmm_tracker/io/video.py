@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 import cv2
+import numpy as np
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.io.recording import Shot
@@ -171,9 +172,8 @@ class Videos:
     def _shots_of(self, camera: str) -> Iterator[Shot]:
         footage = self._footage[camera]
         for index, image in footage.frames():
-            yield Shot(
-                camera, self._start + index / self._fps[camera], self._checked(camera, image)
-            )
+            stamp = self._start + index / self._fps[camera]
+            yield Shot(camera, stamp, self._checked(camera, image))
         if footage.unreadable:
             log.warning(
                 f"{footage.path}: {footage.unreadable} of {footage.length} announced frames were "
@@ -185,7 +185,7 @@ class Videos:
             self._site.camera(camera).check_frame_size(image.shape[1], image.shape[0])
         except InputError as error:
             raise InputError(f"{self._footage[camera].path}: {error}") from None
-        return image[..., 0].copy() if camera in self.masks else image
+        return np.ascontiguousarray(image[..., 0]) if camera in self.masks else np.asarray(image)
 
 
 class VideoWriter:

@@ -8,8 +8,8 @@ from sensor_msgs.msg import CompressedImage
 from sensor_msgs.msg import Image as ImageMessage
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.foreground import Foreground
 from hmm_tracker.io.messages import seconds
+from hmm_tracker.pipeline import CameraStage
 from hmm_tracker.records import Image
 from hmm_tracker.ros.convert import to_image, to_png
 from hmm_tracker.ros.debug_image import DebugImage
@@ -31,28 +31,28 @@ class CameraNode(SiteNode):
             raise InputError(f"{self.site.path}: choose with -p camera:=NAME; the cameras: {names}")
         self._camera = self.site.camera(camera or next(iter(self.site.cameras))).name
         store = self.setting("store", "", "a folder in which the background outlives a restart")
-        self._saved = (
-            Path(store, "background", f"{self._camera}.npz").expanduser() if store else None
-        )
+        saved = Path(store, "background", f"{self._camera}.npz")
+        self._saved = saved.expanduser() if store else None
         width, height = self.site.camera(self._camera).image_size
         waiting = min(max(MAX_WAITING_BYTES // (3 * width * height), 4), 64)
         self._worker = Worker(self.site.live.max_backlog, self.fault, waiting)
         self._backlog = Backlog(self, self._worker)
         self._feed = PictureFeed(self, self._camera, self._segment, self._worker, self._listened_to)
-        self._masks = self.publisher(ImageMessage, f"{self._camera}/mask", 30, flush=True)
-        self._pngs = self.publisher(
-            CompressedImage, f"{self._camera}/mask/compressed", 30, flush=True
-        )
+        topic = f"{self._camera}/mask"
+        self._masks = self.publisher(ImageMessage, topic, 30, flush=True)
+        self._pngs = self.publisher(CompressedImage, f"{topic}/compressed", 30, flush=True)
         self._debug = DebugImage(self, self._camera)
         self._published = 0
 
     def start(self) -> None:
-        self._foreground = Foreground(self.site, self._camera)
+        self._stage = stage = CameraStage(self.site, self._camera)
+        assert stage.foreground
+        self._foreground = stage.foreground
         if self._saved is not None:
             self._restore(self._saved)
             self.every(SAVE_EVERY, lambda: self._worker.order(self._save))
-        self.offer_reset(lambda: self._worker.order(self._reset), "the background is learnt afresh")
-        self._feed.start()
+        self.offer_reset(lambda: self._worker.order(stage.reset), "the background is learnt afresh")
+        self._feed.start(stage)
 
     def statuses(self) -> list[Status]:
         values = {"masks": self._published, **self._backlog.values()}
@@ -67,18 +67,16 @@ class CameraNode(SiteNode):
     def _listened_to(self) -> bool:
         return any(publisher.get_subscription_count() for publisher in (self._masks, self._pngs))
 
-    def _segment(self, header: Any, picture: Image) -> None:
-        mask = self._foreground.step(seconds(header.stamp), picture)
+    def _segment(self, camera: str, header: Any, picture: Image) -> None:
+        observation = self._stage.step(seconds(header.stamp), picture)
+        if observation is None or (mask := observation.mask) is None:
+            return
         self._published += 1
         if self._masks.get_subscription_count():
             self._masks.publish(to_image(mask, header))
         if self._pngs.get_subscription_count():
             self._pngs.publish(to_png(mask, header))
         self._debug.publish(header, picture, mask)
-
-    def _reset(self) -> None:
-        self._foreground.reset()
-        self._feed.watch.reset()
 
     def _restore(self, path: Path) -> None:
         try:

@@ -3,7 +3,7 @@
 import array
 import functools
 import importlib
-from typing import Any
+from typing import Any, cast
 
 import cv2
 from cv_bridge import CvBridge
@@ -30,7 +30,7 @@ def make(name: str, /, **fields: Any) -> Any:
 
 def to_picture(message: Any) -> Image:
     """The picture in an Image or CompressedImage. Raises BadImage."""
-    return _BRIDGE.imgmsg_to_cv2(normalise(message))
+    return cast(Image, _BRIDGE.imgmsg_to_cv2(normalise(message)))
 
 
 def to_image(picture: Image, header: Any) -> Any:

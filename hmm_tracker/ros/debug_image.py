@@ -5,6 +5,7 @@ from typing import Any
 import cv2
 from sensor_msgs.msg import Image as ImageMessage
 
+from hmm_tracker.display.drawing import CameraPainter
 from hmm_tracker.io.messages import decode_tracks
 from hmm_tracker.msg import TrackArray
 from hmm_tracker.records import Image, Track
@@ -27,8 +28,6 @@ class DebugImage:
     def publish(self, header: Any, picture: Image, mask: Image | None = None) -> None:
         if not self._publisher.get_subscription_count():
             return
-        from hmm_tracker.display.drawing import CameraPainter
-
         scale = min(1.0, MAX_WIDTH / picture.shape[1])
         size = round(picture.shape[1] * scale), round(picture.shape[0] * scale)
         drawn: Any = cv2.resize(picture, size, interpolation=cv2.INTER_LINEAR)

@@ -2,7 +2,7 @@
 
 import functools
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -35,8 +35,8 @@ PATIENCE = 240.0
 
 
 class DemoPlayer(SiteNode):
-    def __init__(self, name: str) -> None:
-        super().__init__(name)
+    def __init__(self, name: str, parameters: Mapping[str, Any]) -> None:
+        super().__init__(name, parameters)
         self._out = output_folder(Path(self.setting("out", "out/demo", "the folder for results")))
         self._duration = self.setting("duration", 45.0, "s of traffic")
         self._speed = self.setting("speed", 3.0, "the most that time is sped up by")

@@ -19,7 +19,7 @@ from hmm_tracker.msg import TrackArray
 from hmm_tracker.records import Event, TrackFrame
 from hmm_tracker.ros.convert import make
 from hmm_tracker.ros.feed import Backlog
-from hmm_tracker.ros.node import OVERRIDES, Rate, SiteNode, Status
+from hmm_tracker.ros.node import Rate, SiteNode, Status
 from hmm_tracker.ros.worker import Worker
 
 SYNC_EVERY = 0.75
@@ -57,13 +57,7 @@ class EventNode(SiteNode):
 
     def start(self) -> None:
         self._events = LiveEvents(self.site, self._store)
-        self._tracks = self.create_subscription(
-            TrackArray,
-            "tracks",
-            self.guarded(self._on_tracks),
-            500,
-            qos_overriding_options=OVERRIDES,
-        )
+        self._tracks = self.subscribe(TrackArray, "tracks", self.guarded(self._on_tracks), 500)
         self._heard = time.monotonic()
         if store := self._store:
             self.every(SYNC_EVERY, lambda: self._worker.order(store.sync))

@@ -1,4 +1,4 @@
-"""One camera's pictures from any source: received, shed, decoded and checked."""
+"""One camera's pictures from any source: received, shed and decoded."""
 
 import functools
 import time
@@ -12,11 +12,12 @@ from rclpy.time import Time
 from std_msgs.msg import Header
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.foreground.view_check import ViewCheck
+from hmm_tracker.health import camera_problems
 from hmm_tracker.io.images import COLOUR_MASK
 from hmm_tracker.io.messages import seconds
 from hmm_tracker.io.streams import Playback, Source, Stream, is_stream
 from hmm_tracker.io.video import file_source
+from hmm_tracker.pipeline import CameraStage
 from hmm_tracker.records import Image
 from hmm_tracker.ros.convert import to_picture
 from hmm_tracker.ros.image_input import ImageInput
@@ -24,19 +25,19 @@ from hmm_tracker.ros.node import REMEMBER, Rate, SiteNode, Status
 from hmm_tracker.ros.plan import source_topic
 from hmm_tracker.ros.worker import Worker
 
-MAX_LAG = 1.0
-"""s between a frame's stamp and its arrival that is worth a warning."""
 QUIET = 0.3
 """s without frames, after which a node that is stopping expects no more."""
 
 
 class Feed:
-    """Counts what one camera sends, and says what is wrong with it."""
+    """Counts what one camera sends, and gathers its symptoms."""
 
     def __init__(self, node: SiteNode, camera: str) -> None:
         self.camera = camera
         self.received = self.dropped = 0
         self.input: ImageInput | None = None
+        self._source: Source | None = None
+        self._stage: CameraStage | None = None
         self._node = node
         self._rate = Rate()
         self._ages: deque[float] = deque(maxlen=15)
@@ -49,26 +50,25 @@ class Feed:
         return time.monotonic() - self._arrived > QUIET
 
     def close(self) -> None:
-        """Stop a source that has a thread."""
+        if self._source is not None:
+            self._source.close()
 
-    def status(self) -> Status:
+    def status(self, stamps: str = "") -> Status:
+        """`stamps` is what the aligner finds wrong with the camera, if this node has one."""
         values: dict[str, Any] = {"rate_hz": self._rate(self.received), "received": self.received}
         values |= {"dropped": self.dropped, "lost": self.input.lost if self.input else 0}
-        problems = {"source": self.input.problem if self.input else ""}
-        if time.monotonic() - self._dropped_at < REMEMBER:
-            problems["dropped"] = self._why_dropped
         if ages := self._ages.copy():
-            values["age_s"] = round(age := median(ages), 3)
-            if abs(age) > MAX_LAG and not (self._from_file or problems["source"]):
-                problems["lag"] = (
-                    f"frames arrive {abs(age):.1f} s {'after' if age > 0 else 'before'} their "
-                    "stamps; check the link and the clocks, or set use_sim_time for a bag"
-                )
-        return Status(self.camera, values, self._named(problems))
-
-    def _named(self, problems: dict[str, str]) -> dict[str, str]:
-        name = f"camera {self.camera}: "
-        return {kind: name + text.removeprefix(name) for kind, text in problems.items() if text}
+            values["age_s"] = round(median(ages), 3)
+        if self._stage:
+            values["left_out"] = self._stage.left_out
+        if self._source:
+            values["reconnects"] = self._source.reconnects
+        source = feeder.problem if (feeder := self.input or self._source) else ""
+        dropped = self._why_dropped if time.monotonic() - self._dropped_at < REMEMBER else ""
+        view = self._stage.problem if self._stage else ""
+        lag = 0.0 if self._from_file else values.get("age_s", 0.0)
+        problems = camera_problems(self.camera, source, dropped, view, stamps, lag)
+        return Status(self.camera, values, problems)
 
     def _arrive(self, header: Any) -> None:
         self.received += 1
@@ -91,8 +91,8 @@ class Feed:
         self._dropped_at, self._why_dropped = time.monotonic(), why
 
 
-Use = Callable[[Any, Image], None]
-"""Takes a header and a picture."""
+Use = Callable[[str, Any, Image], None]
+"""Takes the camera's name, a header, and a mask or picture."""
 
 
 class MaskFeed(Feed):
@@ -112,13 +112,13 @@ class MaskFeed(Feed):
         if (mask := self._decode(message)) is None:
             return
         if mask.ndim == 2:
-            self._use(message.header, mask)
+            self._use(self.camera, message.header, mask)
         else:
             self._drop(COLOUR_MASK)
 
 
 class PictureFeed(Feed):
-    """The camera's `source`. `use` is called on the worker's thread, with good pictures only.
+    """The camera's `source`. `use` is called on the worker's thread.
 
     A file is played once the node's output is `listened_to`.
     """
@@ -132,34 +132,19 @@ class PictureFeed(Feed):
         super().__init__(node, camera)
         self._restamp = node.setting("restamp", False, "stamp frames with their time of arrival")
         self._use, self._worker = use, worker
-        self.watch = ViewCheck(node.site, camera)
-        self._source: Source | None = None
-        self._view_problem = ""
-        self._left_out = 0
         self._topic = source_topic(node.site, camera)
         if is_stream(node.site.camera(camera).source or ""):
             self._source = Stream(node.site, camera, self._on_picture, node.now)
         elif self._topic is None:
             self._source = Playback(node.site, camera, self._on_picture, listened_to)
 
-    def start(self) -> None:
+    def start(self, stage: CameraStage) -> None:
+        """Open the source. `stage` is where its pictures go, and is only asked for its status."""
+        self._stage = stage
         if self._topic is not None:
             self.input = ImageInput(self._node, self._topic, self._on_message, depth=10)
         elif self._source is not None:
             self._source.start()
-
-    def close(self) -> None:
-        if self._source is not None:
-            self._source.close()
-
-    def status(self) -> Status:
-        name, values, problems = super().status()
-        values = {**values, "left_out": self._left_out}
-        more = {self._view_problem: self._view_problem}  # each is a kind of its own
-        if self._source is not None:
-            values["reconnects"] = self._source.reconnects
-            more["source"] = self._source.problem
-        return Status(name, values, {**problems, **self._named(more)})
 
     def _on_message(self, message: Any) -> None:
         if self._restamp:
@@ -175,13 +160,8 @@ class PictureFeed(Feed):
         self._worker.offer(functools.partial(self._handle, header, frame))
 
     def _handle(self, header: Any, frame: Any) -> None:
-        if (picture := self._decode(frame)) is None:
-            return
-        self._view_problem = self.watch.check(seconds(header.stamp), picture)
-        if self._view_problem:
-            self._left_out += 1
-        else:
-            self._use(header, picture)
+        if (picture := self._decode(frame)) is not None:
+            self._use(self.camera, header, picture)
 
 
 class Backlog:

@@ -9,7 +9,8 @@ from typing import Any
 from hmm_tracker.errors import InputError
 from hmm_tracker.io.messages import Encoder, seconds
 from hmm_tracker.msg import TrackArray
-from hmm_tracker.records import Image, TrackFrame
+from hmm_tracker.pipeline import Batch, CameraStage, FusionStage
+from hmm_tracker.records import Image, Observation, TrackFrame
 from hmm_tracker.ros.convert import make
 from hmm_tracker.ros.debug_image import DebugImage
 from hmm_tracker.ros.displays import Displays
@@ -17,10 +18,9 @@ from hmm_tracker.ros.feed import QUIET, Backlog, Feed, MaskFeed, PictureFeed
 from hmm_tracker.ros.node import Rate, SiteNode, Status
 from hmm_tracker.ros.worker import Worker
 from hmm_tracker.tracking import make_tracker, needs_images
-from hmm_tracker.tracking.align import Aligner, Instant
+from hmm_tracker.tracking.align import Instant
 
 KEPT_STAMPS = 4096
-ALIGNER_COUNTS = "used", "late", "off_clock", "bad_stamp", "queued"
 
 
 class FusionNode(SiteNode):
@@ -35,57 +35,52 @@ class FusionNode(SiteNode):
         self._compressed = self.setting("compressed_masks", False, "use <camera>/mask/compressed")
         self._worker = Worker(self.site.live.max_backlog, self.fault)
         self._backlog = Backlog(self, self._worker)
-        self._aligner = Aligner(self.site, self.site.cameras)
         self._aligning = threading.Lock()
         self._stamps: OrderedDict[float, Any] = OrderedDict()  # a float drops the nanoseconds
         self._tracks = self.publisher(TrackArray, "tracks", 500, flush=True)
         self._live = self.publisher(TrackArray, "tracks/live", 10)
         self._displays = Displays(self)
         self._feeds: Sequence[Feed] = ()
-        self._debug: DebugImage | None = None
         self._heard: float | None = None  # ROS time of the last frame, while tracks may be open
         self._stepped: float | None = None
-        self._stats: dict[str, Any] = {}
         self._rate = Rate()
 
     def needs_lenses(self) -> Iterable[str]:
         return self.site.cameras
 
     def start(self) -> None:
+        self._fusion = FusionStage(self.site, self.site.cameras)
         self._begin_run()
         if needs_images(self.site):
             camera = next(iter(self.site.cameras))
-            self._debug = DebugImage(self, camera)
-            use = functools.partial(self._align, camera)
-            feed = PictureFeed(self, camera, use, self._worker, self._tracks.get_subscription_count)
-            feed.start()
+            self._camera = CameraStage(self.site, camera, segment=False)
+            self._debug, wanted = DebugImage(self, camera), self._tracks.get_subscription_count
+            feed = PictureFeed(self, camera, self._on_picture, self._worker, wanted)
+            feed.start(self._camera)
             self._feeds = [feed]
         else:
             self._feeds = [
-                MaskFeed(self, name, functools.partial(self._align, name), self._compressed)
-                for name in self.site.cameras
+                MaskFeed(self, name, self._on_mask, self._compressed) for name in self.site.cameras
             ]
         self.offer_reset(self._finish, "open tracks are closed")
         self.every(0.5, self._watch)
 
     def statuses(self) -> list[Status]:
-        stats = self._stats
+        stats, aligner = self._stats, self._fusion.aligner
         values = {
             "run_id": self._encoder.run_id,
             "rate_hz": self._rate(stats["frames"]),
             **{key: stats[key] for key in ("frames", "forced_commits", "work_limited_frames")},
             **{f"commit_delay_{key}_s": value for key, value in stats["commit_delay_s"].items()},
-            "resets": self._aligner.resets,
+            "resets": aligner.resets,
             **self._backlog.values(),
         }
-        with self._aligning:
-            health = self._aligner.health()
         statuses = [Status("", values, {})]
-        for name, counts, problems in (feed.status() for feed in self._feeds):
-            more = {key: health[name][key] for key in ALIGNER_COUNTS}
-            if health[name]["problem"] and not problems.get("source"):
-                problems = {**problems, "lag": "", "stamps": health[name]["problem"]}
-            statuses.append(Status(name, {**counts, **more}, problems))
+        for feed in self._feeds:
+            with self._aligning:
+                counts, stamps = aligner.counts(feed.camera), aligner.problem(feed.camera)
+            name, own, problems = feed.status(stamps)
+            statuses.append(Status(name, {**counts, **own}, problems))
         return statuses
 
     def drained(self, waited: float) -> bool:
@@ -94,31 +89,33 @@ class FusionNode(SiteNode):
     def close(self) -> None:
         for feed in self._feeds:
             feed.close()
-        self._finish()
+        if self.started:
+            self._finish()
         self._worker.close()
         super().close()
 
-    def _align(self, camera: str, header: Any, view: Image) -> None:
-        stamp, self._heard = seconds(header.stamp), self.now()
+    def _on_mask(self, camera: str, header: Any, mask: Image) -> None:
+        self._queue(self._align(header, Observation(seconds(header.stamp), camera, mask)))
+
+    def _on_picture(self, camera: str, header: Any, picture: Image) -> None:
+        """This runs on the worker already, so nothing is queued."""
+        if observation := self._camera.step(seconds(header.stamp), picture):
+            for instant in self._align(header, observation):
+                self._step(instant)
+            self._debug.publish(header, picture)
+
+    def _align(self, header: Any, observation: Observation) -> list[Instant]:
+        self._heard = now = self.now()
         with self._aligning:
-            instants = self._aligner.push(camera, stamp, view, self._heard or None)
-            self._stamps[stamp] = header.stamp
+            self._stamps[observation.stamp] = header.stamp
             if len(self._stamps) > KEPT_STAMPS:
                 self._stamps.popitem(last=False)
-        if self._debug is None:
-            self._queue(instants)
-            return
-        for instant in instants:  # a PictureFeed has called from the worker
-            if instant.reset:
-                self._end_tracks()
-            self._step(instant)
-        self._debug.publish(header, view)
+            return self._fusion.align(observation._replace(arrival=now or None))
 
     def _queue(self, instants: Iterable[Instant]) -> None:
         for instant in instants:
-            if instant.reset:
-                self._worker.order(self._end_tracks)
-            self._worker.offer(functools.partial(self._step, instant))
+            submit = self._worker.order if instant.reset else self._worker.offer
+            submit(functools.partial(self._step, instant))
 
     def _watch(self) -> None:
         self._worker.order(self._read_stats)
@@ -132,40 +129,44 @@ class FusionNode(SiteNode):
     def _finish(self) -> None:
         self._heard = None
         with self._aligning:
-            instants = self._aligner.flush()
+            instants = self._fusion.drain()
         self._queue(instants)
         self._worker.order(self._end_tracks)
 
     def _begin_run(self) -> None:
-        self._tracker, self._encoder = make_tracker(self.site), Encoder(self.site, make)
-        self._stats, self._stepped = self._tracker.stats(), None
+        self._encoder = Encoder(self.site, make)
+        self._stats, self._stepped = self._fusion.tracker.stats(), None
 
     def _read_stats(self) -> None:
-        before, self._stats = self._stats, self._tracker.stats()
+        before, self._stats = self._stats, self._fusion.tracker.stats()
         if self._stats["work_limited_frames"] > before["work_limited_frames"]:
             self.note("crowd", "too many objects at once for a full search; shrink the area")
 
     def _step(self, instant: Instant) -> None:
         try:
-            frames = self._tracker.step(instant.time, instant.views)
+            for batch in self._fusion.track(instant):
+                self._publish(batch)
         except Exception:
-            self._begin_run()  # its state is unknown now
+            self._fusion.tracker = make_tracker(self.site)  # the old one's state is unknown now
+            self._begin_run()
             raise
         self._stepped = instant.time
         if self._live.get_subscription_count() or self._displays.wanted:
-            self._show(self._tracker.live())
-        for frame in frames:
-            self._tracks.publish(self._message(frame))
+            self._show(self._fusion.tracker.live())
 
     def _end_tracks(self) -> None:
-        if self._stepped is None:
-            return
-        after, self._stepped = TrackFrame(self._stepped + 1e-6), None
-        *frames, last = self._tracker.flush() or [after]
-        for frame in frames:
-            self._tracks.publish(self._message(frame))
-        self._tracks.publish(self._message(last, last=True))
-        self._show(after, last=True)
+        self._publish(self._fusion.end_tracks())
+
+    def _publish(self, batch: Batch) -> None:
+        if not batch.last:
+            for frame in batch.frames:
+                self._tracks.publish(self._message(frame))
+        elif self._stepped is not None:
+            after, self._stepped = TrackFrame(self._stepped + 1e-6), None
+            frames = batch.frames or [after]
+            for frame in frames:
+                self._tracks.publish(self._message(frame, last=frame is frames[-1]))
+            self._show(after, last=True)
 
     def _show(self, frame: TrackFrame, last: bool = False) -> None:
         message = self._message(frame, last, "tracks/live")

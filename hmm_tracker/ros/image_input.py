@@ -60,19 +60,14 @@ class ImageInput:
         node.every(LOOK_EVERY, self._look)
 
     @property
-    def silence(self) -> float:
-        """s since the last message."""
-        return time.monotonic() - self._heard
-
-    @property
     def problem(self) -> str:
-        if self.silence < self._node.site.live.timeout:
+        if (silence := time.monotonic() - self._heard) < self._node.site.live.timeout:
             return ""
         if not self._publishers:
             return f"nothing publishes {self.name}; {self._cure()}"
         if (kind := self._publishers[0].topic_type) not in TYPES:
             return f"{self.name} carries {kind}; name a topic of Image or CompressedImage"
-        return f"nothing on {self.name} for {self.silence:.0f} s; see its publisher's diagnostics"
+        return f"nothing on {self.name} for {silence:.0f} s; see its publisher's diagnostics"
 
     def _cure(self) -> str:
         node = self._node
@@ -85,7 +80,7 @@ class ImageInput:
         return "start its publisher, or " + (f"use {close[0]}" if close else "check the name")
 
     def _look(self) -> None:
-        if self._publishers and self.silence < LOOK_EVERY:
+        if self._publishers and time.monotonic() - self._heard < LOOK_EVERY:
             return
         self._publishers = self._node.get_publishers_info_by_topic(self._topic)
         usable = [p for p in self._publishers if p.topic_type in TYPES]

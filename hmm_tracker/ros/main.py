@@ -1,5 +1,6 @@
 """Starts the nodes of an executable, spins them, and stops them so that nothing is lost."""
 
+import importlib
 import logging
 import os
 import signal
@@ -74,21 +75,9 @@ def _build(executable: str, name: str = "", **parameters: Any) -> list["SiteNode
         plans = plan(node.site, cameras, kinds, replay)
         parts = [_build(p.executable, p.name, **shared, **p.parameters)[0] for p in plans]
         return [*parts, node]
-    if executable == "camera_node":
-        from hmm_tracker.ros.camera_node import CameraNode
-
-        return [CameraNode(name or executable, parameters)]
-    if executable == "fusion_node":
-        from hmm_tracker.ros.fusion_node import FusionNode
-
-        return [FusionNode(executable, parameters)]
-    if executable == "event_node":
-        from hmm_tracker.ros.event_node import EventNode
-
-        return [EventNode(executable, parameters)]
-    from hmm_tracker.ros.demo_player import DemoPlayer
-
-    return [DemoPlayer(executable)]
+    module = importlib.import_module(f"hmm_tracker.ros.{executable}")  # each loads what it needs
+    kind = getattr(module, executable.title().replace("_", ""))  # as CameraNode in camera_node
+    return [kind(name or executable, parameters)]
 
 
 def _spin(nodes: Sequence["SiteNode"]) -> None:

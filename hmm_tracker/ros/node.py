@@ -2,11 +2,12 @@
 
 import contextlib
 import functools
+import re
 import time
 import traceback
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
@@ -92,21 +93,17 @@ class SiteNode(Node):
         for name in self.needs_lenses():
             if self.site.camera(name).fitted is None:
                 image = source_topic(self.site, name) or f"{name}/image_raw"
-                folder = image.removesuffix("/compressed").rpartition("/")
-                self._lens_inputs[name] = self.create_subscription(
-                    CameraInfo,
-                    f"{folder[0]}{folder[1]}camera_info",
-                    functools.partial(self._on_camera_info, name),
-                    qos_profile_sensor_data,
-                    qos_overriding_options=OVERRIDES,
-                )
+                topic = re.sub("[^/]*$", "camera_info", image.removesuffix("/compressed"), count=1)
+                use = functools.partial(self._on_camera_info, name)
+                subscription = self.subscribe(CameraInfo, topic, use, qos_profile_sensor_data)
+                self._lens_inputs[name] = subscription
         self._start_if_ready()
 
     def setting(self, name: str, default: T, description: str) -> T:
         """Declare a parameter that is read once, and return its value."""
         descriptor = ParameterDescriptor(description=description, read_only=True)
         try:
-            return self.declare_parameter(name, default, descriptor).value
+            return cast(T, self.declare_parameter(name, default, descriptor).value)
         except InvalidParameterTypeException:
             wanted = _WANTED.get(type(default), "text in quotes")
             raise InputError(f"parameter {name}: expected {wanted}") from None
@@ -116,6 +113,9 @@ class SiteNode(Node):
         publisher = self.create_publisher(kind, topic, qos, qos_overriding_options=OVERRIDES)
         self._reliable += [publisher] * flush
         return publisher
+
+    def subscribe(self, kind: Any, topic: str, use: Callable[[Any], None], qos: Any) -> Any:
+        return self.create_subscription(kind, topic, use, qos, qos_overriding_options=OVERRIDES)
 
     def every(self, period: float, callback: Callable[[], None]) -> None:
         """A timer that also runs while sim time stands still."""

@@ -57,7 +57,8 @@ def plan(
 
 
 def _chosen(argument: str, text: str, choices: list[str], site: Site) -> list[str]:
-    names = [name.removesuffix("_node") if argument == "nodes" else name for name in _split(text)]
+    words = text.strip("[]").replace(",", " ").split()
+    names = [name.removesuffix("_node") if argument == "nodes" else name for name in words]
     if names in (["all"], ["none"]) and names[0] not in choices:
         return choices if names == ["all"] else []
     for name in names:
@@ -65,7 +66,3 @@ def _chosen(argument: str, text: str, choices: list[str], site: Site) -> list[st
             cure = suggest(name, [*choices, "all", "none"])
             raise InputError(f"{argument}:={text}: {site.path} has no '{name}'; {cure}")
     return [choice for choice in choices if choice in names]
-
-
-def _split(text: str) -> list[str]:
-    return text.strip("[]").replace(",", " ").split()

@@ -48,7 +48,7 @@ class Course:
         curvature = abs(np.gradient(self.heading)) / self.cell + 1e-9
         top = np.maximum(np.sqrt(SIDEWAYS_ACCELERATION / curvature) * STEP / self.cell, 3)
         level = np.arange(self.levels + 1)[:, None]
-        return (level <= top) & (level >= 3 * self.keep_moving)
+        return np.asarray((level <= top) & (level >= 3 * self.keep_moving))
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Journey:
         middle = course.poses((self.cells[1:] + self.cells[:-1]) / 2)
         turned = abs(np.diff(course.poses(self.cells)[:, 2]))
         half_length = course.half[0] + np.diff(self.cells) * course.cell / 2
-        return np.c_[middle, half_length, course.half[1] + half_length * turned / 2]
+        return np.asarray(np.c_[middle, half_length, course.half[1] + half_length * turned / 2])
 
 
 class Planner:

@@ -80,7 +80,7 @@ def _onward(xy: Floats, kind: ObjectClass, area: Polygon, fps: float) -> Floats:
     step = max(apart[back] / back, min(0.3 * kind.max_speed, 4.0) / fps)
     span = np.linalg.norm(np.ptp(area.array, axis=0)) + 2 * kind.size[0] + 2
     ray = xy[-1] + np.arange(step, span + step, step)[:, None] * direction
-    return ray[: (area.distance(ray) > kind.size[0] + 1).argmax()]
+    return np.asarray(ray[: (area.distance(ray) > kind.size[0] + 1).argmax()])
 
 
 def _headings(xy: Floats, base: float) -> Floats:
@@ -95,4 +95,4 @@ def _headings(xy: Floats, base: float) -> Floats:
     dx, dy = np.gradient(xy[marks], axis=0).T
     along = np.r_[0, np.linalg.norm(np.diff(xy, axis=0), axis=1).cumsum()]
     heading = np.interp(along, along[marks], np.unwrap(np.arctan2(dy, dx)))
-    return np.arctan2(np.sin(heading), np.cos(heading))
+    return np.asarray(np.arctan2(np.sin(heading), np.cos(heading)))

@@ -133,7 +133,7 @@ def stroll(area: Polygon, rng: np.random.Generator, waypoints: int, lead: float)
 
     def beyond(place: Floats, direction: Floats) -> Floats:
         ray = place + steps * direction
-        return ray[area.contains(ray).argmin()] + lead * direction
+        return np.asarray(ray[area.contains(ray).argmin()] + lead * direction)
 
     return rounded(np.vstack([beyond(places[0], -ahead), places, beyond(places[-1], ahead)]), 2.0)
 

@@ -33,7 +33,7 @@ class _Plan:
             self._fill(area.centre + 1.15 * (area.array - area.centre), PAVING)
 
     def pixels(self, ground: Floats) -> Floats:
-        return (ground - self.centre + self.radius) * self.scale
+        return np.asarray((ground - self.centre + self.radius) * self.scale)
 
     def _fill(self, ground: Floats, colour: tuple[int, int, int]) -> None:
         points = np.rint(self.pixels(ground) * 16).astype(np.int32)
@@ -88,4 +88,4 @@ def backdrop(site: Site, model: CameraModel, size: tuple[int, int], scale: Float
     seen = cv2.resize(seen, size, interpolation=cv2.INTER_AREA)
     out = np.linalg.norm(where - PLAN_PIXELS / 2, axis=-1) / plan.scale - plan.radius
     haze = (np.clip(1 + out / (0.7 * MARGIN), 0, 1) ** 2)[..., None]
-    return (seen * (1 - haze) + np.array(HAZE, "f4") * haze).astype(np.uint8)
+    return np.asarray((seen * (1 - haze) + np.array(HAZE, "f4") * haze).astype(np.uint8))

@@ -102,7 +102,7 @@ def view_count(site: Site, ground: Floats) -> Floats:
     """How many cameras see the middle of the smallest class at each point (N x 2)."""
     height = min(kind.size[2] for kind in site.classes) / 2
     seen = [sees(camera, ground, height) for camera in fitted_cameras(site)]
-    return np.reshape(seen, (-1, len(ground))).sum(0, float)
+    return np.asarray(np.reshape(seen, (-1, len(ground))).sum(0, float))
 
 
 def apparent_size(site: Site, ground: Floats) -> Floats:

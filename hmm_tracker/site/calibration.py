@@ -101,4 +101,4 @@ def _rotation(quaternion: Floats) -> Floats:
         raise InputError(f"orientation has length {length:.3g}; give a unit quaternion x, y, z, w")
     x, y, z, w = quaternion / length
     skew = np.array([[0, -z, y], [z, 0, -x], [-y, x, 0]])
-    return np.eye(3) + 2 * w * skew + 2 * skew @ skew
+    return np.asarray(np.eye(3) + 2 * w * skew + 2 * skew @ skew)

@@ -26,7 +26,8 @@ class Perspective:
         rays = self.lens.rays(np.asarray(pixels, float)) @ np.linalg.inv(self.rotation).T
         with np.errstate(all="ignore"):
             reach = (z - self.position[2]) / rays[..., 2:]
-            return self.position[:2] + rays[..., :2] * np.where(reach > 0, reach, np.nan)
+            offsets = rays[..., :2] * np.where(reach > 0, reach, np.nan)
+        return np.asarray(self.position[:2] + offsets)
 
 
 @dataclass(frozen=True)
@@ -39,11 +40,11 @@ class Overhead:
 
     def project(self, points: ArrayLike) -> Floats:
         scaled = np.asarray(points, float)[..., :2] / self.metres_per_pixel
-        return scaled * (1, -1) + (-0.5, self.rows - 0.5)
+        return np.asarray(scaled * (1, -1) + (-0.5, self.rows - 0.5))
 
     def to_ground(self, pixels: ArrayLike, z: float = 0.0) -> Floats:
         from_corner = np.asarray(pixels, float) - (-0.5, self.rows - 0.5)
-        return from_corner * (1, -1) * self.metres_per_pixel
+        return np.asarray(from_corner * (1, -1) * self.metres_per_pixel)
 
 
 CameraModel = Perspective | Overhead

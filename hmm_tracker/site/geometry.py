@@ -57,7 +57,8 @@ class Polygon:
         """The centre of mass."""
         corners = self.array - self.array[0]
         weights = cross(corners, self._edges)
-        return self.array[0] + weights @ (2 * corners + self._edges) / (3 * weights.sum())
+        offset = weights @ (2 * corners + self._edges) / (3 * weights.sum())
+        return np.asarray(self.array[0] + offset)
 
     def contains(self, points: ArrayLike) -> NDArray[np.bool_]:
         """Whether each of `points` (... x 2) is inside."""

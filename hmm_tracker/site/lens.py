@@ -96,7 +96,7 @@ class Lens:
         across = np.hypot(rays[..., 0], rays[..., 1])
         radius = np.interp(np.arctan2(across, rays[..., 2]), *self.profile, right=np.nan)
         flat = rays[..., :2] * (radius / np.maximum(across, 1e-300))[..., None]
-        return (flat + self._decentring(rays)) * self.focal + self.centre
+        return np.asarray((flat + self._decentring(rays)) * self.focal + self.centre)
 
     def rays(self, pixels: Floats) -> Floats:
         """Pixels (N x 2) as unit rays (N x 3)."""
@@ -106,7 +106,7 @@ class Lens:
             angle = np.interp(radius, self.profile[1], self.profile[0])
             rays = np.concatenate([flat * np.sin(angle) / (radius + 1e-300), np.cos(angle)], -1)
             flat = seen - self._decentring(rays)
-        return rays
+        return np.asarray(rays)
 
     def _decentring(self, rays: Floats) -> Floats:
         p1, p2 = self.tangential

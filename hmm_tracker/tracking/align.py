@@ -17,7 +17,7 @@ from itertools import pairwise
 from statistics import median, median_low
 from typing import Any, NamedTuple
 
-from hmm_tracker.records import Image
+from hmm_tracker.records import Image, Observation
 from hmm_tracker.site import Site
 
 MAX_QUEUE = 256
@@ -32,14 +32,22 @@ class Instant(NamedTuple):
     """What the cameras saw at one time, which is the earliest of their stamps."""
 
     time: float
-    views: dict[str, Image]
+    observations: dict[str, Observation]
     reset: bool = False
     """Time has jumped: flush the tracker and the events before this instant."""
+
+    @property
+    def masks(self) -> dict[str, Image]:
+        return {name: o.mask for name, o in self.observations.items() if o.mask is not None}
+
+    @property
+    def pictures(self) -> dict[str, Image]:
+        return {name: o.picture for name, o in self.observations.items() if o.picture is not None}
 
 
 class _Frame(NamedTuple):
     stamp: float
-    view: Image
+    observation: Observation
 
 
 @dataclass
@@ -90,18 +98,12 @@ class Aligner:
         self._arrival: float | None = None
         self.resets = 0
 
-    def push(
-        self, camera: str, stamp: float, view: Image, arrival: float | None = None
-    ) -> list[Instant]:
-        """Take one frame, and return the instants that it completes.
-
-        `arrival` is the receiver's clock, or a bag's receive time. Where cameras disagree about
-        the time, it tells which of them is wrong.
-        """
-        lane = self._lanes[camera]
+    def push(self, observation: Observation) -> list[Instant]:
+        """Take one camera's observation, and return the instants that it completes."""
+        lane = self._lanes[observation.camera]
         lane.counts["received"] += 1
         # Whole nanoseconds, as in a ROS header, give a video and a topic the very same times.
-        stamp = round(round(stamp, 9) + lane.offset, 9)
+        stamp = round(round(observation.stamp, 9) + lane.offset, 9)
         lane.repeats = lane.repeats + 1 if stamp == lane.previous else 0
         lane.previous = stamp
         if lane.repeats or not math.isfinite(stamp):
@@ -109,34 +111,52 @@ class Aligner:
             return []
         if self._horizon == -math.inf:
             self._start_at(stamp)
-        self._arrival = arrival
+        self._arrival = arrival = observation.arrival
         lane.ages.append((self._horizon if arrival is None else arrival) - stamp)
-        return self._place(lane, _Frame(stamp, view))
+        return self._place(lane, _Frame(stamp, observation))
 
     def flush(self) -> list[Instant]:
         """Stop waiting, and return every pending instant."""
         return self._release(wait=False)
 
-    def health(self) -> dict[str, dict[str, Any]]:
-        """Per camera, as plain JSON values: frame counts, its rate, and what is wrong, if any."""
-        problems = self.problems()
-        return {
-            name: {
-                **{
-                    k: lane.counts[k]
-                    for k in ("received", "used", "late", "off_clock", "bad_stamp")
-                },
-                "queued": len(lane.queue) + len(lane.strays),
-                "rate_hz": round(1 / lane.period, 2) if lane.period else None,
-                "problem": problems.get(name),
-            }
-            for name, lane in self._lanes.items()
+    def counts(self, camera: str) -> dict[str, Any]:
+        """As plain JSON values: a camera's frames, what became of them, and their rate."""
+        lane, keys = self._lanes[camera], ("received", "used", "late", "off_clock", "bad_stamp")
+        return {key: lane.counts[key] for key in keys} | {
+            "queued": len(lane.queue) + len(lane.strays),
+            "rate_hz": round(1 / lane.period, 2) if lane.period else None,
         }
 
-    def problems(self) -> dict[str, str]:
-        """One line with a cure for each camera that is in trouble now."""
-        found = {name: self._problem(name, lane) for name, lane in self._lanes.items()}
-        return {name: f"camera {name}: {text}" for name, text in found.items() if text}
+    def problem(self, name: str) -> str:
+        """What is wrong with a camera's stamps now and the cure, or nothing."""
+        lane = self._lanes[name]
+        if lane.repeats >= CONFIRMING_FRAMES:
+            return (
+                f"every stamp is {lane.previous - lane.offset:.3f}; make the driver stamp its "
+                "frames, or run camera_node with restamp:=true"
+            )
+        if self._horizon > -math.inf and not (self._awaited(lane) or lane.astray):
+            return f"no usable frame for {self._horizon - lane.heard:.0f} s; check its source"
+        ages = {
+            key: median(other.ages)
+            for key, other in self._lanes.items()
+            if len(other.ages) >= 5 and (self._awaited(other) or other.astray)
+        }
+        if name not in ages:
+            return ""
+        # The reference is the camera that agrees best with the rest, and then with the clock.
+        reference = min(
+            ages,
+            key=lambda k: (round(sum(abs(ages[k] - a) for a in ages.values()), 3), abs(ages[k])),
+        )
+        behind = ages[name] - ages[reference]
+        if abs(behind) <= max(REPORTED_OFFSET, 1.5 * lane.period):
+            return ""
+        return (
+            f"stamps are {abs(behind):.2f} s {'behind' if behind > 0 else 'ahead of'} camera "
+            f"{reference}'s; synchronise the clocks, or set cameras.{name}.time_offset to "
+            f"{lane.offset + behind:.2f}"
+        )
 
     def _start_at(self, stamp: float) -> None:
         self._horizon = stamp
@@ -187,13 +207,13 @@ class Aligner:
         return instants
 
     def _take(self, time: float) -> Instant:
-        end, views = time + self._window(time), {}
+        end, seen = time + self._window(time), {}
         for name, lane in self._lanes.items():
             if lane.queue and lane.queue[0].stamp <= end:
-                stamp, views[name] = lane.queue.popleft()
+                stamp, seen[name] = lane.queue.popleft()
                 lane.used.append(stamp)
                 lane.counts["used"] += 1
-        instant = Instant(time, views, self._reset_due)
+        instant = Instant(time, seen, self._reset_due)
         self.resets += self._reset_due
         self._emitted, self._reset_due = time, False
         return instant
@@ -287,32 +307,3 @@ class Aligner:
         usable = [stamp for stamp in stamps if floor < stamp <= to]
         after_gaps = [b for a, b in pairwise(usable) if b - a > self._settings.max_gap]
         return max(after_gaps, default=usable[0])
-
-    def _problem(self, name: str, lane: _Lane) -> str:
-        if lane.repeats >= CONFIRMING_FRAMES:
-            return (
-                f"every stamp is {lane.previous - lane.offset:.3f}; make the driver stamp its "
-                "frames, or run camera_node with restamp:=true"
-            )
-        if self._horizon > -math.inf and not (self._awaited(lane) or lane.astray):
-            return f"no usable frame for {self._horizon - lane.heard:.0f} s; check its source"
-        ages = {
-            key: median(other.ages)
-            for key, other in self._lanes.items()
-            if len(other.ages) >= 5 and (self._awaited(other) or other.astray)
-        }
-        if name not in ages:
-            return ""
-        # The reference is the camera that agrees best with the rest, and then with the clock.
-        reference = min(
-            ages,
-            key=lambda k: (round(sum(abs(ages[k] - a) for a in ages.values()), 3), abs(ages[k])),
-        )
-        behind = ages[name] - ages[reference]
-        if abs(behind) <= max(REPORTED_OFFSET, 1.5 * lane.period):
-            return ""
-        return (
-            f"stamps are {abs(behind):.2f} s {'behind' if behind > 0 else 'ahead of'} camera "
-            f"{reference}'s; synchronise the clocks, or set cameras.{name}.time_offset to "
-            f"{lane.offset + behind:.2f}"
-        )

@@ -1,4 +1,5 @@
 import cv2
+import numpy as np
 import pytest
 import yaml
 
@@ -14,14 +15,14 @@ SITE = {
 }
 
 
-def tune(folder, frames_of):
+def tune(folder, frames_of, flags=("--masks",)):
     (folder / "site.yaml").write_text(yaml.safe_dump(SITE))
     for name in "ab":
         (folder / name).mkdir()
         for index, mask in enumerate(frames_of(name)):
             cv2.imwrite(str(folder / name / f"{index:04}.png"), mask)
     inputs = [f"{name}={folder / name}" for name in "ab"]
-    return main(["tune", str(folder / "site.yaml"), "--masks", "--fps", "10", "--input", *inputs])
+    return main(["tune", str(folder / "site.yaml"), *flags, "--fps", "10", "--input", *inputs])
 
 
 def test_tune_finds_a_time_offset_and_a_size(tmp_path, capsys):
@@ -43,3 +44,9 @@ def test_an_empty_recording_is_refused(tmp_path, capsys):
     masks = [MaskRenderer(site, "a").render(frame) for frame in empty]
     assert tune(tmp_path, lambda name: masks) == 2
     assert "too little was tracked" in capsys.readouterr().err
+
+
+def test_blank_pictures_are_left_out_as_in_a_run(tmp_path, capsys):
+    width, height = SITE["cameras"]["a"]["image_size"]
+    assert tune(tmp_path, lambda name: [np.zeros((height, width, 3), np.uint8)] * 5, flags=()) == 2
+    assert "no usable frames" in capsys.readouterr().err

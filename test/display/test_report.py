@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 import pytest
 
-from hmm_tracker.display.report import Report
 from hmm_tracker.display.report.digest import MAX_BINS, Series
+from hmm_tracker.display.report.page import Report
 from hmm_tracker.records import Event, Track, TrackFrame
 from hmm_tracker.site import parse_site
 

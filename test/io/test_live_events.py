@@ -6,6 +6,7 @@ from junction import CAMERAS, T0, car, stored_counts, stored_events, write_site
 
 from hmm_tracker.io.live_events import LiveEvents
 from hmm_tracker.io.store import Store
+from hmm_tracker.records import Observation
 from hmm_tracker.simulator import MaskRenderer
 from hmm_tracker.tracking import make_tracker
 from hmm_tracker.tracking.align import Aligner
@@ -29,11 +30,12 @@ def test_arbitrary_stamps_give_valid_tracks_events_and_counts(tmp_path, seed):
         for name, renderer in renderers.items():
             wild = rng.choice([0.0, -1.0, 2**31 - 1, clock + rng.choice(JUMPS)])
             mask = renderer.render(replace(car(index % 100 / 10, 0), time=index))
-            for instant in aligner.push(name, wild if rng.random() < 0.1 else clock, mask, clock):
+            stamp = wild if rng.random() < 0.1 else clock
+            for instant in aligner.push(Observation(stamp, name, mask, arrival=clock)):
                 if instant.reset:
                     frames += take(tracker.flush())
                     events += stage.flush()
-                frames += take(tracker.step(instant.time, instant.views))
+                frames += take(tracker.step(instant.time, instant.masks))
                 instants += 1
     frames += take(tracker.flush())
     events += stage.flush()

@@ -87,7 +87,7 @@ def turning_diagram(site: Site, flows: Mapping[tuple[str, str], int]) -> Markup:
 
     def at(gate: str, out: float, aside: float) -> Floats:
         cos, sin = math.cos(bearings[gate]), math.sin(bearings[gate])
-        return SIDE / 2 + np.array([out * cos - aside * sin, -(out * sin + aside * cos)])
+        return np.array([SIDE / 2 + out * cos - aside * sin, SIDE / 2 - out * sin - aside * cos])
 
     def rank(gate: str, others: list[str], other: str, sign: int) -> float:
         """Lanes are ordered by how far they turn, so that arrows from one gate do not cross."""

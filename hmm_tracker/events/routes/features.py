@@ -19,7 +19,7 @@ def wrapped(angles: Floats) -> Floats:
 
 def distances(ground: Floats) -> Floats:
     """The distance along a polyline (N x 2) to each of its points."""
-    return np.r_[0.0, np.cumsum(np.hypot(*np.diff(ground, axis=0).T))]
+    return np.append(0.0, np.cumsum(np.hypot(*np.diff(ground, axis=0).T)))
 
 
 def resampled(ground: Floats, count: int) -> Floats:
@@ -43,7 +43,7 @@ def thinned(ground: Floats, spacing: float) -> Floats:
 def _basis(count: int, pieces: int) -> Floats:
     """Uniform cubic B-splines at `count` even positions."""
     apart = np.abs(np.linspace(0, pieces, count)[:, None] + 1 - np.arange(pieces + 3))
-    return np.asarray(np.maximum(2 - apart, 0) ** 3 - 4 * np.maximum(1 - apart, 0) ** 3) / 6
+    return np.asarray((np.maximum(2 - apart, 0) ** 3 - 4 * np.maximum(1 - apart, 0) ** 3) / 6)
 
 
 def smoothed(ground: Floats, step: float) -> Floats:
@@ -55,7 +55,7 @@ def smoothed(ground: Floats, step: float) -> Floats:
     bending = np.diff(np.eye(pieces + 3), 2, axis=0)
     normal = basis.T @ basis + _STIFFNESS * bending.T @ bending
     control = np.linalg.solve(normal, basis.T @ (resampled(ground, len(basis)) - ground[0]))
-    return resampled(basis @ control, count + 1) + ground[0]
+    return np.asarray(resampled(basis @ control, count + 1) + ground[0])
 
 
 def features(ground: Floats, step: float) -> Floats:
@@ -67,4 +67,5 @@ def features(ground: Floats, step: float) -> Floats:
     points = smoothed(ground, step)
     moves = np.diff(points, axis=0)
     headings = np.unwrap(np.arctan2(moves[:, 1], moves[:, 0]))
-    return np.c_[(points[1:] + points[:-1]) / (2 * step), wrapped(headings), np.gradient(headings)]
+    middles = (points[1:] + points[:-1]) / (2 * step)
+    return np.column_stack([middles, wrapped(headings), np.gradient(headings)])

@@ -28,7 +28,7 @@ def union(a: Floats, b: Floats) -> Floats:
 def shared(a: Floats, b: Floats) -> Floats:
     """The area that boxes have in common. They broadcast."""
     sides = np.maximum(np.minimum(a[..., 2:], b[..., 2:]) - np.maximum(a[..., :2], b[..., :2]), 0)
-    return sides[..., 0] * sides[..., 1]
+    return np.asarray(sides[..., 0] * sides[..., 1])
 
 
 def iou(a: Floats, b: Floats) -> Floats:

@@ -71,8 +71,8 @@ class Condensation(Method[Peak]):
         return Peak(frame, region, Particles(states, self._rng))
 
     def follow(self, frame: Frame, targets: list[Peak]) -> list[int]:
-        change = cv2.absdiff(frame.grey, frame.background)
-        energy = np.asarray(cv2.integral2(change & self.geometry.usable)[1], float)
+        change = np.asarray(cv2.absdiff(frame.grey, frame.background), np.uint8)
+        energy = np.asarray(cv2.integral2(change & self.geometry.usable)[1], np.float64)
         before, self._before = self._before or (frame.grey, energy), (frame.grey, energy)
         for peak in targets:
             peak.centre = peak.centre + frame.dt * peak.velocity

@@ -1,11 +1,12 @@
 """The one camera at its working size: between boxes in its picture and objects on the ground."""
 
-import cv2
 import numpy as np
+from numpy.typing import NDArray
 
-from hmm_tracker.foreground.scaling import mask_size, reduced
+from hmm_tracker.foreground.scaling import mask_size
 from hmm_tracker.records import Floats, Image
 from hmm_tracker.site import Site
+from hmm_tracker.site.coverage import ignored_pixels
 from hmm_tracker.tracking.classic import boxes
 
 _CORNERS = np.array([(x, y, z) for x in (-0.5, 0.5) for y in (-0.5, 0.5) for z in (0, 1)])
@@ -25,11 +26,8 @@ class Geometry:
         self._model, self._zoom = self.camera.model, np.divide(self.size, self.camera.image_size)
         self._cuboids = np.array([kind.size for kind in site.classes])
         self.height = float(self._cuboids[:, 2].min()) / 2
-        self.usable = np.full(self.size[::-1], 255, np.uint8)
+        self.usable: Image = np.where(ignored_pixels(self.camera, self.size), 0, 255).astype("u1")
         """Zero in the pixels that the site ignores."""
-        for polygon in self.camera.ignore:
-            corners = np.clip((polygon.array + 0.5) * self._zoom - 0.5, -1e6, 1e6)
-            cv2.fillPoly(self.usable, [np.rint(corners).astype(np.int32)], (0,))
         grid = np.stack(np.meshgrid(*(np.arange(0, side, _CELL) for side in self.size)), -1)
         ground = self.to_ground(grid.reshape(-1, 2) + _CELL / 2, self.height)
         smallest = self._cuboids[self._cuboids.prod(1).argmin()]
@@ -39,10 +37,6 @@ class Geometry:
         self._least = np.where(near, extents.prod(1), np.inf).reshape(grid.shape[:2])
         scales = np.linalg.norm(self.jacobians(ground), axis=2).max(1)
         self._scales = np.clip(np.nan_to_num(scales), 0.5, 1e3).reshape(grid.shape[:2])
-
-    def reduced(self, image: Image) -> Image:
-        """A BGR or grey frame of any scale, as BGR at the working size."""
-        return reduced(self.camera, image, self.size)
 
     def to_ground(self, pixels: Floats, z: float) -> Floats:
         return self._model.to_ground(pixels / self._zoom - 0.5, z)
@@ -68,10 +62,11 @@ class Geometry:
     def misfits(self, box: Floats, ground: Floats, heading: float) -> Floats:
         """For each class, how far its box there is from the size of `box`, in squared logs."""
         extents = self._extents(ground[None], self._cuboids, heading)
-        return np.nan_to_num((np.log((boxes.sizes(box) + 1) / (extents + 1)) ** 2).sum(1), nan=9)
+        logs = np.log((boxes.sizes(box) + 1) / (extents + 1))
+        return np.asarray(np.nan_to_num((logs**2).sum(1), nan=9))
 
     def _project(self, points: Floats) -> Floats:
-        return (self._model.project(points) + 0.5) * self._zoom
+        return np.asarray((self._model.project(points) + 0.5) * self._zoom)
 
     def _extents(self, ground: Floats, cuboids: Floats, heading: float) -> Floats:
         """The sizes of the boxes around cuboids, for many places or for many cuboids."""
@@ -80,6 +75,6 @@ class Geometry:
         points = corners + np.column_stack([ground, np.zeros(len(ground))])[:, None]
         return np.asarray(np.ptp(self._project(points.reshape(-1, 3)).reshape(-1, 8, 2), axis=1))
 
-    def _cell(self, pixels: Floats) -> tuple[np.ndarray, np.ndarray]:
+    def _cell(self, pixels: Floats) -> tuple[NDArray[np.int_], NDArray[np.int_]]:
         cells = (np.clip(pixels, 0, np.subtract(self.size, 1)) // _CELL).astype(int)
         return cells[..., 1], cells[..., 0]

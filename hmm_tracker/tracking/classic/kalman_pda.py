@@ -36,9 +36,8 @@ class KalmanPda(Method[Filtered]):
         return MomentsModel(self.site.foreground)
 
     def start(self, frame: Frame, region: Floats) -> Filtered:
-        return Filtered(
-            frame, region, self.speed_spread * self.geometry.scale(boxes.centres(region))
-        )
+        scale = self.geometry.scale(boxes.centres(region))
+        return Filtered(frame, region, self.speed_spread * scale)
 
     def follow(self, frame: Frame, targets: list[Filtered]) -> list[int]:
         for target in targets:
@@ -93,7 +92,7 @@ def _search(frame: Frame, target: Target, region: Floats | None) -> Floats:
     scores, offsets = target.compare(frame.grey, start, cv2.TM_CCOEFF_NORMED, _REACH)
     likest = start + offsets[scores.argmax()]
     if region is None:
-        return likest[None][: int(scores.max() > _UNCHANGED)]
+        return np.asarray(likest[None][: int(scores.max() > _UNCHANGED)])
     candidates = [likest]
     for point in (target.centre, start):
         window = point + _WINDOW * target.size

@@ -69,9 +69,7 @@ class MultiCue(Method[Fused]):
         ground = np.array([target.filter.mean[:2] for target in targets]).reshape(-1, 2)
         pixels, jacobians = self.geometry.to_pixels(ground), self.geometry.jacobians(ground)
         for target, pixel, jacobian in zip(targets, pixels, jacobians, strict=True):
-            if np.isfinite(
-                jacobian
-            ).all():  # else it has left the lens's field, and will not be seen
+            if np.isfinite(jacobian).all():  # else it has left the lens's field, and is not seen
                 target.centre, target.jacobian = pixel, jacobian
 
     def _fuse_blobs(self, frame: Frame, targets: list[Fused], found: list[Claim]) -> None:

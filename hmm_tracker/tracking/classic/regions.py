@@ -47,14 +47,10 @@ def segment(
     geometry: Geometry, time: float, dt: float, colour: Image, mask: Image, background: Image
 ) -> Frame:
     """Find a mask's regions, less specks, ghosts and those far from the site's area."""
-    mask = np.asarray(
-        cv2.morphologyEx(mask & geometry.usable & 1, cv2.MORPH_CLOSE, _CLOSING), np.uint8
-    )
+    usable = geometry.usable
+    mask = np.asarray(cv2.morphologyEx(mask & usable & 1, cv2.MORPH_CLOSE, _CLOSING), np.uint8)
     if geometry.camera.ignore:
-        mask |= (
-            np.asarray(cv2.morphologyEx(mask, cv2.MORPH_CLOSE, _BRIDGE), np.uint8)
-            & ~geometry.usable
-        )
+        mask |= np.asarray(cv2.morphologyEx(mask, cv2.MORPH_CLOSE, _BRIDGE), np.uint8) & ~usable
     grey, empty = (
         np.asarray(cv2.cvtColor(p, cv2.COLOR_BGR2GRAY), np.uint8) for p in (colour, background)
     )

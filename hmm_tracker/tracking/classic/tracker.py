@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Mapping
 from typing import Any
 
+from hmm_tracker.foreground.scaling import reduced
 from hmm_tracker.records import Image, TrackFrame
 from hmm_tracker.site import Site
 from hmm_tracker.tracking.classic import boxes
@@ -32,7 +33,7 @@ class ClassicTracker:
 
     def __init__(self, site: Site, method: Callable[[Site, Geometry], Method[Any]]) -> None:
         self._site, self._geometry = site, Geometry(site)
-        self._make = lambda: method(site, self._geometry)
+        self._make: Callable[[], Method[Any]] = lambda: method(site, self._geometry)
         self._ledger, self._delays = Ledger(site, self._geometry), Delays()
         self._frames = self._limited = 0
         self._reset()
@@ -79,7 +80,7 @@ class ClassicTracker:
         self._origin, self._time, self._refreshed = math.inf, math.inf, -math.inf
 
     def _segment(self, time: float, image: Image) -> Frame:
-        picture = self._geometry.reduced(image)
+        picture = reduced(self._geometry.camera, image, self._geometry.size)
         dt, self._time = max(time - self._time, 0.0), time
         mask = self._model.step(min(dt, 1.0), picture)
         if time - self._refreshed >= _REFRESH - 1e-4:

@@ -10,7 +10,7 @@ from hmm_tracker.foreground.scaling import mask_size, resized
 from hmm_tracker.records import Floats, Image
 from hmm_tracker.site import Camera, ObjectClass, Site
 from hmm_tracker.site.camera_model import Overhead, Perspective
-from hmm_tracker.site.coverage import samples, sees
+from hmm_tracker.site.coverage import ignored_pixels, samples, sees
 from hmm_tracker.site.lens import Lens
 from hmm_tracker.tracking.hmm.kernels.layout import BLOCK, LENS_REACH, LENS_SAMPLES, Record
 
@@ -93,9 +93,7 @@ class View:
         shown += length * width * down**2
         coarse = np.minimum(solid_angle * distance**2 / shown, 1 / MIN_PIXELS)
         weights = cv2.resize(coarse.astype(np.float32), self.size)
-        for polygon in self.camera.ignore:
-            corners = ((polygon.array + 0.5) * self._scale - 0.5).clip(-1e6, 1e6)
-            cv2.fillPoly(weights, [np.round(corners * 16).astype(np.int32)], (0,), shift=4)
+        weights[ignored_pixels(self.camera, self.size)] = 0
         return weights
 
 

@@ -1,0 +1,28 @@
+"""The rule that says whether a camera is healthy, live or in a recording."""
+
+MAX_LAG = 1.0
+"""s between a frame's stamp and its arrival that is worth a warning."""
+
+
+def camera_problems(
+    camera: str,
+    source: str = "",
+    dropped: str = "",
+    view: str = "",
+    stamps: str = "",
+    lag: float = 0,
+) -> dict[str, str]:
+    """A line for each cause, by kind, and none for its consequences or for a healthy camera.
+
+    The texts are what each step found wrong with the frames, and the cure. `lag` is in s.
+    """
+    found = {"source": source, "dropped": dropped, view: view}  # each view fault is its own kind
+    if not (source or view):  # frames that never reach the aligner look like bad stamps to it
+        found["stamps"] = stamps
+    if abs(lag) > MAX_LAG and not (source or stamps):
+        found["lag"] = (
+            f"frames arrive {abs(lag):.1f} s {'after' if lag > 0 else 'before'} their "
+            "stamps; check the link and the clocks, or set use_sim_time for a bag"
+        )
+    name = f"camera {camera}: "
+    return {kind: name + text.removeprefix(name) for kind, text in found.items() if text}
