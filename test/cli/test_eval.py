@@ -1,10 +1,12 @@
 import json
-import runpy
 
+import motmetrics
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.spatial.distance import cdist
 
+from benchmarks.accuracy.scoring import PETS_REGION
 from hmm_tracker.cli.main import main
 from hmm_tracker.simulator import demo_site_file
 from hmm_tracker.site import load_site
@@ -23,19 +25,32 @@ def score(tmp_path, capsys):
     return run
 
 
+def reference_scores(tracks, truth):
+    """py-motmetrics, fed frame by frame straight from two tables at 7 Hz."""
+    x0, x1, y0, y1 = PETS_REGION
+    wanted, found = (
+        table[table.x.between(x0, x1) & table.y.between(y0, y1)] for table in (truth, tracks)
+    )
+    totals = motmetrics.MOTAccumulator(auto_id=True)
+    for frame in range(round(7 * truth.time.max()) + 1):
+        a, b = (table[(7 * table.time).round() == frame] for table in (wanted, found))
+        apart = cdist(a[["x", "y"]], b[["x", "y"]])
+        totals.update(a.id, b.id, np.where(apart > 1, np.nan, apart))
+    row = motmetrics.metrics.create().compute(totals, metrics=["mota", "idf1", "motp"]).iloc[0]
+    return {"mota": 100 * row.mota, "idf1": 100 * row.idf1, "error_m": row.motp}
+
+
 @pytest.mark.parametrize("seed", [0, 1])
-def test_it_agrees_with_the_independent_scorer(data, score, seed):
-    if not (script := data.parent / "tools/score.py").exists():
-        pytest.skip("the scorer is not beside the footage")
-    scorer, folder = runpy.run_path(str(script)), data / "pets-s2l1"
+def test_it_agrees_with_a_plain_scorer(data, score, seed):
+    folder = data / "pets-s2l1"
     truth, rng = pd.read_csv(folder / "truth.csv"), np.random.default_rng(seed)
     tracks = truth.sample(frac=0.9, random_state=seed)
     tracks[["x", "y"]] += rng.normal(0, 0.4, (len(tracks), 2))
     tracks["id"] += 100 * ((tracks.time + 3 * tracks.id) // 25).astype(int)
-    theirs = scorer["pets"](tracks, truth)
+    theirs = reference_scores(tracks, truth)
     mot = [folder / "mot15_gt.txt", "--site", folder / "site.yaml"]
     flags = [[folder / "truth.csv"], mot][seed]
-    ours = score(tracks, "--truth", *flags, "--region", *scorer["PETS_REGION"])
+    ours = score(tracks, "--truth", *flags, "--region", *PETS_REGION)
     assert 50 < theirs["mota"] < 90
     for key in ("mota", "idf1", "error_m"):
         assert ours[key] == pytest.approx(theirs[key], abs=0.1)
