@@ -22,11 +22,10 @@ def main() -> None:
         parser.error("set HMM_TRACKER_DATA to the folder of real footage")
     use_one_thread()
     table = Table(Path(data), args.out)
-    print("| Data | Target | Result | Met |\n|---|---|---|---|")
+    print("| Data | Result |\n|---|---|")
     for name in names:
         for row in getattr(table, name)():
-            met = "" if row.met is None else "yes" if row.met else "**no**"
-            print("|", " | ".join([*row[:3], met]), "|", flush=True)
+            print(f"| {row.data} | {row.result} |", flush=True)
 
 
 if __name__ == "__main__":
