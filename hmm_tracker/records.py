@@ -13,6 +13,18 @@ Image = NDArray[np.uint8]
 Floats = NDArray[np.float64]
 
 
+class Detection(NamedTuple):
+    """A detector's box, in the pixels of its camera's `image_size`."""
+
+    class_name: str
+    """One of COCO's names, or of the site's."""
+    score: float
+    left: float
+    top: float
+    width: float
+    height: float
+
+
 class Observation(NamedTuple):
     """What one camera saw at one time. Evidence that is absent is unknown, not empty."""
 
@@ -24,6 +36,8 @@ class Observation(NamedTuple):
     """For a tracker that segments pictures itself."""
     arrival: float | None = None
     """By the receiver's clock, or a bag's. It tells which camera is wrong about the time."""
+    boxes: tuple[Detection, ...] | None = None
+    """Empty if a detector looked and saw nothing."""
 
 
 class Track(NamedTuple):
@@ -36,6 +50,17 @@ class Track(NamedTuple):
     vx: float
     vy: float
     heading: float
+
+
+class Belief(NamedTuple):
+    """What the tracker holds about a track, beside its place."""
+
+    size: tuple[float, float, float]
+    """Length, width and height, as fitted to this object."""
+    covariance: Floats
+    """4 x 4, of x, y, vx and vy."""
+    existence: float
+    """The probability that there is such an object."""
 
 
 @dataclass(frozen=True)
@@ -54,6 +79,8 @@ class TrackFrame:
     """The cameras that contributed to this frame."""
     forced: bool = False
     """The delay cap, not agreement of the survivors, decided part of this frame."""
+    beliefs: Mapping[int, Belief] = field(default_factory=dict, compare=False)
+    """By id, where the tracker has them."""
 
 
 @dataclass(frozen=True)
