@@ -15,15 +15,22 @@ setup(
     package_dir=SHIPPED,
     package_data={"": ["py.typed", "*.msg", "*.html", "*.css", "*.js", "*.yaml"]},
     install_requires=[
+        "av>=12",
         "motmetrics>=1.4",
         "numba>=0.59",
         "numpy>=1.24",
         "opencv-python-headless>=4.5",
+        "openpyxl>=3.0",
+        "pyproj>=3.3",
         "pyyaml>=5.4",
         "rosbags>=0.11",
         "ruamel.yaml>=0.17.21",
         "scipy>=1.8",
         "tqdm>=4.60",
     ],
+    extras_require={
+        "cluster": ["dask[distributed]>=2024.1"],
+        "detector": ["huggingface_hub>=0.23", "onnxruntime>=1.17"],
+    },
     entry_points={"console_scripts": ["hmm-tracker = hmm_tracker.cli.main:main"]},
 )
