@@ -2,7 +2,7 @@
 
 from dataclasses import MISSING, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -32,6 +32,7 @@ class Calibration:
     intrinsics: Path | None = setting(None, "a camera_calibration file, or `camera_info`")
     position: tuple[float, float, float] | None = setting(None, "of the optical frame, in m")
     orientation: tuple[float, float, float, float] | None = setting(None, "x, y, z, w")
+    pose: Literal["tf"] | None = setting(None, "`tf`, in place of position and orientation")
     file: Path | None = setting(None, "a Tsai XML file, or YAML with the keys of this block")
     metres_per_pixel: float | None = setting(None, "the picture is the ground", 1e-4, 100)
 
@@ -54,13 +55,17 @@ class Calibration:
     def __post_init__(self) -> None:
         posed = self.position is not None or self.orientation is not None
         plain = self.file is not None, self.metres_per_pixel is not None
-        if sum((bool(self.points), posed, *plain)) != 1 or (self.intrinsics and any(plain)):
+        if sum((bool(self.points), posed, bool(self.pose), *plain)) != 1 or (
+            self.intrinsics and any(plain)
+        ):
             raise InputError(
                 "give exactly one of: `points`; `intrinsics` with `position` and `orientation`; "
-                "`file`; `metres_per_pixel`"
+                "`intrinsics` with `pose`; `file`; `metres_per_pixel`"
             )
         if posed and None in (self.intrinsics, self.position, self.orientation):
             raise InputError("a pose needs all of `intrinsics`, `position` and `orientation`")
+        if self.pose and self.intrinsics is None:
+            raise InputError("`pose: tf` needs `intrinsics`: a file, or `camera_info`")
 
     @property
     def needs_camera_info(self) -> bool:

@@ -51,10 +51,8 @@ def _fitted(name: str, camera: Camera) -> Camera:
             f"cameras.{name}: the name becomes part of a topic; "
             "start with a letter and use letters, digits and single underscores"
         )
-    if camera.calibration.needs_camera_info:
-        return replace(camera, name=name)
     try:
-        return replace(camera, name=name, fitted=camera.calibration.fit(camera.image_size))
+        return replace(camera, name=name).refitted()
     except InputError as error:
         raise InputError(f"cameras.{name}.calibration: {error}") from None
 

@@ -1,8 +1,10 @@
 """What a site file says."""
 
+from collections.abc import Sequence
 from dataclasses import MISSING, dataclass, replace
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.site.calibration import Calibration
@@ -12,7 +14,7 @@ from hmm_tracker.site.event_settings import EventSettings, Zone
 from hmm_tracker.site.geometry import Point, Polygon
 from hmm_tracker.site.lens import Lens
 from hmm_tracker.site.live_settings import LiveSettings
-from hmm_tracker.site.schema import parse_fields, setting, suggest
+from hmm_tracker.site.schema import parse, parse_fields, setting, suggest
 from hmm_tracker.site.tracker_settings import ForegroundSettings, TrackerSettings
 
 
@@ -45,9 +47,11 @@ PRESETS = {
     for preset in (
         ObjectClass("pedestrian", (0.5, 0.5, 1.72), 4.0),
         ObjectClass("bicycle", (1.7, 0.6, 1.75), 12.0, 0.35),
+        ObjectClass("motorcycle", (2.0, 0.7, 1.6), 45.0, 0.35),
         ObjectClass("car", (4.3, 1.8, 1.5), 45.0, 0.6),
         ObjectClass("van", (5.3, 2.0, 2.3), 45.0, 0.8),
         ObjectClass("truck", (8.5, 2.5, 3.4), 35.0, 0.9),
+        ObjectClass("semi_trailer", (16.5, 2.55, 4.0), 35.0),
         ObjectClass("bus", (12.0, 2.55, 3.1), 35.0),
     )
 }
@@ -63,12 +67,37 @@ class Camera:
     fps: float | None = setting(None, "overrides a file's frame rate", 0.1, 1000)
     time_offset: float = setting(0.0, "s added to this camera's stamps")
     ignore: tuple[Polygon, ...] = setting((), "pixel polygons that carry no evidence")
+    detections: str | None = setting(None, "a topic of another node's Detection2DArray")
     name: str = ""
     fitted: CameraModel | None = None
-    """None while the intrinsics are still to come from a CameraInfo message."""
+    """None while the intrinsics or the pose are still to come from a message."""
+    lens: Lens | None = None
+    """What CameraInfo gave."""
+    placed: Calibration | None = None
+    """The calibration, with the position and orientation that TF gave."""
+
+    @property
+    def awaits_lens(self) -> bool:
+        return self.calibration.needs_camera_info and self.lens is None
+
+    @property
+    def awaits_pose(self) -> bool:
+        return self.calibration.pose is not None and self.placed is None
+
+    def refitted(self) -> "Camera":
+        """This camera with its model, if all that the model needs is known."""
+        if self.awaits_lens or self.awaits_pose:
+            return self
+        calibration = self.placed or self.calibration
+        return replace(self, fitted=calibration.fit(self.image_size, self.lens))
 
     @property
     def model(self) -> CameraModel:
+        if self.awaits_pose and not self.awaits_lens:
+            raise InputError(
+                f"cameras.{self.name}.calibration.pose: no transform has been seen; "
+                "give `position` and `orientation` instead"
+            )
         if self.fitted is None:
             raise InputError(
                 f"cameras.{self.name}.calibration.intrinsics: no CameraInfo has been seen; "
@@ -96,6 +125,24 @@ class Map:
 
 
 @dataclass(frozen=True)
+class DetectorSettings:
+    """An object detector, whose boxes are evidence beside the masks."""
+
+    model: str = setting(MISSING, "an ONNX file, or a Hugging Face repository that holds one")
+    rate: float = setting(5.0, "Hz; the most pictures a second that it looks at", 0.01, 1000)
+
+    @classmethod
+    def from_yaml(cls, value: Any, where: str, folder: Path) -> "DetectorSettings":
+        """A model that is a file is found from the site's folder, as other paths are."""
+        given = parse_fields(cls, value, where, folder)
+        if not given.model.strip():
+            raise InputError(f"{where}.model: is empty; name an ONNX file or a repository")
+        if given.model.lower().endswith(".onnx") or (folder / given.model[:200]).is_file():
+            return replace(given, model=str(folder / given.model))
+        return given
+
+
+@dataclass(frozen=True)
 class Site:
     """One installation."""
 
@@ -113,6 +160,8 @@ class Site:
     classic: ClassicSettings = setting(ClassicSettings, "the methods other than hmm")
     events: EventSettings = setting(EventSettings, "tracks to events")
     live: LiveSettings = setting(LiveSettings, "stamp alignment, time-outs and storage")
+    detector: DetectorSettings | None = setting(None, "pictures to boxes")
+    timezone: ZoneInfo | None = setting(None, "of bins and clock times, such as Europe/Berlin")
     path: Path = Path("site.yaml")
     """The file that this came from. Other paths are relative to its folder."""
 
@@ -124,6 +173,21 @@ class Site:
 
     def with_lens(self, name: str, lens: Lens) -> "Site":
         """This site, with the intrinsics that a camera's CameraInfo gave."""
-        camera = self.camera(name)
-        fitted = camera.calibration.fit(camera.image_size, lens)
-        return replace(self, cameras=self.cameras | {name: replace(camera, fitted=fitted)})
+        return self._with_camera(replace(self.camera(name), lens=lens))
+
+    def with_pose(
+        self, name: str, position: Sequence[float], orientation: Sequence[float]
+    ) -> "Site":
+        """This site, with the pose that TF gave: of a camera's optical frame, in `frame_id`."""
+        camera, where = self.camera(name), f"cameras.{name}.calibration.pose"
+        placed = Calibration(
+            intrinsics=camera.calibration.intrinsics,
+            position=parse(tuple[float, float, float], [*map(float, position)], where, Path()),
+            orientation=parse(
+                tuple[float, float, float, float], [*map(float, orientation)], where, Path()
+            ),
+        )
+        return self._with_camera(replace(camera, placed=placed))
+
+    def _with_camera(self, camera: Camera) -> "Site":
+        return replace(self, cameras=self.cameras | {camera.name: camera.refitted()})

@@ -8,6 +8,7 @@ import typing
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, Literal, TypeVar
+from zoneinfo import ZoneInfo, available_timezones
 
 from hmm_tracker.errors import InputError
 
@@ -64,6 +65,8 @@ def parse(kind: Any, value: Any, where: str, folder: Path) -> Any:
         return parse_fields(typing.cast(type, kind), value, where, folder)
     if kind is Path:
         return folder / _scalar(str, value, where)
+    if kind is ZoneInfo:
+        return _time_zone(_scalar(str, value, where), where)
     return _scalar(kind, value, where)
 
 
@@ -139,6 +142,19 @@ def _scalar(kind: type, value: Any, where: str) -> Any:
     if kind is int and not number.is_integer():
         raise InputError(f"{where}: expected a whole number, not {_show(value)}")
     return kind(number)
+
+
+def _time_zone(name: str, where: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(name)
+    except (KeyError, ValueError, OSError):
+        zones = {zone.lower(): zone for zone in sorted(available_timezones())}
+        zones |= {key.rpartition("/")[2]: zone for key, zone in zones.items()}
+    close = difflib.get_close_matches(name.lower()[:60], zones, n=1, cutoff=0.8)
+    cure = f"did you mean '{zones[close[0]]}'?" if close else "give one such as Europe/Berlin"
+    raise InputError(
+        f"{where}: {_show(name)} is no time zone; {cure if zones else 'install tzdata'}"
+    )
 
 
 def _check_range(value: Any, metadata: Any, where: str) -> None:

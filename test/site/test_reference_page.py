@@ -9,7 +9,7 @@ import yaml
 
 from hmm_tracker.site import Camera, ObjectClass, Site, parse_site
 from hmm_tracker.site.calibration import Calibration
-from hmm_tracker.site.model import PRESETS, Map
+from hmm_tracker.site.model import PRESETS, DetectorSettings, Map
 from hmm_tracker.site.tracker_settings import ForegroundSettings, TrackerSettings
 
 PAGE = (Path(__file__).parents[2] / "docs/site.md").read_text(encoding="utf-8")
@@ -19,6 +19,7 @@ SECTIONS = {
     "Calibration": Calibration,
     "Classes": ObjectClass,
     "Map": Map,
+    "Detector": DetectorSettings,
     "Foreground": ForegroundSettings,
     "Tracker": TrackerSettings,
 }
