@@ -1,0 +1,97 @@
+"""Runs a detector beside a live camera, without ever holding the camera up."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+
+from hmm_tracker.detection.pacer import Pacer
+from hmm_tracker.records import Detection, Image
+
+Boxes = tuple[Detection, ...]
+
+_WINDOW = 20
+"""The number of due looks over which the rate is judged."""
+_ENOUGH = 0.8
+"""The share of them that must be taken."""
+_CLOSING_S = 2.0
+
+
+class BackgroundDetector:
+    """Calls `on_boxes(stamp, detect(picture))` on a thread of its own, up to `rate` times a second.
+
+    Nothing queues. A look that falls due while the detector is busy goes to the first picture
+    after it is free, so boxes are never later than one look takes.
+    """
+
+    def __init__(
+        self,
+        detect: Callable[[Image], Boxes],
+        rate: float,
+        on_boxes: Callable[[float, Boxes], object],
+    ) -> None:
+        self._detect, self._rate, self._on_boxes = detect, rate, on_boxes
+        self._pacer = Pacer(rate)
+        self._taken: deque[bool] = deque(maxlen=_WINDOW)
+        self._job: tuple[float, Image] | None = None
+        self._failure: str | None = None
+        self._seconds = 0.0
+        self._closing = False
+        self._changed = threading.Condition()
+        self._thread = threading.Thread(target=self._work, name="detector", daemon=True)
+        self._thread.start()
+
+    def offer(self, stamp: float, picture: Image) -> None:
+        """Give it every picture. One that it takes is copied."""
+        with self._changed:
+            if self._pacer.due(stamp):
+                self._taken.append(False)
+            if self._job is None and not self._taken[-1]:
+                self._taken[-1], self._job = True, (stamp, picture.copy())
+                self._changed.notify()
+
+    @property
+    def achieved_rate(self) -> float:
+        """`rate`, less the share of the recent looks that it was too busy for."""
+        with self._changed:
+            settled = list(self._taken)[:-1]
+        return self._rate * (sum(settled) / len(settled) if settled else 1.0)
+
+    def trouble(self) -> str | None:
+        """One line for diagnostics while the detector fails, hangs or falls behind."""
+        if self._failure:
+            return f"the detector fails: {self._failure}"
+        achieved = self.achieved_rate
+        if len(self._taken) < _WINDOW / 2 or achieved >= _ENOUGH * self._rate:
+            return None
+        if achieved == 0:
+            return f"the detector has not answered for {_WINDOW / self._rate:.0f} s or more"
+        return (
+            f"the detector looks {achieved:.1f} times a second, not {self._rate:g}, as a look "
+            f"takes {self._seconds:.2f} s; lower detector.rate, or use a smaller model"
+        )
+
+    def close(self) -> None:
+        """Let the look in hand finish, unless it hangs. No boxes are delivered afterwards."""
+        with self._changed:
+            self._closing = True
+            self._changed.notify()
+        self._thread.join(_CLOSING_S)
+        self._on_boxes = lambda stamp, boxes: None
+
+    def _work(self) -> None:
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._job is not None or self._closing)
+                if self._job is None:
+                    return
+                stamp, picture = self._job
+            began = time.monotonic()
+            try:
+                boxes = self._detect(picture)
+                self._on_boxes(stamp, boxes)
+                self._failure = None
+            except Exception as error:
+                self._failure = " ".join(str(error).split()) or type(error).__name__
+            with self._changed:
+                self._job, self._seconds = None, time.monotonic() - began

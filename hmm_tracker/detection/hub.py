@@ -1,0 +1,102 @@
+"""Finds a model's file: on disk, or in a Hugging Face repository."""
+
+import importlib
+import re
+from pathlib import Path, PurePosixPath
+from types import ModuleType
+
+from hmm_tracker.errors import InputError
+
+SETTINGS_FILES = ("config.json", "preprocessor_config.json")
+"""What Hugging Face keeps with a model: its class names, and how it wants its pictures."""
+
+_REPOSITORY = re.compile(r"(\w[\w.-]*/\w[\w.-]*)(?::(.+\.onnx))?")
+_USUAL_FILES = ("onnx/model.onnx", "model.onnx")
+
+
+def extra(module: str) -> ModuleType:
+    """Import a module of the `detector` extra."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise InputError(
+            f"running a detector needs {module} ({gist(error)}); "
+            "install the `detector` extra: pip install onnxruntime huggingface_hub"
+        ) from None
+
+
+def gist(error: Exception) -> str:
+    """A library's complaint, short enough for one line."""
+    lines = str(error).strip().splitlines() or [type(error).__name__]
+    return lines[0].rsplit(" : ", 1)[-1][:200].rstrip(". ")
+
+
+def model_file(model: str, folder: Path = Path()) -> Path:
+    """The ONNX file that `model` names, downloaded if need be.
+
+    `model` is a file or a folder, looked for in `folder` and then in the working directory, or
+    `owner/name`, or `owner/name:file.onnx`.
+    """
+    try:
+        for path in (folder / Path(model).expanduser(), Path(model)):
+            if path.is_file():
+                return path
+            if model and path.is_dir():
+                return path / _choose(model, _onnx_files(path), f"{model}/")
+    except (OSError, RuntimeError) as error:
+        raise InputError(f"{model[:200]}: {gist(error)}; check the path") from None
+    match = _REPOSITORY.fullmatch(model)
+    if not match or match[1].endswith((".onnx", ".pt", ".pth")):
+        raise InputError(
+            f"{model}: no such file; name an ONNX file, or a Hugging Face repository as owner/name"
+        )
+    return _cached(match[1], match[2]) or _download(match[1], match[2])
+
+
+def _onnx_files(folder: Path) -> list[str]:
+    found = [*folder.glob("*.onnx"), *folder.glob("*/*.onnx")]
+    return sorted(path.relative_to(folder).as_posix() for path in found)
+
+
+def _choose(source: str, files: list[str], prefix: str) -> str:
+    if not files:
+        raise InputError(f"{source}: holds no ONNX file; export the model to ONNX, and name that")
+    usual = [name for name in _USUAL_FILES if name in files]
+    if not usual and len(files) > 1:
+        raise InputError(
+            f"{source}: holds {len(files)} ONNX files ({', '.join(files[:6])}); "
+            f"name one, like {prefix}{files[0]}"
+        )
+    return (usual or files)[0]
+
+
+def _cached(repository: str, file: str | None) -> Path | None:
+    """An earlier download. With it, a start needs no network and the model never changes."""
+    look_up = extra("huggingface_hub").try_to_load_from_cache
+    try:
+        found = [look_up(repository, name) for name in ([file] if file else _USUAL_FILES)]
+    except ValueError:  # no valid name, as the download will say
+        return None
+    return next((Path(path) for path in found if isinstance(path, str)), None)
+
+
+def _download(repository: str, file: str | None) -> Path:
+    hub = extra("huggingface_hub")
+    try:
+        listed = hub.list_repo_files(repository)
+        models = [name for name in listed if name.endswith(".onnx")]
+        file = file or _choose(repository, models, f"{repository}:")
+        if file not in models:
+            raise InputError(f"{repository}: has no {file}, but {', '.join(models[:6]) or 'none'}")
+        for name in listed:  # the model comes last, so that one in the cache is complete
+            weights = name in (f"{file}_data", f"{file}.data")
+            if weights or PurePosixPath(name).name in SETTINGS_FILES:
+                hub.hf_hub_download(repository, name)
+        return Path(hub.hf_hub_download(repository, file))
+    except InputError:
+        raise
+    except Exception as error:  # each version of the client raises its own HTTP library's errors
+        raise InputError(
+            f"{repository}: no such file, and it cannot be downloaded from Hugging Face "
+            f"({gist(error)}); check the name and the network, or name a local ONNX file"
+        ) from None
