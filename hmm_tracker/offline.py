@@ -58,11 +58,14 @@ class OfflineRun:
     def observe(self, shots: Iterable[Shot]) -> Iterator[tuple[Shot, Observation]]:
         """Each usable shot, and what it shows."""
         for shot in _in_turns(shots, self._turn):
-            name, stamp, image, arrival = shot
-            if (camera := self.cameras.get(name)) is None:
-                yield shot, Observation(stamp, name, mask=image, arrival=arrival)
+            name, stamp, image, arrival, boxes = shot
+            if (camera := self.cameras.get(name)) is None or not image.size:
+                yield (
+                    shot,
+                    Observation(stamp, name, image if image.size else None, None, arrival, boxes),
+                )
             elif observation := camera.step(stamp, image, arrival):
-                yield shot, observation
+                yield shot, observation._replace(boxes=boxes)
             else:
                 problem = f"frames were left out, first at {stamp:.1f} s: {camera.problem}"
                 self._view_problems.setdefault(name, problem)

@@ -10,7 +10,7 @@ Aligning is cheap and tracking is not, so a live caller may queue or shed instan
 """
 
 from collections.abc import Iterable, Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from hmm_tracker.foreground import Foreground
 from hmm_tracker.foreground.view_check import ViewCheck
@@ -18,6 +18,12 @@ from hmm_tracker.records import Image, Observation, TrackFrame
 from hmm_tracker.site import Site
 from hmm_tracker.tracking import make_tracker, needs_images
 from hmm_tracker.tracking.align import Aligner, Instant
+from hmm_tracker.tracking.stray_boxes import StrayBoxes
+
+
+def takes_boxes(site: Site) -> bool:
+    """Whether the site's tracker uses a detector's boxes."""
+    return not (needs_images(site) or site.tracker.exact)
 
 
 class CameraStage:
@@ -64,22 +70,33 @@ class FusionStage:
 
     def __init__(self, site: Site, cameras: Iterable[str]) -> None:
         self.aligner, self.tracker = Aligner(site, cameras), make_tracker(site)
-        self._needs_pictures = needs_images(site)
+        self._site, self._needs_pictures = site, needs_images(site)
+        self._takes_boxes = takes_boxes(site)
+        self._stray_boxes = StrayBoxes(site)
 
     def align(self, observation: Observation) -> list[Instant]:
-        """The instants that this observation completes."""
-        return self.aligner.push(observation)
+        """The instants that this observation completes. Boxes may come apart from their frame."""
+        if self._stray_boxes.hold(observation):
+            return []
+        return [self._stray_boxes.add_to(instant) for instant in self.aligner.push(observation)]
 
     def drain(self) -> list[Instant]:
         """The instants that still wait for a camera."""
-        return self.aligner.flush()
+        return [self._stray_boxes.add_to(instant) for instant in self.aligner.flush()]
 
     def track(self, instant: Instant) -> Iterator[Batch]:
         """Step the tracker, as the result is read. If time has jumped, all tracks end first."""
         if instant.reset:
             yield self.end_tracks()
         images = instant.pictures if self._needs_pictures else instant.masks
-        if frames := self.tracker.step(instant.time, images):
+        tracker: Any = self.tracker
+        boxes = {}
+        if self._takes_boxes:
+            for late in instant.late:
+                time = late.stamp + self._site.camera(late.camera).time_offset
+                tracker.add_detections(time, late.camera, late.boxes)
+            boxes = instant.detections
+        if frames := tracker.step(instant.time, images, **({"detections": boxes} if boxes else {})):
             yield Batch(frames, last=False)
 
     def end_tracks(self) -> Batch:

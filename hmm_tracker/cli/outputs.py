@@ -60,7 +60,7 @@ class Outputs:
     def film(self, seen: Iterable[tuple[Shot, Observation]]) -> Iterator[Observation]:
         """Pass the observations on, and hold their shots for the video, if there is one."""
         for shot, observation in seen:
-            if self._annotator:
+            if self._annotator and shot.image.size:
                 inset = None if observation.mask is shot.image else observation.mask
                 self._annotator.see(shot.camera, shot.stamp, shot.image, inset)
             yield observation

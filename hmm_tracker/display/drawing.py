@@ -10,7 +10,7 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hmm_tracker.records import Floats, Image, Track, TrackFrame
+from hmm_tracker.records import Detection, Floats, Image, Track, TrackFrame
 from hmm_tracker.site import Site
 from hmm_tracker.site.model import PRESETS
 
@@ -19,6 +19,7 @@ Colour = tuple[int, int, int]
 
 WHITE, INK, PANEL = (255, 255, 255), (28, 24, 22), (46, 39, 35)
 AREA, GATE, LINE, ZONE = (235, 235, 235), (140, 215, 110), (90, 215, 255), (235, 150, 205)
+BOX, FAINT_BOX = (130, 250, 255), (90, 150, 155)
 CLASS_COLOURS: dict[str, Colour] = {
     "car": (245, 170, 55),
     "van": (190, 200, 40),
@@ -156,6 +157,17 @@ class CameraPainter(Painter):
         if points.shape[1] == 2:
             points = np.c_[points, np.zeros(len(points))]
         return self.scaled(self._camera.model.project(points))
+
+    def boxes(self, image: Image, boxes: Iterable[Detection]) -> None:
+        """A detector's boxes. Those that it believes in are brighter, and are named below."""
+        for box in boxes:
+            corners = np.array([box.left, box.top]) + np.array([(0, 0), (box.width, box.height)])
+            (left, top), (right, bottom) = (corners * self._scale).clip(-1e4, 1e4).astype(int)
+            sure = box.score >= 0.3
+            cv2.rectangle(image, (left, top), (right, bottom), BOX if sure else FAINT_BOX)
+            if sure:
+                text = f"{box.class_name} {box.score:.2f}".strip()
+                label(image, text, ((left + right) / 2, bottom + 14), BOX, size=0.34)
 
     def tracks(self, image: Image, tracks: Iterable[Track]) -> None:
         """Each track as a labelled cuboid."""

@@ -3,7 +3,11 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple, Protocol
 
-from hmm_tracker.records import Image
+import numpy as np
+
+from hmm_tracker.records import Detection, Image
+
+NO_IMAGE: Image = np.zeros((0, 0), np.uint8)
 
 
 class Shot(NamedTuple):
@@ -12,8 +16,11 @@ class Shot(NamedTuple):
     camera: str
     stamp: float
     image: Image
+    """NO_IMAGE for boxes alone, and for a frame that needs no mask."""
     arrival: float | None = None
     """When a bag's recorder received it."""
+    boxes: tuple[Detection, ...] | None = None
+    """A detector's, for the frame of this stamp."""
 
 
 class Recording(Protocol):

@@ -17,7 +17,7 @@ from itertools import pairwise
 from statistics import median, median_low
 from typing import Any, NamedTuple
 
-from hmm_tracker.records import Image, Observation
+from hmm_tracker.records import Detection, Image, Observation
 from hmm_tracker.site import Site
 
 MAX_QUEUE = 256
@@ -35,6 +35,8 @@ class Instant(NamedTuple):
     observations: dict[str, Observation]
     reset: bool = False
     """Time has jumped: flush the tracker and the events before this instant."""
+    late: tuple[Observation, ...] = ()
+    """Boxes for earlier instants, which have arrived since the last one."""
 
     @property
     def masks(self) -> dict[str, Image]:
@@ -43,6 +45,10 @@ class Instant(NamedTuple):
     @property
     def pictures(self) -> dict[str, Image]:
         return {name: o.picture for name, o in self.observations.items() if o.picture is not None}
+
+    @property
+    def detections(self) -> dict[str, tuple[Detection, ...]]:
+        return {name: o.boxes for name, o in self.observations.items() if o.boxes is not None}
 
 
 class _Frame(NamedTuple):
