@@ -8,8 +8,7 @@ from hmm_tracker.records import Floats
 from hmm_tracker.site import Camera, Site
 from hmm_tracker.site.coverage import samples
 
-_MAX_MARGIN_M = 3.0
-_PADDING = 0.02
+_PADDING = 0.01
 """Of the picture, on each side: calibrations and boxes are both a little off."""
 
 
@@ -23,12 +22,15 @@ class Crop(NamedTuple):
 
 
 def area_crop(site: Site, camera: Camera) -> Crop:
-    """The bounds of every object that stands in the area; the whole picture if that is unknown."""
+    """The bounds of the area, raised by the tallest class and widened by half the widest.
+
+    It is the whole picture while the area or the camera's pose is unknown.
+    """
     size = np.array(camera.image_size, float)
     if site.area is None or camera.fitted is None:
         return Crop(0.0, 0.0, *size)
-    length, _, height = np.max([kind.size for kind in site.classes], axis=0)
-    reach = min(length / 2, _MAX_MARGIN_M)
+    _, width, height = np.max([kind.size for kind in site.classes], axis=0)
+    reach = width / 2
     corners = [(x, y, z) for x in (-reach, reach) for y in (-reach, reach) for z in (0, height)]
     ground = samples(site.area, across=64)
     pixels = camera.model.project(np.c_[ground, np.zeros(len(ground))][:, None] + corners) + 0.5

@@ -1,5 +1,6 @@
 """A detector's boxes on disk: our table, and MOTChallenge's `det.txt`."""
 
+import logging
 import re
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -13,8 +14,10 @@ from hmm_tracker.detection.fit import misfit
 from hmm_tracker.errors import InputError
 from hmm_tracker.io.tables import TableWriter, read_rows
 from hmm_tracker.records import Detection, Floats
-from hmm_tracker.site import Camera, ObjectClass
+from hmm_tracker.site import Camera, Site
 from hmm_tracker.text import encoding_of, read_text
+
+log = logging.getLogger(__name__)
 
 COLUMNS = {"frame": int, "class": str} | dict.fromkeys(
     ("score", "left", "top", "width", "height"), float
@@ -62,12 +65,12 @@ def read_detections(
     path: Path,
     camera: Camera,
     video_size: tuple[int, int] | None = None,
-    classes: Sequence[ObjectClass] = (),
+    site: Site | None = None,
 ) -> StoredDetections:
     """A file's boxes by frame, from 0, scaled from the video's pixels to the camera's.
 
-    The site's `classes` serve to check the boxes' names and sizes. A box whose file gives no class
-    has the name "".
+    With the `site`, the boxes' names and sizes are checked against its classes. A box whose file
+    gives no class has the name "".
     """
     path, video_size = Path(path), video_size or camera.image_size
     mot = _is_mot(path)
@@ -87,19 +90,23 @@ def read_detections(
     if not looked_at:
         raise InputError(f"{path}: has no rows; a frame in which nothing was seen needs one too")
     values = np.asarray(numbers).reshape(-1, 5)
-    names = _class_names(path, labels, classes)[np.asarray(kinds)]
+    names = _class_names(path, labels, site)
     if frames:
         _check_crowding(path, np.asarray(frames) + mot)
         values[:, 0] = _probabilities(path, values[:, 0], mot)
         values[:, 1:] *= np.tile(np.divide(camera.image_size, video_size), 2)
-        if reason := misfit(values[:, 1:], names, camera, classes):
-            raise InputError(
-                f"{path}: the boxes do not fit camera {camera.name}'s picture of "
-                f"{video_size[0]}x{video_size[1]}: {reason}; give left, top, width and height in "
-                "the pixels of that size"
+        if found := misfit(values[:, 1:], names, np.asarray(kinds), camera, site):
+            complaint = (
+                f"{path}: the boxes {'do' if found.certain else 'may'} not fit camera "
+                f"{camera.name}'s picture of {video_size[0]}x{video_size[1]}: {found.reason}; "
+                "give left, top, width and height in the pixels of that size"
             )
+            if found.certain:
+                raise InputError(complaint)
+            log.warning(complaint)
         values[:, 1:] = values[:, 1:].round(2)
-    return StoredDetections(np.asarray(looked_at), np.asarray(frames), names, values)
+    named = np.array(names, object)[np.asarray(kinds)]
+    return StoredDetections(np.asarray(looked_at), np.asarray(frames), named, values)
 
 
 def _is_mot(path: Path) -> bool:
@@ -165,17 +172,15 @@ def _table_rows(path: Path) -> Iterator[_Row]:
         raise InputError(str(error).split(", or map it with --columns")[0]) from None
 
 
-def _class_names(
-    path: Path, labels: Iterable[str], classes: Sequence[ObjectClass]
-) -> NDArray[np.object_]:
-    ours = [kind.name for kind in classes]
+def _class_names(path: Path, labels: Iterable[str], site: Site | None) -> list[str]:
+    ours = [kind.name for kind in site.classes] if site else []
     names = [coco.class_name(label, ours) for label in labels]
     if ours and names and not {*names} & {"", *coco.NAMES, *ours}:
         raise InputError(
             f"{path}: the classes {', '.join(names[:8])[:200]} are neither COCO's nor the site's "
             f"({', '.join(ours)}); rename them"
         )
-    return np.array(names, object)
+    return names
 
 
 def _check_crowding(path: Path, frames: NDArray[np.int64]) -> None:
