@@ -1,6 +1,7 @@
 """Accuracy, CPU time and memory of the event stage: `python -m benchmarks.events [PART ...]`.
 
-The parts are junction, routes, synthetic and cost. All but synthetic need HMM_TRACKER_DATA.
+The parts are junction, later, broken, routes, cost and synthetic.
+All but synthetic need HMM_TRACKER_DATA.
 """
 
 import os
@@ -10,6 +11,7 @@ import sys
 import tempfile
 import tracemalloc
 from collections import defaultdict
+from collections.abc import Iterable
 from pathlib import Path
 
 import cv2
@@ -23,24 +25,56 @@ from hmm_tracker.events.routes.learning import learn
 from hmm_tracker.events.routes.route import even_states
 from hmm_tracker.io.tables import read_rows
 from hmm_tracker.io.track_table import TrackTable
-from hmm_tracker.records import Floats, Track, TrackFrame
+from hmm_tracker.records import Event, Floats, Track, TrackFrame
 from hmm_tracker.site import load_site
 
 Labelled = list[tuple[str, Floats]]
 
 
-def junction(data: Path) -> dict[str, float]:
-    """Shares of radeberg's vehicle tracks with the right movement, and with the right turns."""
-    table = TrackTable(data / "radeberg/tracks.csv")
-    detector = EventDetector(load_site(data / "radeberg/site.yaml"), table.classes)
+def junction_events(data: Path, frames: Iterable[TrackFrame]) -> list[Event]:
+    detector = EventDetector(load_site(data / "radeberg/site.yaml"))
+    return [event for frame in frames for event in detector.step(frame)] + detector.flush()
+
+
+def vehicles(data: Path, prefix: str) -> list[tuple[int, str, str, str]]:
+    """The id, gates and turn of each of radeberg's vehicles."""
+    columns = {"class": str, "id": int, "from": str, "to": str, "turn": str}
+    rows = read_rows(data / f"radeberg/{prefix}movements.csv", columns)
+    return [row[1:] for row in rows if row[0] != "pedestrian"]
+
+
+def broken(data: Path) -> dict[str, float]:
+    """The later hour, with each track cut in two at a random point, and 1 s of it left out."""
+    table, rng = TrackTable(data / "radeberg/later_tracks.csv"), np.random.default_rng(0)
+    frames: dict[float, list[Track]] = defaultdict(list)
+    ended = defaultdict(list)
+    for number, kind, rows in table.paths():
+        lost = rng.uniform(rows[0, 0], max(rows[0, 0], rows[-1, 0] - 1))
+        for part, points in enumerate((rows[rows[:, 0] <= lost], rows[rows[:, 0] > lost + 1])):
+            for time, x, y in points:
+                frames[time].append(Track(2 * number + part, kind, x, y, 0, 0, 0))
+            for time in points[-1:, 0]:
+                ended[time + 0.01].append(2 * number + part)
+    times = sorted({*frames, *ended})
     found = defaultdict(list)
-    for event in [e for frame in table.frames() for e in detector.step(frame)] + detector.flush():
+    for e in junction_events(data, (TrackFrame(t, (*frames[t],), (*ended[t],)) for t in times)):
+        if e.type == "movement":
+            found[e.id // 2].append((e.fields["from"], e.fields["to"]))
+    verdicts = [
+        (found[n] == [(a, b)], len(found[n]) > 1, not found[n])
+        for n, a, b, _ in vehicles(data, "later_")
+    ]
+    return dict(zip(("right", "twice", "missed"), np.mean(verdicts, axis=0), strict=True))
+
+
+def junction(data: Path, prefix: str = "") -> dict[str, float]:
+    """Shares of radeberg's vehicle tracks with the right movement, and with the right turns."""
+    table = TrackTable(data / f"radeberg/{prefix}tracks.csv")
+    found = defaultdict(list)
+    for event in junction_events(data, table.frames()):
         found[event.id, event.type].append(event.fields)
-    columns = {"id": int, "class": str, "from": str, "to": str, "turn": str}
     movements, turns, false_turns = [], [], []
-    for number, kind, origin, goal, turn in read_rows(data / "radeberg/movements.csv", columns):
-        if kind == "pedestrian":
-            continue
+    for number, origin, goal, turn in vehicles(data, prefix):
         ours = [(each["from"], each["to"], each["turn"]) for each in found[number, "movement"]]
         movements.append(ours == [(origin, goal, turn)])
         if {origin, goal} != {"east", "north"}:  # these show only a few metres
@@ -161,15 +195,24 @@ def cost(data: Path) -> dict[str, float]:
     return result
 
 
+PARTS = {
+    "junction": junction,
+    "later": lambda data: junction(data, "later_"),
+    "broken": broken,
+    "routes": routes,
+    "cost": cost,
+}
+
+
 def main() -> None:
-    for part in sys.argv[1:] or ["junction", "routes", "synthetic", "cost"]:
+    for part in sys.argv[1:] or [*PARTS, "synthetic"]:
         if part == "synthetic":
             results = {
                 f"synthetic {hz} Hz": manoeuvres.score(hz, 100, seed=1) for hz in (5, 10, 30)
             }
-        elif part in (parts := {"junction": junction, "routes": routes, "cost": cost}):
+        elif part in PARTS:
             data = os.environ.get("HMM_TRACKER_DATA") or sys.exit("set HMM_TRACKER_DATA")
-            results = {part: parts[part](Path(data))}
+            results = {part: PARTS[part](Path(data))}
         else:
             sys.exit(__doc__)
         for title, figures in results.items():

@@ -9,6 +9,7 @@ from hmm_tracker.events.compound import Sequences
 from hmm_tracker.events.gates import Gates
 from hmm_tracker.events.lanes import LaneChanges
 from hmm_tracker.events.lines import Crossings
+from hmm_tracker.events.loose_ends import LooseEnds
 from hmm_tracker.events.modes import Modes, TrackStats
 from hmm_tracker.events.motion import Motion, Sample
 from hmm_tracker.events.passage import Passage
@@ -26,14 +27,16 @@ from hmm_tracker.site.outline import Outline
 MAX_HELD = 1000
 """Events that a track can hold back before it counts as real."""
 MAX_COORDINATE = 1e12
+_RECENT = 1.0
+"""s before the recording's end in which an open track must have a point, to be cut off by it."""
 log = logging.getLogger("hmm_tracker")
 
 
 class _Places:
     """What all tracks of a site share."""
 
-    def __init__(self, site: Site, imported: bool) -> None:
-        self.site, self.imported, self.gates = site, imported, Gates(site)
+    def __init__(self, site: Site) -> None:
+        self.site, self.gates, self.loose_ends = site, Gates(site), LooseEnds()
         self.zones = {name: Outline(zone.polygon) for name, zone in site.zones.items()}
         self.routes = site_routes(site)
 
@@ -45,7 +48,7 @@ class _Followed:
         site, settings = places.site, places.site.events
         self.subject = subject = Subject(track.id, track.class_name)
         self.motion = Motion(settings, time, float(track.x), float(track.y))
-        self.passage = Passage(subject, settings, places.gates, places.imported)
+        self.passage = Passage(subject, settings, places.gates, places.loose_ends)
         self.modes = Modes(subject, settings)
         self._watchers: list[Watcher] = [
             self.passage,
@@ -91,8 +94,8 @@ class _Followed:
 class EventDetector:
     """Finds every type of event. Each is returned once, when certain, with its own time.
 
-    `imported` gives the classes of another tracker's tracks, whose movements take the nearest
-    gates however far those are. `on_finished` is called with each finished track's statistics.
+    `imported` gives the classes of a table's tracks, which the site's rules may name too.
+    `on_finished` is called with each finished track's statistics.
     """
 
     def __init__(
@@ -101,7 +104,7 @@ class EventDetector:
         imported: Collection[str] | None = None,
         on_finished: Callable[[TrackStats], None] | None = None,
     ) -> None:
-        self._places = _Places(site, imported is not None)
+        self._places = _Places(site)
         self._timeout, self._on_finished = site.events.track_timeout, on_finished
         self._open: dict[int, _Followed] = {}
         self._time = self._swept = -math.inf
@@ -120,7 +123,7 @@ class EventDetector:
         time = float(frame.time)
         if not math.isfinite(time):
             return []
-        events = self._close(list(self._open)) if time < self._time else []
+        events = self._cut() if time < self._time else []
         self._time = time
         if frame.ended:
             events += self._close(frame.ended)
@@ -141,12 +144,20 @@ class EventDetector:
 
     def flush(self) -> list[Event]:
         """Close all open tracks, and start afresh."""
+        return self._publish(self._cut())
+
+    def _cut(self) -> list[Event]:
+        """Close all open tracks, as the recording has ended."""
+        for followed in self._open.values():
+            followed.passage.cut_off = followed.motion.time >= self._time - _RECENT
         self._time = -math.inf
-        return self._publish(self._close(list(self._open)))
+        events = self._close(list(self._open))
+        self._places.loose_ends.clear()
+        return events
 
     def _close(self, ids: Collection[int]) -> list[Event]:
         events = []
-        for number in ids:
+        for number in sorted(ids):
             if followed := self._open.pop(number, None):
                 events += followed.take(followed.motion.finish(), finished=True)
                 if self._on_finished and followed.passage.real and followed.last:

@@ -12,6 +12,8 @@ from hmm_tracker.site.geometry import Polygon
 from hmm_tracker.site.outline import Outline
 
 _RING = np.array([(math.cos(a), math.sin(a)) for a in np.arange(16) * math.tau / 16])
+_CLEARLY = 2.5
+"""A gate is deduced only if the way to any other is this many times as long."""
 
 
 def gate_names(site: Site) -> tuple[str, ...]:
@@ -39,7 +41,7 @@ class Gates:
     """A site's gates: the declared ones, or else the four sides of the ground that is seen."""
 
     def __init__(self, site: Site) -> None:
-        self._site = site
+        self._site, self.declared = site, bool(site.gates)
         self._outlines = {name: Outline(gate) for name, gate in site.gates.items()}
         self._area = Outline(site.area) if site.area else None
         self._lengths = {kind.name: kind.size[0] for kind in site.classes}
@@ -62,9 +64,9 @@ class Gates:
     def used(self, x: float, y: float, class_name: str) -> str | None:
         """The gate of an object that appears or vanishes here, if it is near enough to one."""
         name = self.nearest(x, y)
-        if name is None or (self._area and self._area.distance(x, y) > 0):
+        if name is None or self.outside(x, y):
             return name
-        reach = self._site.events.gate_reach + self._lengths.get(class_name, 0.0) / 2
+        reach = self._site.events.gate_reach + self.length(class_name) / 2
         if self.distance(name, x, y) <= reach:
             return name
         cameras = [camera for camera in self._site.cameras.values() if camera.fitted]
@@ -73,6 +75,45 @@ class Gates:
         ring = (x, y) + reach * _RING
         seen = np.any([sees(camera, ring, z) for camera in cameras for z in (0.0, 1.0)], axis=0)
         return None if seen.all() else name
+
+    def length(self, class_name: str) -> float:
+        return self._lengths.get(class_name, 0.0)
+
+    def outside(self, x: float, y: float) -> bool:
+        """Whether a point is beyond the site's area."""
+        return self._area is not None and self._area.distance(x, y) > 0
+
+    def around(self, x: float, y: float) -> tuple[str | None, float]:
+        """The declared gate that a point lies in, if any, and how far the nearest outline is."""
+        distance, name = min(
+            ((outline.distance(x, y), name) for name, outline in self._outlines.items()),
+            default=(math.inf, None),
+        )
+        return name if distance <= 0 else None, abs(distance)
+
+    def towards(
+        self, x: float, y: float, heading: float, other: str | None
+    ) -> tuple[str | None, float]:
+        """The gate that an object is clearly heading for, and how far that is.
+
+        In comparing the ways to the gates, metres off its straight line count double, and a
+        gate that it only passes is no candidate. Nor is `other`, at the far end of its track.
+        """
+        ux, uy = math.cos(heading), math.sin(heading)
+        if not self._outlines:
+            way = 0.0
+            while self._area and (gap := -self._area.distance(x + way * ux, y + way * uy)) > 0:
+                way += max(gap, 0.5)
+            return self.nearest(x + way * ux, y + way * uy), way
+        ways: list[tuple[float, str | None, float]] = [(math.inf, None, math.inf)] * 2
+        for name, outline in self._outlines.items():
+            gap = max(outline.distance(x, y), 0.0)
+            ahead = (gap * step / 4 for step in range(1, 7))
+            way = min(d + 2 * max(outline.distance(x + d * ux, y + d * uy), 0.0) for d in ahead)
+            if name != other and way <= 2 * gap:
+                ways.append((way, name, gap))
+        best, second = sorted(ways, key=lambda way: way[0])[:2]
+        return best[1:] if _CLEARLY * best[0] <= second[0] else (None, math.inf)
 
     def distance(self, name: str, x: float, y: float) -> float:
         """From a gate; negative inside it."""

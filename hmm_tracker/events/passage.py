@@ -1,7 +1,11 @@
 """A track's entry, exit and movement, and whether it is more than a flicker at one gate."""
 
+import math
+
 from hmm_tracker.events.gates import Gates
+from hmm_tracker.events.loose_ends import LooseEnd, LooseEnds
 from hmm_tracker.events.motion import Sample
+from hmm_tracker.events.trail import Trail
 from hmm_tracker.events.watcher import Subject, Watcher, apart
 from hmm_tracker.site.event_settings import EventSettings
 
@@ -9,54 +13,112 @@ _LINGER = 3.0
 """s outside its gate after which an object is real, however little it has moved."""
 _INSIDE = 3
 """Within its gate, a track must go this many times `short_track`: doors swing there."""
+_BESIDE, _DRIVING = 1.0, 2.0
+"""m and m/s; an object that is farther off and faster, and not heading for a gate, is passing."""
+_SEEN = 1.5
+"""Metres of a passage that must be seen for each one that is deduced."""
+
+Pair = tuple[str, str]
 
 
 class Passage(Watcher):
     """Until `real` is set, the track's events are held back; if it never is, they are dropped."""
 
     def __init__(
-        self, subject: Subject, settings: EventSettings, gates: Gates, imported: bool
+        self, subject: Subject, settings: EventSettings, gates: Gates, loose_ends: LooseEnds
     ) -> None:
-        self._subject, self._gates, self._imported = subject, gates, imported
+        self._subject, self._gates, self._loose_ends = subject, gates, loose_ends
         self._short = settings.short_track
         self._farthest = self._outside = 0.0
         self.real = False
+        self.cut_off = False
+        """The recording ended while it was there."""
 
     def step(self, before: Sample, now: Sample) -> None:
         if before is now:
-            self._first = now
-            self._origin = self._gates.used(now.x, now.y, self._subject.class_name)
-            self._subject.emit("entry", now, self._origin)
-        moved = apart(self._first, now)
+            self._entry = self._gates.used(now.x, now.y, self._subject.class_name)
+            self._subject.emit("entry", now, self._entry)
+            depth = (self._short + self._gates.length(self._subject.class_name)) / 2
+            self._trail = Trail(self._gates, now, self._entry, depth)
+            self._earlier = self._loose_ends.claim(now)
+        self._trail.extend(before, now)
+        moved = apart(self._trail.first, now)
         self._farthest = max(self._farthest, moved)
         if self.real:
             return
-        if self._origin is None or moved >= _INSIDE * self._short:
+        if self._entry is None or moved >= _INSIDE * self._short:
             self.real = True
-        elif self._gates.distance(self._origin, now.x, now.y) > 0.25 * self._short:
+        elif self._gates.distance(self._entry, now.x, now.y) > 0.25 * self._short:
             self._outside += now.time - before.time
             self.real = moved >= self._short or self._outside >= _LINGER
 
     def finish(self, last: Sample) -> None:
-        subject, gates, first = self._subject, self._gates, self._first
-        origin, goal = self._origin, gates.used(last.x, last.y, subject.class_name)
-        subject.emit("exit", last, goal)
-        if self._imported:
-            origin, goal = gates.nearest(first.x, first.y), gates.nearest(last.x, last.y)
-        if origin is None or goal is None:
-            return
-        if origin != goal:
+        subject, gates, trail, earlier = self._subject, self._gates, self._trail, self._earlier
+        self._exit = gates.used(last.x, last.y, subject.class_name)
+        subject.emit("exit", last, self._exit)
+        counted = earlier is not None and earlier.counted and not trail.crossed
+        start = earlier.start if earlier and not trail.crossed else trail.first
+        pair = None if counted else trail.crossed or self._deduced(last)
+        if pair and pair[0] != pair[1]:
             self.real = self.real or self._farthest >= self._short / 4
-        elif not self._came_back(origin, last):
-            return
-        subject.emit("movement", last, origin, goal, gates.turn(origin, goal), first.time)
-        rule = gates.rules.get((origin, goal))
-        if rule and subject.class_name in rule.forbidden:
-            subject.violates("forbidden_movement", last, gates=(origin, goal))
+        if pair:
+            seen = trail.crossed if gates.declared else (self._entry, self._exit)
+            subject.emit("movement", last, *pair, gates.turn(*pair), start.time, pair != seen)
+            rule = gates.rules.get(pair)
+            if rule and subject.class_name in rule.forbidden:
+                subject.violates("forbidden_movement", last, gates=pair)
+        if self.real and gates.around(last.x, last.y)[0] is None and not trail.crossed:
+            origin = (earlier and earlier.origin) or self._origin()
+            self._loose_ends.add(LooseEnd(last, origin, start, counted or pair is not None))
 
-    def _came_back(self, gate: str, last: Sample) -> bool:
-        """A track that ends at its own gate made a U-turn, unless it was just lost early."""
-        return self._farthest >= self._short and (
-            self._gates.distance(gate, last.x, last.y) <= 0
-            or self._farthest - apart(self._first, last) >= self._short / 2
-        )
+    def _origin(self) -> str | None:
+        return self._trail.first_visit.gate if self._trail.first_visit else self._entry
+
+    def _deduced(self, last: Sample) -> Pair | None:
+        """The gates of a track that was not seen to cross two.
+
+        Most of the passage must have been seen, which rules out a short phantom.
+        """
+        trail, visit = self._trail, self._trail.first_visit
+        known = self._earlier.origin if self._earlier else None
+        start = self._earlier.start if self._earlier and known else trail.first
+        own = self._origin() if visit or not self._gates.declared else None
+        if own and own == self._exit and not self.cut_off and trail.returned(last):
+            return own, own
+        options: list[tuple[float, str | None, str | None]] = []
+        if visit and trail.last_visit:
+            goal, missing = self._far_end(last, visit.gate)
+            options.append((apart(trail.last_visit.at, last) - _SEEN * missing, visit.gate, goal))
+            origin, missing = (known, 0.0) if known else self._near_end(visit.gate)
+            options.append((apart(start, visit.at) - _SEEN * missing, origin, visit.gate))
+        else:
+            origin, before = (known, 0.0) if known else self._near_end(self._exit)
+            goal, after = self._far_end(last, origin)
+            options.append((apart(start, last) - _SEEN * (before + after), origin, goal))
+        for spare, origin, goal in sorted(options, key=lambda option: -option[0]):
+            if spare > 0 and origin and goal and origin != goal:
+                return origin, goal
+        return None
+
+    def _near_end(self, goal: str | None) -> tuple[str | None, float]:
+        trail = self._trail
+        return self._beyond(trail.first, trail.first_heading + math.pi, self._entry, goal)
+
+    def _far_end(self, last: Sample, origin: str | None) -> tuple[str | None, float]:
+        if self.cut_off and not self._gates.outside(last.x, last.y):
+            return None, math.inf
+        return self._beyond(last, self._trail.last_heading, self._exit, origin)
+
+    def _beyond(
+        self, end: Sample, heading: float, near: str | None, other: str | None
+    ) -> tuple[str | None, float]:
+        """The gate beyond one end of the track, and how many metres to it were not seen."""
+        gates = self._gates
+        if gates.outside(end.x, end.y) or (near and not gates.declared):
+            return near, 0.0
+        if near and near != other:
+            gap = gates.distance(near, end.x, end.y)
+            after = gates.distance(near, end.x + math.cos(heading), end.y + math.sin(heading))
+            if gap <= _BESIDE or end.speed < _DRIVING or after <= gap - 0.5:
+                return near, gap
+        return gates.towards(end.x, end.y, heading, other)

@@ -3,7 +3,7 @@
 FIELDS: dict[str, tuple[str, ...]] = {
     "entry": ("gate",),
     "exit": ("gate",),
-    "movement": ("from", "to", "turn", "start"),
+    "movement": ("from", "to", "turn", "start", "inferred"),
     "turn": ("direction", "angle"),
     "stop": ("zone",),
     "resume": ("zone", "duration"),

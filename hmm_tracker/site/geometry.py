@@ -13,6 +13,8 @@ from hmm_tracker.records import Floats
 from hmm_tracker.site.schema import parse
 
 Point = tuple[float, float]
+STRIP_WIDTH = 0.4
+"""m; the width of a gate that is given as a line."""
 
 
 def cross(a: Floats, b: Floats) -> Floats:
@@ -92,3 +94,24 @@ class Polygon:
         to_next = to_corner + self._edges
         swept = np.arctan2(cross(to_corner, to_next), (to_corner * to_next).sum(2)).sum(1)
         return bool(np.ptp(swept) > 3.5 * np.pi)
+
+
+@dataclass(frozen=True)
+class Gate(Polygon):
+    """Where objects come and go: a polygon, or a line across the road, held as a thin strip."""
+
+    line: tuple[Point, Point] | None = None
+
+    @classmethod
+    def from_yaml(cls, value: Any, where: str, folder: Path) -> "Gate":
+        if not isinstance(value, list | tuple) or len(value) != 2:
+            return cls(Polygon.from_yaml(value, where, folder).points)
+        line = parse(tuple[Point, Point], value, where, folder)
+        a, b = np.array(line)
+        if (length := np.hypot(*(b - a))) < 0.01:
+            raise InputError(
+                f"{where}: its ends are within 1 cm; give them in metres, and not in degrees"
+            )
+        aside = (b - a)[::-1] * (1, -1) * min(STRIP_WIDTH, length / 2) / 2 / length
+        corners = np.array([a + aside, b + aside, b - aside, a - aside])
+        return cls(tuple((x, y) for x, y in corners.tolist()), line)

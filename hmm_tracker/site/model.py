@@ -11,7 +11,7 @@ from hmm_tracker.site.calibration import Calibration
 from hmm_tracker.site.camera_model import CameraModel
 from hmm_tracker.site.classic_settings import ClassicSettings
 from hmm_tracker.site.event_settings import EventSettings, Zone
-from hmm_tracker.site.geometry import Point, Polygon
+from hmm_tracker.site.geometry import Gate, Point, Polygon
 from hmm_tracker.site.lens import Lens
 from hmm_tracker.site.live_settings import LiveSettings
 from hmm_tracker.site.schema import parse, parse_fields, setting, suggest
@@ -130,16 +130,11 @@ class DetectorSettings:
 
     model: str = setting(MISSING, "an ONNX file, or a Hugging Face repository that holds one")
     rate: float = setting(5.0, "Hz; the most pictures a second that it looks at", 0.01, 1000)
+    threads: int = setting(1, "CPU threads for the model", 1, 64)
 
-    @classmethod
-    def from_yaml(cls, value: Any, where: str, folder: Path) -> "DetectorSettings":
-        """A model that is a file is found from the site's folder, as other paths are."""
-        given = parse_fields(cls, value, where, folder)
-        if not given.model.strip():
-            raise InputError(f"{where}.model: is empty; name an ONNX file or a repository")
-        if given.model.lower().endswith(".onnx") or (folder / given.model[:200]).is_file():
-            return replace(given, model=str(folder / given.model))
-        return given
+    def __post_init__(self) -> None:
+        if not self.model.strip():
+            raise InputError("`model` is empty; name an ONNX file or a repository")
 
 
 @dataclass(frozen=True)
@@ -151,7 +146,7 @@ class Site:
     cameras: dict[str, Camera] = setting(dict, "by name")
     classes: tuple[ObjectClass, ...] = setting((PRESETS["pedestrian"],), "what to track")
     area: Polygon | None = setting(None, "the ground on which objects are tracked")
-    gates: dict[str, Polygon] = setting(dict, "where objects come and go")
+    gates: dict[str, Gate] = setting(dict, "where objects come and go")
     lines: dict[str, tuple[Point, Point]] = setting(dict, "directed counting lines")
     zones: dict[str, Zone] = setting(dict, "places with rules")
     map: Map | None = setting(None, "a picture of the ground")

@@ -14,14 +14,14 @@ gates:
 
 @pytest.fixture
 def rows(tmp_path, monkeypatch):
-    """Eight tracks a minute apart, east and west by turns, and one that is a single point."""
+    """Eight tracks a minute apart, east and west by turns, and then a single point."""
     monkeypatch.chdir(tmp_path)
     (tmp_path / "site.yaml").write_text(SITE)
     return [
         f"{60 * n + i / 5},{n},{(-1) ** n * (i - 20)}.5,{n / 10}"
         for n in range(8)
         for i in range(41)
-    ] + ["3,99,0,20"]
+    ] + ["430,99,0,20"]
 
 
 def save(tmp_path, rows, header="time,id,x,y"):
@@ -39,7 +39,7 @@ def test_a_table_gives_the_same_files_however_it_is_ordered_and_spelt(tmp_path, 
     save(tmp_path, rows)
     assert events() == 0
     clean = results()
-    assert "0,900,unknown,west,east,4,428" in clean["counts.csv"]
+    assert "0,900,unknown,west,east,4,430" in clean["counts.csv"]
     assert json.loads(clean["summary.json"])["events"]["movement"] == 8
     assert "report.html" in clean
     random.Random(0).shuffle(rows)

@@ -36,9 +36,14 @@ class Scene:
     def site(self, **keys):
         return parse_site({"version": 1, "classes": ["car", "pedestrian"], "gates": GATES} | keys)
 
-    def events(self, *kinds, imported=None, **keys):
-        detector = EventDetector(self.site(**keys), imported)
-        found = [event for frame in self.frames() for event in detector.step(frame)]
+    def events(self, *kinds, cut_off=False, **keys):
+        """Tracks end after their last point. With `cut_off`, so does the recording."""
+        detector, frames = EventDetector(self.site(**keys)), self.frames()
+        frames += [] if cut_off else [TrackFrame(frames[-1].time + 0.1)]
+        last, found, ending = {track.id: time for time, track in sorted(self.rows)}, [], ()
+        for frame in frames:
+            found += detector.step(TrackFrame(frame.time, frame.tracks, ending))
+            ending = tuple(track.id for track in frame.tracks if last[track.id] == frame.time)
         return [event for event in found + detector.flush() if event.type in kinds or not kinds]
 
     def values(self, kind, *fields, **keys):

@@ -17,7 +17,7 @@ def test_a_passage_gives_one_entry_exit_and_movement(scene, end, goal, turn):
     assert [(e.type, e.time, e.fields) for e in scene.events("entry", "exit", "movement")] == [
         ("entry", 1, {"gate": "west"}),
         ("exit", 9, {"gate": goal}),
-        ("movement", 9, {"from": "west", "to": goal, "turn": turn, "start": 1}),
+        ("movement", 9, {"from": "west", "to": goal, "turn": turn, "start": 1, "inferred": False}),
     ]
 
 
@@ -34,15 +34,74 @@ def test_the_site_overrides_a_turn_and_forbids_it_to_one_class(scene):
     assert (violation.id, violation.fields["rule"]) == (1, "forbidden_movement")
 
 
-def test_a_track_lost_midway_has_a_movement_only_if_imported(scene):
-    scene.add((0, -28, 0), (6, 12, 0))
-    assert scene.values("exit", "gate") == [(None,)]
-    assert scene.events("movement") == []
-    assert scene.values("movement", "from", "to", imported=["car"]) == [("west", "east")]
+def movements(scene, **keys):
+    return scene.values("movement", "from", "to", "inferred", **keys)
 
 
-def test_an_imported_fragment_is_no_u_turn(scene):
-    assert scene.add((0, -28, 0), (3, -12, 0)).events("movement", imported=["car"]) == []
+@pytest.mark.parametrize("hertz", [1, 10])
+def test_gates_may_be_lines_and_lie_anywhere_along_the_path(scene, hertz):
+    gates = {name: [[x, -6], [x, 6]] for name, x in (("a", -20), ("b", 0), ("c", 15))}
+    scene.add((0, -70, 0), (6, 80, 0), hertz=hertz)
+    assert movements(scene, gates=gates) == [("a", "c", False)]
+
+
+@pytest.mark.parametrize(
+    ("path", "expected"),
+    [
+        ([(0, -28, 0), (6, 15, 0)], [("west", "east", True)]),
+        ([(0, -15, 0), (6, 28, 0)], [("west", "east", True)]),
+        ([(0, -22, 0), (3, 0, 0), (6, 0, 18)], [("west", "north", True)]),
+        ([(0, -28, 0), (3, -12, 0)], []),
+        ([(0, -28, 0), (4, 1, 0)], []),
+        ([(0, -5, 0), (2, 5, 0)], []),
+        ([(0, -70, 0), (6, -20, 0)], []),
+    ],
+)
+def test_a_gate_is_deduced_if_it_is_clear_and_most_of_the_way_was_seen(scene, path, expected):
+    assert movements(scene.add(*path)) == expected
+
+
+def test_a_gate_that_is_only_passed_is_not_deduced(scene):
+    gates = {name: gate.points for name, gate in scene.site().gates.items()}
+    gates["north"] = [[-6, 4], [20, 4], [20, 6], [-6, 6]]
+    scene.add((0, -28, 0), (5, 14, 0))
+    assert movements(scene, gates=gates) == [("west", "east", True)]
+
+
+@pytest.mark.parametrize("gap", [-0.5, 0.1, 1.0, 2.0])
+@pytest.mark.parametrize("lost", [1.0, 2.0, 2.8, 3.5, 4.5])
+def test_the_parts_of_a_broken_track_count_once(scene, lost, gap):
+    resumed = min(lost + gap, 5.2)
+    scene.add((0, -28, 0), (lost, 10 * lost - 28, 0))
+    scene.add((resumed, 10 * resumed - 28, 0), (5.6, 28, 0))
+    assert scene.values("movement", "from", "to") == [("west", "east")]
+
+
+def test_a_track_broken_in_its_turn_keeps_its_origin(scene):
+    scene.add((0, -28, 0), (4, -3, 0)).add((5, 0, 3), (9, 0, 28))
+    assert scene.values("movement", "from", "to", "start") == [("west", "north", 0)]
+
+
+def test_a_vehicle_in_the_next_lane_does_not_continue_a_lost_track(scene):
+    scene.add((0, -28, 0), (4.5, 17, 0)).add((1, -20, 3.5), (5.8, 28, 3.5))
+    assert len(movements(scene)) == 2
+
+
+@pytest.mark.parametrize(("end", "count"), [(24, 0), (26, 1)])
+def test_a_track_open_at_the_end_counts_only_if_it_has_crossed(scene, end, count):
+    assert len(scene.add((0, -28, 0), (6, end, 0)).events("movement", cut_off=True)) == count
+
+
+@pytest.mark.parametrize("bulge", [0, 5])
+def test_running_one_way_along_a_long_gate_is_no_u_turn(scene, bulge):
+    gates = {"verge": [[0, -1], [60, -1], [60, 0], [0, 0]], "far": [[0, 40], [9, 40], [9, 45]]}
+    scene.add((0, 1, -0.5), (3, 30, bulge), (6, 59, -0.5))
+    assert movements(scene, gates=gates) == []
+
+
+def test_a_u_turn_may_begin_and_end_far_outside_its_gate(scene):
+    scene.add((0, -80, -3), (8, -18, -3), (10, -18, 3), (13, -40, 3))
+    assert movements(scene) == [("west", "west", False)]
 
 
 def test_a_door_swinging_in_a_gate_gives_no_event(scene):
