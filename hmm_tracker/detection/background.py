@@ -46,9 +46,13 @@ class BackgroundDetector:
         with self._changed:
             if self._pacer.due(stamp):
                 self._taken.append(False)
-            if self._job is None and not self._taken[-1]:
+            if not self.busy and not self._taken[-1]:
                 self._taken[-1], self._job = True, (stamp, picture.copy())
                 self._changed.notify()
+
+    @property
+    def busy(self) -> bool:
+        return self._job is not None
 
     @property
     def achieved_rate(self) -> float:
@@ -82,7 +86,7 @@ class BackgroundDetector:
     def _work(self) -> None:
         while True:
             with self._changed:
-                self._changed.wait_for(lambda: self._job is not None or self._closing)
+                self._changed.wait_for(lambda: self.busy or self._closing)
                 if self._job is None:
                     return
                 stamp, picture = self._job

@@ -34,7 +34,8 @@ class Detector:
 
     def __init__(self, site: Site, camera_name: str, model: str) -> None:
         self._camera = site.camera(camera_name)
-        self._network = Network(model_file(str(model), site.path.parent))
+        threads = site.detector.threads if site.detector else 1
+        self._network = Network(model_file(str(model), site.path.parent), threads)
         self._layout = recognise(self._network)
         ours = [kind.name for kind in site.classes]
         names = [class_name(name, ours) for name in self._layout.names]

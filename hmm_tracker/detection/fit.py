@@ -22,7 +22,9 @@ _MIN_REACH = 0.87
 _SAME_SHAPE = 0.03
 _SIZE_ERROR = 0.12
 """The fall in the median log error of the boxes' heights that settles a suspicion."""
-_ENOUGH, _SAMPLE = 100, 2000
+_MIN_BOXES, _SAMPLE = 20, 2000
+_GRID, _MIN_CELLS = 32, 80
+"""Boxes in fewer cells of a grid over their extent may be one odd object's, and settle nothing."""
 
 
 class Misfit(NamedTuple):
@@ -46,7 +48,7 @@ def misfit(
     reach = max(across, down)
     if reach < 0.01:
         return Misfit("they seem to be fractions of it")
-    if reach >= _MIN_REACH or len(boxes) < _ENOUGH:
+    if reach >= _MIN_REACH or len(boxes) < _MIN_BOXES:
         return None
     reason = f"they keep to its left {across:.0%} and its top {down:.0%}"
     sizes = _usual_sizes(names, site)[kinds]
@@ -56,12 +58,16 @@ def misfit(
         error, enlarged = (
             _height_error(boxes[some] / share, sizes[some], camera.fitted) for share in (1, reach)
         )
+    varied = len(np.unique(high / picture * _GRID // reach, axis=0)) >= _MIN_CELLS
     if error - enlarged > _SIZE_ERROR and enlarged < 0.6 * error:
-        return Misfit(f"{reason}, and suit the calibration when enlarged {1 / reach:.1f} times")
+        reason += f", and suit the calibration when enlarged {1 / reach:.1f} times"
+        return Misfit(reason, certain=varied)
     crop = area_crop(site, camera) if site else (0, 0, *picture)
     if (np.add(crop[:2], crop[2:]) / picture).max() < reach + 0.1:  # so does the area
         return None
-    return Misfit(reason, certain=abs(across / down - 1) < _SAME_SHAPE and enlarged < error)
+    return Misfit(
+        reason, certain=varied and abs(across / down - 1) < _SAME_SHAPE and enlarged < error
+    )
 
 
 def _usual_sizes(names: list[str], site: Site | None) -> Floats:

@@ -1,5 +1,6 @@
 """Finds a model's file: on disk, or in a Hugging Face repository."""
 
+import contextlib
 import importlib
 import re
 from pathlib import Path, PurePosixPath
@@ -50,7 +51,7 @@ def model_file(model: str, folder: Path = Path()) -> Path:
         raise InputError(
             f"{model}: no such file; name an ONNX file, or a Hugging Face repository as owner/name"
         )
-    return _cached(match[1], match[2]) or _download(match[1], match[2])
+    return _from_hub(match[1], match[2])
 
 
 def _onnx_files(folder: Path) -> list[str]:
@@ -70,33 +71,36 @@ def _choose(source: str, files: list[str], prefix: str) -> str:
     return (usual or files)[0]
 
 
-def _cached(repository: str, file: str | None) -> Path | None:
-    """An earlier download. With it, a start needs no network and the model never changes."""
-    look_up = extra("huggingface_hub").try_to_load_from_cache
-    try:
-        found = [look_up(repository, name) for name in ([file] if file else _USUAL_FILES)]
-    except ValueError:  # no valid name, as the download will say
-        return None
-    return next((Path(path) for path in found if isinstance(path, str)), None)
-
-
-def _download(repository: str, file: str | None) -> Path:
+def _from_hub(repository: str, file: str | None) -> Path:
+    """An earlier download comes first: a start then needs no network, and results stay the same."""
     hub = extra("huggingface_hub")
+    cached = {}
+    with contextlib.suppress(OSError, ValueError):
+        folder = Path(hub.snapshot_download(repository, local_files_only=True, allow_patterns=[]))
+        cached = {name: folder / name for name in _onnx_files(folder)}
+    for name in [file] if file else _USUAL_FILES:
+        if name in cached:
+            return cached[name]
     try:
-        listed = hub.list_repo_files(repository)
-        models = [name for name in listed if name.endswith(".onnx")]
-        file = file or _choose(repository, models, f"{repository}:")
-        if file not in models:
-            raise InputError(f"{repository}: has no {file}, but {', '.join(models[:6]) or 'none'}")
-        for name in listed:  # the model comes last, so that one in the cache is complete
-            weights = name in (f"{file}_data", f"{file}.data")
-            if weights or PurePosixPath(name).name in SETTINGS_FILES:
-                hub.hf_hub_download(repository, name)
-        return Path(hub.hf_hub_download(repository, file))
+        return _download(hub, repository, file)
     except InputError:
         raise
     except Exception as error:  # each version of the client raises its own HTTP library's errors
+        if not file and len(cached) == 1:
+            return cached.popitem()[1]
         raise InputError(
             f"{repository}: no such file, and it cannot be downloaded from Hugging Face "
             f"({gist(error)}); check the name and the network, or name a local ONNX file"
         ) from None
+
+
+def _download(hub: ModuleType, repository: str, file: str | None) -> Path:
+    listed = hub.list_repo_files(repository)
+    models = [name for name in listed if name.endswith(".onnx")]
+    file = file or _choose(repository, models, f"{repository}:")
+    if file not in models:
+        raise InputError(f"{repository}: has no {file}; it has {', '.join(models[:6]) or 'none'}")
+    for name in listed:  # the model comes last, so that one in the cache is complete
+        if name in (f"{file}_data", f"{file}.data") or PurePosixPath(name).name in SETTINGS_FILES:
+            hub.hf_hub_download(repository, name)
+    return Path(hub.hf_hub_download(repository, file))

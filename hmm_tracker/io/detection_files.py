@@ -155,8 +155,9 @@ def _mot_rows(path: Path) -> Iterator[_Row]:
 
 
 def _table_rows(path: Path) -> Iterator[_Row]:
+    headed = {name: name for name in COLUMNS}  # cells may be empty, but no column may be absent
     try:
-        for frame, label, *box in read_rows(path, COLUMNS, optional=list(COLUMNS)[1:]):
+        for frame, label, *box in read_rows(path, COLUMNS, list(COLUMNS)[1:], headed):
             if frame < 0:
                 raise InputError(f"{path}: frame {frame}; frames count from 0")
             if None not in box:
@@ -166,10 +167,12 @@ def _table_rows(path: Path) -> Iterator[_Row]:
             else:
                 raise InputError(
                     f"{path}: frame {frame}: a box has no {list(COLUMNS)[2 + box.index(None)]}; "
-                    f"fill in the columns {','.join(COLUMNS)}"
+                    "fill it in, or delete the row"
                 )
     except InputError as error:
-        raise InputError(str(error).split(", or map it with --columns")[0]) from None
+        cause, lacks_column, _ = str(error).partition("; rename one, or map it")
+        cure = f"; the header must be {','.join(COLUMNS)}" if lacks_column else ""
+        raise InputError(cause + cure) from None
 
 
 def _class_names(path: Path, labels: Iterable[str], site: Site | None) -> list[str]:
