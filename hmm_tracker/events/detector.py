@@ -114,6 +114,8 @@ class EventDetector:
         for where, name in site.events.classes_named(site):
             if name not in known:
                 log.warning("%s: %s: no track has the class '%s'; check it", site.path, where, name)
+        for advice in site.events.doubtful_limits(site):
+            log.warning("%s: %s", site.path, advice)
         warm_up = Motion(site.events, 0.0, 0.0, 0.0)  # compiles the kernels before frames come
         warm_up.push(1.0, 0.0, 0.0)
         warm_up.finish()

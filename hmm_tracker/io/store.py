@@ -98,6 +98,7 @@ class Store:
         self._lock = _claim(folder)
         self._days: dict[int, _Day] = {}
         self._previous = math.inf
+        self._bin = 0.0, 0.0
         self._unpruned = math.inf  # bytes added since the size was last checked
         self.problem = ""
         self.lost = 0
@@ -133,8 +134,9 @@ class Store:
     def recent_frames(self, run_id: int, now: float) -> list[TrackFrame]:
         """The frames of a run that were stored last, up to two hours before `now`."""
         rows = []
-        for hour in (now - HOUR, now):
-            for row in csv.reader(self._tracks(run_id, hour).lines(RECENT_BYTES)):
+        # When the clocks go back, both hours are in one file.
+        for journal in dict.fromkeys(self._tracks(run_id, hour) for hour in (now - HOUR, now)):
+            for row in csv.reader(journal.lines(RECENT_BYTES)):
                 with contextlib.suppress(ValueError, TypeError, IndexError):
                     track = Track(int(row[1]), row[2].removeprefix("'"), *map(float, row[3:]))
                     rows.append((float(row[0]), track))
@@ -170,12 +172,17 @@ class Store:
         return added
 
     def _bin_start(self, stamp: float) -> float:
-        interval = self._site.events.count_interval
-        return math.floor(stamp / interval) * interval
+        if not self._bin[0] <= stamp < self._bin[1]:
+            self._bin = self._site.clock.bin(stamp, self._site.events.count_interval)
+        return self._bin[0]
+
+    def _shown(self, stamp: float) -> float:
+        """Files are named by the site's `timezone`, or else by UTC, which never changes."""
+        return stamp + self._site.clock.offset(stamp) if self._site.timezone else stamp
 
     def _day(self, stamp: float) -> _Day:
         """A bin is never split: it belongs to the day on which it starts."""
-        return self._open(math.floor(self._bin_start(stamp) / DAY))
+        return self._open(math.floor(self._shown(self._bin_start(stamp)) / DAY))
 
     def _open(self, number: int) -> _Day:
         day = self._days.pop(number, None)
@@ -188,7 +195,8 @@ class Store:
         return day
 
     def _tracks(self, run_id: int, stamp: float) -> Journal:
-        day, name = self._day(stamp), f"tracks-{int(stamp % DAY // HOUR):02}-{run_id}.csv"
+        day, hour = self._day(stamp), int(self._shown(stamp) % DAY // HOUR)
+        name = f"tracks-{hour:02}-{run_id}.csv"
         if name not in day.tracks:
             if len(day.tracks) > 2:  # the disk has been full for hours
                 del day.tracks[next(iter(day.tracks))]

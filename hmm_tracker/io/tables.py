@@ -6,11 +6,13 @@ import itertools
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from datetime import datetime, timezone
+from datetime import datetime
 from pathlib import Path
 from typing import Any, TextIO
 
 from hmm_tracker.errors import InputError
+from hmm_tracker.io.times import BadTime, Times
+from hmm_tracker.site.clock import Clock
 from hmm_tracker.text import encoding_of
 
 MAX_LINE = 100_000
@@ -20,7 +22,18 @@ _SEPARATORS = ",;\t| "
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '\u2019.,])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
-_ISO_TIME = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)([.,]\d+)? ?(Z|[+-]\d\d:\d\d)?")
+_ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
+_UNSEEN = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
+_UNIT = re.compile(r"(?:^|[_ (\[/])(?:in )?([a-z\u03bc]+)[)\]]?$")
+_UNITS: dict[type, dict[str, float]] = {
+    datetime: dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e3)
+    | dict.fromkeys(("us", "\u03bcs", "usec", "micros", "microseconds"), 1e6)
+    | dict.fromkeys(("ns", "nsec", "nanos", "nanosec", "nanoseconds"), 1e9)
+    | dict.fromkeys(("min", "minutes"), 1 / 60),
+    float: {"mm": 1e3, "cm": 100, "km": 1e-3, "ft": 1 / 0.3048, "feet": 1 / 0.3048},
+}
+"""How many of a unit that ends a heading make a second, or a metre."""
+_UNIT_NAMES = {"ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
 
 class _BadCell(Exception):
@@ -30,17 +43,22 @@ class _BadCell(Exception):
 class _Numbers:
     """Reads one file's numbers. Its first decimal mark holds for the rest: 1,234 is ambiguous."""
 
-    def __init__(self, separator: str) -> None:
+    def __init__(self, separator: str, clock: Clock) -> None:
         self._mark = ""
-        self._separator = separator
+        self._separator, self._times = separator, Times(clock)
 
-    def real(self, cell: str) -> float:
-        try:
-            if "_" in cell or ("." in cell and self._mark != "."):
-                raise ValueError
-            number = float(cell)
-        except ValueError:
-            number = self._spelt(cell)
+    def reader(self, kind: type, heading: str) -> Callable[[str], Any]:
+        """What reads a column's cells, in the unit that its heading names, if any."""
+        unit = _UNIT.search(_key(heading))
+        per = _UNITS.get(kind, {}).get(unit[1] if unit else "")
+        if kind is datetime:
+            return functools.partial(self.stamp, per=per or 1.0)
+        if kind is float:
+            return functools.partial(self.real, per=per) if per else self.real
+        return self.whole if kind is int else _text
+
+    def real(self, cell: str, per: float = 1.0) -> float:
+        number = self._plain(cell) / per
         if not abs(number) <= MAX_NUMBER:
             raise _BadCell(f"is no number within {MAX_NUMBER:g}; use metres and seconds")
         return number
@@ -51,15 +69,31 @@ class _Numbers:
             raise _BadCell("is not a whole number; correct it")
         return int(number)
 
-    def stamp(self, cell: str) -> float:
-        if ":" not in cell or not (match := _ISO_TIME.fullmatch(cell.strip())):
-            return self.real(cell)
+    def stamp(self, cell: str, per: float) -> float:
         try:
-            moment = datetime.fromisoformat(match[1] + (match[3] or "Z").replace("Z", "+00:00"))
+            number = self._plain(cell) / per
+        except _BadCell:
+            spelt = unicodedata.normalize("NFKC", cell).strip()
+            if _NUMBER.fullmatch(spelt) or _GROUPED.fullmatch(spelt):
+                raise
+            try:
+                return self._times.read(cell)
+            except BadTime as error:
+                raise _BadCell(str(error)) from None
+        if not abs(number) <= MAX_NUMBER:
+            unit = "ms" if number < 1e14 else "us" if number < 1e17 else "ns"
+            raise _BadCell(
+                f"is too large for seconds; for {_UNIT_NAMES[unit]}, end its heading in _{unit}"
+            )
+        return number
+
+    def _plain(self, cell: str) -> float:
+        try:
+            if "_" in cell or ("." in cell and self._mark != "."):
+                raise ValueError
+            return float(cell)
         except ValueError:
-            raise _BadCell("is no valid date; correct it") from None
-        fraction = float((match[2] or "0").replace(",", "."))
-        return (moment - datetime(1970, 1, 1, tzinfo=timezone.utc)).total_seconds() + fraction
+            return self._spelt(cell)
 
     def _spelt(self, cell: str) -> float:
         text = unicodedata.normalize("NFKC", cell).strip().replace("\u2212", "-")
@@ -81,7 +115,7 @@ class _Numbers:
 
 @functools.lru_cache(1024)
 def _text(cell: str) -> str:
-    text = unicodedata.normalize("NFC", cell.strip())
+    text = unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _UNSEEN.sub("", cell)).strip())
     return text[1:] if text[:1] == "'" and text[1:].startswith(_FORMULA) else text
 
 
@@ -96,6 +130,14 @@ def _lines(file: TextIO, path: Path) -> Iterator[str]:
         if "\ufffd" in line or "\0" in line:
             raise InputError(f"{path}: line {number} is not Unicode text; save it as CSV in UTF-8")
         yield line.replace("\x1a", "")
+
+
+def _refuse_markup(head: list[str], path: Path) -> None:
+    start = "".join(head).lstrip()
+    if re.match(r"<[?!]|<\w[^<>\n]*>\s*(<|$)", start):
+        raise InputError(f"{path}: XML is not read; export it as CSV, or as MOTChallenge text")
+    if re.match(r'\[?\s*\{\s*"|\[\s*\[', start):
+        raise InputError(f"{path}: JSON is not read as a table; export it as CSV")
 
 
 def _find_header(head: list[str], wanted: Collection[str]) -> tuple[int, str, list[str]]:
@@ -150,17 +192,21 @@ def read_rows(
     columns: Mapping[str, type],
     optional: Collection[str] = (),
     rename: Mapping[str, str] | None = None,
+    clock: Clock | None = None,
 ) -> Iterator[tuple[Any, ...]]:
     """Stream a table's rows, as tuples in the order of `columns`.
 
-    A column's type is str, float, int, or datetime: seconds, written as a number or in ISO 8601.
+    A column's type is str, float, int, or datetime: seconds, written as a number, or as a time
+    on `clock`. A heading that ends in a unit, such as `t_ms` or `x (cm)`, is converted from that.
     An `optional` column gives None where it is absent or empty. `rename` maps our names to the
     file's. Other columns, empty rows, `#` comments and lines above the header are passed over.
     """
     rename = {name: theirs for name, theirs in (rename or {}).items() if name in columns}
     try:
         with path.open("rb") as binary:
-            encoding = encoding_of(binary.read(4))
+            encoding = encoding_of(magic := binary.read(4))
+        if magic in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
+            raise InputError(f"{path}: a workbook or archive is not read; save it as CSV")
         file = path.open(encoding=encoding, errors="replace")
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; check the path") from None
@@ -169,13 +215,12 @@ def read_rows(
         head = list(itertools.islice(lines, _HEADER_LINES))
         if not "".join(head).strip():
             raise InputError(f"{path}: the file is empty; it needs the header {','.join(columns)}")
+        _refuse_markup(head, path)
         above, separator, header = _find_header(head, [rename.get(name, name) for name in columns])
-        numbers = _Numbers(separator)
-        readers: dict[type, Callable[[str], Any]]
-        readers = {str: _text, float: numbers.real, int: numbers.whole, datetime: numbers.stamp}
+        numbers = _Numbers(separator, clock or Clock())
         positions = _positions(header, columns, optional, rename, path)
         plan = [
-            (name, position, readers[kind], name in optional)
+            (name, position, numbers.reader(kind, header[position or 0]), name in optional)
             for (name, kind), position in zip(columns.items(), positions, strict=True)
         ]
         rows = csv.reader(itertools.chain(head[above + 1 :], lines), **_dialect(separator))

@@ -128,7 +128,7 @@ def site_advice(site: Site) -> list[str]:
         advice += [f"cameras.{camera.name}: {line}" for line in lines]
     if site.cameras and len(fitted_cameras(site)) == len(site.cameras):
         advice += _coverage_advice(site)
-    return [*advice, *_place_advice(site)]
+    return [*advice, *_place_advice(site), *site.events.doubtful_limits(site)]
 
 
 def _coverage_advice(site: Site) -> Iterator[str]:

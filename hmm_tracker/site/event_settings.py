@@ -9,7 +9,7 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.records import Event
 from hmm_tracker.site.event_kinds import BORDER_GATES, FIELDS, WORDS
 from hmm_tracker.site.geometry import Point, Polygon
-from hmm_tracker.site.schema import parse, parse_fields, setting, suggest
+from hmm_tracker.site.schema import parse, parse_fields, parse_speed, setting, suggest
 
 if TYPE_CHECKING:
     from hmm_tracker.site.model import Site
@@ -61,6 +61,22 @@ class PerClass:
 
 
 @dataclass(frozen=True)
+class SpeedLimit(PerClass):
+    """Each number is in m/s, unless it is followed by its unit."""
+
+    doubtful: tuple[float, ...] = ()
+    """Numbers without a unit that look like a road sign's."""
+
+    @classmethod
+    def from_yaml(cls, value: Any, where: str, folder: Path) -> "SpeedLimit":
+        given = value or {} if isinstance(value, dict | None) else {"default": value}
+        speeds = {name: parse_speed(speed, where) for name, speed in given.items()}
+        bare = [speeds[name] for name, speed in given.items() if not str(speed)[-1].isalpha()]
+        doubtful = tuple(n for n in bare if n > 40 or (n >= 20 and n % 5 == 0))
+        return cls(PerClass.from_yaml(speeds, where, folder).values, doubtful)
+
+
+@dataclass(frozen=True)
 class OneWay:
     """The direction of travel in a zone: `[1, 0]`, or with `direction` and `classes`."""
 
@@ -88,7 +104,7 @@ class Zone:
     one_way: OneWay | None = setting(None, "the allowed direction of travel")
     waiting: Classes = setting(Classes(), "classes whose stops here are never stalls")
     stall_after: PerClass = setting(PerClass, "s; replaces events.stall_after here")
-    speed_limit: PerClass = setting(PerClass, "m/s; replaces events.speed_limit here")
+    speed_limit: SpeedLimit = setting(SpeedLimit, "m/s; replaces events.speed_limit here")
 
 
 @dataclass(frozen=True)
@@ -165,7 +181,7 @@ class EventSettings:
     u_turn_angle: float = setting(2.6, "rad from which a turn is a U-turn", 2, 3.2)
     lane_width: float = setting(3.5, "m; a lane change is over half of it", 1, 10)
     speed_change: float = setting(3.0, "m/s; a smaller change gives no event", 0.2, 100)
-    speed_limit: PerClass = setting(PerClass, "m/s; none by default")
+    speed_limit: SpeedLimit = setting(SpeedLimit, "m/s; none by default")
     stall_after: PerClass = setting(PerClass, "s of standing that make a stall; none by default")
     rule_distance: float = setting(5.0, "m on a shoulder or the wrong way that count", 0.5, 1000)
     movements: tuple[Movement, ...] = setting((), "turns and bans for pairs of gates")
@@ -192,6 +208,16 @@ class EventSettings:
                 for key in pattern.values.keys() & known.keys():
                     where = f"events.compound.{name}.{part}.{key}"
                     check_name(pattern.values[key], known[key], where)
+
+    def doubtful_limits(self, site: "Site") -> Iterable[str]:
+        """Advice on speed limits that were probably meant in km/h or mph."""
+        holders: dict[str, Any] = {f"zones.{name}": zone for name, zone in site.zones.items()}
+        for where, holder in ({"events": self} | holders).items():
+            for n in holder.speed_limit.doubtful:
+                yield (
+                    f"{where}.speed_limit: {n:g} is read as m/s, which is {3.6 * n:g} km/h; "
+                    f"write {n:g} km/h, {n:g} mph or {n:g} m/s"
+                )
 
     def classes_named(self, site: "Site") -> Iterable[tuple[str, str]]:
         """Every class that a rule names, after the rule's key."""

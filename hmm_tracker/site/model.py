@@ -10,11 +10,12 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.site.calibration import Calibration
 from hmm_tracker.site.camera_model import CameraModel
 from hmm_tracker.site.classic_settings import ClassicSettings
+from hmm_tracker.site.clock import Clock
 from hmm_tracker.site.event_settings import EventSettings, Zone
 from hmm_tracker.site.geometry import Gate, Point, Polygon
 from hmm_tracker.site.lens import Lens
 from hmm_tracker.site.live_settings import LiveSettings
-from hmm_tracker.site.schema import parse, parse_fields, setting, suggest
+from hmm_tracker.site.schema import parse, parse_fields, parse_speed, setting, suggest
 from hmm_tracker.site.tracker_settings import ForegroundSettings, TrackerSettings
 
 
@@ -39,6 +40,8 @@ class ObjectClass:
                 "max_speed": preset.max_speed,
                 "roof": preset.roof,
             } | value
+        if isinstance(value, dict) and "max_speed" in value:
+            value = value | {"max_speed": parse_speed(value["max_speed"], f"{where}.max_speed")}
         return parse_fields(cls, value, where, folder)
 
 
@@ -157,8 +160,19 @@ class Site:
     live: LiveSettings = setting(LiveSettings, "stamp alignment, time-outs and storage")
     detector: DetectorSettings | None = setting(None, "pictures to boxes")
     timezone: ZoneInfo | None = setting(None, "of bins and clock times, such as Europe/Berlin")
+    name: str | None = setting(None, "the site's name in the report and the workbook")
     path: Path = Path("site.yaml")
     """The file that this came from. Other paths are relative to its folder."""
+
+    @property
+    def clock(self) -> Clock:
+        return Clock(self.timezone)
+
+    @property
+    def title(self) -> str:
+        """The name for a reader. A file that is just called `site` goes by its folder's."""
+        plain = self.path.stem == "site" and self.path.resolve().parent.name
+        return self.name or plain or self.path.stem
 
     def camera(self, name: str) -> Camera:
         if name not in self.cameras:

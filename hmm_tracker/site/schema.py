@@ -3,6 +3,7 @@
 import dataclasses
 import difflib
 import math
+import re
 import types
 import typing
 from collections.abc import Iterable
@@ -15,6 +16,7 @@ from hmm_tracker.errors import InputError
 T = TypeVar("T")
 MAX_ITEMS = 1000
 MAX_NUMBER = 1e12
+SPEED_UNITS = {"m/s": 1.0, "mph": 0.44704} | dict.fromkeys(("km/h", "kmh", "kph", "kmph"), 1 / 3.6)
 
 
 def setting(
@@ -90,6 +92,16 @@ def parse_fields(kind: type[T], value: Any, where: str, folder: Path) -> T:
         return kind(**values)
     except InputError as error:
         raise InputError(f"{where}: {error}" if where else str(error)) from None
+
+
+def parse_speed(value: Any, where: str) -> float:
+    """In m/s, from a number of those, or from text such as `50 km/h`."""
+    match = re.fullmatch(r"([\d.,]+)\s*([a-z/]+)", str(value).strip().lower())
+    if not match:
+        return float(_scalar(float, value, where))
+    if match[2] not in SPEED_UNITS:
+        raise InputError(f"{where}: the unit '{match[2][:20]}' is unknown; use km/h, mph or m/s")
+    return float(_scalar(float, match[1].replace(",", "."), where)) * SPEED_UNITS[match[2]]
 
 
 def _show(value: Any) -> str:
