@@ -1,193 +1,161 @@
-"""Reads cameras from a ROS 2 bag, MCAP or SQLite, with no ROS installed."""
+"""A site's cameras from a ROS 2 bag: pictures, masks, boxes, CameraInfo and TF."""
 
+import contextlib
 import itertools
 import logging
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from rosbags.rosbag2 import Reader
-from rosbags.typesys import Stores, get_typestore
-
 from hmm_tracker.errors import InputError
-from hmm_tracker.io import images
-from hmm_tracker.io.messages import seconds
-from hmm_tracker.io.recording import Shot
+from hmm_tracker.io.bag_calibration import BagCalibration
+from hmm_tracker.io.bag_file import BagFile, base_topic
+from hmm_tracker.io.bag_pictures import PictureDecoder, codec_of
+from hmm_tracker.io.bag_storage import Record
+from hmm_tracker.io.box_messages import BOXES_TYPE, BoxReader
+from hmm_tracker.io.recording import NO_IMAGE, Shot
 from hmm_tracker.records import Image
-from hmm_tracker.site import Site
-from hmm_tracker.site.lens import Lens
+from hmm_tracker.site import Camera, Site
 
-IMAGE_TYPES = "sensor_msgs/msg/Image", "sensor_msgs/msg/CompressedImage"
-INFO_TYPE = "sensor_msgs/msg/CameraInfo"
-CURES = {
-    "": "if it was cut short, mend its file with `mcap recover` or sqlite3's `.recover`",
-    ".bag": "convert a ROS 1 bag with rosbags-convert",
-}
+__all__ = ["Bag", "BagFile"]
+
+GIVE_UP = 20
+"""A topic whose first so many messages are all of no use is an error."""
 
 log = logging.getLogger("hmm_tracker")
 
 
-def _base(topic: str) -> str:
-    return topic.removesuffix("/compressed")
-
-
-class BagFile:
-    """A bag's folder, or one of its .mcap or .db3 files."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path.parent if path.name == "metadata.yaml" else path
-        self._types = get_typestore(Stores.ROS2_JAZZY)
-        reader = self._open()
-        self.images: Counter[str] = Counter()
-        """The number of messages on each image topic."""
-        for link in sorted(reader.connections, key=lambda link: link.topic):
-            if link.msgcount and link.msgtype in IMAGE_TYPES:
-                self.images[link.topic] += link.msgcount
-        reader.close()
-        if not self.images:
-            raise InputError(f"{self.path}: holds no Image or CompressedImage; record the cameras")
-
-    def match(self, sources: Mapping[str, str | None], wanted: Mapping[str, str]) -> dict[str, str]:
-        """The topic of each camera in `wanted`, or else of each one in `sources` that has one.
-
-        In order of preference: the wanted topic, the camera's source, a topic with the camera's
-        name in it, and for a lone camera the only topic there is.
-        """
-        cure = f"pass --input CAMERA=TOPIC with one of: {', '.join(self.images)}"
-        usable = [t for t in self.images if _base(t) == t or _base(t) not in self.images]
-        plain = [t for t in usable if "debug" not in t and "depth" not in t.lower()]
-        found: dict[str, str] = {}
-        for name in wanted or sources:
-            given = str(wanted.get(name) or sources[name] or "")
-            ending = "/" + _base(given).strip("/")
-            choices = [t for t in self.images if t == given]
-            choices = choices or [t for t in usable if ("/" + _base(t)).endswith(ending)]
-            if wanted and not choices:
-                raise InputError(f"{self.path}: has no images on {given}; {cure}")
-            choices = choices or [t for t in plain if name in t.split("/")]
-            choices = choices or (plain if len(sources) == 1 else [])
-            if len(choices) > 1:
-                raise InputError(
-                    f"{self.path}: camera {name} could be {' or '.join(choices)}; "
-                    f"choose with --input {name}=TOPIC"
-                )
-            if choices:
-                found[name] = choices[0]
-        if not found or len(set(found.values())) < len(found):
-            raise InputError(f"{self.path}: cannot tell which topic is which camera; {cure}")
-        for name in (wanted or sources).keys() - found.keys():
-            log.warning(f"{self.path}: no topic fits camera {name}, which is left out; {cure}")
-        return found
-
-    def messages(self, topics: Iterable[str]) -> Iterator[tuple[Any, int, bytes]]:
-        """The connection, the receive time in ns and the bytes of each message on `topics`."""
-        reader, topics = self._open(), set(topics)
-        try:
-            if links := [link for link in reader.connections if link.topic in topics]:
-                yield from reader.messages(links)
-        except Exception as error:  # as in _open
-            log.warning(f"{self.path}: damaged ({error}); what came before that was used")
-        finally:
-            reader.close()
-
-    def decode(self, data: bytes, kind: str) -> Any:
-        try:
-            return self._types.deserialize_cdr(data, kind)
-        except Exception:  # whatever the generated decoder trips over
-            raise images.BadImage("a message is damaged; record the bag again") from None
-
-    def picture(self, topic: str, index: int = 0) -> Image:
-        for link, _, data in itertools.islice(self.messages([topic]), index, None):
-            try:
-                return images.read_message(self.decode(data, link.msgtype))
-            except images.BadImage as error:
-                raise InputError(f"{self.path}: {topic}: frame {index}: {error}") from None
-        raise InputError(f"{self.path}: {topic} has no frame {index}; choose an earlier one")
-
-    def lens(self, topic: str) -> Lens:
-        """The intrinsics in the first CameraInfo beside an image topic."""
-        sibling = _base(topic).rpartition("/")[0] + "/camera_info"
-        for _, _, data in self.messages([sibling]):
-            try:
-                info = self.decode(data, INFO_TYPE)
-                size = info.width, info.height
-                return Lens.from_camera_info(size, info.k, info.distortion_model, info.d)
-            except InputError as error:
-                raise InputError(f"{self.path}: {sibling}: {error}") from None
-        raise InputError(
-            f"{self.path}: has no {sibling}; set `intrinsics` to a camera_calibration file"
-        )
-
-    def _open(self) -> Reader:
-        if not self.path.exists():
-            raise InputError(f"{self.path}: no such bag; check the path")
-        if self.path.is_dir() and not (self.path / "metadata.yaml").exists():
-            raise InputError(
-                f"{self.path}: has no metadata.yaml; name its .mcap or .db3 file, or run "
-                "`ros2 bag reindex`"
-            )
-        try:
-            reader = Reader(self.path)
-            reader.open()
-        except Exception as error:  # the storage libraries have no common exception
-            cure = CURES.get(self.path.suffix, CURES[""])
-            raise InputError(f"{self.path}: not a readable ROS 2 bag ({error}); {cure}") from None
-        return reader
-
-
 class Bag:
-    """A `Recording` of a bag's image topics. A topic whose name ends in /mask holds masks.
+    """A `Recording` of a bag. A topic whose name ends in /mask holds masks.
 
-    If `topics` names any cameras, the others are left out.
+    If `topics` names any cameras, the others are left out. The boxes on a camera's `detections`
+    topic come as shots of their own; without `pictures`, nothing else does.
     """
 
     def __init__(
-        self, site: Site, path: Path, topics: Mapping[str, str] | None = None, masks: bool = False
+        self,
+        site: Site,
+        path: Path,
+        topics: Mapping[str, str] | None = None,
+        masks: bool = False,
+        pictures: bool = True,
     ) -> None:
         wanted = {site.camera(name).name: topic for name, topic in (topics or {}).items()}
         self.file = BagFile(path)
-        self.topics = self.file.match({n: c.source for n, c in site.cameras.items()}, wanted)
-        self.cameras = list(self.topics)
-        self.masks = {n for n, t in self.topics.items() if masks or _base(t).endswith("/mask")}
-        self.length = sum(self.file.images[topic] for topic in self.topics.values())
-        for name, topic in self.topics.items():
-            if site.camera(name).fitted is None:
-                site = site.with_lens(name, self.file.lens(topic))
-        self.site = site
-        """The site, with the intrinsics that it left to CameraInfo messages."""
+        self._boxes = self._box_topics([site.camera(name) for name in wanted or site.cameras])
+        self.boxes = set(self._boxes)
+        """The cameras that have a detector's boxes."""
+        if not (pictures or self.boxes):
+            raise InputError(
+                f"{self.file.path}: no camera has boxes in it; name a Detection2DArray topic in a "
+                "camera's `detections`"
+            )
+        sources = {name: camera.source for name, camera in site.cameras.items()}
+        filmed = self.file.match(sources, wanted) if self.file.images or not self.boxes else {}
+        self.topics = filmed if pictures else {}
+        self.cameras = list(self.topics | self._boxes)
+        self.masks = {n for n, t in self.topics.items() if masks or _holds_masks(t)}
+        self.length = sum(
+            self.file.counts[t] for t in (*self.topics.values(), *self._boxes.values())
+        )
+        self._calibration = BagCalibration(site, self.file, self._boxes | filmed)
+        self.site = self._calibration.site
+        """The site, with what it left to CameraInfo and TF."""
+        self._picture_sizes = {
+            name: self.file.picture(topic).shape[1::-1]
+            for name, topic in filmed.items()
+            if name in self.boxes and not (masks or _holds_masks(topic))
+        }
         self._unreadable: Counter[str] = Counter()
 
     def shots(self) -> Iterator[Shot]:
-        return self._shots(self.cameras, 1)
+        decoders = {name: PictureDecoder(name in self.masks) for name in self.topics}
+        readers = {name: BoxReader(self.site, name) for name in self._boxes}
+        for name, (width, height) in self._picture_sizes.items():
+            readers[name].picture_size = width, height
+        names = {t: name for name, t in (*self.topics.items(), *self._boxes.items())}
+        self._unreadable.clear()
+        working, reasons, arrival = set(), {}, None
+        for record in self.file.records([*names, *self._calibration.topics]):
+            if (topic := record.topic) not in names:
+                self._calibration.watch(record)
+                continue
+            name = names[topic]
+            try:
+                message, arrival = self.file.decode(record), record.received
+                stamp = self.file.stamp(record, message)
+                if topic == self._boxes.get(name):
+                    shots = [Shot(name, stamp, NO_IMAGE, arrival, readers[name].read(message))]
+                else:
+                    shots = self._checked(name, decoders[name].take(message, stamp), arrival)
+            except InputError as error:
+                self._unreadable[topic] += 1
+                reasons[topic] = f"{self.file.path}: {topic}: {error}"
+                if topic not in working and self._unreadable[topic] == GIVE_UP:
+                    raise InputError(reasons[topic]) from None
+                continue
+            working |= {topic for _ in shots}
+            yield from shots
+        for name, decoder in decoders.items():
+            for shot in self._checked(name, decoder.finish(), arrival):
+                working.add(self.topics[name])
+                yield shot
+        for topic in names.keys() - working:
+            lacking = f"{self.file.path}: {topic}: the video has no key frame; record for longer"
+            raise InputError(reasons.get(topic, lacking))
+        for topic, reason in reasons.items():
+            log.warning(f"{reason} (frames dropped: {self._unreadable[topic]})")
+        for name, reader in readers.items():
+            if problem := reader.misfit() if reader.found else reader.blindness():
+                log.warning(f"{self.file.path}: {self._boxes[name]}: {problem}")
+        for name, decoder in decoders.items():
+            if decoder.levels.problem:
+                log.warning(f"{self.file.path}: {self.topics[name]}: {decoder.levels.problem}")
 
     def sample(self, camera: str, count: int) -> Iterator[Image]:
-        stride = max(1, self.file.images[self.topics[camera]] // count)
-        return (shot.image for shot in self._shots([camera], stride))
+        if (topic := self.topics.get(camera)) is None:
+            return
+        stride, decoder = max(1, self.file.images[topic] // count), PictureDecoder()
+        due = itertools.cycle([True] + [False] * (stride - 1))
+        for record in self.file.records([topic]):
+            with contextlib.suppress(InputError):  # `shots` reports it
+                yield from self._sampled(camera, decoder, record, next(due))
 
     def health(self, camera: str) -> dict[str, Any]:
-        return {"source": self.topics[camera], "unreadable": self._unreadable[camera]}
+        topic = (self._boxes | self.topics)[camera]
+        return {"source": topic, "unreadable": self._unreadable[topic]}
 
-    def _shots(self, cameras: list[str], stride: int) -> Iterator[Shot]:
-        names = {self.topics[name]: name for name in cameras}
-        self._unreadable.clear()
-        working, reasons = set(), {}
-        messages = itertools.islice(self.file.messages(names), None, None, stride)
-        for link, received, data in messages:
-            name = names[link.topic]
-            try:
-                message = self.file.decode(data, link.msgtype)
-                image = (images.read_mask if name in self.masks else images.read_message)(message)
-                self.site.camera(name).check_frame_size(image.shape[1], image.shape[0])
-            except InputError as error:
-                self._unreadable[name] += 1
-                reasons[name] = f"{self.file.path}: {link.topic}: {error}"
-                if name not in working and self._unreadable[name] == 20:
-                    raise InputError(reasons[name]) from None
-            else:
-                working.add(name)
-                yield Shot(name, seconds(message.header.stamp), image, received / 1e9)
-        for name, reason in reasons.items():
-            if name not in working:
-                raise InputError(reason)
-            log.warning(f"{reason} (frames dropped: {self._unreadable[name]})")
+    def _sampled(self, name: str, decoder: PictureDecoder, record: Record, due: bool) -> list[Any]:
+        message = self.file.decode(record)
+        if not (due or codec_of(message)):  # video needs every packet
+            return []
+        return [shot.image for shot in self._checked(name, decoder.take(message, 0), None) if due]
+
+    def _checked(
+        self, name: str, pictures: list[tuple[float, Image]], arrival: float | None
+    ) -> list[Shot]:
+        for _, picture in pictures:
+            self.site.camera(name).check_frame_size(picture.shape[1], picture.shape[0])
+        return [Shot(name, stamp, picture, arrival) for stamp, picture in pictures]
+
+    def _box_topics(self, cameras: list[Camera]) -> dict[str, str]:
+        found = {}
+        for camera in cameras:
+            if not camera.detections:
+                continue
+            choices = self.file.named(camera.detections, BOXES_TYPE)
+            if len(choices) == 1:
+                found[camera.name] = choices[0]
+                continue
+            others = ", ".join(self.file.topics(BOXES_TYPE))
+            log.warning(
+                f"{self.file.path}: no single Detection2DArray topic is {camera.detections}, so "
+                f"camera {camera.name} has no boxes; "
+                + (f"set its `detections` to one of: {others}" if others else "record the detector")
+            )
+        return found
+
+
+def _holds_masks(topic: str) -> bool:
+    return base_topic(topic).endswith("/mask")

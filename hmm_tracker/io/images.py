@@ -10,6 +10,7 @@ import cv2
 import numpy as np
 
 from hmm_tracker.errors import InputError
+from hmm_tracker.io.levels import Levels
 from hmm_tracker.records import Image
 
 MAX_PIXELS = 8192 * 8192
@@ -66,33 +67,37 @@ _LAYOUTS = {
     **_PLANAR,
     "8uc1": _Layout(1),
     "8uc3": _Layout(3),
+    "16uc1": _Layout(1, None, 2),
 }
 
 
-def read_message(message: Any) -> Image:
-    """The picture in an Image or a CompressedImage, in BGR or grey."""
+def read_message(message: Any, levels: Levels | None = None) -> Image:
+    """The picture in an Image or a CompressedImage, in BGR or grey.
+
+    The source's `levels` scale it to the range in use. Without them, 16 bits give their upper 8.
+    """
     if hasattr(message, "format"):
-        return read_compressed(message.data, message.format)
-    return read_raw(message)
+        return read_compressed(message.data, message.format, levels)
+    return read_raw(message, levels)
 
 
-def read_mask(message: Any) -> Image:
+def read_mask(message: Any, levels: Levels | None = None) -> Image:
     """As `read_message`, for a message that must have one channel."""
-    mask = read_message(message)
+    mask = read_message(message, levels)
     if mask.ndim != 2:
         raise UnsupportedImage(COLOUR_MASK)
     return mask
 
 
-def normalise(message: Any) -> RawImage:
+def normalise(message: Any, levels: Levels | None = None) -> RawImage:
     """An Image or CompressedImage as unpadded bgr8 or mono8, which every cv_bridge reads."""
-    picture = read_message(message)
+    picture = read_message(message, levels)
     height, width = picture.shape[:2]
     encoding = "mono8" if picture.ndim == 2 else "bgr8"
     return RawImage(encoding, width, height, picture.size // height, picture.reshape(-1).data)
 
 
-def read_raw(message: Any) -> Image:
+def read_raw(message: Any, levels: Levels | None = None) -> Image:
     """The picture in an Image. It may share the message's memory, so do not write to it."""
     name, width, height, step = message.encoding, message.width, message.height, message.step
     layout = _LAYOUTS.get(name.lower())
@@ -113,14 +118,14 @@ def read_raw(message: Any) -> Image:
             f"a {width}x{height} {name} image needs {rows} rows of {row_bytes} bytes, but has "
             f"{data.size} bytes with step {step}; check the publisher"
         )
-    high_byte = int(layout.sample_bytes == 2 and not message.is_bigendian)
+    kind = np.dtype(f"{'>' if message.is_bigendian else '<'}u{layout.sample_bytes}")
     strides = (step, layout.channels * layout.sample_bytes, layout.sample_bytes)
-    samples: Image = np.ndarray((rows, width, layout.channels), np.uint8, data, high_byte, strides)
-    pixels = np.ascontiguousarray(samples[:, :, 0] if layout.channels == 1 else samples)
+    samples: Any = np.ndarray((rows, width, layout.channels), kind, data, 0, strides)
+    pixels = _eight_bits(samples[:, :, 0] if layout.channels == 1 else samples, levels)
     return pixels if layout.to_bgr is None else _convert(pixels, layout.to_bgr)
 
 
-def read_compressed(data: Any, format: str = "") -> Image:
+def read_compressed(data: Any, format: str = "", levels: Levels | None = None) -> Image:
     """The picture in JPEG or PNG bytes. `format` is the field of a CompressedImage."""
     content = bytes(data)
     if content.startswith(b"\x89PNG\r\n\x1a\n") and b"IEND" in content[24:]:
@@ -132,13 +137,21 @@ def read_compressed(data: Any, format: str = "") -> Image:
     else:
         raise UnsupportedImage(f"image format {format[:40]!r} is not supported; use JPEG or PNG")
     _check_size(width, height)
-    flags = cv2.IMREAD_ANYCOLOR | cv2.IMREAD_IGNORE_ORIENTATION
+    flags = cv2.IMREAD_ANYCOLOR | cv2.IMREAD_ANYDEPTH | cv2.IMREAD_IGNORE_ORIENTATION
     picture: Any = cv2.imdecode(np.frombuffer(content, np.uint8), flags)
     if picture is None:
         raise BadImage("a compressed image is damaged; check the publisher")
+    picture = _eight_bits(picture, levels)
     if picture.ndim == 2 and format.startswith("bayer_") and format[6:10] in _BAYER:
         return np.asarray(_convert(picture, _BAYER[format[6:10]]))
     return np.asarray(picture)
+
+
+def _eight_bits(samples: Any, levels: Levels | None) -> Image:
+    native = np.require(samples, samples.dtype.newbyteorder("="), ["C", "A"])
+    if levels:
+        return levels.scaled(native)
+    return np.asarray(native if native.itemsize == 1 else native >> 8, np.uint8)
 
 
 def _convert(pixels: Image, code: int) -> Any:
