@@ -2,6 +2,12 @@ import os
 from pathlib import Path
 
 import pytest
+import rtsp_camera
+
+
+def lacking(what):
+    """Skip a test, unless this is CI, which must have everything."""
+    (pytest.fail if os.environ.get("CI") else pytest.skip)(what)
 
 
 @pytest.fixture(scope="session")
@@ -9,6 +15,14 @@ def data():
     """The folder of real footage, which may not be redistributed."""
     folder = os.environ.get("HMM_TRACKER_DATA")
     if not folder or not Path(folder).is_dir():
-        give_up = pytest.fail if os.environ.get("CI") else pytest.skip
-        give_up("set HMM_TRACKER_DATA to the folder of real footage")
+        lacking("set HMM_TRACKER_DATA to the folder of real footage")
     return Path(folder).resolve()
+
+
+@pytest.fixture
+def rtsp(tmp_path):
+    """A running `rtsp_camera.RtspServer`."""
+    if missing := rtsp_camera.missing():
+        lacking(f"needs {' and '.join(missing)} on PATH; see docs/install.md")
+    with rtsp_camera.RtspServer(tmp_path) as server:
+        yield server

@@ -1,17 +1,18 @@
-import random
 import time
 from itertools import pairwise
 
+import numpy as np
 import pytest
 from mock_camera import PASSWORD, SIZE, MockCamera
+from rtsp_camera import encode
 
 from hmm_tracker.io import streams
 from hmm_tracker.site import parse_site
 
 
-def site_of(source):
+def site_of(source, **live):
     camera = {"image_size": list(SIZE), "source": source, "calibration": {"metres_per_pixel": 0.1}}
-    return parse_site({"version": 1, "cameras": {"a": camera}, "live": {"timeout": 0.6}})
+    return parse_site({"version": 1, "cameras": {"a": camera}, "live": {"timeout": 0.6} | live})
 
 
 def until(condition):
@@ -74,11 +75,31 @@ def test_no_password_is_shown(url, shown):
     assert streams.redact(url) == shown
 
 
-@pytest.mark.parametrize("drift", [0.9995, 1.0005])
-def test_stamps_shed_the_jitter_of_the_network(drift):
-    rng, stamp, errors = random.Random(0), 0.0, []
-    for index in range(20000):
-        taken = 1000 + index * 0.1 * drift
-        stamp = streams.steady_stamp(stamp, 0.1, taken + rng.random() * 0.09)
-        errors.append(stamp - taken)
-    assert 0 <= min(errors) <= max(errors[100:]) < 0.03
+def numbered(index):
+    """A picture whose stripes spell its index in binary."""
+    bits = np.array([index >> bit & 1 for bit in range(10)], np.uint8)
+    return np.tile(np.repeat(bits * 200 + 20, SIZE[0] // 10)[:, None], (SIZE[1], 1, 3))
+
+
+def number_of(picture):
+    return sum(int(picture[60, 8 + 16 * bit, 0] > 128) << bit for bit in range(10))
+
+
+@pytest.mark.parametrize("b_frames", [0, 2])
+def test_h264_over_rtsp_is_dated_by_its_own_times_through_a_pause(rtsp, tmp_path, b_frames):
+    video = encode(map(numbered, range(900)), 10, tmp_path / "a.mp4", "-bf", b_frames)
+    rtsp.play({"a": video})
+    frames, site = [], site_of(rtsp.url("a"), timeout=4, max_gap=30)
+    stream = streams.Stream(site, "a", lambda t, picture: frames.append((t, number_of(picture))))
+    stream.start()
+    until(lambda: len(frames) > 10)
+    with rtsp.paused():
+        time.sleep(2.5)
+    until(lambda: len(frames) > 50 and (b_frames or stream.dated_by == "camera"))
+    stream.close()
+    stamps, numbers = np.array(frames).T
+    assert stream.reconnects == 0
+    assert (np.diff(numbers) == 1).all()
+    assert np.median(np.diff(stamps)) == pytest.approx(0.1, abs=0.003)
+    assert np.diff(stamps).min() > 0.07
+    assert stamps[-1] - stamps[0] == pytest.approx((numbers[-1] - numbers[0]) / 10, rel=0.03)
