@@ -1,5 +1,6 @@
 """The classes of the COCO data set, which most detectors use."""
 
+import unicodedata
 from collections.abc import Iterable
 
 NAMES = (
@@ -40,4 +41,4 @@ def class_name(label: str, site_classes: Iterable[str]) -> str:
 
 
 def _plain(label: str) -> str:
-    return " ".join(label.replace("_", " ").casefold().split())
+    return " ".join(unicodedata.normalize("NFKC", label).replace("_", " ").casefold().split())

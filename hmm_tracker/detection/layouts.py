@@ -64,13 +64,14 @@ def recognise(network: Network) -> Layout:
     if task not in ("detect", "segment", "pose"):
         raise InputError(f"{network.path}: its task is '{task}'; export a model that detects")
     layout = _detr(outputs, network.settings, names) or _yolo(outputs, size, names, task)
-    if layout is None:
+    scores = layout.decode(outputs, size).scores if layout else np.empty(0)
+    if layout is None or not np.all(np.abs(scores - 0.5) <= 0.51):
         gives = ", ".join(f"{name} {list(value.shape)}" for name, value in outputs.items())
         raise InputError(
             f"{network.path}: no detector of a known layout: it gives {gives[:200]}; "
             "use an export of YOLOX, Ultralytics or the DETR family"
         )
-    count = layout.decode(outputs, size).scores.shape[1]
+    count = scores.shape[1]
     names = names or {80: coco.NAMES, 91: coco.CATEGORY_IDS}.get(count, ())
     if len(names) < count:
         raise InputError(
@@ -127,7 +128,8 @@ def _yolo(outputs: Outputs, size: Size, names: tuple[str, ...], task: str) -> La
     count = len(names) or None
     for strides in _STRIDES:
         cells = len(_grid(size, strides))
-        if rows == cells and columns > 5:
+        # YOLOv6 has this shape too, with an objectness of 1, but wants other pictures.
+        if rows == cells and columns > 5 and first[0, :, 4].min() < 1:
             decoded = first[0, :, 0].max() > size[0] / 2
             decode = partial(_decode_yolox, None if decoded else strides)
             return Layout("YOLOX", decode, bgr=True, deviation=(1 / 255,) * 3)

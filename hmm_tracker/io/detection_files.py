@@ -26,6 +26,7 @@ MAX_ROWS = 50_000_000
 MAX_PER_FRAME = 2000
 MAX_CLASSES = 2000
 MAX_MOT_BYTES = 500_000_000
+_MOT_CELLS = 6
 
 _Row = tuple[int, str, Sequence[float] | None]
 """Frame, label, and the score and box unless nothing was seen."""
@@ -93,6 +94,8 @@ def read_detections(
     names = _class_names(path, labels, site)
     if frames:
         _check_crowding(path, np.asarray(frames) + mot)
+        if mot and values[:, 0].min() > 1 and np.abs(values[:, 1]).max() <= 1:
+            raise InputError(f"{path}: seems to lack its header; add {','.join(COLUMNS)}")
         values[:, 0] = _probabilities(path, values[:, 0], mot)
         values[:, 1:] *= np.tile(np.divide(camera.image_size, video_size), 2)
         if found := misfit(values[:, 1:], names, np.asarray(kinds), camera, site):
@@ -110,21 +113,20 @@ def read_detections(
 
 
 def _is_mot(path: Path) -> bool:
-    """Whether the file starts with numbers, where a table has its header."""
+    """Whether the first long line starts with two numbers, where a table has its header."""
     try:
         with path.open("rb") as file:
             head = file.read(4096)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}; check the path") from None
-    lines = (line.strip() for line in head.decode(encoding_of(head), "replace").splitlines())
-    first = next((line for line in lines if line.strip(",;") and not line.startswith("#")), "")
-    cells = _mot_cells(first)
-    return len(cells) >= 6 and all(re.fullmatch(r"[-+.\deE]+", cell) for cell in cells[:6])
+    rows = map(_mot_cells, head.decode(encoding_of(head), "replace").splitlines())
+    first = next((cells for cells in rows if len(cells) >= _MOT_CELLS), [""])
+    return all(re.fullmatch(r"[-+.\deE]+", cell) for cell in first[:2])
 
 
 def _mot_cells(line: str) -> list[str]:
     """Between semicolons or tabs, a comma is a decimal mark."""
-    line = line.replace('"', "").replace("\u2212", "-")
+    line = line.partition("#")[0].replace('"', "").replace("\u2212", "-")
     if ";" in line or ("\t" in line and ",\t" not in line):
         line = line.replace(",", ".")
     return line.replace(",", " ").replace(";", " ").split()
@@ -134,17 +136,18 @@ def _mot_rows(path: Path) -> Iterator[_Row]:
     width = 0
     for number, line in enumerate(read_text(path, MAX_MOT_BYTES).split("\n"), 1):
         cells = _mot_cells(line)
-        if not cells or cells[0].startswith("#"):
-            continue
-        width = width or len(cells)
+        if not cells or (not width and len(cells) < _MOT_CELLS and not cells[0].isdecimal()):
+            continue  # a blank line, or a title
+        if not width and len(cells) >= _MOT_CELLS:
+            width = len(cells)
         try:
             row = [float(cell) for cell in cells[:7]]
         except ValueError:
             row = [np.nan]
         if len(cells) not in (1, width) or not all(abs(value) < 1e12 for value in row):
             raise InputError(
-                f"{path}: line {number}: expected frame,id,left,top,width,height,score in "
-                f"{width} cells, as on the first line; correct it"
+                f"{path}: line {number}: expected frame,id,left,top,width,height,score as "
+                "numbers, and as many on each line; correct it"
             )
         if row[0] < 1 or not row[0].is_integer():
             raise InputError(
@@ -178,11 +181,15 @@ def _table_rows(path: Path) -> Iterator[_Row]:
 def _class_names(path: Path, labels: Iterable[str], site: Site | None) -> list[str]:
     ours = [kind.name for kind in site.classes] if site else []
     names = [coco.class_name(label, ours) for label in labels]
-    if ours and names and not {*names} & {"", *coco.NAMES, *ours}:
-        raise InputError(
-            f"{path}: the classes {', '.join(names[:8])[:200]} are neither COCO's nor the site's "
-            f"({', '.join(ours)}); rename them"
-        )
+    unknown = [name for name in names if ours and name not in ("", *coco.NAMES, *ours)]
+    complaint = (
+        f"{path}: the classes {', '.join(unknown[:8])[:200]} are neither COCO's nor the site's "
+        f"({', '.join(ours)}); rename those that should count"
+    )
+    if unknown and unknown == names:
+        raise InputError(complaint)
+    if unknown:
+        log.warning(complaint)
     return names
 
 

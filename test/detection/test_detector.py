@@ -139,6 +139,9 @@ def test_what_is_no_detector_is_refused_in_one_line(street, tmp_path, capfd):
     for shape in [(1000,), (50, 7), (21, 96, 96)]:
         linear_model(path, {"y": np.zeros((*shape, 8))})
         assert f"known layout: it gives y {[1, *shape]}" in refusal(site, path)
+    for everywhere in (1, -4):  # YOLOX's shape, but no objectness, or logits
+        linear_model(path, {"y": np.tile(everywhere * ONE, (189, 85, 1))})
+        assert "known layout" in refusal(site, path)
     linear_model(path, {"y": CENTRED}, metadata={"task": "obb"})
     assert "its task is 'obb'" in refusal(site, path)
     words = onnx.helper.make_tensor_value_info("words", onnx.TensorProto.INT64, [1, 9])

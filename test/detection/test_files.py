@@ -62,7 +62,7 @@ def test_a_table_is_read_however_it_was_saved(read, text):
     [
         "3,-1,1001,400,200,120,0.5,-1,-1,-1\n",
         "# from 1\r\n\r\n3, -1, 1001, 400, 200, 120, 0.5\r\n",
-        "3;-1;1001;400;200;120;0,5;-1;-1;-1\n;;;\n",
+        "sep=;\n3;-1;1001;400;200;120;0,5;-1;-1;-1\n;;;\n",
         "3.0e+00 -1.0e+00 1.001e+03 4.0e+02 2.0e+02 1.2e+02 5.0e-01",
     ],
 )
@@ -102,6 +102,8 @@ def test_the_sites_classes_and_a_blind_detector_are_read(read):
         (HEADER + "0,car,1,.5,.5,.1,.1", "fractions"),
         (HEADER + "3,car,1,9,9,9,9\n" * 2001, "frame 3 has 2001 boxes, past the limit"),
         ("0,-1,9,9,9,9,1\n", "line 1: frame 0, but MOTChallenge counts whole frames from 1"),
+        ("1,2,0.9,50,50,20,20\n", "lack its header"),
+        ("1,-1,nan,9,9,9,1\n", "line 1: expected frame,id"),
         ("1,-1,9,9,9,9,1\n2,-1,9,9\n", "line 2: expected frame,id"),
     ],
     ids=lambda value: value[-30:],
@@ -109,6 +111,11 @@ def test_the_sites_classes_and_a_blind_detector_are_read(read):
 def test_a_bad_file_is_refused_with_the_cause(read, text, complaint):
     with pytest.raises(InputError, match=complaint):
         read(text)
+
+
+def test_a_stray_class_is_named(read, caplog):
+    assert len(read(HEADER + "0,car,1,9,9,9,9\n0,Lkw,1,9,9,9,9")[0]) == 2
+    assert "the classes Lkw are neither" in caplog.text
 
 
 def test_rows_are_limited(read, monkeypatch):
