@@ -1,6 +1,7 @@
 """Reads text files as people and spreadsheets save them."""
 
 import codecs
+import unicodedata
 from pathlib import Path
 
 from hmm_tracker.errors import InputError
@@ -22,6 +23,11 @@ def encoding_of(head: bytes) -> str:
     if head[1:2] == b"\0":
         return "utf-16-le"
     return "utf-16-be" if head[:1] == b"\0" else "utf-8"
+
+
+def plain_name(name: str) -> str:
+    """What is left to compare of a freely typed name, without its letter case and spacing."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def read_text(path: Path, max_bytes: int) -> str:

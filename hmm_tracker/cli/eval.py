@@ -2,7 +2,7 @@
 
 import argparse
 import json
-import logging
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -10,11 +10,13 @@ import numpy as np
 
 from hmm_tracker.cli.common import add_columns_argument, number
 from hmm_tracker.errors import InputError
-from hmm_tracker.evaluation import metrics, truth_files
+from hmm_tracker.evaluation import metrics, sheets, truth_files
+from hmm_tracker.evaluation.sampling import frame_period
+from hmm_tracker.io.own_run import own_run
+from hmm_tracker.io.track_table import TrackTable
 from hmm_tracker.records import TrackFrame
 from hmm_tracker.site import Site, load_site
-
-log = logging.getLogger("hmm_tracker")
+from hmm_tracker.site.clock import Clock
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,39 +53,47 @@ def main(args: argparse.Namespace) -> None:
         raise InputError("nothing to score against; pass --truth, --truth-events or both")
     if args.region and not (args.region[0] < args.region[1] and args.region[2] < args.region[3]):
         raise InputError("--region: give X0 X1 Y0 Y1, with X0 below X1 and Y0 below Y1")
-    scores = _score_tracks(args) if args.truth else {}
+    site, run = load_site(args.site) if args.site else None, own_run(args.tracks)
+    clock = Clock((site.timezone if site else None) or (run.timezone if run else None))
+    scores = _score_tracks(args, site, clock) if args.truth else {}
     if args.truth_events:
         found = truth_files.read_events(args.events or args.tracks.with_name("events.jsonl"))
-        wanted = truth_files.read_events(args.truth_events, args.columns)
+        wanted = truth_files.read_events(args.truth_events, args.columns, clock)
         if not wanted:
             raise InputError(f"{args.truth_events}: holds no events; is it the right file?")
+        if times := [event.time for event in found]:
+            span = (run.start, run.end) if run and not args.events else (min(times), max(times))
+            wanted = sheets.on_clock(wanted, span, clock, args.truth_events)
+            sheets.warn_of_unknown_names(wanted, found, args.truth_events)
         scores["events"] = metrics.score_events(found, wanted, args.tolerance)
     print(json.dumps(scores, indent=2))
 
 
-def _score_tracks(args: argparse.Namespace) -> dict[str, Any]:
-    site = load_site(args.site) if args.site else None
-    tracks = truth_files.read_tracks(args.tracks, args.columns)
-    truth = _truth(args, site, tracks)
-    if tracks and truth and (tracks[0].time > truth[-1].time or tracks[-1].time < truth[0].time):
-        log.warning(
-            f"the tracks start at {tracks[0].time:.1f} s and the truth at {truth[0].time:.1f} s, "
-            "and they do not overlap; put them on one clock"
-        )
+def _score_tracks(args: argparse.Namespace, site: Site | None, clock: Clock) -> dict[str, Any]:
+    def table(path: Path) -> TrackTable:
+        return TrackTable(path, truth_files.own_columns(path, args.columns), clock)
+
+    tracks = table(args.tracks)
+    truth: Iterable[TrackFrame]
+    if truth_files.is_mot(args.truth):
+        truth, distractors = _mot_truth(args, site, tracks)
+    else:
+        truth, distractors = (labels := table(args.truth)).frames(), []
+        labels.check_units(None)
     region = args.region or (site.area if site else None)
     try:
-        return metrics.score_tracks(tracks, truth, region, args.radius)
+        return metrics.score_tracks(tracks.frames(), truth, region, args.radius, distractors)
     except InputError as error:
         raise InputError(f"{args.truth}: {error}") from None
 
 
-def _truth(
-    args: argparse.Namespace, site: Site | None, tracks: list[TrackFrame]
-) -> list[TrackFrame]:
-    if not truth_files.is_mot(args.truth):
-        return truth_files.read_tracks(args.truth, args.columns)
+def _mot_truth(
+    args: argparse.Namespace, site: Site | None, tracks: TrackTable
+) -> list[list[TrackFrame]]:
+    """The truth, and the distractors."""
     camera = site.camera(args.camera or next(iter(site.cameras), "")) if site else None
-    period = metrics.frame_period(np.unique([frame.time for frame in tracks]))
+    period = frame_period(np.array([frame.time for frame in tracks.frames()]))
     if not (fps := args.fps or (camera and camera.fps) or (period and 1 / period)):
         raise InputError(f"{args.truth}: counts frames, and their rate is unknown; pass --fps")
-    return truth_files.read_mot(args.truth, fps, camera, own_region=bool(args.region))
+    own_region = bool(args.region)
+    return [truth_files.read_mot(args.truth, fps, camera, own_region, f) for f in (False, True)]

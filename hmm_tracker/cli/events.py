@@ -7,11 +7,13 @@ from pathlib import Path
 from hmm_tracker import __version__
 from hmm_tracker.cli import common
 from hmm_tracker.display.report.page import Report
+from hmm_tracker.events.uncounted import uncounted_lines
 from hmm_tracker.io.event_files import FILES, EventFiles
 from hmm_tracker.io.outputs import output_folder, write_summary
+from hmm_tracker.io.own_run import own_run
 from hmm_tracker.io.tables import write_table
 from hmm_tracker.io.track_table import TrackTable
-from hmm_tracker.site import load_site
+from hmm_tracker.site import Site, load_site
 
 MAX_GAP = 86400.0
 """A table has no rows for an empty scene, so gaps of up to a day count as observed."""
@@ -30,10 +32,10 @@ def main(args: argparse.Namespace) -> None:
     site = load_site(args.site)
     common.spare([args.tracks], [args.out / name for name in (*FILES, "ids.csv")])
     site = dataclasses.replace(site, events=dataclasses.replace(site.events, max_gap=MAX_GAP))
-    table = TrackTable(args.tracks, args.columns)
-    table.warn_if_outside(site.area)
+    table = _table(site, args)
+    table.check_units(site.area)
     files = EventFiles(site, output_folder(args.out), table.classes)
-    for stale in ("ids.csv", "report.html"):
+    for stale in ("ids.csv", "report.html", "counts.xlsx"):
         (args.out / stale).unlink(missing_ok=True)
     if table.renumbered:
         write_table(args.out / "ids.csv", ("id", "original"), table.numbers())
@@ -55,8 +57,8 @@ def main(args: argparse.Namespace) -> None:
         summary = {
             "complete": complete,
             "frames": frames,
-            "tracks": totals["entry"],
-            "events": dict(sorted(totals.items())),
+            **files.summary(),
+            "warnings": table.warnings,
             "versions": {"hmm_tracker": __version__},
             "settings": {"events": dataclasses.asdict(site.events)},
         }
@@ -64,7 +66,19 @@ def main(args: argparse.Namespace) -> None:
         if report:
             report.write(args.out / "report.html", summary)
         print(
-            f"{'' if complete else 'Stopped early. '}{totals['entry']} tracks, "
+            f"{'' if complete else 'Stopped early. '}{summary['tracks']} tracks, "
             f"{totals['movement']} movements, {totals.total()} events in all. "
             f"Results are in {args.out}"
         )
+        for line in uncounted_lines(summary):
+            print(line)
+
+
+def _table(site: Site, args: argparse.Namespace) -> TrackTable:
+    """The tracks of `run` are taken as they are, so that they give its answer."""
+    if run := own_run(args.tracks):
+        table = TrackTable(args.tracks, args.columns, site.clock)
+        if sum(1 for _ in table.numbers()) == run.tracks and not table.warnings:
+            table.span = run.start, run.end
+            return table
+    return TrackTable(args.tracks, args.columns, site.clock, mend=True)

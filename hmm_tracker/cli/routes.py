@@ -13,6 +13,7 @@ from hmm_tracker.events.routes.model import MAX_ROUTES, RouteModel
 from hmm_tracker.io.tables import read_rows, write_table
 from hmm_tracker.io.track_table import TrackTable, track_id
 from hmm_tracker.records import Floats
+from hmm_tracker.text import plain_name
 
 log = logging.getLogger("hmm_tracker")
 
@@ -50,7 +51,9 @@ def _labelled(table: TrackTable, args: argparse.Namespace) -> dict[str, list[Flo
             raise
         rename = {key: name for key, name in args.columns.items() if key != "id"}
         rows = list(read_rows(args.labels, {"id": str, "route": str}, rename=rename))
-    for name, route in rows:
+    spellings: dict[str, str] = {}
+    for name, typed in rows:
+        route = spellings.setdefault(plain_name(typed), typed)
         if labels.setdefault(track_id(name), route) != route:
             raise InputError(f"{args.labels}: id {name} has two routes; keep one")
     known = {name for _, name in table.numbers()}

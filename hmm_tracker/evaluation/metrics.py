@@ -1,19 +1,24 @@
-"""Scores tracks and events against truth. py-motmetrics computes CLEAR MOT and IDF1."""
+"""Scores tracks and events against truth."""
 
+import logging
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import motmetrics
 import numpy as np
+from numpy.typing import NDArray
 from scipy.optimize import linear_sum_assignment
 
 from hmm_tracker.errors import InputError
+from hmm_tracker.evaluation import sampling
+from hmm_tracker.evaluation.matching import MAX_PAIRS, Pairs, clear_mot, identity_matches
+from hmm_tracker.evaluation.sampling import Table
 from hmm_tracker.records import Event, Floats, TrackFrame
 from hmm_tracker.site.geometry import Polygon
 
-MAX_INSTANTS = 2_000_000
-MAX_PAIRS = 50_000_000
+log = logging.getLogger("hmm_tracker")
+_PLACE = [0, 2, 3]
+"""The columns instant, x and y."""
 NAMING_FIELDS = "gate", "from", "to", "direction", "line", "zone", "route", "rule"
 """Two events of one type are the same only if they agree in these."""
 
@@ -26,86 +31,76 @@ def score_tracks(
     truth: Iterable[TrackFrame],
     region: Region | None = None,
     radius: float = 1.0,
+    distractors: Iterable[TrackFrame] = (),
 ) -> dict[str, Any]:
     """MOTA and IDF1 in per cent, and their parts. A match lies within `radius` metres.
 
-    Scoring covers the truth's span, at the truth's rate; `tracks` are interpolated to it. Points
-    outside `region` are left out of both. A false track is one with under half of its points
-    matched.
+    Scoring covers the truth's span, at the truth's times; `tracks` are interpolated to them.
+    Points outside `region` are left out of both, and so are points that follow one of the
+    `distractors`. A false track is one with under half of its points matched.
     """
-    wanted_times, wanted = _rows(truth)
-    instants = _instants(wanted_times)
-    wanted[:, 0] = np.searchsorted(instants, wanted[:, 0])
-    found = _resampled(*_rows(tracks), instants)
+    labels, table = Table.of(truth), Table.of(tracks)
+    regular = labels.regular()
+    instants = sampling.regular_instants(labels) if regular else labels.times
+    found = sampling.resampled(table, instants)
+    if len(table.rows) and len(instants) and not len(found):
+        log.warning(
+            f"the tracks start at {table.times[0]:.1f} s and the truth at {instants[0]:.1f} s, "
+            "and they do not overlap; put them on one clock"
+        )
+    wanted = np.c_[np.searchsorted(instants, labels.rows[:, 0]), labels.rows[:, 1:]]
+    others = sampling.resampled(Table.of(distractors), instants)
+    found = found[~_following(found, wanted, others, radius)]
+    if not regular:
+        found = found[_scorable(found, wanted, labels, radius)]
     wanted, found = (rows[_inside(region, rows[:, 2:])] for rows in (wanted, found))
     if not len(wanted):
         raise InputError("the truth has no point inside the region; check the region and units")
-    groups = [_by_instant(rows, len(instants)) for rows in (wanted, found)]
-    if sum(len(a) * len(b) for a, b in zip(*groups, strict=True)) > MAX_PAIRS:
-        raise InputError(f"more than {MAX_PAIRS} pairs of points to compare; score a shorter span")
-    totals = motmetrics.MOTAccumulator(auto_id=True)
-    for a, b in zip(*groups, strict=True):
-        apart = np.linalg.norm(a[:, None, 2:] - b[None, :, 2:], axis=2)
-        totals.update(a[:, 1], b[:, 1], np.where(apart > radius, np.nan, apart))
-    names = ["mota", "idf1", "motp", "num_switches", "num_false_positives", "num_misses"]
-    mota, idf1, error, *counts = motmetrics.metrics.create().compute(totals, metrics=names).iloc[0]
-    outcomes = totals.mot_events[totals.mot_events.Type.isin(["MATCH", "SWITCH", "FP"])]
-    unmatched = (outcomes.Type == "FP").groupby(outcomes.HId).mean()
+    ids = wanted[:, 1].astype(np.intp), found[:, 1].astype(np.intp)
+    near = Pairs.within(radius, wanted[:, _PLACE], found[:, _PLACE])
+    matches, switches = clear_mot(near, *ids)
+    false, missed = len(found) - len(matches.first), len(wanted) - len(matches.first)
+    lengths = np.bincount(ids[1])
+    hits = np.bincount(ids[1][matches.second], minlength=len(lengths))
     return {
-        "mota": round(100 * float(mota), 1),
-        "idf1": round(100 * float(idf1), 1),
-        "error_m": None if np.isnan(error) else round(float(error), 2),
-        **dict(zip(("switches", "false", "missed"), map(int, counts), strict=True)),
+        "mota": round(100 * (1 - (switches + false + missed) / len(wanted)), 1),
+        "idf1": round(200 * identity_matches(near, *ids) / (len(wanted) + len(found)), 1),
+        "error_m": round(float(matches.metres.mean()), 2) if len(matches.first) else None,
+        "switches": switches,
+        "false": false,
+        "missed": missed,
         "truth_points": len(wanted),
-        "truth_tracks": len(np.unique(wanted[:, 1])),
-        "tracks": len(unmatched),
-        "false_tracks": int((unmatched > 0.5).sum()),
+        "truth_tracks": len(np.unique(ids[0])),
+        "tracks": int(np.count_nonzero(lengths)),
+        "false_tracks": int((hits < lengths / 2).sum()),
     }
 
 
-def frame_period(times: Floats) -> float:
-    """The step between sorted `times`, which may be rounded and have gaps; 0 if there is none."""
-    steps = np.diff(times)
-    if not len(steps):
-        return 0.0
-    return float(steps.sum() / np.rint(steps / np.quantile(steps, 0.5, method="lower")).sum())
+def _following(found: Floats, wanted: Floats, others: Floats, radius: float) -> NDArray[np.bool_]:
+    """Which points are matched to `others` rather than to the truth: MOTChallenge's rule."""
+    following = np.zeros(len(found), bool)
+    if len(others):
+        pairs = Pairs.within(radius, np.r_[wanted, others][:, _PLACE], found[:, _PLACE])
+        chosen = [pair for instant in pairs.by_instant() for pair in pairs.assigned([*instant])]
+        following[pairs.second[chosen][pairs.first[chosen] >= len(wanted)]] = True
+    return following
 
 
-def _rows(frames: Iterable[TrackFrame]) -> tuple[Floats, Floats]:
-    """The distinct times, and a row of time, id, x, y for each point. Ids are renumbered."""
-    times, rows = [], []
-    ids: dict[int, int] = {}
-    for frame in frames:
-        times.append(frame.time)
-        rows += [(frame.time, ids.setdefault(t.id, len(ids)), t.x, t.y) for t in frame.tracks]
-    return np.unique(times), np.array(rows, float).reshape(-1, 4)
+def _scorable(found: Floats, wanted: Floats, labels: Table, radius: float) -> NDArray[np.bool_]:
+    """Where objects are labelled at different times, which points a label can judge.
 
-
-def _instants(times: Floats) -> Floats:
-    """`times`, and the frames between them that a table leaves out as empty."""
-    if len(times) < 2:
-        return times
-    counts = np.maximum(np.rint(np.diff(times) / frame_period(times)), 1)
-    if counts.sum() > MAX_INSTANTS:
-        raise InputError(f"the truth spans over {MAX_INSTANTS} frames; score a shorter span")
-    return np.interp(np.arange(counts.sum() + 1), np.r_[0, counts.cumsum()], times)
-
-
-def _resampled(times: Floats, rows: Floats, instants: Floats) -> Floats:
-    """Rows of instant, id, x, y. A track is not carried across frames that it is absent from."""
-    period = float(np.quantile(np.diff(times), 0.9, method="lower")) if len(times) > 1 else 0.0
-    period = min(period, 2 * frame_period(times)) or frame_period(instants) or 1e-3
-    slack = 0.499 * min(period, frame_period(instants) or period)
-    rows = rows[np.lexsort((rows[:, 0], rows[:, 1]))]
-    breaks = (np.diff(rows[:, 1]) != 0) | (np.diff(rows[:, 0]) > 1.5 * period)
-    parts = [rows[:0]]
-    for run in np.split(rows, np.flatnonzero(breaks) + 1) if len(rows) else ():
-        index = np.arange(*np.searchsorted(instants, [run[0, 0] - slack, run[-1, 0] + slack]))
-        at = instants[index]
-        nearest = run[np.rint(np.interp(at, run[:, 0], np.arange(len(run)))).astype(int), 0]
-        at = np.where(abs(nearest - at) < 0.02 * period, nearest, at)  # stamps get rounded
-        parts.append(np.column_stack([index, *(np.interp(at, run[:, 0], v) for v in run.T[1:])]))
-    return np.vstack(parts)
+    A point that matches no label is false only if no object can be there between two labels,
+    and only as often as an object is labelled.
+    """
+    scorable = sampling.thinned(labels)[found[:, 0].astype(int)]
+    if len(unlabelled := sampling.between_labels(labels)):
+        reach = radius + unlabelled[:, 3]
+        pairs = Pairs.within(float(reach.max()), unlabelled[:, :3], found[:, _PLACE])
+        scorable[pairs.second[pairs.metres <= reach[pairs.first]]] = False
+    pairs = Pairs.within(radius, wanted[:, _PLACE], found[:, _PLACE])
+    matches, _ = clear_mot(pairs, wanted[:, 1].astype(np.intp), found[:, 1].astype(np.intp))
+    scorable[matches.second] = True
+    return np.asarray(scorable)
 
 
 def _inside(region: Region | None, xy: Floats) -> Any:
@@ -113,11 +108,6 @@ def _inside(region: Region | None, xy: Floats) -> Any:
         return region.contains(xy)
     x0, x1, y0, y1 = region or (-np.inf, np.inf, -np.inf, np.inf)
     return ((xy >= [x0, y0]) & (xy <= [x1, y1])).all(1)
-
-
-def _by_instant(rows: Floats, count: int) -> list[Floats]:
-    rows = rows[np.argsort(rows[:, 0], kind="stable")]
-    return np.split(rows, np.searchsorted(rows[:, 0], np.arange(1, count)))
 
 
 def score_events(

@@ -3,7 +3,6 @@
 import json
 import math
 import re
-import unicodedata
 from collections import defaultdict
 from collections.abc import Mapping
 from datetime import datetime
@@ -17,11 +16,14 @@ from hmm_tracker.io.tables import read_rows
 from hmm_tracker.io.track_table import TrackTable
 from hmm_tracker.records import Event, Floats, Track, TrackFrame
 from hmm_tracker.site import Camera
+from hmm_tracker.site.clock import Clock
 from hmm_tracker.site.event_kinds import FIELDS
 from hmm_tracker.site.schema import suggest
-from hmm_tracker.text import encoding_of, read_text
+from hmm_tracker.text import encoding_of, plain_name, read_text
 
 MAX_BYTES = 500_000_000
+_PEOPLE = 1, 2, 7, 8, 12
+"""MOT16's pedestrian, person on a vehicle, static person, distractor and reflection."""
 
 
 def _first_line(path: Path) -> str:
@@ -46,7 +48,7 @@ def is_mot(path: Path) -> bool:
 
 
 def _mot_rows(path: Path, own_region: bool) -> Floats:
-    """Ten columns a row; those that the file lacks are -1, but 1 for the confidence."""
+    """Ten columns a row; those that the file lacks are -1, but 1 for the flag."""
     rows, widths = [], set()
     for number, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1):
         if not line.strip(" \t,;"):
@@ -64,18 +66,22 @@ def _mot_rows(path: Path, own_region: bool) -> Floats:
         rows.append((row + [1, -1, -1, -1][len(row) - 6 :])[:10])
     table = np.array(rows)
     if widths == {9}:  # MOT16 and later give class and visibility there
+        table = table[(table[:, 6] != 0) | np.isin(table[:, 7], _PEOPLE)]
         table[:, 7:] = -1
-    return table if own_region and widths != {9} else table[table[:, 6] != 0]
+    elif own_region:
+        table[:, 6] = 1
+    return table
 
 
 def read_mot(
-    path: Path, fps: float, camera: Camera | None, own_region: bool = False
+    path: Path, fps: float, camera: Camera | None, own_region: bool = False, flagged: bool = False
 ) -> list[TrackFrame]:
     """MOTChallenge truth on the ground, with frame 1 at time 0.
 
     The middle of each box's lower edge is projected through `camera`. Without one, the file's
-    world coordinates are used. Rows flagged 0 are left out. In the ten-column format the flag
-    marks a benchmark's scoring region, so a caller with its `own_region` gets them all.
+    world coordinates are used. Rows flagged 0 are left out, or with `flagged` are the only ones
+    given. In the ten-column format the flag marks a benchmark's scoring region, so for a caller
+    with its `own_region` no row is flagged.
     """
     table = _mot_rows(path, own_region)
     if camera is not None:
@@ -84,7 +90,8 @@ def read_mot(
         raise InputError(f"{path}: holds boxes only; pass --site to put them on the ground")
     else:
         ground = table[:, 7:9]
-    frames = defaultdict(list)
+    chosen = (table[:, 6] == 0) == flagged
+    table, ground, frames = table[chosen], ground[chosen], defaultdict(list)
     for (frame, key), (x, y) in zip(table[:, :2].tolist(), ground.tolist(), strict=True):
         if not math.isnan(x):
             frames[frame].append(Track(int(key), "", x, y, 0, 0, 0))
@@ -102,22 +109,24 @@ def read_tracks(path: Path, rename: Mapping[str, str]) -> list[TrackFrame]:
     return list(TrackTable(path, own_columns(path, rename)).frames())
 
 
-def read_events(path: Path, rename: Mapping[str, str] | None = None) -> list[Event]:
+def read_events(
+    path: Path, rename: Mapping[str, str] | None = None, clock: Clock | None = None
+) -> list[Event]:
     """An events.jsonl, or a table with `time`, in which `type` defaults to movement.
 
     Names lose their letter case, as counting sheets are typed freely.
     """
-    events = _events_in(path, rename or {})
+    events = _events_in(path, rename or {}, clock)
     for kind in {event.type for event in events} - FIELDS.keys():
         raise InputError(f"{path}: type '{kind[:40]}' is unknown; {suggest(kind, FIELDS)}")
     return events
 
 
-def _events_in(path: Path, rename: Mapping[str, str]) -> list[Event]:
+def _events_in(path: Path, rename: Mapping[str, str], clock: Clock | None) -> list[Event]:
     if path.suffix.lower() not in (".json", ".jsonl") and _first_line(path)[:1] != "{":
         texts = ("type", "class", *NAMING_FIELDS)
         columns: dict[str, type] = {"time": datetime, **dict.fromkeys(texts, str)}
-        rows = read_rows(path, columns, texts, own_columns(path, rename))
+        rows = read_rows(path, columns, texts, own_columns(path, rename), clock)
         return [_event(dict(zip(("time", *texts), row, strict=True))) for row in rows]
     events = []
     for number, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1):
@@ -135,7 +144,7 @@ def _event(record: Mapping[str, object]) -> Event:
     if not math.isfinite(time):
         raise ValueError(time)
     names = {
-        key: unicodedata.normalize("NFKC", str(record[key])).strip().casefold()
+        key: plain_name(str(record[key]))
         for key in ("type", "class", *NAMING_FIELDS)
         if record.get(key) is not None
     }

@@ -14,7 +14,7 @@ MOVEMENT_HEADER = ("start", "end", "class", "from", "to", "count", "observed_s")
 LINE_HEADER = ("start", "end", "class", "line", "direction", "count", "observed_s")
 MAX_EMPTY_BINS = 3000
 """A longer run of empty bins is a jump of the clock, and is left out."""
-_KEYS = {"movement": ("from", "to"), "line_cross": ("line", "direction")}
+COUNTED = {"movement": ("from", "to"), "line_cross": ("line", "direction")}
 
 Row = tuple[float, float, str, str, str, int, float]
 Key = tuple[str, str, str, str]
@@ -66,8 +66,8 @@ class Counter:
 
     def add(self, event: Event) -> None:
         """Count an event in the bin of its time, if its type is counted."""
-        if event.type in _KEYS:
-            a, b = (event.fields[name] for name in _KEYS[event.type])
+        if event.type in COUNTED:
+            a, b = (event.fields[name] for name in COUNTED[event.type])
             kept, key = self._bin(event.time), (event.type, event.class_name, a, b)
             kept.counts[key] += 1
             if event.type == "line_cross":

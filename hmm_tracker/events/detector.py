@@ -18,6 +18,7 @@ from hmm_tracker.events.speed_changes import SpeedChanges
 from hmm_tracker.events.speeding import Speeding
 from hmm_tracker.events.stops import Stops
 from hmm_tracker.events.turns import Turns
+from hmm_tracker.events.uncounted import Uncounted
 from hmm_tracker.events.watcher import Subject, Watcher
 from hmm_tracker.events.zones import Visits
 from hmm_tracker.records import Event, Track, TrackFrame
@@ -108,6 +109,7 @@ class EventDetector:
         self._timeout, self._on_finished = site.events.track_timeout, on_finished
         self._open: dict[int, _Followed] = {}
         self._time = self._swept = -math.inf
+        self.uncounted = Uncounted()
         self.occupancy = dict.fromkeys(site.zones, 0)
         """How many objects are in each zone, by the events returned so far."""
         known = {name.lower() for name in [*(c.name for c in site.classes), *(imported or ())]}
@@ -162,7 +164,10 @@ class EventDetector:
         for number in sorted(ids):
             if followed := self._open.pop(number, None):
                 events += followed.take(followed.motion.finish(), finished=True)
-                if self._on_finished and followed.passage.real and followed.last:
+                assert followed.last
+                self.uncounted.tracks += 1
+                followed.passage.note_if_uncounted(self.uncounted, followed.last)
+                if self._on_finished and followed.passage.real:
                     self._on_finished(followed.modes.stats(followed.last))
         return events
 

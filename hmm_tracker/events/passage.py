@@ -6,6 +6,7 @@ from hmm_tracker.events.gates import Gates
 from hmm_tracker.events.loose_ends import LooseEnd, LooseEnds
 from hmm_tracker.events.motion import Sample
 from hmm_tracker.events.trail import Trail
+from hmm_tracker.events.uncounted import Uncounted
 from hmm_tracker.events.watcher import Subject, Watcher, apart
 from hmm_tracker.site.event_settings import EventSettings
 
@@ -59,6 +60,7 @@ class Passage(Watcher):
         counted = earlier is not None and earlier.counted and not trail.crossed
         start = earlier.start if earlier and not trail.crossed else trail.first
         pair = None if counted else trail.crossed or self._deduced(last)
+        self._moved = pair is not None
         if pair and pair[0] != pair[1]:
             self.real = self.real or self._farthest >= self._short / 4
         if pair:
@@ -70,6 +72,17 @@ class Passage(Watcher):
         if self.real and gates.around(last.x, last.y)[0] is None and not trail.crossed:
             origin = (earlier and earlier.origin) or self._origin()
             self._loose_ends.add(LooseEnd(last, origin, start, counted or pair is not None))
+
+    def note_if_uncounted(self, uncounted: Uncounted, last: Sample) -> None:
+        """Call this after `finish`."""
+        if self._moved and self.real:
+            return
+        if self.cut_off:
+            uncounted.cut_off += 1
+        elif self.real:
+            uncounted.add_lost((self._entry, self._exit), self._trail.first, last)
+        else:
+            uncounted.flickers += 1
 
     def _origin(self) -> str | None:
         return self._trail.first_visit.gate if self._trail.first_visit else self._entry

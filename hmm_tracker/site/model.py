@@ -12,6 +12,7 @@ from hmm_tracker.site.camera_model import CameraModel
 from hmm_tracker.site.classic_settings import ClassicSettings
 from hmm_tracker.site.clock import Clock
 from hmm_tracker.site.event_settings import EventSettings, Zone
+from hmm_tracker.site.geo import LatLon
 from hmm_tracker.site.geometry import Gate, Point, Polygon
 from hmm_tracker.site.lens import Lens
 from hmm_tracker.site.live_settings import LiveSettings
@@ -161,6 +162,7 @@ class Site:
     detector: DetectorSettings | None = setting(None, "pictures to boxes")
     timezone: ZoneInfo | None = setting(None, "of bins and clock times, such as Europe/Berlin")
     name: str | None = setting(None, "the site's name in the report and the workbook")
+    origin: LatLon | None = setting(None, "the latitude and longitude of ground (0, 0)")
     path: Path = Path("site.yaml")
     """The file that this came from. Other paths are relative to its folder."""
 

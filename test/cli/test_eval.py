@@ -91,3 +91,18 @@ def test_bad_flags_get_a_cure(score, tmp_path):
     assert "--truth" in score(WALK)
     assert "absent.csv" in score(WALK, "--truth", tmp_path / "absent.csv")
     assert "X0 below X1" in score(WALK, "--truth", tmp_path / "tracks.csv", "--region", 0, 0, 5, 5)
+
+
+@pytest.mark.parametrize(
+    "time", ["04.05.2025 10:07:09", "10:07:09", "0:09", "2025-05-04T08:07:09Z"]
+)
+def test_a_sheet_is_read_on_the_clock_of_the_run(score, tmp_path, caplog, time):
+    start, move = 1_746_346_020, {"type": "movement", "from": "north", "to": "west"}
+    (tmp_path / "events.jsonl").write_text(json.dumps(move | {"time": start + 9}))
+    summary = {"start": start, "end": start + 20, "tracks": 1, "timezone": "Europe/Berlin"}
+    (tmp_path / "summary.json").write_text(json.dumps(summary))
+    (sheet := tmp_path / "sheet.csv").write_text(
+        f"time,from,to\n{time},North,west\n{time},nrth,west"
+    )
+    assert score(WALK, "--truth-events", sheet)["events"]["movement"]["matched"] == 1
+    assert "no event has the gate 'nrth'; did you mean 'north'?" in caplog.text

@@ -1,3 +1,4 @@
+import itertools
 import json
 import random
 
@@ -95,3 +96,94 @@ def test_routes_refuses_bad_input(tmp_path, rows, capsys, arguments, message):
     save(tmp_path, rows)
     assert main(["routes", *arguments.split()]) == 2
     assert message in capsys.readouterr().err
+
+
+def drive(start, name, sign=1, kind="car", y=0):
+    return [f"{start + k / 10:.2f},{name},{sign * (k - 28)},{y},{kind}" for k in range(57)]
+
+
+def movements(tmp_path, rows, header="time,id,x,y,class"):
+    save(tmp_path, rows, header)
+    assert events("--no-report") == 0
+    found = map(json.loads, (tmp_path / "out/events.jsonl").read_text().splitlines())
+    return sorted((e["from"], e["to"], e["class"]) for e in found if e["type"] == "movement")
+
+
+@pytest.mark.parametrize(
+    ("start", "sign"), [(5.7, 1), *itertools.product([0, 2, 2.05, 7.5, 12, 25], [1, -1])]
+)
+def test_an_id_that_is_used_again_is_split(tmp_path, rows, caplog, start, sign):
+    both = drive(0, 1) + drive(start, 1, sign, "van", y=3.5)
+    second = ("west", "east", "van") if sign > 0 else ("east", "west", "van")
+    assert movements(tmp_path, both) == sorted([("west", "east", "car"), second])
+    assert "are split" in caplog.text
+    assert (tmp_path / "out/ids.csv").read_text().count(",1\n") == 2
+
+
+def test_a_track_with_a_gap_or_a_stray_point_stays_whole(tmp_path, rows):
+    whole = drive(0, 1)
+    whole[10] = "1.0,1,0,40,car"
+    assert movements(tmp_path, whole[:20] + whole[45:]) == [("west", "east", "car")]
+
+
+def test_the_commonest_class_holds_and_rows_without_a_track_are_left_out(tmp_path, rows, caplog):
+    flicker = drive(0, 1)[:45] + drive(0, 1, kind="truck")[45:]
+    assert movements(tmp_path, flicker + drive(1, -1)) == [("west", "east", "car")]
+    assert "57 rows have the id -1" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("seconds", "metres", "message"),
+    [(1000, 1, "milliseconds"), (25, 1, "frames"), (1, 100, "centimetres"), (1, 1e-5, "degrees")],
+)
+def test_a_wrong_unit_is_named(tmp_path, rows, caplog, seconds, metres, message):
+    movements(tmp_path, [f"{k / 10 * seconds},1,{(k - 28) * metres},0,car" for k in range(57)])
+    assert message in caplog.text
+
+
+def test_a_unit_in_a_heading_is_converted(tmp_path, rows):
+    save(
+        tmp_path,
+        [f"{1.7e12 + 100 * k},1,{100 * k - 2800},0" for k in range(57)],
+        "t_ms,id,X (cm),y",
+    )
+    assert events("--no-report", "--columns", "time=t_ms,x=X (cm)") == 0
+    assert json.loads((tmp_path / "out/summary.json").read_text())["events"]["movement"] == 1
+
+
+def test_tracks_without_a_movement_are_counted_and_placed(tmp_path, rows, capsys):
+    movements(tmp_path, drive(0, 1) + drive(10, 2)[:15] + drive(20, 3)[:15] + drive(30, 4)[:50])
+    assert json.loads((tmp_path / "out/summary.json").read_text())["tracks_without_movement"] == 3
+    said = capsys.readouterr().out
+    assert "3 of 4 tracks gave no movement: 1 were cut off" in said
+    assert "2 began at west, and ended away from the gates, such as (-14, 0)" in said
+
+
+def test_the_summary_of_a_run_says_when_its_recording_ended(tmp_path, rows):
+    assert movements(tmp_path, drive(0, 1)[:48]) == []
+    (tmp_path / "summary.json").write_text(json.dumps({"start": 0, "end": 9, "tracks": 1}))
+    assert movements(tmp_path, drive(0, 1)[:48]) == [("west", "east", "car")]
+
+
+def test_a_site_with_an_origin_gets_geojson(tmp_path, rows):
+    (tmp_path / "site.yaml").write_text(SITE + "origin: 60.0 N, 10.0 E\n")
+    movements(tmp_path, drive(0, 1) + drive(9, 2, -1))
+    places, tracks = (
+        json.loads((tmp_path / f"out/{name}.geojson").read_text())["features"]
+        for name in ("places", "tracks")
+    )
+    assert [place["properties"]["name"] for place in places] == ["west", "east"]
+    assert [track["properties"]["to"] for track in tracks] == ["east", "west"]
+    # A degree of longitude is 55,800 m at 60 degrees north.
+    assert tracks[0]["geometry"]["coordinates"][-1] == pytest.approx(
+        [10 + 28 / 55800, 60], abs=1e-7
+    )
+
+
+def test_labels_that_differ_only_in_spacing_and_case_name_one_route(tmp_path, rows, capsys):
+    save(tmp_path, rows)
+    names = "to east", "to west", "to\u00a0east", "To  west"
+    labels = "".join(f"{n},{names[n % 4]}\n" for n in range(8))
+    (tmp_path / "labels.csv").write_text("id,route\n" + labels, "utf-8")
+    assert main(["routes", "learn", "tracks.csv", "--out", "model", "--labels", "labels.csv"]) == 0
+    assert capsys.readouterr().out.count(": 4 tracks") == 2

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -70,3 +72,51 @@ def test_events_match_one_to_one_by_place_time_and_then_class():
     assert list(scores) == ["movement"]
     counts = [scores["movement"][key] for key in ("matched", "missed", "extra", "right_class")]
     assert counts == [3, 1, 2, 3]
+
+
+def crowd(times_of):
+    """Three objects on circles, each with points at its own times."""
+    rows = sorted((time, n) for n in range(3) for time in times_of(n))
+    return [
+        TrackFrame(
+            time,
+            tuple(
+                Track(n, "", 30 * n + 9 * np.cos(t / 2), 9 * np.sin(t / 2), 0, 0, 0)
+                for t, n in group
+            ),
+        )
+        for time, group in itertools.groupby(rows, key=lambda row: row[0])
+    ]
+
+
+SAMPLINGS = {
+    "own phase": lambda n: np.arange(1, 19, 0.5) + n / 7,
+    "own rate": lambda n: np.arange(10, 190, 1 + 9 * n) / 10,
+    "key frames": lambda n: 1 + np.random.default_rng(n).integers(1, 15, 12).cumsum() / 10,
+    "in blocks": lambda n: [k / 10 for k in range(190) if k % 50 < 20],
+}
+
+
+@pytest.mark.parametrize("sampling", SAMPLINGS)
+def test_a_perfect_tracker_scores_100_however_the_truth_is_sampled(sampling):
+    labelled, times = SAMPLINGS[sampling], np.arange(500) / 25
+    truth = crowd(labelled)
+    found = crowd(
+        lambda n: times[(times > min(labelled(n)) - 0.1) & (times < max(labelled(n)) + 0.1)]
+    )
+    scores = score_tracks(found, truth)
+    assert (scores["mota"], scores["idf1"]) == (100, 100)
+    phantom = Track(9, "", 0, 80, 0, 0, 0)
+    haunted = [TrackFrame(frame.time, (*frame.tracks, phantom)) for frame in found]
+    assert 0 < score_tracks(haunted, truth)["mota"] < 80
+
+
+def test_tracks_may_have_stamps_of_their_own():
+    found = crowd(lambda n: np.arange(-1, 21, 0.1) + n / 37)
+    assert score_tracks(found, crowd(lambda n: np.arange(0, 20, 0.2)))["mota"] == 100
+
+
+def test_following_a_distractor_is_neither_right_nor_wrong():
+    found = walk(where=lambda t: [(1, t, 0), (2, 5, 0.5), (3, 0, 9)])
+    scores = score_tracks(found, walk(), distractors=walk(where=lambda t: [(7, 5, 0.5)]))
+    assert (scores["false"], scores["missed"], scores["tracks"]) == (100, 0, 2)

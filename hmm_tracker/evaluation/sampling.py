@@ -1,0 +1,112 @@
+"""Brings tracks and truth to the same instants, however each was sampled."""
+
+import array
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hmm_tracker.errors import InputError
+from hmm_tracker.records import Floats, TrackFrame
+
+MAX_INSTANTS = 20_000_000
+
+
+class Table(NamedTuple):
+    times: Floats
+    """Distinct, and in order."""
+    rows: Floats
+    """Time, id, x and y, by id and then time. Ids are renumbered."""
+
+    @classmethod
+    def of(cls, frames: Iterable[TrackFrame]) -> "Table":
+        times, cells = array.array("d"), array.array("d")
+        ids: dict[int, int] = {}
+        for frame in frames:
+            times.append(frame.time)
+            for track in frame.tracks:
+                cells.extend((frame.time, ids.setdefault(track.id, len(ids)), track.x, track.y))
+        rows = np.array(cells).reshape(-1, 4)
+        return cls(np.unique(times), rows[np.lexsort((rows[:, 0], rows[:, 1]))])
+
+    def tracks(self) -> list[Floats]:
+        starts = np.flatnonzero(np.diff(self.rows[:, 1])) + 1
+        return np.split(self.rows, starts) if len(self.rows) else []
+
+    def steps(self) -> Floats:
+        """Between the points of each track."""
+        return np.asarray(np.diff(self.rows[:, 0])[np.diff(self.rows[:, 1]) == 0])
+
+    def regular(self) -> bool:
+        """Whether every track has a point in nearly every frame, and frames are evenly spaced."""
+        steps, period = self.steps(), frame_period(self.times)
+        usual = (np.median(np.diff(rows[:, 0])) for rows in self.tracks() if len(rows) > 8)
+        even = not steps.any() or np.mean(abs(steps - period) < 0.25 * period) > 0.8
+        return bool(even and all(step <= 1.25 * period for step in usual))
+
+
+def frame_period(times: Floats) -> float:
+    """The step between sorted `times`, which may be rounded and have gaps; 0 if there is none."""
+    steps = np.diff(times)
+    if not len(steps):
+        return 0.0
+    return float(steps.sum() / np.rint(steps / np.quantile(steps, 0.5, method="lower")).sum())
+
+
+def regular_instants(truth: Table) -> Floats:
+    """The truth's times, and the frames between them that a table leaves out as empty.
+
+    A gap that a track spans was not empty, but unlabelled.
+    """
+    times = truth.times
+    if len(times) < 2:
+        return times
+    counts = np.maximum(np.rint(np.diff(times) / frame_period(times)), 1)
+    frames = np.searchsorted(times, truth.rows[:, 0])
+    counts[frames[:-1][(np.diff(truth.rows[:, 1]) == 0) & (np.diff(frames) == 1)]] = 1
+    if counts.sum() > MAX_INSTANTS:
+        raise InputError(f"the truth spans over {MAX_INSTANTS} frames; score a shorter span")
+    return np.interp(np.arange(counts.sum() + 1), np.r_[0, counts.cumsum()], times)
+
+
+def thinned(truth: Table) -> NDArray[np.bool_]:
+    """Which of an irregular truth's times make a series about as dense as one of its tracks."""
+    cells = (truth.times - truth.times[0]) // max(np.median(truth.steps()), 1e-9)
+    return np.asarray(np.r_[True, np.diff(cells) > 0])
+
+
+def between_labels(truth: Table) -> Floats:
+    """Rows of instant, x, y and the error of those, for objects at other objects' labels."""
+    parts: list[Floats] = [np.empty((0, 4))]
+    usual = np.median(truth.steps())
+    for rows in truth.tracks():
+        time, step = rows[:, 0], np.quantile(np.r_[np.diff(rows[:, 0]), usual], 0.9)
+        near = np.arange(*np.searchsorted(truth.times, [time[0] - step, time[-1] + step]))
+        index = near[~np.isin(truth.times[near], time)]
+        at, strides = truth.times[index], np.hypot(*np.diff(rows[:, 2:], axis=0).T)
+        speed = (strides / np.maximum(np.diff(time), 1e-3)).max(initial=0.0)
+        nearest = time[np.rint(np.interp(at, time, np.arange(len(time)))).astype(int)]
+        places = (np.interp(at, time, axis) for axis in rows.T[2:])
+        parts.append(np.column_stack([index, *places, speed * abs(at - nearest)]))
+    return np.vstack(parts)
+
+
+def resampled(table: Table, instants: Floats) -> Floats:
+    """Rows of instant, id, x, y. A track is not carried across frames that it is absent from."""
+    times, regular = table.times, table.regular()
+    period = float(np.quantile(np.diff(times), 0.9, method="lower")) if len(times) > 1 else 0.0
+    period = min(period, 2 * frame_period(times)) or frame_period(instants) or 1e-3
+    slack = 0.499 * min(period, frame_period(instants) or period)
+    parts = [table.rows[:0]]
+    for rows in table.tracks():
+        steps = np.diff(rows[:, 0])
+        longest = 1.5 * period if regular or not len(steps) else 2.5 * np.quantile(steps, 0.9)
+        for run in np.split(rows, np.flatnonzero(steps > longest) + 1):
+            index = np.arange(*np.searchsorted(instants, [run[0, 0] - slack, run[-1, 0] + slack]))
+            at = instants[index]
+            nearest = run[np.rint(np.interp(at, run[:, 0], np.arange(len(run)))).astype(int), 0]
+            at = np.where(abs(nearest - at) < 0.02 * period, nearest, at)  # stamps get rounded
+            values = (np.interp(at, run[:, 0], column) for column in run.T[1:])
+            parts.append(np.column_stack([index, *values]))
+    return np.vstack(parts)
