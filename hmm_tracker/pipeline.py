@@ -9,21 +9,62 @@
 Aligning is cheap and tracking is not, so a live caller may queue or shed instants between the two.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from typing import Any, NamedTuple
 
+import cv2
+import numpy as np
+
+from hmm_tracker.detection.crop import area_crop
 from hmm_tracker.foreground import Foreground
+from hmm_tracker.foreground.scaling import checked, mask_size
 from hmm_tracker.foreground.view_check import ViewCheck
-from hmm_tracker.records import Image, Observation, TrackFrame
+from hmm_tracker.records import Detection, Image, Observation, TrackFrame
 from hmm_tracker.site import Site
 from hmm_tracker.tracking import make_tracker, needs_images
 from hmm_tracker.tracking.align import Aligner, Instant
 from hmm_tracker.tracking.stray_boxes import StrayBoxes
 
+IDLE_LOOK = 2.0
+"""s between a detector's looks at an empty and still scene."""
+IDLE_SCORE, IDLE_PIXELS = 0.3, 12
+"""A scene is that while no box scores as much, and no mask has as many pixels."""
+MIN_PICTURE_WIDTH = 320
+"""What the check on the view needs."""
+
 
 def takes_boxes(site: Site) -> bool:
     """Whether the site's tracker uses a detector's boxes."""
     return not (needs_images(site) or site.tracker.exact)
+
+
+def picture_size(site: Site, camera: str, size: tuple[int, int]) -> tuple[int, int]:
+    """The size to which a video of `size` is best decoded. Foreground halves faster by itself."""
+    image_size = site.camera(camera).image_size
+    small = mask_size(image_size, site.foreground.max_pixels)
+    if small[0] < MIN_PICTURE_WIDTH:
+        small = 2 * small[0], 2 * small[1]
+    return size if needs_images(site) or size[0] <= 2 * small[0] else small
+
+
+class MaskPacer:
+    """Picks the frames that the HMM tracker will search: no others need a mask.
+
+    With several cameras that depends on them all, so then it picks every frame.
+    """
+
+    def __init__(self, site: Site) -> None:
+        alone = len(site.cameras) == 1 and not needs_images(site)
+        self._period = 1 / site.tracker.max_rate if alone else 0.0
+        self._last = -math.inf
+
+    def due(self, stamp: float, anyway: bool = False) -> bool:
+        """Ask once for each frame, in order."""
+        if not anyway and stamp > self._last and round(stamp - self._last, 4) < self._period:
+            return False
+        self._last = stamp
+        return True
 
 
 class CameraStage:
@@ -36,25 +77,63 @@ class CameraStage:
         self.left_out = 0
         self.problem = ""
         """Why the newest picture was left out, if it was."""
+        self._camera, self._pacer = site.camera(camera), MaskPacer(site)
+        self._crop = area_crop(site, self._camera)
+        self._used = self._looked = -math.inf
+        self._idle = False
 
     def step(
         self, stamp: float, picture: Image, arrival: float | None = None
     ) -> Observation | None:
-        """What the picture shows, or None if it is frozen, blank or knocked out of line."""
-        self.problem = self.view_check.check(stamp, picture)
+        """What the picture shows, or None if it is frozen, blank or knocked out of line.
+
+        A frame that the tracker will skip gets no mask, and its picture may be empty.
+        """
+        if not picture.size or not self._pacer.due(stamp):
+            self.left_out += bool(self.problem)
+            return None if self.problem else Observation(stamp, self.camera, arrival=arrival)
+        restarts = self.view_check.restarts
+        self.problem = self.view_check.check(stamp, checked(self._camera, picture))
         if self.problem:
             self.left_out += 1
             return None
+        self._used, picture = stamp, self.steadied(picture)
         if self.foreground is None:
             return Observation(stamp, self.camera, picture=picture, arrival=arrival)
+        if self.view_check.restarts > restarts:
+            self.foreground.reset()
         mask = self.foreground.step(stamp, picture)
+        if self.view_check.shift.size:  # what the camera no longer sees holds no object
+            mask &= self.view_check.shift.undo(np.full_like(mask, 255), cv2.BORDER_CONSTANT)
+        self._idle = self._idle and self._still(mask)
         return Observation(stamp, self.camera, mask=mask, arrival=arrival)
+
+    def steadied(self, picture: Image) -> Image:
+        """The newest picture, as the camera would have seen it where it was calibrated."""
+        return np.asarray(self.view_check.shift.undo(picture))
+
+    def needs_look(self, stamp: float) -> bool:
+        """Whether the frame that `step` has just taken is worth a detector's time."""
+        return stamp == self._used and not (self._idle and 0 <= stamp - self._looked < IDLE_LOOK)
+
+    def saw(self, stamp: float, boxes: tuple[Detection, ...]) -> tuple[Detection, ...]:
+        """Take a detector's boxes in the picture as it came, and return them `steadied`."""
+        self._looked = stamp
+        self._idle = bool(self.foreground) and all(box.score < IDLE_SCORE for box in boxes)
+        if not (shift := self.view_check.shift).size:
+            return boxes
+        return tuple(shift.undo_box(box, self._camera.image_size) for box in boxes)
 
     def reset(self) -> None:
         """Learn the usual view and the background afresh."""
         self.view_check.reset()
         if self.foreground:
             self.foreground.reset()
+
+    def _still(self, mask: Image) -> bool:
+        scale = mask.shape[1] / self._camera.image_size[0]
+        left, top, width, height = (round(value * scale) for value in self._crop)
+        return np.count_nonzero(mask[top : top + height, left : left + width]) < IDLE_PIXELS
 
 
 class Batch(NamedTuple):
@@ -73,11 +152,19 @@ class FusionStage:
         self._site, self._needs_pictures = site, needs_images(site)
         self._takes_boxes = takes_boxes(site)
         self._stray_boxes = StrayBoxes(site)
+        self._pacer = MaskPacer(site)
+        self._mask: Image = np.zeros(0, np.uint8)
 
     def align(self, observation: Observation) -> list[Instant]:
         """The instants that this observation completes. Boxes may come apart from their frame."""
         if self._stray_boxes.hold(observation):
             return []
+        if (mask := observation.mask) is not None and len(self._site.cameras) == 1:
+            # camera_node sends its last mask again for a frame that needs none.
+            if self._pacer.due(observation.stamp, anyway=not np.array_equal(mask, self._mask)):
+                self._mask = mask
+            else:
+                observation = observation._replace(mask=None)
         return [self._stray_boxes.add_to(instant) for instant in self.aligner.push(observation)]
 
     def drain(self) -> list[Instant]:

@@ -38,6 +38,8 @@ class Observation(NamedTuple):
     """By the receiver's clock, or a bag's. It tells which camera is wrong about the time."""
     boxes: tuple[Detection, ...] | None = None
     """Empty if a detector looked and saw nothing."""
+    number: int | None = None
+    """The frame's, in a video. Boxes that have one are that frame, and cannot be late."""
 
 
 class Track(NamedTuple):

@@ -8,7 +8,8 @@ from benchmarks.scenes import box, make_site, pole
 from hmm_tracker import offline
 from hmm_tracker.errors import InputError
 from hmm_tracker.io.recording import Shot
-from hmm_tracker.io.video import Videos, VideoWriter
+from hmm_tracker.io.video import Videos
+from hmm_tracker.io.video_writer import VideoWriter
 from hmm_tracker.simulator import MaskRenderer, traffic
 
 FRAMES = 3 * offline.TURN + 5

@@ -30,17 +30,34 @@ def number(low: float, high: float) -> Callable[[str], float]:
     return parse
 
 
-def named(flag: str, form: str, values: Iterable[str]) -> dict[str, str]:
+def whole_number(low: int, high: int) -> Callable[[str], int]:
+    """As `number`."""
+
+    def parse(text: str) -> int:
+        if not (value := number(low, high)(text)).is_integer():
+            raise argparse.ArgumentTypeError(f"'{text}' is not a whole number")
+        return int(value)
+
+    return parse
+
+
+def grouped(flag: str, form: str, values: Iterable[str]) -> dict[str, list[str]]:
     """The NAME=VALUE pairs that `flag` was given. `form` is their shape, for messages."""
-    pairs: dict[str, str] = {}
+    pairs: dict[str, list[str]] = {}
     for text in values:
         name, _, value = text.partition("=")
         if not name or not value:
             raise InputError(f"{flag} {text}: write it as {form}")
-        if name in pairs:
-            raise InputError(f"{flag}: '{name}' is given twice; give it once")
-        pairs[name] = value
+        pairs.setdefault(name, []).append(value)
     return pairs
+
+
+def named(flag: str, form: str, values: Iterable[str]) -> dict[str, str]:
+    """As `grouped`, where a name may occur only once."""
+    pairs = grouped(flag, form, values)
+    for name in (name for name, given in pairs.items() if len(given) > 1):
+        raise InputError(f"{flag}: '{name}' is given twice; give it once")
+    return {name: given[0] for name, given in pairs.items()}
 
 
 def add_columns_argument(parser: argparse.ArgumentParser) -> None:
@@ -87,6 +104,26 @@ def progress(items: Iterable[T], total: int, action: str) -> Iterator[T]:
 
     with logging_redirect_tqdm():
         yield from tqdm(items, action, total or None, leave=False, unit=" frames")
+
+
+@contextlib.contextmanager
+def progress_bar(total: float, done: float, unit: str) -> Iterator[Callable[[float], None]]:
+    """A function that takes how much is done. It shows the time left, on a terminal."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from tqdm import tqdm
+    from tqdm.contrib.logging import logging_redirect_tqdm
+
+    form = "{percentage:3.0f}%|{bar}| {n:.0f} of {total:.0f} " + unit + ", {remaining} left"
+    total = max(total, done, 1)
+    bar = tqdm(total=total, initial=done, bar_format=form, leave=False, smoothing=0.02, miniters=0)
+
+    def show(reached: float) -> None:
+        bar.update(max(0, min(reached, total) - bar.n))
+
+    with logging_redirect_tqdm(), bar:
+        yield show
 
 
 @contextlib.contextmanager

@@ -1,13 +1,19 @@
 """The flags that name a recording, for every subcommand that reads one."""
 
 import argparse
+import re
+from collections.abc import Mapping
 from pathlib import Path
 
-from hmm_tracker.cli.common import named, number
+from hmm_tracker.cli.common import grouped, named, number
 from hmm_tracker.errors import InputError
 from hmm_tracker.io.recording import Recording
+from hmm_tracker.io.stills import EvenFrames
+from hmm_tracker.io.timeline import NameTime
+from hmm_tracker.io.times import read_time
 from hmm_tracker.io.video import Videos, file_source
 from hmm_tracker.site import Site
+from hmm_tracker.site.clock import dated
 
 
 def add_input_arguments(parser: argparse.ArgumentParser, timed: bool = True) -> None:
@@ -19,11 +25,22 @@ def add_input_arguments(parser: argparse.ArgumentParser, timed: bool = True) -> 
         nargs="+",
         default=[],
         metavar="CAMERA=PATH",
-        help="a camera's video or image folder, or with --bag its topic (default: its `source`)",
+        help="a camera's video, or folder of videos or pictures; name it again for further videos; "
+        "with --bag, its topic (default: its `source`)",
     )
     add("--bag", type=Path, help="a ROS 2 bag: its folder, .mcap or .db3 file")
     if timed:
         add("--fps", type=number(0.1, 1000), help="overrides the videos' frame rate")
+        add(
+            "--start-time",
+            metavar="TIME",
+            help="when the videos began, as 2025-05-04T10:07:00+02:00; puts counts on the clock",
+        )
+        add(
+            "--name-time",
+            metavar="FORMAT",
+            help="read each file's start from its name, by a format such as %%Y%%m%%d_%%H%%M%%S",
+        )
         add("--masks", action="store_true", help="the frames are foreground masks, not pictures")
     else:
         index, words = number(0, 1e7), "which frame of each camera to show (default: 0)"
@@ -31,15 +48,33 @@ def add_input_arguments(parser: argparse.ArgumentParser, timed: bool = True) -> 
 
 
 def input_names(args: argparse.Namespace) -> dict[str, str]:
-    return named("--input", "CAMERA=TOPIC" if args.bag else "CAMERA=PATH", args.input)
+    """Each camera's topic, or its first path."""
+    if args.bag:
+        return named("--input", "CAMERA=TOPIC", args.input)
+    return {name: paths[0] for name, paths in _given_paths(args).items()}
+
+
+def _given_paths(args: argparse.Namespace) -> dict[str, list[str]]:
+    """A path without a name, as from a shell's wildcard, is a further one of the last camera."""
+    words, name = [], ""
+    for word in args.input:
+        further = name and Path(word).exists()
+        words.append(f"{name}={word}" if further else word)
+        name = words[-1].partition("=")[0]
+    return grouped("--input", "CAMERA=PATH", words)
+
+
+def input_paths(site: Site, args: argparse.Namespace) -> dict[str, list[Path]]:
+    """The paths that --input names, or else those that the cameras' `source` keys name."""
+    if given := _given_paths(args):
+        return {site.camera(n).name: [Path(p).expanduser() for p in given[n]] for n in given}
+    files = {name: file_source(camera.source, site.path) for name, camera in site.cameras.items()}
+    return {name: [path] for name, path in files.items() if path}
 
 
 def input_files(site: Site, args: argparse.Namespace) -> dict[str, Path]:
-    """The files that --input names, or else those that the cameras' `source` keys name."""
-    if given := input_names(args):
-        return {site.camera(name).name: Path(path).expanduser() for name, path in given.items()}
-    files = {name: file_source(camera.source, site.path) for name, camera in site.cameras.items()}
-    return {name: path for name, path in files.items() if path}
+    """The first of each camera's `input_paths`."""
+    return {name: paths[0] for name, paths in input_paths(site, args).items()}
 
 
 def require_cameras(site: Site) -> None:
@@ -48,20 +83,45 @@ def require_cameras(site: Site) -> None:
 
 
 def open_recording(
-    site: Site, args: argparse.Namespace, start: float = 0.0
+    site: Site, args: argparse.Namespace, pictures: bool = True
 ) -> tuple[Site, Recording]:
-    """The recording, and the site with any intrinsics that a bag supplied."""
+    """The recording, and the site with any calibration that a bag supplied.
+
+    Without `pictures`, a bag's are not read.
+    """
     require_cameras(site)
     if args.bag:
         from hmm_tracker.io.bags import Bag
 
-        if args.fps or start:
-            raise InputError("a bag has stamps of its own; leave out --fps and --start-time")
-        bag = Bag(site, args.bag, input_names(args), args.masks)
+        if args.fps or args.start_time or args.name_time:
+            raise InputError(
+                "a bag has stamps of its own; leave out --fps, --start-time and --name-time"
+            )
+        bag = Bag(site, args.bag, input_names(args), args.masks, pictures)
         return bag.site, bag
-    if not (files := input_files(site, args)):
+    if not (files := input_paths(site, args)):
         first = next(iter(site.cameras))
         raise InputError(
             f"{site.path}: no camera has a file; pass --input {first}=PATH or --bag BAG"
         )
-    return site, Videos(site, files, args.fps, start, args.masks)
+    return site, open_videos(site, files, args)
+
+
+def open_videos(
+    site: Site, sources: Mapping[str, list[Path] | EvenFrames], args: argparse.Namespace
+) -> Videos:
+    names = NameTime(args.name_time, site.timezone) if args.name_time else None
+    return Videos(site, sources, args.fps, _start_time(site, args.start_time), args.masks, names)
+
+
+def _start_time(site: Site, text: str | None) -> float | None:
+    if text is None:
+        return None
+    cure = "write it like 2025-05-04T10:07:00+02:00"
+    try:
+        stamp = read_time(text, site.clock, "--start-time")
+    except InputError as error:
+        raise InputError(f"{str(error).partition(';')[0]}; {cure}") from None
+    if not (dated(stamp) or re.match(r"\d{4}-", text)):
+        raise InputError(f"--start-time: '{text}' has no date; {cure}")
+    return stamp

@@ -1,10 +1,12 @@
 """Parses the command line, runs one subcommand, and turns bad input into one line."""
 
 import argparse
+import errno
 import gc
 import importlib
 import io
 import logging
+import os
 import sys
 from collections.abc import Sequence
 from typing import NoReturn
@@ -46,7 +48,14 @@ def _run(argv: Sequence[str]) -> None:
             gc.enable()
             module.add_arguments(command)
     args = parser.parse_args(argv)
-    module.main(args)
+    try:
+        module.main(args)
+    except OSError as error:  # a write to an open file, as on a full disk, names none
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        path = error.filename or getattr(args, "out", None) or "standard output"
+        cure = "free some space" + ", and go on with --resume" * (args.command == "run")
+        raise InputError(f"{path}: {os.strerror(error.errno)}; {cure}") from None
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,30 +1,38 @@
 """`hmm-tracker run`: recorded video or a bag to tracks, events, counts and a report."""
 
 import argparse
-import dataclasses
+import contextlib
+import functools
 import gc
-import itertools
 import logging
-from datetime import datetime
+import math
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 from hmm_tracker.cli import common, inputs
+from hmm_tracker.cli.job import box_files, make_job
 from hmm_tracker.cli.outputs import Outputs
-from hmm_tracker.cli.stopwatch import Stopwatch
+from hmm_tracker.cli.verdict import tell
 from hmm_tracker.errors import InputError
 from hmm_tracker.io.outputs import output_folder
-from hmm_tracker.offline import PRIMING_FRAMES, OfflineRun
-from hmm_tracker.site import load_site
+from hmm_tracker.io.video import Videos
+from hmm_tracker.offline import Evidence, OfflineRun
+from hmm_tracker.survey.dispatch import Dispatch
+from hmm_tracker.survey.identity import identity
+from hmm_tracker.survey.job import Job, Stretch, Tracking
+from hmm_tracker.survey.journal import journalled
+from hmm_tracker.survey.plan import Planner
+from hmm_tracker.survey.scout import Scout
+from hmm_tracker.survey.workers import Cluster, Processes
+from hmm_tracker.survey.workplace import Workplace
+
+MAX_JOBS = 256
+WORTH_RESUMING = 120.0
+"""s of video. A shorter run in one process keeps no journal, and is resumed from its start."""
+
+Stopped = Callable[[], bool]
 
 log = logging.getLogger("hmm_tracker")
-
-
-def _stamp(text: str) -> float:
-    try:
-        return datetime.fromisoformat(text.replace("Z", "+00:00")).timestamp()
-    except (ValueError, OverflowError):
-        raise argparse.ArgumentTypeError(f"write '{text}' like 2025-05-04T10:07:00+02:00") from None
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -32,6 +40,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("site", type=Path, metavar="SITE", help="the site file")
     inputs.add_input_arguments(parser)
     add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    moment = "seconds into the recording, a time of day, or a date and time"
+    add("--from", dest="start", metavar="TIME", help=f"begin here: {moment}")
+    add("--to", dest="end", metavar="TIME", help="end here")
+    add(
+        "--detections",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="CAMERA=FILE",
+        help="a detector's stored boxes, as further evidence",
+    )
+    add("--detector", metavar="MODEL", help="run this ONNX file or Hugging Face repository")
+    add("--no-masks", action="store_true", help="track from boxes alone")
     add(
         "--method",
         choices=["hmm", "kalman_pda", "multi_cue", "condensation"],
@@ -44,76 +65,98 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="DIR",
         help="start from the backgrounds saved here, if any, and save them at the end",
     )
-    add(
-        "--start-time",
-        type=_stamp,
-        default=0.0,
-        metavar="TIME",
-        help="when the videos began, as 2025-05-04T10:07:00+02:00; puts counts on the clock",
-    )
+    where = parser.add_mutually_exclusive_group().add_argument
+    where("--jobs", type=common.whole_number(1, MAX_JOBS), default=1, metavar="N", help="processes")
+    where("--scheduler", metavar="ADDRESS", help="use a Dask cluster that sees the same files")
+    add("--resume", action="store_true", help="carry on with the run that was stopped in --out")
     add("--no-report", action="store_true", help="skip report.html")
     add("--video", action="store_true", help="also write annotated.mp4")
     common.add_storage_argument(parser, "--record", "bag the tracks and events in DIR/tracks_bag")
 
 
 def main(args: argparse.Namespace) -> None:
-    watch, complete = Stopwatch(), False
-    run, outputs = _set_up(args, watch)
-    gc.freeze()  # or every collection walks all that the kernels loaded
-    with common.stop_request() as stop:
-        shots = watch.each("decode", run.recording.shots())
-        shots = common.progress(shots, run.recording.length, "tracking")
-        shots = itertools.takewhile(lambda _: not stop.is_set(), shots)
-        try:
-            for batch in run.fuse(outputs.film(run.observe(shots))):
-                outputs.write(batch)
-            complete = not stop.is_set()
-        finally:
-            summary = outputs.close(complete, prime=args.prime)
-        if args.backgrounds:
-            for name, foreground in run.foregrounds.items():
-                foreground.save(args.backgrounds / f"{name}.npz")
-        _tell(summary, args.out)
-
-
-def _set_up(args: argparse.Namespace, watch: Stopwatch) -> tuple[OfflineRun, Outputs]:
-    site = load_site(args.site)
-    if args.method:
-        tracker = dataclasses.replace(site.tracker, method=args.method)
-        site = dataclasses.replace(site, tracker=tracker)
-    site, recording = inputs.open_recording(site, args, args.start_time)
+    job, shared = make_job(args), args.jobs > 1 or bool(args.scheduler)
+    videos = job.recording if isinstance(job.recording, Videos) else None
+    if shared and not videos:
+        raise InputError("--jobs and --scheduler need videos; a bag is read by one process")
     for folder in filter(None, (args.out, args.backgrounds)):
         output_folder(folder)
+    whole = Planner(job, videos).whole() if videos else Stretch(job.start, job.start, job.end)
+    sources = [*box_files(args).values(), *filter(None, [args.bag])]
+    digests = identity(job, sources, args.masks)
+    with contextlib.ExitStack() as stack:
+        place = stack.enter_context(contextlib.closing(Workplace(args.out)))
+        if args.resume:
+            place.check(digests)
+            if place.earlier.get("complete"):
+                return tell(job, place.earlier, args.out)
+            shared = shared or bool(place.journals())
+        # The video holds pictures until their tracks come, so then the stages take no turns.
+        tracking = Tracking(job, whole, turns=not args.video)
+        if (args.prime or args.backgrounds) and not tracking.run.foregrounds:
+            log.warning("--prime and --backgrounds apply only to pictures with the method hmm")
+        if videos and (job.evidence.stored or job.evidence.models):
+            videos.count_frames()
+        if videos and shared:
+            pool = Cluster(args.scheduler) if args.scheduler else Processes(args.jobs)
+            stack.callback(pool.close)
+        else:
+            tracking.warm_up(Scout(job.site, videos).seeds(whole.lead, True) if videos else {})
+        outputs = Outputs(job, args, digests)
+        outputs.remove_earlier(place.earlier.get("files", []), sources)
+        place.begin(digests, outputs.own_names, args.resume)
+        stack.callback(place.revoke)
+        outputs.open()
+        gc.freeze()  # or every collection walks all that the kernels loaded
+        stopped = stack.enter_context(common.stop_request()).is_set
+        complete, facts = False, tracking.facts
+        try:
+            if videos and shared:
+                sent = Dispatch(job, videos, place, pool)
+                facts = sent.facts
+                _gather(job, sent, outputs, stopped)
+            else:
+                _track(tracking, place, outputs, stopped)
+            complete = not stopped()
+        finally:
+            summary = outputs.close(complete, facts())
+        if complete:
+            place.finish()
+        return tell(job, summary, args.out)
 
-    # The video holds pictures until their tracks come, so then the stages take no turns.
-    run = watch.call("start", OfflineRun, site, recording, not args.video)
-    watch.attach("tracker", run.fusion.tracker, "step", "flush")
-    for camera in run.cameras.values():
-        watch.attach("view_check", camera.view_check, "check")
-    if (args.prime or args.backgrounds) and not run.foregrounds:
-        log.warning("--prime and --backgrounds apply only to pictures with the method hmm")
-    for name, foreground in run.foregrounds.items():
-        watch.attach("foreground", foreground, "step")
-        watch.attach("prime", foreground, "prime")
-        if args.prime:
-            images = recording.sample(name, PRIMING_FRAMES)
-            foreground.prime(common.progress(images, PRIMING_FRAMES, "priming"))
-        elif args.backgrounds and (saved := args.backgrounds / f"{name}.npz").exists():
-            foreground.load(saved)
-    return run, Outputs(site, run, watch, args)
 
-
-def _tell(summary: dict[str, Any], out: Path) -> None:
-    for camera in summary["cameras"].values():
-        if camera["problem"]:
-            log.warning(camera["problem"])
-    if summary["complete"] and not summary["frames"]:
-        raise InputError("no frame of the recording could be used; check its stamps")
-    if limited := summary["work_limited_frames"]:
-        log.warning(f"{limited} frames were too crowded for a full search; see summary.json")
-    events = summary["events"]
-    print(
-        f"{'' if summary['complete'] else 'Stopped early. '}Frames: {summary['frames']}, "
-        f"tracks: {summary['tracks']}, movements: {events.get('movement', 0)}, "
-        f"events: {sum(events.values())}. Results are in {out}"
+def _track(tracking: Tracking, place: Workplace, outputs: Outputs, stopped: Stopped) -> None:
+    """In this process, from the first frame to the last."""
+    job, recording = tracking.job, tracking.job.recording
+    steps = tracking.steps(stopped, functools.partial(outputs.see, tracking.run))
+    planner = Planner(job, recording) if isinstance(recording, Videos) else None
+    total = (
+        planner.filmed(job.start, job.end) if planner else recording.length / len(recording.cameras)
     )
+    if planner and total > WORTH_RESUMING:
+        path = place.ticket.new_journal()
+        steps = journalled(path, tracking.stretch, steps, tracking.facts, stopped)
+    with common.progress_bar(total, 0, "s" if planner else "frames") as show:
+        for count, step in enumerate(steps):
+            outputs.write(step)
+            if count % 16 == 0:
+                show(planner.filmed(job.start, step.frame.time) if planner else count)
+
+
+def _gather(job: Job, sent: Dispatch, outputs: Outputs, stopped: Stopped) -> None:
+    """From the workers."""
+    film = _second_sight(job, outputs) if outputs.film else None
+    filmed = -math.inf
+    with common.progress_bar(sent.total, sent.done(), "s") as show:
+        for step in sent.steps(stopped, show):
+            while film and filmed < step.frame.time + job.site.live.max_skew:
+                filmed = next(film, math.inf)
+            outputs.write(step)
+
+
+def _second_sight(job: Job, outputs: Outputs) -> Iterator[float]:
+    """Reads the pictures again for the video, and yields each one's time."""
+    run = OfflineRun(job.site, job.recording, False, Evidence(job.evidence.masks))
+    for shot, observation in run.observe(run.shots(job.start, job.end)):
+        outputs.see(run, shot, observation)
+        yield shot.stamp + job.site.camera(shot.camera).time_offset

@@ -14,7 +14,8 @@ from hmm_tracker.events.kinds import to_json
 from hmm_tracker.io.outputs import TrackWriter, output_folder
 from hmm_tracker.io.streams import is_stream
 from hmm_tracker.io.track_table import TrackTable
-from hmm_tracker.io.video import VideoWriter, file_source
+from hmm_tracker.io.video import file_source
+from hmm_tracker.io.video_writer import VideoWriter
 from hmm_tracker.simulator import MaskRenderer, PictureRenderer
 from hmm_tracker.site import Site, load_site
 

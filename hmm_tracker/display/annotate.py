@@ -2,30 +2,42 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
-from pathlib import Path
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from hmm_tracker.display import drawing
 from hmm_tracker.display.ground_map import MapPainter, extent
-from hmm_tracker.io.video import VideoWriter
-from hmm_tracker.records import Event, Image, TrackFrame
+from hmm_tracker.foreground.registration import Shift
+from hmm_tracker.records import Event, Image, Observation, TrackFrame
 from hmm_tracker.site import Site
+from hmm_tracker.site.clock import dated
 
 HEIGHT = 720
 MAX_HELD = 600
 """Pictures per camera that wait for their tracks to be committed."""
 TICKER = 6
 """The number of events listed."""
+SIDE, MASKS_HEIGHT = 560, 150
+"""The width of the column beside the cameras, and the height of the masks in it."""
+BOXES_SHOWN = 0.25
+"""s for which a detector's boxes stay, as it does not look at every frame."""
+
+
+class _Held(NamedTuple):
+    time: float
+    picture: Image
+    mask: Image | None
+    shift: Shift
 
 
 class Annotator:
     """Holds pictures back until the tracks of their instant are final, and then draws both."""
 
-    def __init__(self, site: Site, cameras: Sequence[str]) -> None:
-        self._site = site
+    def __init__(self, site: Site, cameras: Sequence[str], masks: bool = False) -> None:
+        self._site, self._masks_height = site, MASKS_HEIGHT * masks
         self._columns = math.ceil(math.sqrt(len(cameras) / 2))
         height = HEIGHT // math.ceil(len(cameras) / self._columns)
         shapes = {name: site.camera(name).image_size for name in cameras}
@@ -36,10 +48,10 @@ class Annotator:
             scale = min(width / w, height / h)
             self._sizes[name] = max(round(w * scale), 4), max(round(h * scale), 4)
         self._painters = {n: drawing.CameraPainter(site, n, self._sizes[n]) for n in cameras}
-        self._held: dict[str, deque[tuple[float, Image]]] = {
-            name: deque(maxlen=MAX_HELD) for name in cameras
-        }
-        self._map = MapPainter(site, (560, HEIGHT - 20 * TICKER - 40), extent(site, cameras=False))
+        self._held = {name: deque[_Held](maxlen=MAX_HELD) for name in cameras}
+        self._looks: dict[str, Observation] = {}
+        size = SIDE, HEIGHT - self._masks_height - 20 * TICKER - 40
+        self._map = MapPainter(site, size, extent(site, cameras=False))
         self._ground = self._map.ground()
         self._map.places(self._ground)
         self._map.furniture(self._ground)
@@ -47,19 +59,32 @@ class Annotator:
         self._trails = drawing.Trails()
         self._ticker: deque[str] = deque(maxlen=TICKER)
 
-    def see(self, camera: str, stamp: float, picture: Image, mask: Image | None = None) -> None:
-        """Hold a frame. `mask` is shown in its corner."""
-        size = self._sizes[camera]
-        small = _resized(picture, size)
-        if mask is not None:
-            inset = _resized(mask, (size[0] // 4, size[1] // 4))
-            small[: inset.shape[0], -inset.shape[1] :] = inset
-        self._held[camera].append((stamp + self._site.camera(camera).time_offset, small))
+    def see(
+        self,
+        camera: str,
+        stamp: float,
+        picture: Image,
+        mask: Image | None = None,
+        shift: Shift | None = None,
+    ) -> None:
+        """Hold a frame, from which `shift` is undone. Without a `mask`, the last one stays."""
+        (width, height), held, shift = self._sizes[camera], self._held[camera], shift or Shift()
+        if mask is not None and self._masks_height:
+            scale = min((SIDE / len(self._held) - 8) / width, (self._masks_height - 8) / height)
+            mask = _resized(mask, (max(1, int(width * scale)), max(1, int(height * scale))))
+        else:
+            mask = held[-1].mask if held else None
+        small = shift.undo(_resized(picture, (width, height)))
+        held.append(_Held(stamp + self._site.camera(camera).time_offset, small, mask, shift))
+
+    def look(self, looks: Iterable[Observation]) -> None:
+        """Show a detector's boxes in the next frames."""
+        self._looks |= {look.camera: look for look in looks}
 
     def add(self, event: Event) -> None:
         """List an event under the map from now on."""
         if event.type not in ("entry", "exit"):
-            self._ticker.append(_describe(event))
+            self._ticker.append(_describe(event, self._clock(event.time, 1)))
 
     def draw(self, frame: TrackFrame) -> Image:
         """The picture of a committed frame. Frames must come in order."""
@@ -70,66 +95,48 @@ class Annotator:
         cv2.rectangle(sheet, (0, 0), sheet.shape[1::-1], drawing.INK, cv2.FILLED)
         for index, name in enumerate(self._painters):
             y, x = index // self._columns * height, index % self._columns * width
-            if (tile := self._camera(name, frame)) is not None:
-                sheet[y : y + tile.shape[0], x : x + tile.shape[1]] = tile
+            if held := self._nearest(name, frame.time):
+                _paste(sheet, self._drawn(name, held, frame), x, y)
+            if held and held.mask is not None:
+                _paste(sheet, held.mask, left + 8 + index * SIDE // len(self._held), 4)
             drawing.label(sheet, name, (x + 8, y + 24), drawing.WHITE, False, 0.5)
         plan = self._ground.copy()
         self._map.trails(plan, frame.tracks, self._trails)
         self._map.tracks(plan, frame.tracks)
-        sheet[: len(plan), left:] = plan
-        clock = f"{frame.time:.2f} s" + ("   forced commit" if frame.forced else "")
+        _paste(sheet, plan, left, self._masks_height)
+        clock = self._clock(frame.time, 2) + (" (forced commit)" if frame.forced else "")
         for row, text in enumerate([clock, *reversed(self._ticker)]):
             colour = (190, 190, 190) if row else drawing.WHITE
-            drawing.label(sheet, text, (left + 14, len(plan) + 29 + 20 * row), colour, False, 0.47)
+            at = 14, self._masks_height + len(plan) + 29 + 20 * row
+            drawing.label(sheet[:, left:], text, at, colour, False, 0.47)
         return sheet
 
-    def _camera(self, name: str, frame: TrackFrame) -> Image | None:
-        """The held picture that is nearest in time, drawn on."""
-        held, painter = self._held[name], self._painters[name]
+    def _clock(self, time: float, digits: int) -> str:
+        return f"{self._site.clock.local(time):%H:%M:%S}" if dated(time) else f"{time:.{digits}f} s"
+
+    def _nearest(self, name: str, time: float) -> _Held | None:
+        held = self._held[name]
         while len(held) > 1 and (
-            abs(held[1][0] - frame.time) <= abs(held[0][0] - frame.time)
-            or (held[0][0] > frame.time + 2 or held[0][0] < frame.time - 2)
+            abs(held[1].time - time) <= abs(held[0].time - time) or abs(held[0].time - time) > 2
         ):
             held.popleft()
-        if not held or abs(held[0][0] - frame.time) > 2:
-            return None
-        tile = held[0][1].copy()
+        return held[0] if held and abs(held[0].time - time) <= 2 else None
+
+    def _drawn(self, name: str, held: _Held, frame: TrackFrame) -> Image:
+        tile, painter, camera = held.picture.copy(), self._painters[name], self._site.camera(name)
         painter.places(tile, names=False)
+        look = self._looks.get(name)
+        if look and abs(frame.time - look.stamp - camera.time_offset) < BOXES_SHOWN:
+            painter.boxes(
+                tile, (held.shift.undo_box(b, camera.image_size) for b in look.boxes or ())
+            )
         painter.trails(tile, frame.tracks, self._trails)
         painter.tracks(tile, frame.tracks)
         return tile
 
 
-class Film(Annotator):
-    """An annotated video, one picture a frame, at the rate of the first frames."""
-
-    def __init__(self, site: Site, cameras: Sequence[str], path: Path) -> None:
-        super().__init__(site, cameras)
-        self._path = path
-        self._first: list[tuple[float, Image]] = []
-        self._writer: VideoWriter | None = None
-
-    def write(self, frame: TrackFrame) -> None:
-        if self._writer:
-            self._writer.write(self.draw(frame))
-        else:
-            self._first.append((frame.time, self.draw(frame)))
-            if len(self._first) == 13:
-                self._open()
-
-    def close(self) -> None:
-        if self._first:
-            self._open()
-        if self._writer:
-            self._writer.close()
-
-    def _open(self) -> None:
-        span = self._first[-1][0] - self._first[0][0]
-        fps = (len(self._first) - 1) / span if span > 0 else 10
-        self._writer = VideoWriter(self._path, round(float(np.clip(fps, 1, 120)), 2))
-        for _, picture in self._first:
-            self._writer.write(picture)
-        self._first.clear()
+def _paste(sheet: Image, part: Image, x: int, y: int) -> None:
+    sheet[y : y + part.shape[0], x : x + part.shape[1]] = part
 
 
 def _resized(image: Image, size: tuple[int, int]) -> Image:
@@ -137,10 +144,10 @@ def _resized(image: Image, size: tuple[int, int]) -> Image:
     return np.asarray(cv2.cvtColor(small, cv2.COLOR_GRAY2BGR) if small.ndim == 2 else small)
 
 
-def _describe(event: Event) -> str:
+def _describe(event: Event, when: str) -> str:
     fields = event.fields
     if event.type == "movement":
         detail = f"{fields['from']} to {fields['to']}, {fields['turn']}"
     else:
         detail = " ".join(value for value in fields.values() if isinstance(value, str))
-    return f"{event.time:.1f} s  {event.class_name} {event.id % 100_000}  {event.type}  {detail}"
+    return f"{when} | {event.class_name} {event.id % 100_000} | {event.type} {detail}"

@@ -1,7 +1,7 @@
 """Draws a site and its tracks: the parts of any view, and the view through a camera."""
 
+import functools
 import math
-import unicodedata
 from collections import deque
 from collections.abc import Iterable
 from itertools import cycle
@@ -10,6 +10,7 @@ import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hmm_tracker.display.lettering import lettering
 from hmm_tracker.records import Detection, Floats, Image, Track, TrackFrame
 from hmm_tracker.site import Site
 from hmm_tracker.site.model import PRESETS
@@ -31,7 +32,6 @@ CLASS_COLOURS: dict[str, Colour] = {
 SPARE_COLOURS = (40, 200, 235), (150, 150, 150), (100, 130, 185), (200, 110, 100)
 _CORNERS = np.array([(x, y, z) for z in (0, 1) for x, y in ((1, 1), (1, -1), (-1, -1), (-1, 1))])
 CUBOID_PATH = [0, 1, 2, 3, 0, 4, 5, 1, 5, 6, 2, 6, 7, 3, 7, 4]
-_FONT = cv2.FONT_HERSHEY_SIMPLEX
 
 
 def class_colours(names: Iterable[str]) -> dict[str, Colour]:
@@ -60,18 +60,22 @@ def densified(corners: Floats) -> Floats:
 def label(
     image: Image, text: str, at: ArrayLike, colour: Colour, centred: bool = True, size: float = 0.42
 ) -> None:
-    """Text on a dark tab, which stands on `at`. OpenCV's fonts have no accents."""
+    """Text on a dark tab, which stands on `at`."""
     x, y = np.asarray(at, float)
     if not (-20 < x < image.shape[1] + 20 and -20 < y < image.shape[0] + 20):
         return
-    bare = "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
-    bare = bare.encode("ascii", "replace").decode()
-    width = cv2.getTextSize(bare, _FONT, size, 1)[0][0]
-    height, drop = round(23 * size), round(9 * size)
-    left = int(max(2, min(x - width / 2 * centred, image.shape[1] - width - 2)))
-    base = int(np.clip(y - drop - 1, height + 2, image.shape[0] - drop - 1))
-    cv2.rectangle(image, (left - 3, base - height - 2), (left + width + 2, base + drop), INK, -1)
-    cv2.putText(image, bare, (left, base), _FONT, size, colour, 1, cv2.LINE_AA)
+    ink = lettering(text, size)[: image.shape[0], : max(image.shape[1] - 6, 0)]
+    rows, width = ink.shape
+    left = int(max(0, min(x - width / 2 * centred - 3, image.shape[1] - width - 6)))
+    top = int(max(0, min(y - rows, image.shape[0] - rows)))
+    tab = image[top : top + rows, left : left + width + 6]
+    tab[:] = INK
+    tab[:, 3 : 3 + width] = _ramp(colour)[ink]
+
+
+@functools.cache
+def _ramp(colour: Colour) -> Image:
+    return np.linspace(INK, colour, 256).round().astype(np.uint8)
 
 
 class Trails:

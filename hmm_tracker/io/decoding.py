@@ -9,10 +9,8 @@ import numpy as np
 from av.video.reformatter import VideoReformatter
 
 from hmm_tracker.errors import InputError
+from hmm_tracker.io.clips import Size
 from hmm_tracker.records import Image
-
-Size = tuple[int, int]
-"""Width and height."""
 
 # More threads shorten no run that tracks as well. They cost CPU time, and each delays by a frame.
 _ONE_THREAD: dict[str, Any] = (
@@ -21,17 +19,16 @@ _ONE_THREAD: dict[str, Any] = (
 
 
 class Frame:
-    """A decoded frame. It costs nothing more until a picture is asked for."""
+    """Follows `clips.Decoded`. It costs nothing more until a picture is asked for."""
 
     def __init__(self, raw: av.VideoFrame, decoder: "Decoder") -> None:
         self._raw, self._decoder = raw, decoder
         self.pts: int | None = raw.pts
         """Its own time, in the units of its packets' times."""
+        self.dts: int | None = raw.dts
         self._quarters = round(raw.rotation / 90) % 4
         self.stored_size = self._turned((raw.width, raw.height))
-        """Upright, in the pixels that were encoded."""
         self.size = self._turned((round(raw.width * decoder.pixel_shape), raw.height))
-        """Upright and in square pixels, as a player shows it."""
 
     def picture(self, size: Size | None = None) -> Image:
         """Upright BGR, scaled and converted in one pass."""

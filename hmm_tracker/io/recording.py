@@ -1,6 +1,6 @@
 """What videos, image folders and bags have in common."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -21,6 +21,10 @@ class Shot(NamedTuple):
     """When a bag's recorder received it."""
     boxes: tuple[Detection, ...] | None = None
     """A detector's, for the frame of this stamp."""
+    number: int | None = None
+    """The frame's place in its camera's videos, from 0."""
+    whole: Callable[[], Image] | None = None
+    """Makes the picture at its full size, where `image` is less."""
 
 
 class Recording(Protocol):

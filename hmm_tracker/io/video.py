@@ -1,122 +1,41 @@
-"""Reads video files and image folders, and writes videos."""
+"""Each camera's video files or image folder, as one recording."""
 
 import heapq
 import itertools
 import logging
-import os
-import re
-from collections.abc import Iterator, Mapping
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import cv2
 import numpy as np
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.io.recording import Shot
+from hmm_tracker.io.clips import HOLE, Clip, Decoded, Size
+from hmm_tracker.io.footage import (
+    Footage,
+    clip_paths,
+    fitting_size,
+    open_clip,
+    quieten_opencv,
+)
+from hmm_tracker.io.levels import FOREGROUND, Levels
+from hmm_tracker.io.recording import NO_IMAGE, Shot
+from hmm_tracker.io.stills import EvenFrames
+from hmm_tracker.io.timeline import NameTime, Timeline
+from hmm_tracker.pipeline import MaskPacer, picture_size
 from hmm_tracker.records import Image
 from hmm_tracker.site import Site
 
-PICTURES = {".jpg", ".jpeg", ".png", ".bmp", ".tif", ".tiff", ".pgm", ".ppm", ".webp"}
-MIN_FPS, MAX_FPS = 0.1, 1000.0
-MAX_BAD_FRAMES = 100
-"""So many undecodable frames in a row end a video."""
+__all__ = ["Footage", "Videos", "file_source", "quieten_opencv"]
+
+MAX_LISTED = 1000
+"""Gaps, overlaps or warnings of one camera."""
+LONG = 10.0
+"""s between samples, from which seeking is quicker than decoding every frame."""
 
 log = logging.getLogger("hmm_tracker")
-
-
-def quieten_opencv() -> None:
-    """Our own one-line messages say what FFmpeg and OpenCV would print."""
-    os.environ.setdefault("OPENCV_FFMPEG_LOGLEVEL", "-8")
-    if "OPENCV_LOG_LEVEL" not in os.environ:
-        getattr(cv2.utils, "logging", cv2).setLogLevel(0)
-
-
-class Footage:
-    """A video file, one picture, or a folder of pictures in the natural order of their names."""
-
-    def __init__(self, path: Path) -> None:
-        quieten_opencv()
-        self.path = path
-        self.fps: float | None = None
-        """The rate that the file states, if it is plausible."""
-        self.unreadable = 0
-        """Frames lost in the last pass."""
-        self._files: list[Path] = []
-        if not path.exists():
-            raise InputError(f"{path}: no such file or folder; check the path")
-        if path.is_dir() or path.suffix.lower() in PICTURES:
-            self._files = _pictures_in(path) if path.is_dir() else [path]
-            self.length = len(self._files)
-            return
-        capture = self._open()
-        rate, count = capture.get(cv2.CAP_PROP_FPS), capture.get(cv2.CAP_PROP_FRAME_COUNT)
-        self.fps = rate if MIN_FPS <= rate < MAX_FPS else None
-        self.length = int(count) if 0 < count < 1e9 else 0
-        capture.release()
-
-    def frames(self, first: int = 0, stride: int = 1) -> Iterator[tuple[int, Image]]:
-        """The index and picture of every `stride`th frame from `first` on that can be read."""
-        self.unreadable = 0
-        return (self._from_files if self._files else self._from_video)(first, stride)
-
-    def picture(self, index: int = 0) -> Image:
-        """The first readable frame from `index` on."""
-        for _, image in self.frames(index):
-            return image
-        cure = "choose an earlier one" if index else "convert it to H.264 with ffmpeg"
-        raise InputError(f"{self.path}: frame {index} cannot be read; {cure}")
-
-    def _open(self) -> cv2.VideoCapture:
-        self.path.open("rb").close()  # names a lack of permission
-        # More threads shorten no run that tracks as well, and they cost CPU time.
-        threads = [cv2.CAP_PROP_N_THREADS, 1] if hasattr(cv2, "CAP_PROP_N_THREADS") else []
-        capture = cv2.VideoCapture(str(self.path.absolute()), cv2.CAP_FFMPEG, threads)
-        if not capture.isOpened():
-            raise InputError(
-                f"{self.path}: not a video that can be read; if it was cut short or has a rare "
-                "codec, convert it with ffmpeg"
-            )
-        return capture
-
-    def _from_files(self, first: int, stride: int) -> Iterator[tuple[int, Image]]:
-        for index in range(first, len(self._files), stride):
-            image: Any = cv2.imread(str(self._files[index]), cv2.IMREAD_COLOR)
-            if image is None:
-                self.unreadable += 1
-            else:
-                yield index, image
-
-    def _from_video(self, first: int, stride: int) -> Iterator[tuple[int, Image]]:
-        capture, failures = self._open(), 0
-        try:
-            for index in itertools.count():
-                if not capture.grab():
-                    failures += 1
-                    if index >= self.length or failures == MAX_BAD_FRAMES:
-                        break
-                    continue
-                self.unreadable, failures = self.unreadable + failures, 0
-                if index >= first and (index - first) % stride == 0:
-                    image: Any = capture.retrieve()[1]
-                    if image is not None:
-                        yield index, image
-            # A container's frame count is an estimate, and may be a frame or two out.
-            if (missing := self.length - (index + 1 - failures)) > 2:
-                self.unreadable += missing
-        finally:
-            capture.release()
-
-
-def _pictures_in(folder: Path) -> list[Path]:
-    def natural(path: Path) -> list[Any]:
-        return [int(p) if i % 2 else p for i, p in enumerate(re.split(r"(\d+)", path.name))]
-
-    files = [p for p in folder.iterdir() if p.suffix.lower() in PICTURES and p.name[0] != "."]
-    if not files:
-        cure = "pass a bag with --bag" if (folder / "metadata.yaml").exists() else "check the path"
-        raise InputError(f"{folder}: holds no JPEG or PNG pictures; {cure}")
-    return sorted(files, key=natural)
 
 
 def file_source(source: str | None, site_file: Path) -> Path | None:
@@ -128,83 +47,236 @@ def file_source(source: str | None, site_file: Path) -> Path | None:
 
 
 class Videos:
-    """A `Recording` of one file or folder for each camera. They all begin at `start`."""
+    """A `Recording` of files and folders. `start` and `names` are as for a `Timeline`."""
 
     def __init__(
         self,
         site: Site,
-        paths: Mapping[str, Path],
+        paths: Mapping[str, Path | Sequence[Path] | EvenFrames],
         fps: float | None = None,
-        start: float = 0.0,
+        start: float | None = None,
         masks: bool = False,
+        names: NameTime | None = None,
     ) -> None:
-        self._site, self._start = site, start
+        self._site = site
         self.cameras = [site.camera(name).name for name in paths]
         self.masks = set(paths if masks else ())
-        self._footage = {name: Footage(path) for name, path in paths.items()}
-        self.length = sum(footage.length for footage in self._footage.values())
-        self._fps = {}
-        for name, footage in self._footage.items():
-            if not (rate := fps or site.camera(name).fps or footage.fps):
-                raise InputError(
-                    f"{footage.path}: has no frame rate; set cameras.{name}.fps or pass --fps"
-                )
-            if not (footage.length or fps or site.camera(name).fps):
-                log.warning(f"{footage.path}: a bare stream; if {rate:g} fps is wrong, pass --fps")
-            self._fps[name] = rate
-            self._checked(name, footage.picture())
+        self._health: dict[str, dict[str, Any]] = {
+            name: {"unreadable": 0, "damaged": [], "gaps": [], "overlaps": [], "warnings": []}
+            for name in paths
+        }
+        clips = {name: self._open(name, given, fps) for name, given in paths.items()}
+        timeline = Timeline(clips, start, names)
+        self.parts = timeline.parts
+        self._firsts: dict[str, list[int]] = {}
+        for name, warnings in timeline.warnings.items():
+            for text in warnings:
+                self._warn(name, text)
+        self._levels = {name: Levels(masks) for name in paths}
+        self._levels |= {name: self._mask_levels(name) for name in self.masks}
+        spans = [
+            (part.start + site.camera(name).time_offset, part.end + site.camera(name).time_offset)
+            for name, parts in self.parts.items()
+            for part in parts
+        ]
+        self.spans = _united(spans)
+        """When any camera has video, with its `time_offset`."""
+        clips_used = (part.clip for parts in self.parts.values() for part in parts)
+        self.length = sum(round(clip.duration * (clip.fps or 1)) for clip in clips_used)
 
-    def shots(self) -> Iterator[Shot]:
-        offsets = {name: self._site.camera(name).time_offset for name in self.cameras}
-        streams = map(self._shots_of, self.cameras)
+    def count_frames(self) -> None:
+        """Make each shot's `number` exact wherever reading begins. It reads every file through."""
+        for name, parts in self.parts.items():
+            counts = (part.clip.count() for part in parts[:-1])
+            self._firsts[name] = list(itertools.accumulate(counts, initial=0))
+
+    def shots(
+        self,
+        start: float = -math.inf,
+        end: float = math.inf,
+        lean: bool = False,
+        cameras: Sequence[str] = (),
+    ) -> Iterator[Shot]:
+        """The frames from `start` up to `end`, which include the cameras' `time_offset`.
+
+        If `lean`, an image is no larger than its mask needs, and is empty if it needs no mask.
+        """
+        offsets = {name: self._site.camera(name).time_offset for name in cameras or self.cameras}
+        streams = (self._shots_of(n, start - late, end - late, lean) for n, late in offsets.items())
         return heapq.merge(*streams, key=lambda shot: shot.stamp + offsets[shot.camera])
 
     def sample(self, camera: str, count: int) -> Iterator[Image]:
-        footage = self._footage[camera]
-        length = footage.length or sum(1 for _ in footage.frames())
-        for _, image in footage.frames(stride=max(1, length // count)):
-            yield self._checked(camera, image)
+        parts = self.parts[camera]
+        if (step := sum(part.clip.duration for part in parts) / count) > LONG:
+            times = (time for p in parts for time in np.arange(p.start, p.end, step).tolist())
+            return (image for _, image in self.glimpses(camera, times))
+        stride = max(1, round(count * step * (parts[0].clip.fps or 1)) // count)
+        frames = (frame for part in parts for _, _, frame in part.clip.frames())
+        return (self._image(camera, frame) for frame in itertools.islice(frames, 0, None, stride))
+
+    def glimpses(self, camera: str, stamps: Iterable[float]) -> Iterator[tuple[float, Image]]:
+        """Lean frames near `stamps`, which must increase, as far as there is video."""
+        wanted = np.fromiter(stamps, float)
+        for start, clip in self.parts[camera]:
+            times = wanted[(wanted >= start) & (wanted < start + clip.duration)] - start
+            for time, frame in clip.glimpses(times.tolist()) if len(times) else ():
+                yield start + time, self._image(camera, frame, lean=True)
+
+    def video_size(self, camera: str) -> Size:
+        """In the pixels that are stored."""
+        return self.parts[camera][0].clip.stored_size
 
     def health(self, camera: str) -> dict[str, Any]:
-        footage = self._footage[camera]
-        return {"source": footage.path.name, "unreadable": footage.unreadable}
+        names = [part.clip.path.name for part in self.parts[camera]]
+        source = names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}"
+        return {"source": source, "files": len(names), **self._health[camera]}
 
-    def _shots_of(self, camera: str) -> Iterator[Shot]:
-        footage = self._footage[camera]
-        for index, image in footage.frames():
-            stamp = self._start + index / self._fps[camera]
-            yield Shot(camera, stamp, self._checked(camera, image))
-        if footage.unreadable:
-            log.warning(
-                f"{footage.path}: {footage.unreadable} of {footage.length} announced frames were "
-                "not there; it may be cut short or damaged, and the rest were used"
-            )
+    def _open(
+        self, name: str, given: Path | Sequence[Path] | EvenFrames, fps: float | None
+    ) -> list[Clip | None]:
+        if isinstance(given, EvenFrames):
+            return [given]
+        paths = [
+            p for path in ([given] if isinstance(given, Path) else given) for p in clip_paths(path)
+        ]
+        if len({path.resolve() for path in paths}) < len(paths):
+            raise InputError(f"--input: a file of camera {name} is given twice; give it once")
+        clips: list[Clip | None] = []
+        errors = {}
+        for path in paths:
+            try:
+                clips.append(self._checked(name, path, fps or self._site.camera(name).fps))
+            except (InputError, OSError) as error:
+                clips.append(None)
+                errors[path] = error
+        if not any(clips):
+            raise errors[paths[0]]
+        for path, why in errors.items():
+            self._note(name, "damaged", path.name)
+            self._warn(name, f"{why}. It is left out")
+        return clips
 
-    def _checked(self, camera: str, image: Any) -> Image:
+    def _checked(self, name: str, path: Path, fps: float | None) -> Clip:
+        clip, camera = open_clip(path.absolute(), fps), self._site.camera(name)
+        if not clip.fps:
+            raise InputError(f"{path}: has no frame rate; set cameras.{name}.fps or pass --fps")
         try:
-            self._site.camera(camera).check_frame_size(image.shape[1], image.shape[0])
+            size = fitting_size(camera, clip)
         except InputError as error:
-            raise InputError(f"{self._footage[camera].path}: {error}") from None
-        return np.ascontiguousarray(image[..., 0]) if camera in self.masks else np.asarray(image)
+            raise InputError(f"{path}: {error}") from None
+        if clip.bare and not fps:
+            self._warn(
+                name, f"camera {name}: a bare stream; if {clip.fps:g} fps is wrong, pass --fps"
+            )
+        stretch = clip.size[0] * size[1] / (clip.size[1] * size[0])
+        given = camera.calibration
+        if abs(stretch - 1) > 0.1 and not (given.intrinsics or given.file):
+            self._warn(
+                name,
+                f"camera {name}: the video's pixels are not square, so heights and classes will be "
+                f"wrong; multiply image_size's width and every pixel's column by {stretch:.4g}",
+            )
+        return clip
+
+    def _mask_levels(self, camera: str) -> Levels:
+        peak = 0
+        for _, _, frame in (item for part in self.parts[camera] for item in part.clip.frames()):
+            if (peak := max(peak, int(frame.picture().max(initial=0)))) >= FOREGROUND:
+                return Levels(True, peak)
+        found = f"never exceed {peak}, and are scaled to 255" if peak else "are all empty"
+        self._warn(camera, f"camera {camera}: the masks {found}")
+        return Levels(True, peak)
+
+    def _shots_of(self, camera: str, start: float, end: float, lean: bool) -> Iterator[Shot]:
+        pacer, filmed = MaskPacer(self._site), camera not in self.masks
+        for number, stamp, frame in self._frames(camera, start, end):
+            whole: Callable[[], Image] | None = None
+            if lean and filmed and frame.size[0]:
+                whole = partial(self._image, camera, frame)
+            wanted = frame.size[0] and (not whole or pacer.due(stamp))
+            image = self._image(camera, frame, lean) if wanted else NO_IMAGE
+            yield Shot(camera, stamp, image, number=number, whole=whole)
+
+    def _frames(
+        self, camera: str, start: float, end: float
+    ) -> Iterator[tuple[int, float, Decoded]]:
+        """Each moment once, across the files."""
+        last, number, firsts = None, -1, self._firsts.get(camera)
+        for at, (begins, clip) in enumerate(self.parts[camera]):
+            period, ends = 1 / (clip.fps or 1), begins + clip.duration
+            if ends <= start and at + 1 < len(self.parts[camera]):
+                last = ends - period
+                continue
+            if begins >= end:
+                break
+            first, covered = firsts[at] if firsts else number + 1, -math.inf
+            if last is not None and begins < last + period / 2:
+                covered = last + period / 2
+                self._note(
+                    camera, "overlaps", [round(begins, 3), round(min(last + period, ends), 3)]
+                )
+            last = None if begins < start else last
+            for index, time, frame in self._readable(camera, clip, start - begins, bool(firsts)):
+                number, stamp = first + index, begins + time
+                if stamp >= end - 1e-6:
+                    return
+                if stamp > covered:
+                    if last is not None and stamp - last > HOLE + 3 * period:
+                        self._note(camera, "gaps", [round(last + period, 3), round(stamp, 3)])
+                    last = stamp
+                    yield number, stamp, frame
+
+    def _readable(
+        self, camera: str, clip: Clip, start: float, counted: bool
+    ) -> Iterator[tuple[int, float, Decoded]]:
+        """A file's frames. What goes wrong costs the rest of that file at most."""
+        why, size = "", clip.size
+        try:
+            for item in clip.frames(max(start, 0.0), counted):
+                if item[2].size != size and item[2].size[0]:
+                    size = item[2].size
+                    fitting_size(self._site.camera(camera), item[2])
+                yield item
+        except (InputError, OSError) as error:
+            if len(self.parts[camera]) == 1:
+                raise InputError(f"{clip.path}: {error}") from None
+            why = f"{error}. The rest of it is left out"
+        finally:
+            if clip.unreadable and not why:
+                why = (
+                    f"{clip.unreadable} of {round(clip.duration * (clip.fps or 1))} frames could "
+                    "not be read; it may be cut short or damaged, and the rest were used"
+                )
+            if why and clip.path.name not in self._health[camera]["damaged"]:
+                self._health[camera]["unreadable"] += clip.unreadable
+                self._note(camera, "damaged", clip.path.name)
+                self._warn(camera, f"{clip.path}: {why}")
+
+    def _image(self, camera: str, frame: Decoded, lean: bool = False) -> Image:
+        size = fitting_size(self._site.camera(camera), frame)
+        if camera in self.masks:
+            picture = frame.picture(size)  # a label may be any colour
+            grey = np.maximum(np.maximum(picture[..., 0], picture[..., 1]), picture[..., 2])
+            return self._levels[camera].scaled(grey)
+        size = picture_size(self._site, camera, size) if lean else size
+        return self._levels[camera].scaled(frame.picture(size))
+
+    def _note(self, camera: str, key: str, value: Any) -> bool:
+        listed = self._health[camera][key]
+        if new := len(listed) < MAX_LISTED and value not in listed:
+            listed.append(value)
+        return new
+
+    def _warn(self, camera: str, text: str) -> None:
+        if self._note(camera, "warnings", text):
+            log.warning(text)
 
 
-class VideoWriter:
-    """An MPEG-4 file, which takes its size from the first picture."""
-
-    def __init__(self, path: Path, fps: float) -> None:
-        quieten_opencv()
-        self._path, self._fps = path, fps
-        self._writer: cv2.VideoWriter | None = None
-
-    def write(self, picture: Image) -> None:
-        if self._writer is None:
-            codec, name = cv2.VideoWriter.fourcc(*"mp4v"), str(self._path.absolute())
-            size, colour = picture.shape[1::-1], picture.ndim == 3
-            self._writer = cv2.VideoWriter(name, cv2.CAP_FFMPEG, codec, self._fps, size, colour)
-            if not self._writer.isOpened():
-                raise InputError(f"{self._path}: cannot be written; check the folder's permissions")
-        self._writer.write(picture)
-
-    def close(self) -> None:
-        if self._writer is not None:
-            self._writer.release()
+def _united(spans: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
+    united: list[tuple[float, float]] = []
+    for start, end in sorted(spans):
+        if united and start <= united[-1][1] + HOLE:
+            start, before = united.pop()
+            end = max(end, before)
+        united.append((start, end))
+    return united

@@ -24,8 +24,8 @@ class StrayBoxes:
 
     def hold(self, observation: Observation) -> bool:
         """Whether the observation was kept for `add_to`."""
-        stamp, camera, mask, picture, _, boxes = observation
-        if boxes is None or mask is not None or picture is not None:
+        stamp, camera, mask, picture, _, boxes, number = observation
+        if boxes is None or any(part is not None for part in (mask, picture, number)):
             self._framed[camera] = stamp
             return False
         if not stamp < self._framed.get(camera, -math.inf) + self._site.live.timeout:

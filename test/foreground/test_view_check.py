@@ -4,8 +4,10 @@ import cv2
 import numpy as np
 import pytest
 
+from hmm_tracker.foreground.registration import Shift
 from hmm_tracker.foreground.view_check import ViewCheck
 from hmm_tracker.io.video import Footage
+from hmm_tracker.records import Detection
 from hmm_tracker.simulator import PictureRenderer, traffic
 from hmm_tracker.site import load_site, parse_site
 
@@ -20,6 +22,18 @@ def overhead(size, **camera):
 def shifted(picture, share):
     move = np.float32([[1, 0, share * picture.shape[1]], [0, 1, share * picture.shape[1] / 3]])
     return cv2.warpAffine(picture, move, picture.shape[1::-1], borderMode=cv2.BORDER_REFLECT)
+
+
+def aspect(picture):
+    return picture.shape[1] / picture.shape[0]
+
+
+def turned(picture, roll, pan):
+    """As a camera with a view of 60 degrees sees it after turning by so many degrees."""
+    height, width = picture.shape[:2]
+    lens = np.array([[0.87 * width, 0, width / 2], [0, 0.87 * width, height / 2], [0, 0, 1]])
+    move = lens @ cv2.Rodrigues(np.radians([0, pan, roll]))[0] @ np.linalg.inv(lens)
+    return cv2.warpPerspective(picture, move, (width, height), borderMode=cv2.BORDER_REFLECT), move
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +62,7 @@ def test_a_blank_camera_is_noticed_at_once(pictures, level):
     assert all("blank" in text for text in verdicts(pictures, lambda _: noise.astype(np.uint8)))
 
 
-@pytest.mark.parametrize("share", [0.03, 0.3])
+@pytest.mark.parametrize("share", [0.15, 0.3])
 def test_a_knocked_camera_is_noticed_until_it_is_turned_back(pictures, share):
     assert all("moved" in text for text in verdicts(pictures, lambda p: shifted(p, share)))
 
@@ -66,6 +80,35 @@ def test_a_knocked_camera_is_noticed_until_it_is_turned_back(pictures, share):
 )
 def test_ordinary_changes_are_no_fault(pictures, change):
     assert not any(verdicts(pictures, change))
+
+
+@pytest.mark.parametrize(("roll", "pan"), [(0, 0.4), (1.5, 0), (0.5, -3)])
+def test_a_small_turn_is_followed_there_and_back(pictures, roll, pan):
+    watch, box = ViewCheck(DEMO, "southwest"), Detection("car", 1.0, 100, 150, 2, 2)
+    for index, picture in enumerate(pictures):
+        seen, move = turned(picture, *((roll, pan) if 40 <= index < 80 else (0, 0)))
+        assert not watch.check(index / 4, seen)
+        if index % 40 >= 4:
+            left, top = cv2.perspectiveTransform(np.array([[box[2:4]]], float), move)[0, 0]
+            found = watch.shift.undo_box(box._replace(left=left, top=top), picture.shape[1::-1])
+            assert found[2:4] == pytest.approx(box[2:4], abs=1.5)
+            assert np.abs(watch.shift.undo(seen) - picture.astype(int))[40:-40, 60:-60].mean() < 4
+    assert watch.shift.size == 0
+
+
+def test_a_slow_drift_is_not_learnt_as_the_usual_view(pictures):
+    watch = ViewCheck(DEMO, "southwest")
+    for second in range(0, 1200, 5):
+        assert not watch.check(second, shifted(pictures[second // 5 % 120], second / 60_000))
+    assert watch.shift.size == pytest.approx(0.02 * 160, abs=0.6)
+
+
+@pytest.mark.parametrize("start", [0.05, 0.4])
+def test_a_view_that_settles_is_the_usual_one(pictures, start):
+    watch = ViewCheck(DEMO, "southwest")
+    for index, picture in enumerate(pictures):
+        assert not watch.check(index / 4, shifted(picture, start * max(0, 1 - index / 12)))
+    assert watch.restarts and watch.shift.size == 0
 
 
 def test_a_camera_that_starts_black_is_left_out_until_it_sees(pictures):
@@ -96,4 +139,7 @@ def test_real_footage_passes_until_it_is_knocked(data, clip):
     watch = overhead(footage.picture().shape[1::-1])
     for index, picture in footage.frames(stride=3):
         assert not watch.check(index / footage.fps, picture), index
-    assert "moved" in watch.check(999, shifted(picture, 0.03))
+    assert watch.shift.size == watch.restarts == 0
+    assert not watch.check(998, shifted(picture, 0.03))
+    assert watch.shift.distance(Shift.by(0.03 * 160, 0.01 * 120 * aspect(picture))) < 0.3
+    assert "moved" in watch.check(999, shifted(picture, 0.15))

@@ -1,0 +1,43 @@
+"""Writes video that browsers play."""
+
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import av
+
+from hmm_tracker.records import Image
+
+_CODECS = "libx264", "libopenh264", "libvpx-vp9"
+"""The first that this build of FFmpeg has is used."""
+_OPTIONS = {"preset": "veryfast", "crf": "18", "mbtree": "0"}
+"""With its macroblock tree, x264 gives other bytes on each run on some processors."""
+
+
+class VideoWriter:
+    """H.264 in an MP4 file, which takes its size from the first picture."""
+
+    def __init__(self, path: Path, fps: float) -> None:
+        self._path, self._rate = path, Fraction(fps).limit_denominator(1001)
+        self._container: Any = None
+
+    def write(self, picture: Image) -> None:
+        if self._container is None:
+            self._open(picture.shape[1], picture.shape[0])
+        frame = av.VideoFrame.from_ndarray(picture, "bgr24" if picture.ndim == 3 else "gray")
+        self._container.mux(self._stream.encode(frame))
+
+    def close(self) -> None:
+        container, self._container = self._container, None
+        if container is not None:
+            with container:
+                container.mux(self._stream.encode(None))
+
+    def _open(self, width: int, height: int) -> None:
+        self._path.open("wb").close()  # names a lack of permission
+        name = str(self._path.absolute())
+        self._container = av.open(name, "w", "mp4", {"movflags": "faststart"})
+        codec = next((name for name in _CODECS if name in av.codecs_available), "mpeg4")
+        self._stream = stream = self._container.add_stream(codec, self._rate, _OPTIONS)
+        stream.width, stream.height = width + width % 2, height + height % 2
+        stream.pix_fmt, stream.codec_context.thread_count = "yuv420p", 1

@@ -1,0 +1,1 @@
+"""Long recordings: cut into stretches of time, tracked anywhere, and joined into one."""
