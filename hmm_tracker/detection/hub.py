@@ -13,6 +13,7 @@ SETTINGS_FILES = ("config.json", "preprocessor_config.json")
 
 _REPOSITORY = re.compile(r"(\w[\w.-]*/\w[\w.-]*)(?::(.+\.onnx))?")
 _USUAL_FILES = ("onnx/model.onnx", "model.onnx")
+_TIMEOUT_S = 20
 
 
 def extra(module: str) -> ModuleType:
@@ -77,7 +78,7 @@ def _from_hub(repository: str, file: str | None) -> Path:
     cached = {}
     with contextlib.suppress(OSError, ValueError):
         folder = Path(hub.snapshot_download(repository, local_files_only=True, allow_patterns=[]))
-        cached = {name: folder / name for name in _onnx_files(folder)}
+        cached = {path.relative_to(folder).as_posix(): path for path in folder.rglob("*.onnx")}
     for name in [file] if file else _USUAL_FILES:
         if name in cached:
             return cached[name]
@@ -95,7 +96,8 @@ def _from_hub(repository: str, file: str | None) -> Path:
 
 
 def _download(hub: ModuleType, repository: str, file: str | None) -> Path:
-    listed = hub.list_repo_files(repository)
+    # Unlike list_repo_files, this fails at once without a network, and has a time-out.
+    listed = [entry.rfilename for entry in hub.model_info(repository, timeout=_TIMEOUT_S).siblings]
     models = [name for name in listed if name.endswith(".onnx")]
     file = file or _choose(repository, models, f"{repository}:")
     if file not in models:

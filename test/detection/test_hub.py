@@ -30,13 +30,16 @@ for name in sys.argv[1:]:
 
 class Hub(BaseHTTPRequestHandler):
     def do_GET(self):
-        """/api/models/us/NAME/tree/main lists files, and /us/NAME/resolve/main/FILE gives one."""
+        """/api/models/us/NAME lists files, and /us/NAME/resolve/main/FILE gives one."""
         parts = self.path.split("?")[0].removeprefix("/api/models").split("/")
         files = REPOSITORIES.get("".join(parts[2:3]))
-        if files is None or self.server.down:
-            return self.send_error(403 if self.server.down else 404)
-        listing = [{"type": "file", "path": name, "size": len(name), "oid": "0"} for name in files]
-        body = (json.dumps(listing) if parts[3] == "tree" else "/".join(parts[5:])).encode()
+        if self.server.down:
+            return None  # hangs up
+        if files is None:
+            return self.send_error(404)
+        listing = {"id": parts[2], "siblings": [{"rfilename": name} for name in files]}
+        listing |= {"private": False, "downloads": 0, "likes": 0, "tags": []}
+        body = ("/".join(parts[5:]) or json.dumps(listing)).encode()
         self.send_response(200)
         self.send_header("Content-Length", str(len(body)))
         self.send_header("ETag", hashlib.sha1(body).hexdigest())
@@ -62,9 +65,11 @@ def hub():
 def find(hub, home, *names):
     environment = {key: value for key, value in os.environ.items() if not key.startswith("HF_")}
     environment |= {"HF_ENDPOINT": f"http://127.0.0.1:{hub.server_port}", "HF_HOME": str(home)}
-    environment |= {"no_proxy": "127.0.0.1"}
+    environment |= {"no_proxy": "127.0.0.1", "HF_HUB_DISABLE_PROGRESS_BARS": "1"}
     command = [sys.executable, "-c", FIND, *(f"us/{name}" for name in names)]
-    return subprocess.check_output(command, env=environment, text=True, timeout=120).splitlines()
+    done = subprocess.run(command, env=environment, text=True, capture_output=True, timeout=120)
+    assert done.stderr == ""
+    return done.stdout.splitlines()
 
 
 def test_a_model_is_downloaded_once_with_what_it_needs(hub, tmp_path):
@@ -83,3 +88,6 @@ def test_each_failure_is_one_line_with_its_cure(hub, tmp_path):
     assert file == "us/single: has no s.onnx; it has nano.onnx"
     assert "cannot be downloaded from Hugging Face (" in absent
     assert "404" in absent
+    hub.down = True
+    (offline,) = find(hub, tmp_path, "usual")
+    assert "check the name and the network" in offline
