@@ -1,7 +1,7 @@
 """Scores tracks and events against truth."""
 
 import logging
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import Any
 
@@ -39,36 +39,55 @@ def score_tracks(
     Points outside `region` are left out of both, and so are points that follow one of the
     `distractors`. A false track is one with under half of its points matched.
     """
-    labels, table = Table.of(truth), Table.of(tracks)
-    regular = labels.regular()
-    instants = sampling.regular_instants(labels) if regular else labels.times
-    found = sampling.resampled(table, instants)
-    if len(table.rows) and len(instants) and not len(found):
+    n: Counter[str] = Counter()
+    others, starts = Table.of(distractors), None
+    for labels, table in sampling.stretches(truth, tracks):
+        n.update(_tally(labels, table, others, region, radius))
+        if starts is None and len(table.rows) and len(labels.rows):
+            starts = table.times[0], labels.times[0]
+    if starts and not n["in_span"]:
         log.warning(
-            f"the tracks start at {table.times[0]:.1f} s and the truth at {instants[0]:.1f} s, "
+            f"the tracks start at {starts[0]:.1f} s and the truth at {starts[1]:.1f} s, "
             "and they do not overlap; put them on one clock"
         )
+    if not n["truth_points"]:
+        raise InputError("the truth has no point inside the region; check the region and units")
+    false, missed = n["points"] - n["matches"], n["truth_points"] - n["matches"]
+    return {
+        "mota": round(100 * (1 - (n["switches"] + false + missed) / n["truth_points"]), 1),
+        "idf1": round(200 * n["identity_matches"] / (n["truth_points"] + n["points"]), 1),
+        "error_m": round(n["error_mm"] / 1000 / n["matches"], 2) if n["matches"] else None,
+        "switches": n["switches"],
+        "false": false,
+        "missed": missed,
+        **{key: n[key] for key in ("truth_points", "truth_tracks", "tracks", "false_tracks")},
+    }
+
+
+def _tally(
+    labels: Table, table: Table, distractors: Table, region: Region | None, radius: float
+) -> dict[str, int]:
+    """The counts of one stretch."""
+    regular = labels.regular()
+    instants = sampling.regular_instants(labels) if regular else labels.times
+    found = spanned = sampling.resampled(table, instants)
     wanted = np.c_[np.searchsorted(instants, labels.rows[:, 0]), labels.rows[:, 1:]]
-    others = sampling.resampled(Table.of(distractors), instants)
-    found = found[~_following(found, wanted, others, radius)]
+    found = found[~_following(found, wanted, sampling.resampled(distractors, instants), radius)]
     if not regular:
         found = found[_scorable(found, wanted, labels, radius)]
     wanted, found = (rows[_inside(region, rows[:, 2:])] for rows in (wanted, found))
-    if not len(wanted):
-        raise InputError("the truth has no point inside the region; check the region and units")
     ids = wanted[:, 1].astype(np.intp), found[:, 1].astype(np.intp)
     near = Pairs.within(radius, wanted[:, _PLACE], found[:, _PLACE])
     matches, switches = clear_mot(near, *ids)
-    false, missed = len(found) - len(matches.first), len(wanted) - len(matches.first)
     lengths = np.bincount(ids[1])
     hits = np.bincount(ids[1][matches.second], minlength=len(lengths))
     return {
-        "mota": round(100 * (1 - (switches + false + missed) / len(wanted)), 1),
-        "idf1": round(200 * identity_matches(near, *ids) / (len(wanted) + len(found)), 1),
-        "error_m": round(float(matches.metres.mean()), 2) if len(matches.first) else None,
+        "in_span": len(spanned),
+        "points": len(found),
+        "matches": len(matches.first),
         "switches": switches,
-        "false": false,
-        "missed": missed,
+        "identity_matches": identity_matches(near, *ids),
+        "error_mm": round(1000 * matches.metres.sum()),
         "truth_points": len(wanted),
         "truth_tracks": len(np.unique(ids[0])),
         "tracks": int(np.count_nonzero(lengths)),

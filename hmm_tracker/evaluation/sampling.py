@@ -1,7 +1,7 @@
 """Brings tracks and truth to the same instants, however each was sampled."""
 
 import array
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +11,8 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.records import Floats, TrackFrame
 
 MAX_INSTANTS = 20_000_000
+STRETCH_POINTS = 20_000
+"""Points after which a stretch may end."""
 
 
 class Table(NamedTuple):
@@ -44,6 +46,31 @@ class Table(NamedTuple):
         usual = (np.median(np.diff(rows[:, 0])) for rows in self.tracks() if len(rows) > 8)
         even = not steps.any() or np.mean(abs(steps - period) < 0.25 * period) > 0.8
         return bool(even and all(step <= 1.25 * period for step in usual))
+
+
+def stretches(
+    truth: Iterable[TrackFrame], tracks: Iterable[TrackFrame]
+) -> Iterator[tuple[Table, Table]]:
+    """Both, cut where no track of either is open, so that each part can be scored by itself.
+
+    Empty frames carry each part's truth on to its neighbours', so that no time goes unscored.
+    """
+    streams = iter(truth), iter(tracks)
+    ahead = [next(stream, None) for stream in streams]
+    kept: tuple[list[TrackFrame], list[TrackFrame]] = [], []
+    unfinished: tuple[set[int], set[int]] = set(), set()
+    points = 0
+    while waiting := [(frame.time, side, frame) for side, frame in enumerate(ahead) if frame]:
+        _, side, frame = min(waiting)
+        kept[side].append(frame)
+        points += len(frame.tracks)
+        unfinished[side].update(track.id for track in frame.tracks)
+        ahead[side] = following = next(streams[side], None)
+        unfinished[side].difference_update(following.ended if following else [*unfinished[side]])
+        if points > STRETCH_POINTS and not any(unfinished) and kept[0] and ahead[0]:
+            yield Table.of([*kept[0], TrackFrame(ahead[0].time)]), Table.of(kept[1])
+            kept, points = ([TrackFrame(kept[0][-1].time)], []), 0
+    yield Table.of(kept[0]), Table.of(kept[1])
 
 
 def frame_period(times: Floats) -> float:

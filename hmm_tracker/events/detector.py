@@ -29,7 +29,7 @@ MAX_HELD = 1000
 """Events that a track can hold back before it counts as real."""
 MAX_COORDINATE = 1e12
 _RECENT = 1.0
-"""s before the recording's end in which an open track must have a point, to be cut off by it."""
+"""s from the recording's start or end within which a track is taken to be cut by it."""
 log = logging.getLogger("hmm_tracker")
 
 
@@ -108,7 +108,7 @@ class EventDetector:
         self._places = _Places(site)
         self._timeout, self._on_finished = site.events.track_timeout, on_finished
         self._open: dict[int, _Followed] = {}
-        self._time = self._swept = -math.inf
+        self._time = self._swept = self._began = -math.inf
         self.uncounted = Uncounted()
         self.occupancy = dict.fromkeys(site.zones, 0)
         """How many objects are in each zone, by the events returned so far."""
@@ -128,6 +128,8 @@ class EventDetector:
         if not math.isfinite(time):
             return []
         events = self._cut() if time < self._time else []
+        if self._time == -math.inf:
+            self._began = time
         self._time = time
         if frame.ended:
             events += self._close(frame.ended)
@@ -139,7 +141,8 @@ class EventDetector:
                 continue
             followed = self._open.get(track.id)
             if followed is None:
-                self._open[track.id] = _Followed(self._places, time, track)
+                self._open[track.id] = followed = _Followed(self._places, time, track)
+                followed.passage.from_start = time - self._began < _RECENT
                 continue
             followed.subject.class_name = track.class_name
             if samples := followed.motion.push(time, float(track.x), float(track.y)):

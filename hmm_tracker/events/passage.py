@@ -16,6 +16,10 @@ _INSIDE = 3
 """Within its gate, a track must go this many times `short_track`: doors swing there."""
 _BESIDE, _DRIVING = 1.0, 2.0
 """m and m/s; an object that is farther off and faster, and not heading for a gate, is passing."""
+_WAITING = 0.7
+"""m/s; whoever is slower in a gate when the recording ends may not be going through it."""
+_AT_START = 4
+"""How many times a missing metre counts, beyond reach, for one that was there at the start."""
 _SEEN = 1.5
 """Metres of a passage that must be seen for each one that is deduced."""
 
@@ -32,8 +36,8 @@ class Passage(Watcher):
         self._short = settings.short_track
         self._farthest = self._outside = 0.0
         self.real = False
-        self.cut_off = False
-        """The recording ended while it was there."""
+        self.from_start = self.cut_off = False
+        """Whether it was there when the recording began, and when it ended."""
 
     def step(self, before: Sample, now: Sample) -> None:
         if before is now:
@@ -60,6 +64,8 @@ class Passage(Watcher):
         counted = earlier is not None and earlier.counted and not trail.crossed
         start = earlier.start if earlier and not trail.crossed else trail.first
         pair = None if counted else trail.crossed or self._deduced(last)
+        if self.cut_off and last.speed < _WAITING and gates.around(last.x, last.y)[0]:
+            pair = None
         self._moved = pair is not None
         if pair and pair[0] != pair[1]:
             self.real = self.real or self._farthest >= self._short / 4
@@ -115,7 +121,8 @@ class Passage(Watcher):
 
     def _near_end(self, goal: str | None) -> tuple[str | None, float]:
         trail = self._trail
-        return self._beyond(trail.first, trail.first_heading + math.pi, self._entry, goal)
+        origin, gap = self._beyond(trail.first, trail.first_heading + math.pi, self._entry, goal)
+        return origin, gap * (_AT_START if self.from_start and origin != self._entry else 1)
 
     def _far_end(self, last: Sample, origin: str | None) -> tuple[str | None, float]:
         if self.cut_off and not self._gates.outside(last.x, last.y):

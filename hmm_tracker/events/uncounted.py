@@ -61,9 +61,9 @@ def uncounted_lines(summary: Mapping[str, Any], groups: int = 3) -> list[str]:
         return []
     detail = summary["without_movement"]
     reasons = {
-        "were cut off by the end of the recording": detail["cut_off"],
-        "hardly moved from a gate": detail["flickers"],
-        "were not followed from gate to gate": detail["lost"],
+        "cut off by the end of the recording": detail["cut_off"],
+        "that hardly moved from a gate": detail["flickers"],
+        "not followed from gate to gate": detail["lost"],
     }
     listed = ", ".join(f"{n} {reason}" for reason, n in reasons.items() if n)
     return [f"{count} of {summary['tracks']} tracks gave no movement: {listed}."] + [

@@ -35,7 +35,7 @@ def events(*flags):
 
 def test_a_table_gives_the_same_files_however_it_is_ordered_and_spelt(tmp_path, rows):
     def results():
-        return {path.name: path.read_text() for path in (tmp_path / "out").iterdir()}
+        return {path.name: path.read_text() for path in (tmp_path / "out").glob("*.[chj]*")}
 
     save(tmp_path, rows)
     assert events() == 0
@@ -155,7 +155,7 @@ def test_tracks_without_a_movement_are_counted_and_placed(tmp_path, rows, capsys
     movements(tmp_path, drive(0, 1) + drive(10, 2)[:15] + drive(20, 3)[:15] + drive(30, 4)[:50])
     assert json.loads((tmp_path / "out/summary.json").read_text())["tracks_without_movement"] == 3
     said = capsys.readouterr().out
-    assert "3 of 4 tracks gave no movement: 1 were cut off" in said
+    assert "3 of 4 tracks gave no movement: 1 cut off" in said
     assert "2 began at west, and ended away from the gates, such as (-14, 0)" in said
 
 

@@ -1,9 +1,11 @@
+import collections
 import itertools
 
 import numpy as np
 import pytest
 
 from hmm_tracker.errors import InputError
+from hmm_tracker.evaluation import sampling
 from hmm_tracker.evaluation.metrics import score_events, score_tracks
 from hmm_tracker.records import Event, Track, TrackFrame
 
@@ -97,9 +99,9 @@ SAMPLINGS = {
 }
 
 
-@pytest.mark.parametrize("sampling", SAMPLINGS)
-def test_a_perfect_tracker_scores_100_however_the_truth_is_sampled(sampling):
-    labelled, times = SAMPLINGS[sampling], np.arange(500) / 25
+@pytest.mark.parametrize("kind", SAMPLINGS)
+def test_a_perfect_tracker_scores_100_however_the_truth_is_sampled(kind):
+    labelled, times = SAMPLINGS[kind], np.arange(500) / 25
     truth = crowd(labelled)
     found = crowd(
         lambda n: times[(times > min(labelled(n)) - 0.1) & (times < max(labelled(n)) + 0.1)]
@@ -120,3 +122,21 @@ def test_following_a_distractor_is_neither_right_nor_wrong():
     found = walk(where=lambda t: [(1, t, 0), (2, 5, 0.5), (3, 0, 9)])
     scores = score_tracks(found, walk(), distractors=walk(where=lambda t: [(7, 5, 0.5)]))
     assert (scores["false"], scores["missed"], scores["tracks"]) == (100, 0, 2)
+
+
+def test_scoring_by_stretches_changes_nothing(monkeypatch):
+    def passers(seed):
+        rng, rows = np.random.default_rng(seed), collections.defaultdict(list)
+        ends = collections.defaultdict(list)
+        for n in range(60):
+            first = 40 * n + rng.integers(25)
+            for k in range(first, last := first + rng.integers(2, 30)):
+                rows[k].append(Track(n, "", k % 40 + rng.normal(0, 0.5), 0, 0, 0, 0))
+            ends[last - 1].append(n)
+        pairs = itertools.pairwise([-1, *sorted(rows)])
+        return [TrackFrame(k / 10, tuple(rows[k]), tuple(ends[before])) for before, k in pairs]
+
+    whole = score_tracks(passers(1), passers(2))
+    monkeypatch.setattr(sampling, "STRETCH_POINTS", 50)
+    assert len(list(sampling.stretches(passers(2), passers(1)))) > 10
+    assert score_tracks(passers(1), passers(2)) == whole

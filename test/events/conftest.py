@@ -36,9 +36,10 @@ class Scene:
     def site(self, **keys):
         return parse_site({"version": 1, "classes": ["car", "pedestrian"], "gates": GATES} | keys)
 
-    def events(self, *kinds, cut_off=False, **keys):
+    def events(self, *kinds, cut_off=False, lead_in=5, **keys):
         """Tracks end after their last point. With `cut_off`, so does the recording."""
         detector, frames = EventDetector(self.site(**keys)), self.frames()
+        frames.insert(0, TrackFrame(frames[0].time - lead_in))
         frames += [] if cut_off else [TrackFrame(frames[-1].time + 0.1)]
         last, found, ending = {track.id: time for time, track in sorted(self.rows)}, [], ()
         for frame in frames:

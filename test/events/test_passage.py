@@ -92,6 +92,15 @@ def test_a_track_open_at_the_end_counts_only_if_it_has_crossed(scene, end, count
     assert len(scene.add((0, -28, 0), (6, end, 0)).events("movement", cut_off=True)) == count
 
 
+def test_waiting_in_a_gate_at_the_end_is_no_crossing(scene):
+    assert scene.add((0, -28, 0), (6, 26, 0), (12, 26, 0)).events("movement", cut_off=True) == []
+
+
+@pytest.mark.parametrize(("start", "count"), [(-22, 1), (-15, 0)])
+def test_a_track_in_the_first_frame_has_an_origin_only_near_a_gate(scene, start, count):
+    assert len(scene.add((0, start, 0), (6, 28, 0)).events("movement", lead_in=0.1)) == count
+
+
 @pytest.mark.parametrize("bulge", [0, 5])
 def test_running_one_way_along_a_long_gate_is_no_u_turn(scene, bulge):
     gates = {"verge": [[0, -1], [60, -1], [60, 0], [0, 0]], "far": [[0, 40], [9, 40], [9, 45]]}

@@ -1,19 +1,17 @@
 """The report's charts over time and over speed."""
 
 import math
-import time
 from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
 from hmm_tracker.display.drawing import round_step
 from hmm_tracker.display.report.digest import Series
-from hmm_tracker.display.report.markup import Markup, rect, svg, tag, text
+from hmm_tracker.display.report.markup import Markup, rect, shortened, svg, tag, text
+from hmm_tracker.site.clock import Clock, dated
 
 WIDTH, LEFT, RIGHT = 1120, 130, 50
 TICKS = 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400
-DATED = 1e8, 2e11
-"""Stamps in this range are dates. Smaller ones count from the start of a recording."""
 
 
 def duration(seconds: float) -> str:
@@ -25,11 +23,11 @@ def duration(seconds: float) -> str:
     return " ".join(f"{count} {unit}" for count, unit in parts if count)
 
 
-def clock(stamp: float, step: float = 1, date: bool = False) -> str:
+def shown(clock: Clock, stamp: float, step: float = 1, date: bool = False) -> str:
     """A stamp as local time, or as the time into a recording, to the precision of `step`."""
-    if DATED[0] < stamp < DATED[1]:
+    if dated(stamp):
         day = "%Y-%m-%d " if date else "%b %d " if step >= 21600 else ""
-        return time.strftime(day + ("%H:%M:%S" if step < 60 else "%H:%M"), time.localtime(stamp))
+        return clock.local(stamp).strftime(day + ("%H:%M:%S" if step < 60 else "%H:%M"))
     minutes, seconds = divmod(int(abs(stamp)), 60)
     hours = f"{minutes // 60}:{minutes % 60:02}" if minutes >= 60 or step >= 600 else f"{minutes}"
     return f"{'-' * (stamp < 0)}{hours}:{seconds:02}"
@@ -39,9 +37,9 @@ class TimeAxis:
     """Lays the run out from left to right, in at most `count` bins."""
 
     def __init__(self, series: Series, count: int) -> None:
-        self.width = series.fitting(count)
-        self._start = series.start // self.width * self.width
-        self._bins = int(series.end // self.width - series.start // self.width) + 1
+        self.width, self._clock = series.fitting(count), series.clock
+        first, last = (series.index(stamp, self.width) for stamp in (series.start, series.end))
+        self._start, self._bins = first * self.width - series.shift, last - first + 1
         self._pitch = (WIDTH - LEFT - RIGHT) / self._bins
         edges = self._start + self.width * np.arange(self._bins + 1)
         self.spans = np.diff(edges.clip(series.start, series.end))
@@ -50,20 +48,20 @@ class TimeAxis:
     def bar(
         self, index: int, top: float, height: float, tip: str, gap: float, **more: object
     ) -> Markup:
-        when = clock(self._start + index * self.width, self.width)
+        when = shown(self._clock, self._start + index * self.width, self.width)
         left, width = LEFT + self._pitch * (index + gap / 2), self._pitch * (1 - gap)
         return rect(left, top, width, height, f"{when}: {tip}", **more)
 
     def ticks(self, y: float) -> list[Markup]:
         span = self._bins * self.width
         step = next((t for t in TICKS if span / t <= 12), 86400 * math.ceil(span / 864000))
-        dated = DATED[0] < self._start < DATED[1]
-        shift = time.localtime(self._start).tm_gmtoff if dated else 0
+        shift = int(self._clock.offset(self._start))
         first = math.ceil((self._start + shift) / step) * step - shift
         parts = [rect(LEFT, y, WIDTH - LEFT - RIGHT, 1, class_="axis")]
         for stamp in range(first, int(self._start + span) + 1, step):
             x = LEFT + (stamp - self._start) / self.width * self._pitch
-            parts += [rect(x - 0.5, y, 1, 5, class_="axis"), text(clock(stamp, step), x, y + 18)]
+            label = shown(self._clock, stamp, step)
+            parts += [rect(x - 0.5, y, 1, 5, class_="axis"), text(label, x, y + 18)]
         return parts
 
 
@@ -104,7 +102,10 @@ def strips(
     for row, (name, (values, note)) in enumerate(rows.items()):
         top, (colour, full) = 22 * row + 2, style(name)
         parts.append(rect(LEFT, top, WIDTH - LEFT - RIGHT, 18, class_="ground"))
-        parts += [text(name[:20], LEFT - 8, top + 13, "end"), text(note, WIDTH, top + 13, "end")]
+        parts += [
+            text(shortened(name, 18), LEFT - 8, top + 13, "end"),
+            text(note, WIDTH, top + 13, "end"),
+        ]
         full = full or max(values)
         for i in np.flatnonzero(values).tolist():
             height = max(18 * min(values[i] / full, 1), 2)
@@ -125,7 +126,7 @@ def speed_histograms(speeds: Mapping[str, Mapping[int, int]], colours: Mapping[s
         bins = np.bincount([int(k / 10 / width) for k in counts], list(counts.values()))
         parts += [
             rect(left, floor, 440, 1, class_="rule"),
-            text(name[:12], left - 8, floor - 8, "end"),
+            text(shortened(name, 12), left - 8, floor - 8, "end"),
         ]
         for i in np.flatnonzero(bins).tolist():
             height = 38 * bins[i] / bins.max()

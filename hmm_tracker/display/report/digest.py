@@ -1,4 +1,4 @@
-"""What the report shows of a run, gathered in bounded memory."""
+"""What the report shows of a run. Only the counts of its intervals grow with its length."""
 
 import heapq
 import itertools
@@ -8,8 +8,11 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
+from hmm_tracker.events import counts
+from hmm_tracker.events.turning_count import QUARTER
 from hmm_tracker.records import Event, TrackFrame
 from hmm_tracker.site import Site
+from hmm_tracker.site.clock import Clock
 
 MAX_BINS = 300
 MAX_PATHS = 600
@@ -26,36 +29,45 @@ Key = tuple[str, str]
 class Series:
     """Sums by key over time, in bins on the clock that widen as the run grows."""
 
-    def __init__(self) -> None:
-        self.width = WIDTHS[0]
+    def __init__(self, clock: Clock | None = None) -> None:
+        self.width, self.clock, self.shift = WIDTHS[0], clock or Clock(), 0.0
         self.bins: dict[Key, dict[int, float]] = defaultdict(lambda: defaultdict(float))
         self.start, self.end = math.inf, -math.inf
 
     def add(self, key: Key, time: float, amount: float = 1.0) -> None:
+        if not self.bins:
+            self.shift = self.clock.offset(time)
         if not self.start <= time <= self.end:
             self.start, self.end = min(self.start, time), max(self.end, time)
             if (width := self.fitting(MAX_BINS)) != self.width:
                 for name in self.bins:
                     self.bins[name] = self._merged(name, width)
                 self.width = width
-        self.bins[key][int(time // self.width)] += amount
+        self.bins[key][self.index(time, self.width)] += amount
+
+    def index(self, time: float, width: int) -> int:
+        """Of a time's bin, on the clock as it was at the start."""
+        return int((time + self.shift) // width)
 
     def add_span(self, key: Key, start: float, end: float) -> None:
         """Add the seconds from `start` to `end`, each to its own bin."""
         while start < end:
-            upto = min(end, (start // self.width + 1) * self.width)
+            upto = min(end, (self.index(start, self.width) + 1) * self.width - self.shift)
             self.add(key, start, upto - start)
             start = upto
 
     def fitting(self, count: int) -> int:
         """The narrowest width at which the run takes at most `count` bins."""
         widths = itertools.chain(WIDTHS, (WIDTHS[-1] * 2**k for k in itertools.count(1)))
-        return next(w for w in widths if self.end // w - self.start // w < count)
+        return next(
+            w for w in widths if self.index(self.end, w) - self.index(self.start, w) < count
+        )
 
     def values(self, key: Key, width: int) -> list[float]:
         """One sum for each bin of `width` from the run's start to its end."""
         merged = self._merged(key, width)
-        return [merged[i] for i in range(int(self.start // width), int(self.end // width) + 1)]
+        indices = range(self.index(self.start, width), self.index(self.end, width) + 1)
+        return [merged[i] for i in indices]
 
     def names(self, kind: str) -> list[str]:
         return sorted(name for key, name in self.bins if key == kind)
@@ -80,29 +92,37 @@ class Journey:
     spacing: float = 0.25
     speed_sum: float = 0.0
     moving_frames: int = 0
+    counted: bool = False
+    """It gave a movement."""
 
 
 class Digest:
     def __init__(self, site: Site) -> None:
-        self.series = Series()
+        self.series = Series(site.clock)
         self.paths: list[Journey] = []
         """An even sample of the finished tracks."""
         self.tracks: Counter[str] = Counter()
         self.speeds: dict[str, Counter[int]] = defaultdict(Counter)
         """By class: the number of tracks with each mean moving speed, in tenths of a km/h."""
-        self.movements: dict[tuple[str, ...], Counter[str]] = defaultdict(Counter)
-        self.crossings: dict[tuple[str, ...], Counter[str]] = defaultdict(Counter)
+        self.turns: dict[tuple[str, str], str] = {}
+        """By each pair of gates that had a movement."""
+        self.inferred = 0
+        self.counter, self.quarters = counts.Counter(site), counts.Counter(site, interval=QUARTER)
         self.outages: list[tuple[float, float, str]] = []
         """The longest ones: duration, start, and the camera or nothing for all."""
         self.outage_count = 0
-        self._max_gap = site.events.max_gap
+        self._max_gap, self._timeout = site.events.max_gap, site.events.track_timeout
         self._open: dict[int, Journey] = {}
+        self._closed: dict[int, Journey] = {}
+        """Those of the last frame, whose events may still come."""
         self._heard: dict[str, float] = {}
         self._random = random.Random(0)
 
     def step(self, frame: TrackFrame, events: Iterable[Event] = ()) -> None:
         """Take a committed frame, and any events that came with it."""
         self.series.add(("frames", ""), frame.time)
+        self.counter.step(frame.time)
+        self.quarters.step(frame.time)
         if frame.forced:
             self.series.add(("forced", ""), frame.time)
         blind_since = self._heard.get("")
@@ -113,6 +133,13 @@ class Digest:
             elif not source or last != blind_since:
                 self._outage(source, last, frame.time)
             self._heard[source] = frame.time
+        quiet = (
+            key for key, old in self._open.items() if abs(frame.time - old.seen) > self._timeout
+        )
+        over = self._open.keys() & {*frame.ended, *quiet}
+        self._closed = {key: self._open.pop(key) for key in sorted(over)}
+        for journey in self._closed.values():
+            self._finish(journey)
         for track in frame.tracks:
             journey = self._open.get(track.id) or self._open.setdefault(track.id, Journey())
             journey.class_name, journey.seen, place = track.class_name, frame.time, track[2:4]
@@ -123,22 +150,19 @@ class Digest:
                 if len(journey.points) == MAX_PATH_POINTS:
                     journey.points, journey.spacing = journey.points[::2], 2 * journey.spacing
                 journey.points.append(place)
-        over = [
-            k for k, v in self._open.items() if k in frame.ended or abs(frame.time - v.seen) > 10
-        ]
-        for key in over:
-            self._finish(self._open.pop(key))
         for event in events:
             self.add(event)
 
     def add(self, event: Event) -> None:
         self.series.add(("event", event.type), event.time)
+        self.counter.add(event)
+        self.quarters.add(event)
         if event.type == "movement":
-            key = tuple(str(event.fields[name]) for name in ("from", "to", "turn"))
-            self.movements[key][event.class_name] += 1
+            self.inferred += bool(event.fields.get("inferred"))
+            if journey := self._closed.get(event.id) or self._open.get(event.id):
+                journey.counted = True
+            self.turns[event.fields["from"], event.fields["to"]] = event.fields["turn"]
             self.series.add(("movement", event.class_name), event.time)
-        elif event.type == "line_cross":
-            self.crossings[event.fields["line"], event.fields["direction"]][event.class_name] += 1
 
     def finish(self) -> None:
         """Close the open tracks, and the outages of cameras that never came back."""

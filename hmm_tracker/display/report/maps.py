@@ -2,6 +2,7 @@
 
 import base64
 import math
+import textwrap
 from collections.abc import Mapping, Sequence
 
 import cv2
@@ -10,7 +11,8 @@ import numpy as np
 from hmm_tracker.display import drawing
 from hmm_tracker.display.ground_map import MapPainter, camera_places, extent
 from hmm_tracker.display.report.digest import Journey
-from hmm_tracker.display.report.markup import Markup, points, rect, svg, tag, text
+from hmm_tracker.display.report.markup import Markup, points, rect, shortened, svg, tag, text
+from hmm_tracker.events.gates import gate_names
 from hmm_tracker.records import Floats
 from hmm_tracker.site import Site
 
@@ -19,6 +21,12 @@ MAX_ARROWS = 30
 COMPASS = {"north": (0, 1), "east": (1, 0), "south": (0, -1), "west": (-1, 0)}
 """The gates of a site that names none."""
 GATE_COLOURS = "#2f6fb3", "#c8641b", "#2e8b62", "#9450b0", "#b23b4e", "#7a6f2b", "#4d5866"
+
+
+def _name(name: str, x: float, y: float, style: str) -> Markup:
+    """Centred, as far as it then stays in the picture."""
+    half = min(3.8 * len(name), SIDE / 2)
+    return text(name, float(np.clip(x, half, SIDE - half)), y, style=style)
 
 
 def trajectories(site: Site, paths: Sequence[Journey], colours: Mapping[str, str]) -> Markup:
@@ -43,9 +51,14 @@ def trajectories(site: Site, paths: Sequence[Journey], colours: Mapping[str, str
         line = points(painter.project(np.array(path.points)))
         colour = colours[path.class_name]
         parts.append(tag("polyline", points=line, stroke=colour, opacity=opacity, class_="path"))
+    for path in paths if gate_names(site) else ():
+        if not path.counted:
+            first, (x, y) = painter.project(np.array([path.points[0], path.points[-1]])).tolist()
+            parts.append(tag("circle", cx=first[0], cy=first[1], r=3.5, class_="lost"))
+            parts.append(tag("path", d=f"M{x - 4:.1f} {y - 4:.1f}l8 8m0-8l-8 8", class_="lost"))
     for name, corners, _ in places:
         x, y = painter.project(corners).mean(0)
-        parts.append(text(name, x, y + 4, style="halo"))
+        parts.append(_name(shortened(name, 24), x, y + 4, "halo"))
     for name, place in camera_places(site).items():
         x, y = painter.project(place[None])[0].tolist()
         if not (0 < x < SIDE and 0 < y < SIDE):
@@ -53,7 +66,13 @@ def trajectories(site: Site, paths: Sequence[Journey], colours: Mapping[str, str
         side = "start" if x < SIDE / 2 else "end"
         parts.append(tag("circle", cx=x, cy=y, r=4, class_="camera"))
         parts.append(
-            text(f"camera {name}", x + math.copysign(8, SIDE / 2 - x), y + 4, side, "halo")
+            text(
+                f"camera {shortened(name, 24)}",
+                x + math.copysign(8, SIDE / 2 - x),
+                y + 4,
+                side,
+                "halo",
+            )
         )
     step = drawing.round_step(SIDE / painter.scale, 8)
     left = SIDE / 2 - step * painter.scale / 2
@@ -124,6 +143,9 @@ def turning_diagram(site: Site, flows: Mapping[tuple[str, str], int]) -> Markup:
         x, y = at(name, radius + 68, 0)
         came, went = (sum(n for pair, n in flows.items() if pair[i] == name) for i in (0, 1))
         colour = GATE_COLOURS[index % len(GATE_COLOURS)]
-        labels.append(tag("g", text(name, x, y - 10, style="count name"), color=colour))
+        beside = abs(x - SIDE / 2) > SIDE / 5
+        lines = textwrap.wrap(shortened(name, 56), 10 if beside else 56)
+        rows = (_name(line, x, y - 10 - 15 * i, "count name") for i, line in enumerate(lines[::-1]))
+        labels.append(tag("g", tag("title", name), *rows, color=colour))
         labels += [text(f"{came} in", x, y + 5), text(f"{went} out", x, y + 19)]
     return svg(SIDE, SIDE, "Turning movements", *parts, *labels)

@@ -22,6 +22,13 @@ def tag(name: str, *children: Any, **attributes: Any) -> Markup:
     return Markup(f"<{name}{listed}>{join(children)}</{name}>")
 
 
+def shortened(name: str, length: int) -> str:
+    """Cut in the middle, as long names often differ only at an end."""
+    return (
+        name if len(name) <= length else f"{name[: length * 2 // 3]}\u2026{name[1 - length // 3 :]}"
+    )
+
+
 def svg(width: float, height: float, title: str, *children: Any) -> Markup:
     return tag("svg", *children, viewBox=f"0 0 {width:g} {height:g}", role="img", aria_label=title)
 
@@ -46,5 +53,14 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], labels: int = 1)
         cells = enumerate(values)
         return tag("tr", *(tag(cell, v, class_="number" * (i >= labels)) for i, v in cells))
 
-    body = tag("table", row("th", header), *(row("td", values) for values in rows))
+    cells = tag("tbody", *(row("td", values) for values in rows))
+    body = tag("table", tag("thead", row("th", header)), cells)
     return tag("div", body, class_="table")
+
+
+def note(words: str) -> Markup:
+    return tag("p", words, class_="note")
+
+
+def section(title: str, *content: Markup, wide: bool = False) -> Markup:
+    return tag("section", tag("h2", title), *content, class_="wide" * wide)
