@@ -1,5 +1,6 @@
 # Every target sets up what it needs in .venv. `scripts/in-env COMMAND` runs anything else there.
 PYTHON ?= python3
+JOBS ?= 2
 export PYTHON
 
 .PHONY: demo test build lock clean
@@ -12,7 +13,7 @@ test:
 	scripts/in-env ruff check .
 	scripts/in-env ruff format --check .
 	scripts/in-env mypy
-	scripts/in-env python -m pytest $(ARGS)
+	scripts/in-env python -m pytest -n $(JOBS) --dist loadgroup $(ARGS)
 
 build:
 	@scripts/setup

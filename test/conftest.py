@@ -1,8 +1,20 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 import rtsp_camera
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Under xdist, a file's tests share a process and its fixtures.
+
+    So do all that start nodes: each keeps a core busy, and they would starve each other.
+    """
+    for item in items:
+        group = "ros" if item.path.parent.name == "ros" else item.nodeid.partition("::")[0]
+        item.add_marker(pytest.mark.xdist_group(group))
 
 
 def lacking(what):
@@ -26,3 +38,9 @@ def rtsp(tmp_path):
         lacking(f"needs {' and '.join(missing)} on PATH; see docs/install.md")
     with rtsp_camera.RtspServer(tmp_path) as server:
         yield server
+
+
+@pytest.fixture
+def micromamba():
+    """The program's path."""
+    return shutil.which("micromamba") or lacking("needs micromamba on PATH; see docs/install.md")
