@@ -34,7 +34,7 @@ def main(args: argparse.Namespace) -> None:
     site = dataclasses.replace(site, events=dataclasses.replace(site.events, max_gap=MAX_GAP))
     table = _table(site, args)
     table.check_units(site.area)
-    files = EventFiles(site, output_folder(args.out), table.classes)
+    files = EventFiles(site, output_folder(args.out), table.classes, table.span is not None)
     for stale in ("ids.csv", "report.html", "counts.xlsx"):
         (args.out / stale).unlink(missing_ok=True)
     if table.renumbered:

@@ -96,7 +96,8 @@ class EventDetector:
     """Finds every type of event. Each is returned once, when certain, with its own time.
 
     `imported` gives the classes of a table's tracks, which the site's rules may name too.
-    `on_finished` is called with each finished track's statistics.
+    `on_finished` is called with each finished track's statistics. Without `start_known`, the
+    first frame is a table's first row, and the recording may have begun earlier.
     """
 
     def __init__(
@@ -104,8 +105,9 @@ class EventDetector:
         site: Site,
         imported: Collection[str] | None = None,
         on_finished: Callable[[TrackStats], None] | None = None,
+        start_known: bool = True,
     ) -> None:
-        self._places = _Places(site)
+        self._places, self._start_known = _Places(site), start_known
         self._timeout, self._on_finished = site.events.track_timeout, on_finished
         self._open: dict[int, _Followed] = {}
         self._time = self._swept = self._began = -math.inf
@@ -143,6 +145,7 @@ class EventDetector:
             if followed is None:
                 self._open[track.id] = followed = _Followed(self._places, time, track)
                 followed.passage.from_start = time - self._began < _RECENT
+                followed.passage.start_known = self._start_known
                 continue
             followed.subject.class_name = track.class_name
             if samples := followed.motion.push(time, float(track.x), float(track.y)):

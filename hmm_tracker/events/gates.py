@@ -12,6 +12,8 @@ from hmm_tracker.site.geometry import Polygon
 from hmm_tracker.site.outline import Outline
 
 _RING = np.array([(math.cos(a), math.sin(a)) for a in np.arange(16) * math.tau / 16])
+_MIDDLE = 0.1
+"""m of slack, so that a point on a gate's middle is past it."""
 _CLEARLY = 2.5
 """A gate is deduced only if the way to any other is this many times as long."""
 
@@ -90,6 +92,18 @@ class Gates:
             default=(math.inf, None),
         )
         return name if distance <= 0 else None, abs(distance)
+
+    def past_middle(self, name: str, x: float, y: float, heading: float) -> bool:
+        """Whether a point in a declared gate has less of it ahead than behind."""
+
+        def inside(step: complex) -> float:
+            way = 0.0
+            while (gap := -self.distance(name, x + way * step.real, y + way * step.imag)) > 0:
+                way += max(gap, 0.02)
+            return way
+
+        ahead = complex(math.cos(heading), math.sin(heading))
+        return inside(ahead) <= inside(-ahead) + _MIDDLE
 
     def towards(
         self, x: float, y: float, heading: float, other: str | None

@@ -18,6 +18,8 @@ class LooseEnd(NamedTuple):
     """Where the passage began."""
     counted: bool
     """It has given a movement, to a deduced gate."""
+    from_start: bool
+    """It was there when the recording began."""
 
 
 class LooseEnds:

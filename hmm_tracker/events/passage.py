@@ -18,8 +18,8 @@ _BESIDE, _DRIVING = 1.0, 2.0
 """m and m/s; an object that is farther off and faster, and not heading for a gate, is passing."""
 _WAITING = 0.7
 """m/s; whoever is slower in a gate when the recording ends may not be going through it."""
-_AT_START = 4
-"""How many times a missing metre counts, beyond reach, for one that was there at the start."""
+_IN_FIRST_ROWS = 4
+"""How many times a missing metre counts, beyond reach, for a track that a table begins with."""
 _SEEN = 1.5
 """Metres of a passage that must be seen for each one that is deduced."""
 
@@ -38,6 +38,8 @@ class Passage(Watcher):
         self.real = False
         self.from_start = self.cut_off = False
         """Whether it was there when the recording began, and when it ended."""
+        self.start_known = True
+        """A table's first row need not be the start of its recording."""
 
     def step(self, before: Sample, now: Sample) -> None:
         if before is now:
@@ -46,6 +48,7 @@ class Passage(Watcher):
             depth = (self._short + self._gates.length(self._subject.class_name)) / 2
             self._trail = Trail(self._gates, now, self._entry, depth)
             self._earlier = self._loose_ends.claim(now)
+            self.from_start |= bool(self._earlier and self._earlier.from_start)
         self._trail.extend(before, now)
         moved = apart(self._trail.first, now)
         self._farthest = max(self._farthest, moved)
@@ -64,7 +67,7 @@ class Passage(Watcher):
         counted = earlier is not None and earlier.counted and not trail.crossed
         start = earlier.start if earlier and not trail.crossed else trail.first
         pair = None if counted else trail.crossed or self._deduced(last)
-        if self.cut_off and last.speed < _WAITING and gates.around(last.x, last.y)[0]:
+        if self.cut_off and not self._through(last):
             pair = None
         self._moved = pair is not None
         if pair and pair[0] != pair[1]:
@@ -77,21 +80,42 @@ class Passage(Watcher):
                 subject.violates("forbidden_movement", last, gates=pair)
         if self.real and gates.around(last.x, last.y)[0] is None and not trail.crossed:
             origin = (earlier and earlier.origin) or self._origin()
-            self._loose_ends.add(LooseEnd(last, origin, start, counted or pair is not None))
+            counted = counted or pair is not None
+            self._loose_ends.add(LooseEnd(last, origin, start, counted, self.from_start))
 
     def note_if_uncounted(self, uncounted: Uncounted, last: Sample) -> None:
         """Call this after `finish`."""
         if self._moved and self.real:
             return
-        if self.cut_off:
+        if self.cut_off or (self.real and self._missed_start()):
             uncounted.cut_off += 1
         elif self.real:
             uncounted.add_lost((self._entry, self._exit), self._trail.first, last)
         else:
             uncounted.flickers += 1
 
+    def _missed_start(self) -> bool:
+        """Whether it was past its first gate when the recording began."""
+        first = self._trail.first
+        begun = self._entry if self._may_reach() else self._gates.around(first.x, first.y)[0]
+        return self.from_start and not begun
+
+    def _through(self, last: Sample) -> bool:
+        """Whether it is out of the gates, or moving in the far half of one."""
+        gate = self._gates.around(last.x, last.y)[0]
+        return gate is None or (
+            last.speed >= _WAITING
+            and self._gates.past_middle(gate, last.x, last.y, math.atan2(last.vy, last.vx))
+        )
+
     def _origin(self) -> str | None:
-        return self._trail.first_visit.gate if self._trail.first_visit else self._entry
+        if self._trail.first_visit:
+            return self._trail.first_visit.gate
+        return self._entry if self._may_reach() else None
+
+    def _may_reach(self) -> bool:
+        """Whether a gate that it began near, and not in, may be its origin."""
+        return not (self.from_start and self.start_known and self._gates.declared)
 
     def _deduced(self, last: Sample) -> Pair | None:
         """The gates of a track that was not seen to cross two.
@@ -122,10 +146,12 @@ class Passage(Watcher):
     def _near_end(self, goal: str | None) -> tuple[str | None, float]:
         trail = self._trail
         origin, gap = self._beyond(trail.first, trail.first_heading + math.pi, self._entry, goal)
-        return origin, gap * (_AT_START if self.from_start and origin != self._entry else 1)
+        if not self.from_start or (origin == self._entry and self._may_reach()):
+            return origin, gap
+        return (None, math.inf) if self.start_known else (origin, gap * _IN_FIRST_ROWS)
 
     def _far_end(self, last: Sample, origin: str | None) -> tuple[str | None, float]:
-        if self.cut_off and not self._gates.outside(last.x, last.y):
+        if self.cut_off and (self._gates.declared or not self._gates.outside(last.x, last.y)):
             return None, math.inf
         return self._beyond(last, self._trail.last_heading, self._exit, origin)
 

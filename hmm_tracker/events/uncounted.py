@@ -61,7 +61,7 @@ def uncounted_lines(summary: Mapping[str, Any], groups: int = 3) -> list[str]:
         return []
     detail = summary["without_movement"]
     reasons = {
-        "cut off by the end of the recording": detail["cut_off"],
+        "cut off by the start or end of the recording": detail["cut_off"],
         "that hardly moved from a gate": detail["flickers"],
         "not followed from gate to gate": detail["lost"],
     }

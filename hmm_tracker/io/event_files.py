@@ -37,10 +37,16 @@ def write_counts(counter: Counter, folder: Path) -> None:
 
 
 class EventFiles:
-    """Finds and counts events, and writes the FILES. `imported` is as for EventDetector."""
+    """Finds and counts events, and writes the FILES. The options are EventDetector's."""
 
-    def __init__(self, site: Site, folder: Path, imported: Collection[str] | None = None) -> None:
-        self._detector = EventDetector(site, imported, self._write_stats)
+    def __init__(
+        self,
+        site: Site,
+        folder: Path,
+        imported: Collection[str] | None = None,
+        start_known: bool = True,
+    ) -> None:
+        self._detector = EventDetector(site, imported, self._write_stats, start_known)
         self._counter = Counter(site, classes=imported or None)
         self._folder = folder
         self.totals: collections.Counter[str] = collections.Counter()

@@ -165,6 +165,12 @@ def test_the_summary_of_a_run_says_when_its_recording_ended(tmp_path, rows):
     assert movements(tmp_path, drive(0, 1)[:48]) == [("west", "east", "car")]
 
 
+def test_and_when_it_began(tmp_path, rows):
+    assert movements(tmp_path, drive(0, 1)[5:]) == [("west", "east", "car")]
+    (tmp_path / "summary.json").write_text(json.dumps({"start": 0, "end": 9, "tracks": 1}))
+    assert movements(tmp_path, drive(0, 1)[5:]) == []
+
+
 def test_a_site_with_an_origin_gets_geojson(tmp_path, rows):
     (tmp_path / "site.yaml").write_text(SITE + "origin: 60.0 N, 10.0 E\n")
     movements(tmp_path, drive(0, 1) + drive(9, 2, -1))

@@ -87,18 +87,24 @@ def test_a_vehicle_in_the_next_lane_does_not_continue_a_lost_track(scene):
     assert len(movements(scene)) == 2
 
 
-@pytest.mark.parametrize(("end", "count"), [(24, 0), (26, 1)])
+@pytest.mark.parametrize(("end", "count"), [(24, 0), (26, 0), (28, 1), (35, 1)])
 def test_a_track_open_at_the_end_counts_only_if_it_has_crossed(scene, end, count):
     assert len(scene.add((0, -28, 0), (6, end, 0)).events("movement", cut_off=True)) == count
 
 
 def test_waiting_in_a_gate_at_the_end_is_no_crossing(scene):
-    assert scene.add((0, -28, 0), (6, 26, 0), (12, 26, 0)).events("movement", cut_off=True) == []
+    assert scene.add((0, -28, 0), (6, 29, 0), (12, 29, 0)).events("movement", cut_off=True) == []
 
 
-@pytest.mark.parametrize(("start", "count"), [(-22, 1), (-15, 0)])
-def test_a_track_in_the_first_frame_has_an_origin_only_near_a_gate(scene, start, count):
-    assert len(scene.add((0, start, 0), (6, 28, 0)).events("movement", lead_in=0.1)) == count
+@pytest.mark.parametrize(("start", "count"), [(-40, 1), (-26, 1), (-24, 0), (-15, 0)])
+def test_no_origin_is_deduced_for_a_track_of_the_first_second(scene, start, count):
+    assert len(scene.add((0, start, 0), (6, 28, 0)).events("movement", lead_in=0.9)) == count
+    assert len(scene.events("movement", lead_in=1.1)) == 1
+
+
+def test_nor_for_the_track_that_continues_it(scene):
+    scene.add((0, -23, 0), (1, -13, 0)).add((1.5, -8, 0), (5.1, 28, 0))
+    assert scene.events("movement", lead_in=0.1) == []
 
 
 @pytest.mark.parametrize("bulge", [0, 5])
