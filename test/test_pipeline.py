@@ -1,8 +1,9 @@
 import numpy as np
+import pytest
 
 from benchmarks.scenes import box, make_site, pole
-from hmm_tracker.pipeline import CameraStage, FusionStage
-from hmm_tracker.records import Observation
+from hmm_tracker.pipeline import CameraStage, FusionStage, picture_size
+from hmm_tracker.records import Detection, Observation
 
 SITE = make_site({"a": pole((0, -12, 8), (0, 0), size=(160, 120))}, box(-5, -5, 5, 5))
 PICTURE = np.random.default_rng(0).integers(0, 255, (120, 160, 3), np.uint8)
@@ -29,3 +30,50 @@ def test_an_observation_without_a_mask_is_an_instant_in_which_nothing_is_seen():
         frames += [frame for batch in fusion.track(instant) for frame in batch.frames]
     frames += fusion.end_tracks().frames
     assert [(frame.time, frame.cameras) for frame in frames] == [(0.0, ("a",)), (0.1, ())]
+
+
+BOXES = (Detection("person", 0.9, 10, 10, 5, 15),)
+MASK = np.zeros((120, 160), np.uint8)
+
+
+def aligned(observations, site=SITE):
+    fusion = FusionStage(site, site.cameras)
+    return [i for seen in observations for i in fusion.align(seen)] + fusion.drain()
+
+
+@pytest.mark.parametrize("delay", [-3, 0, 1, 4, 25])
+def test_boxes_reach_the_tracker_once_however_early_or_late(delay):
+    sent = [(k, Observation(k / 10, "a", MASK)) for k in range(60)]
+    sent += [(k + delay - 0.5, Observation(k / 10, "a", boxes=BOXES)) for k in range(10, 30, 2)]
+    instants = aligned(seen for _, seen in sorted(sent, key=lambda pair: pair[0]))
+    assert [instant.time for instant in instants] == [k / 10 for k in range(60)]
+    on_time = [instant.time for instant in instants if instant.detections]
+    late = [seen.stamp for instant in instants for seen in instant.late]
+    assert (late, on_time)[delay <= 0] == on_time + late == [k / 10 for k in range(10, 30, 2)]
+
+
+def test_boxes_make_instants_of_their_own_without_masks():
+    sent = [Observation(0.0, "a", MASK), *(Observation(k / 5, "a", boxes=()) for k in range(1, 30))]
+    times = [instant.time for instant in aligned(sent)]
+    assert times == [0, *(k / 5 for k in range(10, 30))]
+    assert len(aligned(sent[1:])) == 29
+
+
+@pytest.mark.parametrize(("fps", "every"), [(7, 1), (13, 2), (15, 2), (25, 2), (30, 3), (60, 5)])
+def test_only_frames_that_are_searched_get_a_mask_and_a_repeated_one_is_none(fps, every):
+    camera, seen, repeated = CameraStage(SITE, "a"), [], []
+    for index in range(30):
+        picture = PICTURE.copy()
+        picture[40:70, 3 * index : 3 * index + 20] = 255
+        seen.append(camera.step(1.7e9 + index / fps, picture))
+        mask = repeated[-1].mask if seen[-1].mask is None else seen[-1].mask
+        repeated.append(seen[-1]._replace(mask=mask))
+    wanted = [index % every == 0 for index in range(30)]
+    assert [observation.mask is not None for observation in seen] == wanted
+    assert [bool(instant.masks) for instant in aligned(repeated)] == wanted
+
+
+def test_large_pictures_are_decoded_at_the_masks_size():
+    site = make_site({"a": pole((0, -12, 8), (0, 0), size=(1920, 1080))}, box(-5, -5, 5, 5))
+    assert picture_size(site, "a", (1920, 1080)) == (480, 270)
+    assert picture_size(site, "a", (960, 540)) == (960, 540)

@@ -13,10 +13,10 @@ class Stopwatch:
     def __init__(self) -> None:
         self.seconds: dict[str, float] = defaultdict(float)
 
-    def call(self, stage: str, function: Callable[..., T], *arguments: Any) -> T:
+    def call(self, stage: str, function: Callable[..., T], /, *arguments: Any, **named: Any) -> T:
         start = time.process_time()
         try:
-            return function(*arguments)
+            return function(*arguments, **named)
         finally:
             self.seconds[stage] += time.process_time() - start
 
