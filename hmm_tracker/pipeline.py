@@ -51,12 +51,13 @@ def picture_size(site: Site, camera: str, size: tuple[int, int]) -> tuple[int, i
 class MaskPacer:
     """Picks the frames that the HMM tracker will search: no others need a mask.
 
-    With several cameras that depends on them all, so then it picks every frame.
+    With several cameras that depends on them all. It then picks every frame, unless it is
+    `shared`: asked once for each instant of them all.
     """
 
-    def __init__(self, site: Site) -> None:
-        alone = len(site.cameras) == 1 and not needs_images(site)
-        self._period = 1 / site.tracker.max_rate if alone else 0.0
+    def __init__(self, site: Site, shared: bool = False) -> None:
+        knows = (shared or len(site.cameras) == 1) and not needs_images(site)
+        self._period = 1 / site.tracker.max_rate if knows else 0.0
         self._last = -math.inf
 
     def due(self, stamp: float, anyway: bool = False) -> bool:

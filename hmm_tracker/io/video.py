@@ -7,7 +7,7 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -44,6 +44,13 @@ def file_source(source: str | None, site_file: Path) -> Path | None:
         return None
     path = site_file.parent / Path(source).expanduser()
     return path if source and (path.exists() or path.suffix) else None
+
+
+class _Item(NamedTuple):
+    camera: str
+    number: int
+    stamp: float
+    frame: Decoded
 
 
 class Videos:
@@ -102,8 +109,17 @@ class Videos:
         If `lean`, an image is no larger than its mask needs, and is empty if it needs no mask.
         """
         offsets = {name: self._site.camera(name).time_offset for name in cameras or self.cameras}
-        streams = (self._shots_of(n, start - late, end - late, lean) for n, late in offsets.items())
-        return heapq.merge(*streams, key=lambda shot: shot.stamp + offsets[shot.camera])
+
+        def time(item: _Item) -> float:
+            return item.stamp + offsets[item.camera]
+
+        streams = (self._frames(name, start - late, end - late) for name, late in offsets.items())
+        merged, pacer = heapq.merge(*streams, key=time), MaskPacer(self._site, shared=True)
+        for _, group in itertools.groupby(merged, lambda item: round(time(item), 4)):
+            items = list(group)
+            # Which frames make one instant is plain only while the cameras are in step.
+            searched = pacer.due(time(items[0])) or len(items) < len(offsets)
+            yield from (self._shot(item, lean, searched) for item in items)
 
     def sample(self, camera: str, count: int) -> Iterator[Image]:
         parts = self.parts[camera]
@@ -187,19 +203,16 @@ class Videos:
         self._warn(camera, f"camera {camera}: the masks {found}")
         return Levels(True, peak)
 
-    def _shots_of(self, camera: str, start: float, end: float, lean: bool) -> Iterator[Shot]:
-        pacer, filmed = MaskPacer(self._site), camera not in self.masks
-        for number, stamp, frame in self._frames(camera, start, end):
-            whole: Callable[[], Image] | None = None
-            if lean and filmed and frame.size[0]:
-                whole = partial(self._image, camera, frame)
-            wanted = frame.size[0] and (not whole or pacer.due(stamp))
-            image = self._image(camera, frame, lean) if wanted else NO_IMAGE
-            yield Shot(camera, stamp, image, number=number, whole=whole)
+    def _shot(self, item: _Item, lean: bool, searched: bool) -> Shot:
+        camera, number, stamp, frame = item
+        whole: Callable[[], Image] | None = None
+        if lean and camera not in self.masks and frame.size[0]:
+            whole = partial(self._image, camera, frame)
+        wanted = frame.size[0] and (searched or not whole)
+        image = self._image(camera, frame, lean) if wanted else NO_IMAGE
+        return Shot(camera, stamp, image, number=number, whole=whole)
 
-    def _frames(
-        self, camera: str, start: float, end: float
-    ) -> Iterator[tuple[int, float, Decoded]]:
+    def _frames(self, camera: str, start: float, end: float) -> Iterator[_Item]:
         """Each moment once, across the files."""
         last, number, firsts = None, -1, self._firsts.get(camera)
         for at, (begins, clip) in enumerate(self.parts[camera]):
@@ -224,7 +237,7 @@ class Videos:
                     if last is not None and stamp - last > HOLE + 3 * period:
                         self._note(camera, "gaps", [round(last + period, 3), round(stamp, 3)])
                     last = stamp
-                    yield number, stamp, frame
+                    yield _Item(camera, number, stamp, frame)
 
     def _readable(
         self, camera: str, clip: Clip, start: float, counted: bool

@@ -2,6 +2,7 @@ import cv2
 import numpy as np
 import pytest
 
+from benchmarks.scenes import box, make_site, pole
 from hmm_tracker.errors import InputError
 from hmm_tracker.io.video import Footage, Videos, file_source
 from hmm_tracker.site import parse_site
@@ -78,3 +79,41 @@ def test_only_files_count_as_file_sources(tmp_path):
     for live in (None, "", "/north/image_raw", "rtsp://camera/a.sdp", "/dev/video0", "0"):
         assert file_source(live, where) is None
     assert file_source("clips/a.mp4", where) == tmp_path / "clips/a.mp4"
+
+
+def test_a_folder_of_videos_is_not_its_thumbnail(tmp_path):
+    for name in "10.avi", "9.avi":
+        film(tmp_path / name, count=int(name[:-4]))
+    cv2.imwrite(str(tmp_path / "9.jpg"), np.zeros((36, 64), np.uint8))
+    videos = Videos(site(), {"top": tmp_path})
+    assert [part.clip.path.name for part in videos.parts["top"]] == ["9.avi", "10.avi"]
+    assert stamps(videos) == pytest.approx([i / 10 for i in range(19)])
+    assert [shot.number for shot in videos.shots()] == list(range(19))
+
+
+def test_lean_shots_are_small_or_empty(tmp_path):
+    videos = Videos(site(), {"top": film(tmp_path / "a.avi", (1280, 720), 6, 30)})
+    shots = list(videos.shots(lean=True))
+    assert [shot.image.shape[:2] for shot in shots] == [(240, 427), (0, 0), (0, 0)] * 2
+    assert shots[1].whole().shape == (720, 1280, 3)
+
+
+@pytest.mark.parametrize(("offset", "every"), [(0, 3), (2 / 30, 3), (0.01, 1)])
+def test_cameras_in_step_skip_the_same_frames_and_others_none(tmp_path, offset, every):
+    camera = pole((0, -14, 7), (0, 0), size=(64, 64))
+    two = make_site({"a": camera, "b": camera | {"time_offset": offset}}, box(-3, -3, 3, 3))
+    video = film(tmp_path / "a.avi", (64, 64), 12, 30)
+    shots = [s for s in Videos(two, {"a": video, "b": video}).shots(lean=True) if s.image.size]
+    for name, late in ("a", 0), ("b", round(30 * offset)):
+        frames = [s.number + late for s in shots if s.camera == name and 3 <= s.number + late < 12]
+        assert frames == list(range(3, 12, every))
+
+
+@pytest.mark.parametrize("label", [np.uint8(1), np.uint16(1), np.uint8([0, 0, 128])])
+def test_masks_are_scaled_to_the_range_in_use(tmp_path, label):
+    for index in range(3):
+        mask = np.zeros((36, 64, 3), label.dtype)
+        mask[:index] = label
+        cv2.imwrite(str(tmp_path / f"{index}.png"), mask)
+    shots = Videos(site(fps=1), {"top": tmp_path}, masks=True).shots()
+    assert [np.count_nonzero(shot.image >= 128) for shot in shots] == [0, 64, 128]
