@@ -129,11 +129,18 @@ def _moment(
         if not dated(first):
             raise InputError(f"{flag} {text}: the recording has no dates; pass --start-time")
         return value
-    if dated(first) and (clock := re.fullmatch(r"(\d\d?):(\d\d)(:\d\d(\.\d+)?)?", text.strip())):
+    of_day = re.search(r"^T|[AP]M", text.strip().upper())
+    if of_day and not dated(first):
+        raise InputError(f"{flag} {text}: the recording has no dates; pass --start-time")
+    if dated(first) and (of_day or ":" in text):
         day = datetime.combine(site.clock.local(after).date(), datetime.min.time())
-        since = timedelta(seconds=value if clock[3] else 3600 * int(clock[1]) + 60 * int(clock[2]))
+        since = timedelta(seconds=value if of_day or text.count(":") > 1 else 60 * value)
         days = (day + timedelta(days) + since for days in (0, 1))
         for stamp in (stamp for moment in days for stamp in site.clock.stamps(moment)):
             if after - 900 * (flag == "--from") < stamp <= min(last + 900, after + 86400):
                 return stamp
+        absent = f"{flag} {text}: the recording holds no such time of day"
+        if of_day:
+            raise InputError(f"{absent}; it starts at {shown(site, first)}")
+        log.warning(f"{absent}, so this is taken as {value:g} s into it; or add the date")
     return (first if dated(first) else 0.0) + value

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import dataclasses
 import functools
 import gc
 import logging
@@ -81,7 +82,6 @@ def main(args: argparse.Namespace) -> None:
         raise InputError("--jobs and --scheduler need videos; a bag is read by one process")
     for folder in filter(None, (args.out, args.backgrounds)):
         output_folder(folder)
-    whole = Planner(job, videos).whole() if videos else Stretch(job.start, job.start, job.end)
     sources = [*box_files(args).values(), *filter(None, [args.bag])]
     digests = identity(job, sources, args.masks)
     with contextlib.ExitStack() as stack:
@@ -91,17 +91,22 @@ def main(args: argparse.Namespace) -> None:
             if place.earlier.get("complete"):
                 return tell(job, place.earlier, args.out)
             shared = shared or bool(place.journals())
+        scout = Scout(job.site, videos) if videos else None
+        if scout and scout.forget_lost_views(job.start):
+            job = dataclasses.replace(job, view_since=job.start)
+        planner = Planner(job, videos) if videos else None
+        whole = planner.whole() if planner else Stretch(job.start, job.start, job.end)
         # The video holds pictures until their tracks come, so then the stages take no turns.
         tracking = Tracking(job, whole, turns=not args.video)
         if (args.prime or args.backgrounds) and not tracking.run.foregrounds:
             log.warning("--prime and --backgrounds apply only to pictures with the method hmm")
         if videos and (job.evidence.stored or job.evidence.models):
             videos.count_frames()
-        if videos and shared:
+        if shared:
             pool = Cluster(args.scheduler) if args.scheduler else Processes(args.jobs)
             stack.callback(pool.close)
         else:
-            tracking.warm_up(Scout(job.site, videos).seeds(whole.lead, True) if videos else {})
+            tracking.warm_up(scout.seeds(whole.lead) if scout else {})
         outputs = Outputs(job, args, digests)
         outputs.remove_earlier(place.earlier.get("files", []), sources)
         place.begin(digests, outputs.own_names, args.resume)
@@ -111,12 +116,12 @@ def main(args: argparse.Namespace) -> None:
         stopped = stack.enter_context(common.stop_request()).is_set
         complete, facts = False, tracking.facts
         try:
-            if videos and shared:
-                sent = Dispatch(job, videos, place, pool)
+            if planner and scout and shared:
+                sent = Dispatch(job, planner, scout, place, pool)
                 facts = sent.facts
                 _gather(job, sent, outputs, stopped)
             else:
-                _track(tracking, place, outputs, stopped)
+                _track(tracking, planner, place, outputs, stopped)
             complete = not stopped()
         finally:
             summary = outputs.close(complete, facts())
@@ -125,11 +130,16 @@ def main(args: argparse.Namespace) -> None:
         return tell(job, summary, args.out)
 
 
-def _track(tracking: Tracking, place: Workplace, outputs: Outputs, stopped: Stopped) -> None:
+def _track(
+    tracking: Tracking,
+    planner: Planner | None,
+    place: Workplace,
+    outputs: Outputs,
+    stopped: Stopped,
+) -> None:
     """In this process, from the first frame to the last."""
     job, recording = tracking.job, tracking.job.recording
     steps = tracking.steps(stopped, functools.partial(outputs.see, tracking.run))
-    planner = Planner(job, recording) if isinstance(recording, Videos) else None
     total = (
         planner.filmed(job.start, job.end) if planner else recording.length / len(recording.cameras)
     )

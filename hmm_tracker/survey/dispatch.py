@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.io.video import Videos
 from hmm_tracker.offline import Step
 from hmm_tracker.survey.job import Job, Stretch, merged
 from hmm_tracker.survey.journal import Journal, read_journal
@@ -27,10 +26,15 @@ class Dispatch:
     """Stretches are submitted a little ahead of the workers, as their seeds take memory."""
 
     def __init__(
-        self, job: Job, videos: Videos, place: Workplace, workers: Processes | Cluster
+        self,
+        job: Job,
+        planner: Planner,
+        scout: Scout,
+        place: Workplace,
+        workers: Processes | Cluster,
     ) -> None:
         self._job, self._place, self._workers = job, place, workers
-        self._planner, self._scout = Planner(job, videos), Scout(job.site, videos)
+        self._planner, self._scout = planner, scout
         self._plan = self._planner.plan(place.journals(), workers.count)
         self._waiting = [part for part in self._plan if isinstance(part, Stretch)]
         self._futures: dict[Stretch, Any] = {}
@@ -38,8 +42,6 @@ class Dispatch:
         self._facts: dict[str, Any] = {}
         self.total = self._planner.filmed(job.start, job.end)
         """The seconds of video."""
-        if job.start > videos.spans[0][0]:
-            self._scout.seeds(self._planner.whole().lead, afresh=True)
 
     def steps(self, stopped: Callable[[], bool], show: Callable[[float], None]) -> Iterator[Step]:
         """`show` is told the seconds of video that have been tracked."""

@@ -30,6 +30,8 @@ class Job:
     end: float = math.inf
     prime: bool = False
     backgrounds: Path | None = None
+    view_since: float = -math.inf
+    """What was filmed earlier shows another view, and cannot warm the tracker up."""
 
 
 class Stretch(NamedTuple):

@@ -58,6 +58,8 @@ class Planner:
     def _stretch(self, start: float, end: float, seconds: float) -> Stretch:
         """It begins at a frame that one long run would search, and so searches the same ones."""
         lead = start - min(max(OVERLAP_SHARE * seconds, MIN_OVERLAP), MAX_OVERLAP)
+        if lead <= self._job.view_since:
+            return Stretch(self._job.view_since, start, end)
         first = max((a for a, _ in self._videos.spans if a < lead), default=None)
         if first is None:
             return Stretch(-math.inf, start, end)

@@ -1,6 +1,7 @@
 """Skims a recording ahead of the workers, so that each knows the view and the empty scene."""
 
 import copy
+import itertools
 import math
 from collections import deque
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from hmm_tracker.foreground.scaling import mask_size, reduced
 from hmm_tracker.foreground.view_check import SETTLING, ViewCheck
+from hmm_tracker.io.clips import HOLE
 from hmm_tracker.io.video import Videos
 from hmm_tracker.records import Image
 from hmm_tracker.site import Site
@@ -26,34 +28,48 @@ class Scout:
         self._site, self._videos = site, videos
         self._views = {n: ViewCheck(site, n) for n in videos.cameras if n not in videos.masks}
         self._pictures = {name: deque[Image](maxlen=KEPT) for name in self._views}
+        self._first = {name: videos.parts[name][0].start for name in self._views}
         self._reached = dict.fromkeys(self._views, -math.inf)
 
-    def seeds(self, time: float, afresh: bool = False) -> dict[str, Seed]:
-        """For a stretch that begins at `time`, which must not decrease.
-
-        If `afresh`, a view that has been lost by then gives way to the present one.
-        """
+    def seeds(self, time: float) -> dict[str, Seed]:
+        """For a stretch that begins at `time`. The scout never goes back."""
         seeds = {}
-        for name, view in self._views.items():
-            stamp = time - self._site.camera(name).time_offset
-            if self._videos.parts[name][0].start >= stamp:
-                continue
+        for name, stamp in self._begun(time):
             self._advance(name, stamp)
-            if afresh and view.problem:
-                view.reset()
-                self._pictures[name].clear()
-            pictures = self._pictures[name]
-            seeds[name] = Seed(copy.deepcopy(view), [*pictures] if len(pictures) > 2 else [])
+            pictures, view = self._pictures[name], copy.deepcopy(self._views[name])
+            seeds[name] = Seed(view, [*pictures] if len(pictures) > 2 else [])
         return seeds
 
+    def forget_lost_views(self, time: float) -> bool:
+        """A camera whose view is lost at `time` starts afresh there. Returns whether any does."""
+        lost = False
+        for name, stamp in self._begun(time):
+            self._advance(name, stamp)
+            self._watch(name, stamp, stamp + HOLE, 1)
+            if self._views[name].problem:
+                self._views[name].reset()
+                self._pictures[name].clear()
+                self._first[name], self._reached[name], lost = stamp, -math.inf, True
+        return lost
+
+    def _begun(self, time: float) -> list[tuple[str, float]]:
+        """The cameras that have filmed before `time`, and its stamp by their clocks."""
+        stamps = ((name, time - self._site.camera(name).time_offset) for name in self._views)
+        return [(name, stamp) for name, stamp in stamps if self._first[name] < stamp]
+
+    def _watch(self, name: str, start: float, end: float, most: int | None = None) -> None:
+        late = self._site.camera(name).time_offset
+        for shot in itertools.islice(
+            self._videos.shots(start + late, end + late, True, [name]), most
+        ):
+            if shot.image.size:
+                self._views[name].check(shot.stamp, shot.image)
+
     def _advance(self, name: str, stamp: float) -> None:
-        first, camera = self._videos.parts[name][0].start, self._site.camera(name)
+        first, camera = self._first[name], self._site.camera(name)
         if self._reached[name] == -math.inf:  # the first view may not be the one that lasts
-            self._reached[name] = settled = min(first + 2 * SETTLING, stamp)
-            late = camera.time_offset
-            for shot in self._videos.shots(first + late, settled + late, True, [name]):
-                if shot.image.size:
-                    self._views[name].check(shot.stamp, shot.image)
+            self._reached[name] = min(first + 2 * SETTLING, stamp)
+            self._watch(name, first, self._reached[name])
         step = min(EVERY, (stamp - first) / KEPT)
         times = (
             time

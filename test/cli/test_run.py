@@ -7,6 +7,7 @@ import sys
 import time
 
 import cv2
+import numpy as np
 import pandas as pd
 import pytest
 from rosbags.highlevel import AnyReader
@@ -16,6 +17,7 @@ from hmm_tracker.evaluation.metrics import score_tracks
 from hmm_tracker.io.bag_writer import BagWriter
 from hmm_tracker.io.track_table import TrackTable
 from hmm_tracker.io.video import Footage
+from hmm_tracker.io.video_writer import VideoWriter
 from hmm_tracker.simulator import demo_site_file
 from hmm_tracker.site import load_site
 
@@ -231,3 +233,30 @@ def test_a_plain_run_imports_nothing_heavy(site, tmp_path):
     )
     assert "numba" in imported
     assert not imported & {"pandas", "scipy.linalg", "rosbags", "motmetrics", "tqdm", "rclpy"}
+
+
+def knocked(site, tmp_path, pixels, since):
+    with contextlib.closing(VideoWriter(tmp_path / "knocked.mp4", 10)) as video:
+        for stamp, image in pictures(site):
+            move = (
+                np.float32([[1, 0, pixels], [0, 1, pixels / 2]]) if stamp >= since else np.eye(2, 3)
+            )
+            video.write(cv2.warpAffine(image, move, (320, 180), borderMode=cv2.BORDER_REFLECT))
+    return "--input", f"pole={tmp_path / 'knocked.mp4'}"
+
+
+@pytest.mark.parametrize("pixels", [2, 12])
+def test_a_small_shift_of_the_camera_moves_no_track(site, tmp_path, pixels):
+    summary = run(site, tmp_path, *knocked(site, tmp_path, pixels, 7))
+    paths = tmp_path / "tracks.csv", site.parent / "out/tracks.csv"
+    assert score_tracks(*(TrackTable(path).frames() for path in paths), radius=0.2)["idf1"] > 90
+    assert summary["cameras"]["pole"]["shift_px"] == pytest.approx(1.2 * pixels, rel=0.2)
+    assert summary["frames"] == 160 and summary["events"]["movement"] == 2
+
+
+def test_losing_most_of_a_run_is_an_error_whose_cure_works(site, tmp_path, capfd):
+    flags = knocked(site, tmp_path, 90, 6)
+    assert main(["run", str(site), "--out", str(tmp_path), *flags]) == 2
+    assert "100 of 160 frames were left out" in capfd.readouterr().err
+    for jobs in 1, 2:
+        assert run(site, tmp_path, *flags, "--from", 7, "--jobs", jobs)["frames"] == 90
