@@ -30,6 +30,16 @@ def plain_name(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
+def read_head(path: Path) -> str:
+    """A file's first few thousand characters, whatever they are."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(4096)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check the path") from None
+    return head.decode(encoding_of(head), "replace")
+
+
 def read_text(path: Path, max_bytes: int) -> str:
     """The file's text, with plain line feeds."""
     try:

@@ -19,7 +19,7 @@ from hmm_tracker.site import Camera
 from hmm_tracker.site.clock import Clock
 from hmm_tracker.site.event_kinds import FIELDS
 from hmm_tracker.site.schema import suggest
-from hmm_tracker.text import encoding_of, plain_name, read_text
+from hmm_tracker.text import plain_name, read_head, read_text
 
 MAX_BYTES = 500_000_000
 _PEOPLE = 1, 2, 7, 8, 12
@@ -27,12 +27,7 @@ _PEOPLE = 1, 2, 7, 8, 12
 
 
 def _first_line(path: Path) -> str:
-    try:
-        with path.open("rb") as file:
-            head = file.read(4096)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; check the path") from None
-    return (head.decode(encoding_of(head), "replace").strip().splitlines() or [""])[0]
+    return (read_head(path).strip().splitlines() or [""])[0]
 
 
 def _cells(line: str) -> list[str]:

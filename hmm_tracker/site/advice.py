@@ -11,9 +11,11 @@ import numpy as np
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Floats
 from hmm_tracker.site import Camera, Site
-from hmm_tracker.site.calibration import PointPair
+from hmm_tracker.site.calibration import Calibration, PointPair
 from hmm_tracker.site.camera_model import CameraModel, Perspective
 from hmm_tracker.site.coverage import samples, sees
+from hmm_tracker.site.length_advice import length_advice
+from hmm_tracker.site.length_fit import Marks
 from hmm_tracker.site.lens import Lens
 from hmm_tracker.site.point_fit import fit_points
 
@@ -30,6 +32,13 @@ def point_errors(model: CameraModel, pairs: Sequence[PointPair]) -> tuple[Floats
     in_picture = model.project(np.c_[ground, np.zeros(len(ground))]) - pixels
     on_ground = model.to_ground(pixels) - ground
     return np.hypot(*in_picture.T), np.hypot(*on_ground.T)
+
+
+def marks_of(calibration: Calibration, size: tuple[int, int], model: CameraModel) -> Marks | None:
+    """What a camera that is calibrated by lengths was fitted to."""
+    if not calibration.lengths or not isinstance(model, Perspective):
+        return None
+    return calibration.marks(size, model.lens if calibration.intrinsics else None)
 
 
 def calibration_advice(model: CameraModel, pairs: Sequence[PointPair]) -> list[str]:
@@ -123,6 +132,8 @@ def site_advice(site: Site) -> list[str]:
     advice = []
     for camera in fitted_cameras(site):
         lines = calibration_advice(camera.model, camera.calibration.points)
+        if marks := marks_of(camera.calibration, camera.image_size, camera.model):
+            lines += length_advice(marks, samples(site.area, 12) if site.area else None)
         if camera.fps is not None and camera.fps < 4:
             lines.append(f"at {camera.fps:g} frames a second ids get swapped; use 5 or more")
         advice += [f"cameras.{camera.name}: {line}" for line in lines]

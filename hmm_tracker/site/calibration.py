@@ -1,5 +1,7 @@
 """A camera's `calibration` block, in any of its forms."""
 
+import functools
+import math
 from dataclasses import MISSING, dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -10,7 +12,9 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.records import Floats
 from hmm_tracker.site.calibration_files import read_lens, read_tsai
 from hmm_tracker.site.camera_model import CameraModel, Overhead, Perspective
+from hmm_tracker.site.geo import LatLon, to_metres
 from hmm_tracker.site.geometry import Point
+from hmm_tracker.site.length_fit import Length, Marks, Segment
 from hmm_tracker.site.lens import Lens
 from hmm_tracker.site.point_fit import fit_points
 from hmm_tracker.site.schema import parse_fields, setting
@@ -18,12 +22,38 @@ from hmm_tracker.site.yaml_file import read_yaml
 
 FILE_VERSION = 1
 FROM_TOPIC = "camera_info"
+MAX_REACH = 20_000.0
+"""m from the origin to a point that is given in degrees."""
 
 
 @dataclass(frozen=True)
 class PointPair:
     pixel: Point = setting(MISSING, "[column, row]")
-    ground: Point = setting(MISSING, "[x, y] in m")
+    ground: Point = setting(MISSING, "[x, y] in m; or give `lat_lon`")
+    lat_lon: LatLon | None = None
+    """If the pair came from this, `ground` is set by `placed`."""
+
+    @classmethod
+    def from_yaml(cls, value: Any, where: str, folder: Path) -> "PointPair":
+        if not isinstance(value, dict) or "lat_lon" not in value:
+            return parse_fields(cls, value, where, folder)
+        if "ground" in value:
+            raise InputError(f"{where}: has both `ground` and `lat_lon`; keep one")
+        rest = {key: item for key, item in value.items() if key != "lat_lon"}
+        pair = parse_fields(cls, rest | {"ground": [0, 0]}, where, folder)
+        return replace(pair, lat_lon=LatLon.from_yaml(value["lat_lon"], f"{where}.lat_lon"))
+
+    def placed(self, origin: LatLon | None) -> "PointPair":
+        """With `ground` in metres from the site's origin."""
+        if self.lat_lon is None or origin is None:
+            return self
+        x, y = to_metres(origin, self.lat_lon)[0].round(4).tolist()
+        if not math.hypot(x, y) < MAX_REACH:
+            raise InputError(
+                f"{list(self.lat_lon)} is {math.hypot(x, y) / 1000:.0f} km from the origin "
+                f"{list(origin)}; give the latitude first, and check each digit"
+            )
+        return replace(self, ground=(x + 0.0, y + 0.0))
 
 
 @dataclass(frozen=True)
@@ -35,6 +65,9 @@ class Calibration:
     pose: Literal["tf"] | None = setting(None, "`tf`, in place of position and orientation")
     file: Path | None = setting(None, "a Tsai XML file, or YAML with the keys of this block")
     metres_per_pixel: float | None = setting(None, "the picture is the ground", 1e-4, 100)
+    lengths: tuple[Length, ...] = setting((), "things of known length on the ground")
+    parallels: tuple[tuple[Segment, ...], ...] = setting((), "groups of parallel ground lines")
+    uprights: tuple[Segment, ...] = setting((), "lines that are vertical")
 
     @classmethod
     def from_yaml(cls, value: Any, where: str, folder: Path) -> "Calibration":
@@ -55,13 +88,14 @@ class Calibration:
     def __post_init__(self) -> None:
         posed = self.position is not None or self.orientation is not None
         plain = self.file is not None, self.metres_per_pixel is not None
-        if sum((bool(self.points), posed, bool(self.pose), *plain)) != 1 or (
-            self.intrinsics and any(plain)
-        ):
+        forms = bool(self.points), bool(self.lengths), posed, bool(self.pose), *plain
+        if sum(forms) != 1 or (self.intrinsics and any(plain)):
             raise InputError(
-                "give exactly one of: `points`; `intrinsics` with `position` and `orientation`; "
-                "`intrinsics` with `pose`; `file`; `metres_per_pixel`"
+                "give exactly one of: `points`; `lengths`; `intrinsics` with `position` and "
+                "`orientation`, or with `pose`; `file`; `metres_per_pixel`"
             )
+        if (self.parallels or self.uprights) and not self.lengths:
+            raise InputError("`parallels` and `uprights` go with `lengths`")
         if posed and None in (self.intrinsics, self.position, self.orientation):
             raise InputError("a pose needs all of `intrinsics`, `position` and `orientation`")
         if self.pose and self.intrinsics is None:
@@ -70,6 +104,12 @@ class Calibration:
     @property
     def needs_camera_info(self) -> bool:
         return self.intrinsics is not None and self.intrinsics.name == FROM_TOPIC
+
+    def placed(self, origin: LatLon | None) -> "Calibration":
+        return replace(self, points=tuple(pair.placed(origin) for pair in self.points))
+
+    def marks(self, image_size: tuple[int, int], lens: Lens | None) -> Marks:
+        return _kept(Marks(image_size, self.lengths, self.parallels, self.uprights, lens))
 
     def fit(self, image_size: tuple[int, int], lens: Lens | None = None) -> CameraModel:
         """The camera that this describes; `lens` takes the place of `intrinsics`."""
@@ -81,15 +121,29 @@ class Calibration:
             lens = lens.resized(image_size)
         elif self.intrinsics is not None:
             lens = read_lens(self.intrinsics, image_size)
+        if self.lengths:
+            marks = self.marks(image_size, lens)
+            try:
+                return marks.camera(marks.best)
+            except InputError as error:
+                raise InputError(f"lengths: {error}") from None
         if self.points:
             pixels, ground = [p.pixel for p in self.points], [p.ground for p in self.points]
             try:
                 return fit_points(pixels, ground, image_size, lens)
             except InputError as error:
+                if self.points[0].lat_lon and "mirrored" in str(error):
+                    raise InputError("points: are mirrored; give the latitude first") from None
                 raise InputError(f"points: {error}") from None
         assert lens is not None
         rotation = _rotation(np.array(self.orientation)).T
         return _above_ground(Perspective(lens, rotation, np.array(self.position)))
+
+
+@functools.lru_cache(64)
+def _kept(marks: Marks) -> Marks:
+    """The first of equal marks, which holds their fit."""
+    return marks
 
 
 def _above_ground(camera: Perspective) -> Perspective:

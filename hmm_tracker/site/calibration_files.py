@@ -1,6 +1,7 @@
-"""Other tools' calibration files: ROS camera_calibration YAML, and Tsai XML."""
+"""Other tools' calibration files: those of ROS camera_calibration and OpenCV, and Tsai XML."""
 
 from pathlib import Path
+from typing import Any
 from xml.etree import ElementTree
 
 import cv2
@@ -15,23 +16,54 @@ from hmm_tracker.text import read_text
 
 _TSAI_KEYS = ("width", "height", "dpx", "dpy", "focal", "kappa1", "cx", "cy", "sx")
 _TSAI_POSE = ("tx", "ty", "tz", "rx", "ry", "rz")
+_MATRIX_KEYS = "camera_matrix", "cameraMatrix", "K", "mtx"
+_DISTORTION_KEYS = "distortion_coefficients", "distCoeffs", "dist_coeffs", "D", "dist"
 
 
 def read_lens(path: Path, image_size: tuple[int, int]) -> Lens:
-    document, numbers = read_yaml(path), tuple[float, ...]
+    document = _opencv_xml(path) if path.suffix.lower() == ".xml" else read_yaml(path)
     try:
-        size = [document["image_width"], document["image_height"]]
-        return Lens.from_camera_info(
-            parse(tuple[int, int], size, "image_width and image_height", path),
-            parse(numbers, document["camera_matrix"]["data"], "camera_matrix", path),
-            str(document.get("distortion_model") or ""),
-            parse(numbers, document["distortion_coefficients"]["data"], "coefficients", path),
-        ).resized(image_size)
-    except (KeyError, TypeError) as error:
+        matrix, distortion = (_numbers(document, keys) for keys in (_MATRIX_KEYS, _DISTORTION_KEYS))
+        unnamed = "rational_polynomial" if len(distortion) > 5 else ""
+        fisheye = "fisheye" * (str(document.get("fisheye_model")) == "1")
+        model = str(document.get("distortion_model") or fisheye or unnamed)
+        size = _size(document, matrix, image_size)
+        return Lens.from_camera_info(size, matrix, model, distortion).resized(image_size)
+    except (KeyError, TypeError, AttributeError) as error:
         lack = f"{error} is missing" if isinstance(error, KeyError) else "wrong layout"
-        raise InputError(f"{path}: {lack}; give a file written by camera_calibration") from None
+        raise InputError(
+            f"{path}: {lack}; give a file written by camera_calibration or by OpenCV"
+        ) from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
+
+
+def _numbers(document: Any, keys: tuple[str, ...]) -> tuple[float, ...]:
+    """A matrix under any of its usual names: with `data`, or as a list, or a list of rows."""
+    value = document[next((key for key in keys if key in document), keys[0])]
+    value = value["data"] if isinstance(value, dict) else value
+    if isinstance(value, list) and all(isinstance(row, list) for row in value):
+        value = [number for row in value for number in row]
+    numbers: tuple[float, ...] = parse(tuple[float, ...], value, keys[0], Path())
+    return numbers
+
+
+def _size(document: Any, matrix: tuple[float, ...], image_size: tuple[int, int]) -> tuple[int, int]:
+    """A file without a size is for the camera's own, if its principal point bears that out."""
+    centred = len(matrix) == 9 and abs(np.divide(matrix[2:6:3], image_size) - 0.5).max() < 0.06
+    if centred and not document.keys() & {"image_width", "image_height"}:
+        return image_size
+    given = [document["image_width"], document["image_height"]]
+    size: tuple[int, int] = parse(tuple[int, int], given, "image_width and image_height", Path())
+    return size
+
+
+def _opencv_xml(path: Path) -> dict[str, Any]:
+    try:
+        root = ElementTree.fromstring(read_text(path, MAX_BYTES).lstrip())
+    except (ElementTree.ParseError, ValueError) as error:
+        raise InputError(f"{path}: {error}; give a file written by OpenCV") from None
+    return {part.tag: part.findtext("data", "").split() or part.text for part in root}
 
 
 def read_tsai(path: Path, image_size: tuple[int, int]) -> Perspective:

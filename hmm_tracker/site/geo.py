@@ -42,7 +42,7 @@ class LatLon(NamedTuple):
             )
         if abs(found[0]) > 90 or abs(found[1]) > 180:
             raise InputError(f"{where}: {list(found)} is off the globe; give the latitude first")
-        return cls(*found)
+        return cls(round(found[0], 9), round(found[1], 9))
 
 
 def _read(text: str) -> tuple[float, float] | None:

@@ -35,6 +35,8 @@ class Polygon:
         if len(points) < 3:
             raise InputError(f"{where}: a polygon needs three or more different [x, y] corners")
         polygon = cls(points)
+        if np.ptp(polygon.array, axis=0).max() < 0.01:
+            raise InputError(f"{where}: its corners are within 1 cm; give metres, and not degrees")
         if polygon._crosses_itself():
             raise InputError(f"{where}: the polygon crosses itself; list the corners in order")
         if polygon.area < 1e-9:

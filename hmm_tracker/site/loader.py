@@ -1,5 +1,6 @@
 """Reads a site file, and checks its parts against each other."""
 
+import math
 import re
 from dataclasses import replace
 from pathlib import Path
@@ -9,6 +10,7 @@ import numpy as np
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.site.coverage import samples, sees
+from hmm_tracker.site.geo import LatLon
 from hmm_tracker.site.geometry import Polygon
 from hmm_tracker.site.model import Camera, Site
 from hmm_tracker.site.schema import parse_fields
@@ -34,7 +36,11 @@ def parse_site(document: Any, path: str | Path = "site.yaml") -> Site:
         site = parse_fields(Site, document, "", path.parent)
         if len(site.cameras) > MAX_CAMERAS:
             raise InputError(f"cameras: {len(site.cameras)} are given; the limit is {MAX_CAMERAS}")
-        cameras = {name: _fitted(name, camera) for name, camera in site.cameras.items()}
+        site = replace(site, origin=site.origin or _first_lat_lon(site))
+        _check_frames(site)
+        cameras = {
+            name: _fitted(name, camera, site.origin) for name, camera in site.cameras.items()
+        }
         site = replace(site, path=path, cameras=cameras, area=site.area or _picture_area(cameras))
         _check_classes(site)
         _check_ground(site)
@@ -45,14 +51,29 @@ def parse_site(document: Any, path: str | Path = "site.yaml") -> Site:
     return site
 
 
-def _fitted(name: str, camera: Camera) -> Camera:
+def _first_lat_lon(site: Site) -> LatLon | None:
+    pairs = (pair for camera in site.cameras.values() for pair in camera.calibration.points)
+    return next((pair.lat_lon for pair in pairs if pair.lat_lon), None)
+
+
+def _check_frames(site: Site) -> None:
+    """Lengths put the ground's origin under their camera, and turn y the way that it looks."""
+    own = [name for name, camera in site.cameras.items() if camera.calibration.lengths]
+    if len(own) > 1 or (own and site.origin):
+        raise InputError(
+            f"cameras.{own[-1]}.calibration: `lengths` set the ground's origin and axes, so they "
+            "suit one camera, and no `origin` or `lat_lon`; give this one `points`"
+        )
+
+
+def _fitted(name: str, camera: Camera, origin: LatLon | None) -> Camera:
     if not re.fullmatch(r"[A-Za-z](_?[A-Za-z0-9]){0,63}", name):
         raise InputError(
             f"cameras.{name}: the name becomes part of a topic; "
             "start with a letter and use letters, digits and single underscores"
         )
     try:
-        return replace(camera, name=name).refitted()
+        return replace(camera, name=name, calibration=camera.calibration.placed(origin)).refitted()
     except InputError as error:
         raise InputError(f"cameras.{name}.calibration: {error}") from None
 
@@ -87,6 +108,8 @@ def _check_ground(site: Site) -> None:
     for name, (start, end) in site.lines.items():
         if start == end:
             raise InputError(f"lines.{name}: both ends are the same point; move one")
+        if math.dist(start, end) < 0.01:
+            raise InputError(f"lines.{name}: its ends are within 1 cm; give metres, not degrees")
     overhead = [c.name for c in site.cameras.values() if c.calibration.metres_per_pixel]
     if overhead and len(site.cameras) > 1:
         raise InputError(

@@ -24,7 +24,8 @@ def fit_points(
         raise InputError(f"{len(seen)} points are too few; give four or more")
     if 0 < np.ptp(world, axis=0).max() < 0.01:
         raise InputError(
-            "the ground points lie within 1 cm; give them in metres (UTM will do), not in degrees"
+            "the ground points lie within 1 cm, as degrees would; give them in metres, or as "
+            "latitude and longitude (`lat_lon`)"
         )
     _check_spread(seen, "pixels")
     _check_spread(world, "ground points")

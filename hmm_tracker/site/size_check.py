@@ -8,8 +8,9 @@ import math
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
-from hmm_tracker.records import Floats, Image, Observation
+from hmm_tracker.records import Floats, Observation
 from hmm_tracker.site import Camera, ObjectClass, Site
 from hmm_tracker.site.coverage import ignored_pixels
 
@@ -20,6 +21,8 @@ MAX_BOXES = 2000
 MIN_BOXES = 20
 TOO_LARGE, TOO_SMALL, TOO_WIDE = 1.3, 0.68, 1.7
 """Times a class's size. Shadows and merged blobs leave no room for finer limits."""
+_SURE = 190
+"""The level in a mask above which a pixel is no shadow."""
 _SAME_SHAPE = 0.22
 """The log of the ratio of two aspect ratios that agree."""
 _CORNERS = np.array([(x, y, z) for x in (-0.5, 0.5) for y in (-0.5, 0.5) for z in (0, 1)])
@@ -32,6 +35,7 @@ class SizeCheck:
         self._site = site
         self.boxes: dict[str, list[list[float]]] = {name: [] for name in site.cameras}
         """By camera: left, top, width and height. Those of several checks may be pooled."""
+        self._ignored: dict[str, NDArray[np.bool_]] = {}
         self._period = dict.fromkeys(site.cameras, PERIOD)
         self._measured = dict.fromkeys(site.cameras, -math.inf)
 
@@ -44,7 +48,10 @@ class SizeCheck:
         self._measured[name] = observation.stamp
         self.boxes[name] += [list(box[2:]) for box in observation.boxes or () if box.score > 0.5]
         if mask is not None and mask.ndim == 2:
-            self.boxes[name] += _convex_blobs(self._site.cameras[name], mask)
+            camera = self._site.cameras[name]
+            if name not in self._ignored or self._ignored[name].shape != mask.shape:
+                self._ignored[name] = ignored_pixels(camera, (mask.shape[1], mask.shape[0]))
+            self.boxes[name] += _convex_blobs(camera, (mask > _SURE) & ~self._ignored[name])
         if len(self.boxes[name]) > MAX_BOXES:
             self.boxes[name], self._period[name] = self.boxes[name][::2], 2 * self._period[name]
 
@@ -96,11 +103,10 @@ class SizeCheck:
         )
 
 
-def _convex_blobs(camera: Camera, mask: Image) -> list[list[float]]:
+def _convex_blobs(camera: Camera, solid: NDArray[np.bool_]) -> list[list[float]]:
     """The boxes of the blobs that look like one object, in the camera's pixels."""
-    solid = (mask > 127) & ~ignored_pixels(camera, (mask.shape[1], mask.shape[0]))
     closed = cv2.morphologyEx(solid.astype(np.uint8), cv2.MORPH_CLOSE, np.ones((3, 3), np.uint8))
-    scale = camera.image_size[0] / mask.shape[1]
+    scale = camera.image_size[0] / solid.shape[1]
     return [
         [scale * side for side in cv2.boundingRect(outline)]
         for outline in cv2.findContours(closed, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]

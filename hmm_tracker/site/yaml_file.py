@@ -1,5 +1,6 @@
 """Reads one YAML document, strictly."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -40,11 +41,16 @@ class _Loader(yaml.SafeLoader):
         """A date is a name here."""
         return self.construct_scalar(node)
 
+    def construct_matrix(self, node: yaml.MappingNode) -> Any:
+        """OpenCV tags its matrices."""
+        return self.construct_mapping(node, deep=True)
+
     def construct_switch(self, node: yaml.ScalarNode) -> Any:
         """Only true and false are booleans, so `no` can name a gate in a value too."""
         return {"true": True, "false": False}.get(node.value.lower(), node.value)
 
 
+_Loader.add_constructor("tag:yaml.org,2002:opencv-matrix", _Loader.construct_matrix)
 _Loader.add_constructor("tag:yaml.org,2002:int", _Loader.construct_number)
 _Loader.add_constructor("tag:yaml.org,2002:bool", _Loader.construct_switch)
 _Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_text)
@@ -52,6 +58,7 @@ _Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_text)
 
 def read_yaml(path: Path) -> Any:
     text = read_text(path, MAX_BYTES).replace("\u00a0", " ")
+    text = re.sub(r"\A%YAML:1\.0", "", text)  # OpenCV's, which is no YAML directive
     try:
         loader = _Loader(text)
         root = loader.get_single_node()
