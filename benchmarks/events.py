@@ -1,6 +1,6 @@
 """Accuracy, CPU time and memory of the event stage: `python -m benchmarks.events [PART ...]`.
 
-The parts are junction, later, broken, routes, cost and synthetic.
+The parts are junction, later, broken, routes, route_folds, cost and synthetic.
 All but synthetic need HMM_TRACKER_DATA.
 """
 
@@ -151,9 +151,27 @@ def codebook_accuracy(train: Labelled, test: Labelled, words: int) -> float:
     return right / len(test)
 
 
+def route_folds(data: Path) -> dict[str, float]:
+    """Four times four-fold cross-validation on the training set, which chose the settings."""
+    pool, rng, shares = by_route(casia(data, "train")), np.random.default_rng(0), []
+    for _ in range(4):
+        mixed = _shuffled(pool, rng)
+        for fold in range(4):
+            parts = ([(r, p) for r, p, n in mixed if (n % 4 == fold) == held] for held in (0, 1))
+            shares.append(accuracy(*parts)["accuracy"])
+    return {"accuracy": float(np.mean(shares))}
+
+
+def _shuffled(
+    pool: dict[str, list[Floats]], rng: np.random.Generator
+) -> list[tuple[str, Floats, int]]:
+    """Each path with its route, and a random rank within that."""
+    return [(r, p[i], n) for r, p in pool.items() for n, i in enumerate(rng.permutation(len(p)))]
+
+
 def routes(data: Path) -> dict[str, float]:
     train, test = casia(data, "train"), casia(data, "test")
-    result = accuracy(train, test)
+    result = accuracy(train, test) | {"more": accuracy(train, casia(data, "more"))["accuracy"]}
     aurocs, flagged = zip(*(novelty(train, test, route) for route in by_route(train)), strict=True)
     result |= {"mean_auroc": np.mean(aurocs), "least_auroc": min(aurocs)}
     result["left_out_called_anomalous"] = np.mean(flagged)
@@ -165,9 +183,7 @@ def routes(data: Path) -> dict[str, float]:
     result["nearest_neighbour_accuracy"] = np.mean([train[i][0] == t[0] for i, t in pairs])
     rng, pool, others = np.random.default_rng(1), by_route(train + test), []
     for _ in range(5):
-        mixed = [
-            (r, p[i], n) for r, p in pool.items() for n, i in enumerate(rng.permutation(len(p)))
-        ]
+        mixed = _shuffled(pool, rng)
         parts = ([(r, p) for r, p, n in mixed if (n < 12) == first] for first in (True, False))
         others.append(accuracy(*parts)["accuracy"])
     return result | {"other_splits_mean": np.mean(others), "other_splits_least": min(others)}
@@ -200,6 +216,7 @@ PARTS = {
     "later": lambda data: junction(data, "later_"),
     "broken": broken,
     "routes": routes,
+    "route_folds": route_folds,
     "cost": cost,
 }
 

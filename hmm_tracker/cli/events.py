@@ -80,5 +80,7 @@ def _table(site: Site, args: argparse.Namespace) -> TrackTable:
         table = TrackTable(args.tracks, args.columns, site.clock)
         if sum(1 for _ in table.numbers()) == run.tracks and not table.warnings:
             table.span = run.start, run.end
+            listed = (kind.name.lower() for kind in site.classes)
+            table.classes = list(dict.fromkeys([*listed, *table.classes]))
             return table
     return TrackTable(args.tracks, args.columns, site.clock, mend=True)
