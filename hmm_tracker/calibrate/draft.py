@@ -1,17 +1,20 @@
 """The part of a site file that the page edits. It holds numbers and names, and no paths."""
 
 import copy
-from dataclasses import MISSING, dataclass
+from dataclasses import MISSING, dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.site.calibration import PointPair
+from hmm_tracker.site.geo import LatLon
 from hmm_tracker.site.geometry import Point
+from hmm_tracker.site.length_fit import Length, Segment
 from hmm_tracker.site.schema import parse, setting
 
 Document = dict[str, Any]
 """A site file as plain values."""
+_FITTED_TO = "points", "lengths", "parallels", "uprights"
 
 
 @dataclass(frozen=True)
@@ -22,8 +25,15 @@ class Shape:
 
 
 @dataclass(frozen=True)
+class Mark:
+    kind: Literal["length", "parallel", "upright"] = setting(MISSING, "what it is")
+    pixels: Segment = setting(MISSING, "its ends")
+    value: float | None = setting(None, "a length's metres, or a parallel line's group")
+
+
+@dataclass(frozen=True)
 class Placement:
-    metres_per_pixel: float = setting(MISSING, "the map's scale", 1e-4, 100)
+    metres_per_pixel: float | None = setting(None, "the map's scale, once known", 1e-4, 100)
     origin: Point = setting((0.0, 0.0), "the map's bottom left corner")
 
 
@@ -33,11 +43,31 @@ class Draft:
     shapes: tuple[Shape, ...] = setting((), "places and ignored regions")
     classes: tuple[str, ...] = setting((), "names")
     map: Placement | None = setting(None, "where the map lies")
+    marks: dict[str, tuple[Mark, ...]] = setting(dict, "for the same cameras, in place of points")
+    origin: LatLon | None = setting(None, "of the points that are given in degrees")
+    name: str | None = setting(None, "the site's")
+    timezone: str | None = setting(None, "the site's")
 
 
 def parse_draft(value: Any) -> Draft:
-    draft: Draft = parse(Draft, value, "page", Path())
-    return draft
+    """The page's pairs have both `ground` and `lat_lon`, of which the second rules, if set."""
+    cameras = value.get("points") if isinstance(value, dict) else None
+    for pairs in cameras.values() if isinstance(cameras, dict) else ():
+        for pair in pairs if isinstance(pairs, list) else ():
+            if isinstance(pair, dict):
+                pair.pop("ground" if pair.get("lat_lon") else "lat_lon", None)
+    return placed(parse(Draft, value, "page", Path()))
+
+
+def placed(draft: Draft) -> Draft:
+    """With an origin if it has points in degrees, and those points in metres too."""
+    origin = draft.origin or _first_lat_lon(draft)
+    points = {name: tuple(p.placed(origin) for p in pairs) for name, pairs in draft.points.items()}
+    return replace(draft, points=points, origin=origin)
+
+
+def _first_lat_lon(draft: Draft) -> LatLon | None:
+    return next((p.lat_lon for pairs in draft.points.values() for p in pairs if p.lat_lon), None)
 
 
 def section(document: Any, key: str) -> dict[str, Any]:
@@ -48,9 +78,9 @@ def section(document: Any, key: str) -> dict[str, Any]:
     return value
 
 
-def by_points(camera: Document) -> bool:
+def editable(camera: Document) -> bool:
     """Whether the camera's calibration is one that the page may change."""
-    return not section(camera, "calibration").keys() - {"points", "intrinsics"}
+    return not section(camera, "calibration").keys() - {*_FITTED_TO, "intrinsics"}
 
 
 def _class_name(entry: Any) -> str:
@@ -63,7 +93,7 @@ def draft_of(document: Document) -> Draft:
     def read(kind: Any, value: Any, where: str) -> Any:
         return parse(kind, value or [], where, Path())
 
-    corners, points, shapes = tuple[Point, ...], {}, []
+    corners, points, marks, shapes = tuple[Point, ...], {}, {}, []
     if document.get("area"):
         shapes.append(Shape("area", "", read(corners, document["area"], "area")))
     for name, value in section(document, "gates").items():
@@ -77,17 +107,57 @@ def draft_of(document: Document) -> Draft:
         camera, where = section(cameras, name), f"cameras.{name}"
         ignored = read(tuple[tuple[Point, ...], ...], camera.get("ignore"), f"{where}.ignore")
         shapes += [Shape("ignore", name, polygon) for polygon in ignored]
-        if by_points(camera):
-            given = section(camera, "calibration").get("points")
-            points[name] = read(tuple[PointPair, ...], given, f"{where}.calibration.points")
+        if editable(camera):
+            given, where = section(camera, "calibration"), f"{where}.calibration"
+            points[name] = read(tuple[PointPair, ...], given.get("points"), f"{where}.points")
+            marks[name] = _marks(given, where)
     place = {key: value for key, value in section(document, "map").items() if key != "image"}
-    classes = document.get("classes") or ["pedestrian"]
-    return Draft(
+    classes = document.get("classes") or []
+    draft = Draft(
         points,
         tuple(shapes),
         tuple(map(_class_name, classes if isinstance(classes, list) else [classes])),
         parse(Placement, place, "map", Path()) if section(document, "map") else None,
+        marks,
+        parse(LatLon | None, document.get("origin"), "origin", Path()),
+        *(parse(str | None, document.get(key), key, Path()) for key in ("name", "timezone")),
     )
+    return placed(draft)
+
+
+def _marks(calibration: Document, where: str) -> tuple[Mark, ...]:
+    lines = tuple[Segment, ...]
+    kinds = {"lengths": tuple[Length, ...], "parallels": tuple[lines, ...], "uprights": lines}
+    lengths, parallels, uprights = (
+        parse(kind, calibration.get(key) or [], f"{where}.{key}", Path())
+        for key, kind in kinds.items()
+    )
+    return (
+        *(Mark("length", length.pixels, length.metres) for length in lengths),
+        *(Mark("parallel", line, n) for n, group in enumerate(parallels, 1) for line in group),
+        *(Mark("upright", line) for line in uprights),
+    )
+
+
+def _fitted_to(pairs: tuple[PointPair, ...], marks: tuple[Mark, ...]) -> Document:
+    """The keys of a calibration. A parallel line without a partner says nothing."""
+    groups: dict[float | None, list[Any]] = {}
+    for mark in (mark for mark in marks if mark.kind == "parallel"):
+        groups.setdefault(mark.value, []).append(_plain(mark.pixels))
+    return {
+        "points": [
+            {"pixel": _plain(p.pixel)}
+            | ({"lat_lon": _plain(p.lat_lon)} if p.lat_lon else {"ground": _plain(p.ground)})
+            for p in pairs
+        ],
+        "lengths": [
+            {"pixels": _plain(mark.pixels), "metres": _plain(mark.value or 0)}
+            for mark in marks
+            if mark.kind == "length"
+        ],
+        "parallels": [group for group in groups.values() if len(group) > 1],
+        "uprights": [_plain(mark.pixels) for mark in marks if mark.kind == "upright"],
+    }
 
 
 def _plain(value: Any) -> Any:
@@ -127,9 +197,19 @@ def applied(document: Document, draft: Draft) -> Document:
         old, now = ([p for n, p in shapes(of, "ignore") if n == name] for of in (before, draft))
         if now != old:
             put(camera, "ignore", now)
-        if name in before.points and (pairs := draft.points.get(name, ())) != before.points[name]:
-            listed = [{"pixel": _plain(p.pixel), "ground": _plain(p.ground)} for p in pairs]
-            camera["calibration"] = section(camera, "calibration") | {"points": listed}
+        if name in before.points:
+            was, keys = (
+                _fitted_to(of.points.get(name, ()), of.marks.get(name, ()))
+                for of in (before, draft)
+            )
+            for key in (key for key in _FITTED_TO if keys[key] != was[key]):
+                camera["calibration"] = section(camera, "calibration")
+                put(camera["calibration"], key, keys[key])
+    if draft.origin != (before.origin if document.get("origin") else _first_lat_lon(draft)):
+        put(new, "origin", draft.origin and _plain(draft.origin))
+    for key in ("name", "timezone"):
+        if getattr(draft, key) != getattr(before, key):
+            put(new, key, getattr(draft, key))
     if before.map and draft.map and draft.map != before.map:
         scale, origin = draft.map.metres_per_pixel, _plain(draft.map.origin)
         new["map"] |= {"metres_per_pixel": scale, "origin": origin}

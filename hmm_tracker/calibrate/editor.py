@@ -3,8 +3,7 @@
 import copy
 import dataclasses
 import functools
-import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,38 +12,60 @@ import numpy as np
 
 from hmm_tracker.calibrate import draft as drafts
 from hmm_tracker.calibrate.draft import Document, Draft, section
+from hmm_tracker.calibrate.overlay import in_picture, listed, overlay
+from hmm_tracker.calibrate.reels import Reel
 from hmm_tracker.calibrate.site_file import read_document, save_document
-from hmm_tracker.display import drawing
+from hmm_tracker.calibrate.trial import run_trial
 from hmm_tracker.display.ground_map import read_picture
 from hmm_tracker.errors import InputError
-from hmm_tracker.records import Floats, Image, Track
-from hmm_tracker.site import advice, parse_site
-from hmm_tracker.site.calibration import Calibration
+from hmm_tracker.io.recording import Recording
+from hmm_tracker.records import Image
+from hmm_tracker.site import Site, advice, parse_site
+from hmm_tracker.site.calibration import Calibration, PointPair
 from hmm_tracker.site.camera_model import CameraModel
+from hmm_tracker.site.geo import LatLon
 from hmm_tracker.site.geometry import Point
+from hmm_tracker.site.length_advice import length_advice
 from hmm_tracker.site.model import PRESETS
 from hmm_tracker.site.schema import parse
+
+PATH_POINTS = 60
+"""About the most that are drawn of one track."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Footage:
+    """What the page can show of the cameras, beside their first pictures."""
+
+    reels: Mapping[str, Reel]
+    frame: int
+    """The one that is shown first."""
+    open: Callable[[Site], tuple[Site, Recording]]
 
 
 @functools.lru_cache(64)
 def _fit(calibration: Calibration, size: tuple[int, int]) -> CameraModel:
-    if calibration.needs_camera_info and not calibration.points:
+    if calibration.pose:
+        raise InputError("this camera's pose comes from TF, so nothing can be drawn here")
+    if calibration.needs_camera_info and not (calibration.points or calibration.lengths):
         raise InputError("this camera's lens comes from CameraInfo, so nothing can be drawn here")
     if calibration.needs_camera_info:
         calibration = dataclasses.replace(calibration, intrinsics=None)
     return calibration.fit(size)
 
 
-def _listed(values: Floats, digits: int = 2) -> Any:
-    """An array as JSON, with null for what has no image."""
-    return np.where(abs(values) < 1e8, values.round(digits), None).tolist()  # type: ignore[call-overload]
-
-
 class Editor:
     """One site file. `additions` are the cameras and map that the command line brought."""
 
-    def __init__(self, path: Path, pictures: Mapping[str, Image], additions: Document) -> None:
-        self._path, self._additions = path, additions
+    def __init__(
+        self,
+        path: Path,
+        pictures: Mapping[str, Image],
+        additions: Document,
+        footage: Footage | None = None,
+    ) -> None:
+        self._path, self._additions, self._footage = path, additions, footage
+        self._reels = footage.reels if footage else {}
         document = self.document()
         self.pictures = {f"camera/{name}": _jpeg(image) for name, image in pictures.items()}
         """JPEG files, by their address on the server."""
@@ -68,14 +89,67 @@ class Editor:
             sizes = {name: self._size(document, name) for name in section(document, "cameras")}
         except InputError as error:
             raise InputError(f"{self._path}: {error}") from None
-        zones = section(document, "zones")
+        zones, saved = section(document, "zones"), read_document(self._path)
+        saved_map = section(saved, "map")
+        same_map = saved_map.get("image") == section(document, "map").get("image")
         return {
             "file": self._path.name,
             "cameras": sizes,
             "pictures": list(self.pictures),
+            "frames": {name: reel.length for name, reel in self._reels.items()},
+            "frame": self._footage.frame if self._footage else 0,
+            "saved_scale": saved_map.get("metres_per_pixel") if same_map else None,
+            "older_than_map": not same_map and bool(saved.get("area")),
             "classes": list(dict.fromkeys([*PRESETS, *draft.classes])),
             "zones_with_rules": [name for name in zones if len(section(zones, name)) > 1],
             "draft": dataclasses.asdict(draft),
+        }
+
+    def frame(self, name: str, index: int) -> bytes:
+        """A JPEG file."""
+        if name not in self._reels:
+            raise InputError("that camera has no footage")
+        return _jpeg(self._reels[name].picture(index))
+
+    def place(self, request: Mapping[str, Any]) -> dict[str, Any]:
+        """Where pasted `text` is, from `origin` if there is one yet."""
+        try:
+            lat_lon = LatLon.from_yaml(request.get("text"), "that point")
+        except InputError as error:
+            raise InputError(str(error).replace("metres go under `ground`", "or metres")) from None
+        origin = parse(LatLon | None, request.get("origin"), "origin", Path()) or lat_lon
+        ground = PointPair((0, 0), (0, 0), lat_lon).placed(origin).ground
+        return {"lat_lon": lat_lon, "origin": origin, "ground": ground}
+
+    def follow(self, request: Mapping[str, Any]) -> dict[str, Any]:
+        """Where ground `points` must go to stay where `before` had them in the picture."""
+        name, given = str(request.get("camera")), request.get("points")
+        points = np.reshape(parse(tuple[Point, ...], given, "points", Path()), (-1, 2))
+        before, draft = (drafts.parse_draft(request.get(key)) for key in ("before", "draft"))
+        try:
+            moved = self.model(draft, name).to_ground(in_picture(self.model(before, name), points))
+        except InputError:
+            moved = points
+        return {"points": listed(np.where(np.isfinite(moved), moved, points))}
+
+    def trial(self, request: Mapping[str, Any]) -> dict[str, Any]:
+        """The tracks of a short run of `draft` from `frame` on, on the ground and in pixels."""
+        if self._footage is None or max((r.length for r in self._reels.values()), default=0) < 2:
+            raise InputError("there is no video; pass --input CAMERA=VIDEO")
+        site = parse_site(self._complete(drafts.parse_draft(request.get("draft"))), self._path)
+        site, recording = self._footage.open(site)
+        trial = run_trial(
+            site, recording, max(parse(int, request.get("frame"), "frame", Path()), 0)
+        )
+        paths = [np.r_[path[:: len(path) // PATH_POINTS + 1], path[-1:]] for path in trial.paths]
+        return {
+            "findings": trial.findings,
+            "advice": trial.advice,
+            "ground": [listed(path) for path in paths],
+            "pixels": {
+                camera.name: [listed(in_picture(camera.model, path), 1) for path in paths]
+                for camera in advice.fitted_cameras(site)
+            },
         }
 
     def ground(self, request: Mapping[str, Any]) -> dict[str, Any]:
@@ -85,7 +159,7 @@ class Editor:
         place = model.to_ground(np.array([pixel]))[0]
         if np.isnan(place).any():
             raise InputError("that is above the horizon; click on the ground")
-        return {"ground": _listed(place)}
+        return {"ground": listed(place)}
 
     def preview(self, request: Mapping[str, Any]) -> dict[str, Any]:
         """What stops `draft` from being saved, advice, and the overlay for `camera`."""
@@ -100,11 +174,13 @@ class Editor:
             model = self.model(draft, name)
         except InputError as error:
             return answer | {"unfitted": str(error)}
+        size = self._size(self.document(), name)
         if answer["problem"]:
             answer["advice"] = advice.calibration_advice(model, draft.points.get(name, ()))
+            if marks := advice.marks_of(self._calibration(draft, name), size, model):
+                answer["advice"] += length_advice(marks)
         probe = parse(Point | None, request.get("probe"), "probe", Path())
-        size = self._size(self.document(), name)
-        return answer | {"overlay": _overlay(model, size, draft, name, probe)}
+        return answer | {"overlay": overlay(model, size, draft, name, probe)}
 
     def save(self, request: Mapping[str, Any]) -> dict[str, Any]:
         """Write `draft`, unless the file's geometry has changed since the page read `base`."""
@@ -115,12 +191,18 @@ class Editor:
         return self.state()
 
     def _complete(self, draft: Draft) -> Document:
-        for name, pairs in draft.points.items():
-            if len(pairs) < 4:
-                raise InputError(f"camera {name} has {len(pairs)} of the four points that it needs")
+        for name in draft.points:
+            try:
+                self.model(draft, name)
+            except InputError as error:
+                raise InputError(f"camera {name}: {error}") from None
+        if draft.map and draft.map.metres_per_pixel is None:
+            raise InputError("the map has no scale; mark a known distance on it")
         document = drafts.applied(self.document(), draft)
         if draft.points and not document.get("area"):
             raise InputError("there is no area; draw the ground on which objects are tracked")
+        if not draft.classes:
+            raise InputError("no class is chosen; tick what to track")
         return document
 
     @staticmethod
@@ -131,54 +213,25 @@ class Editor:
 
     def model(self, draft: Draft, name: str) -> CameraModel:
         """The camera `name`, as `draft` calibrates it."""
+        try:
+            return _fit(self._calibration(draft, name), self._size(self.document(), name))
+        except InputError as error:
+            cure = "paste each latitude and longitude together into x"
+            text = str(error).replace("as latitude and longitude (`lat_lon`)", cure)
+            raise InputError(text) from None
+
+    def _calibration(self, draft: Draft, name: str) -> Calibration:
+        pairs, marks = draft.points.get(name), draft.marks.get(name, ())
+        if pairs and marks:
+            raise InputError("there are both ground points and lengths or lines; keep one kind")
+        if marks and sum(mark.kind == "length" for mark in marks) < 2:
+            raise InputError("mark two or more lengths first; about eight give a good fit")
+        if pairs is not None and len(pairs) < 4 and not marks:
+            raise InputError(f"mark known lengths, or four points (it has {len(pairs)})")
         document = drafts.applied(self.document(), dataclasses.replace(draft, shapes=()))
-        if name in draft.points and len(draft.points[name]) < 4:
-            raise InputError("give four or more ground points first")
         given = section(section(section(document, "cameras"), name), "calibration")
-        calibration = Calibration.from_yaml(given, "calibration", self._path.parent)
-        return _fit(calibration, self._size(document, name))
+        return Calibration.from_yaml(given, "calibration", self._path.parent).placed(draft.origin)
 
 
 def _jpeg(image: Image) -> bytes:
     return cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, 93])[1].tobytes()
-
-
-def _overlay(
-    model: CameraModel, size: tuple[int, int], draft: Draft, name: str, probe: Point | None
-) -> dict[str, Any]:
-    """Polylines in the camera's pixels, and the outline of its view on the ground."""
-
-    def seen(ground: Floats) -> Any:
-        return _listed(model.project(np.c_[ground, np.zeros(len(ground))]), 1)
-
-    pairs = draft.points.get(name, ())
-    known = [p.ground for p in pairs] + [
-        p for s in draft.shapes if s.kind == "area" for p in s.points
-    ]
-    lower_half = np.array([(0, 0.6), (1, 0.6), (1, 1), (0, 1)]) * size
-    ground = np.array(known) if known else np.nan_to_num(model.to_ground(lower_half))
-    low, high = ground.min(0), ground.max(0)
-    span = max(float((high - low).max()), 1.0)
-    step = drawing.round_step(span, 14)
-    eye = ground.mean(0) - [0, 1] if model.position is None else model.position[:2]
-    place = np.array(probe) if probe else (3 * ground.mean(0) + eye) / 4
-    if probe is None and np.isnan(model.project(np.array([[*place, 0]]))).any():
-        place = ground.mean(0)
-    across = math.atan2(*(place - eye)[::-1]) - math.pi / 2
-    beside = place + 3.5 * np.array([math.cos(across), math.sin(across)])
-    boxes = {
-        kind: drawing.cuboid(Track(0, kind, at[0], at[1], 0, 0, across), PRESETS[kind].size)
-        for kind, at in (("pedestrian", place), ("car", beside))
-    }
-    shapes = [np.array(shape.points).reshape(-1, 2) for shape in draft.shapes]
-    pixels, metres = advice.point_errors(model, pairs)
-    return {
-        "errors": _listed(np.c_[pixels, metres]),
-        "fitted": seen(np.array([pair.ground for pair in pairs]).reshape(-1, 2)),
-        "position": None if model.position is None else _listed(model.position),
-        "step": step,
-        "grid": [seen(line) for line in drawing.grid_lines(low - span / 4, high + span / 4, step)],
-        "boxes": {k: _listed(model.project(c[drawing.CUBOID_PATH])) for k, c in boxes.items()},
-        "corners": [seen(corners) for corners in shapes],
-        "outlines": [seen(drawing.densified(corners)) for corners in shapes],
-    }

@@ -9,6 +9,7 @@ class Pane {
     const at = (event) => [event.offsetX, event.offsetY];
     canvas.onpointerdown = (event) => {
       if (event.button !== 0) return;
+      document.activeElement.blur(); // what was typed comes before this click
       const handle = this.handles.findLast((h) => distance(h.at, at(event)) < 9);
       press = { from: at(event), last: at(event), handle, moved: false };
       canvas.setPointerCapture(event.pointerId);

@@ -1,6 +1,7 @@
 """Serves the page on loopback. No part of a request ever becomes a file name."""
 
 import json
+import re
 import secrets
 import threading
 from http import HTTPStatus
@@ -36,6 +37,8 @@ class Server(ThreadingHTTPServer):
         except OSError as error:
             raise InputError(f"port {port}: {error.strerror}; choose another with --port") from None
         self.editor, self.secret, self.lock = editor, secrets.token_hex(12), threading.Lock()
+        self.trial_lock = threading.Lock()
+        """A short run takes a while, during which the page goes on."""
         self.url = f"http://127.0.0.1:{self.server_address[1]}/{self.secret}/"
 
 
@@ -58,6 +61,8 @@ class _Handler(BaseHTTPRequestHandler):
             self._send(HTTPStatus.OK, f"{kind}; charset=utf-8", content)
         elif name in self.server.editor.pictures:
             self._send(HTTPStatus.OK, "image/jpeg", self.server.editor.pictures[name])
+        elif frame := re.fullmatch(r"camera/(\w+)/([0-9]{1,8})", name):
+            self._answer(lambda: self.server.editor.frame(frame[1], int(frame[2])))
         elif name == "state":
             self._answer(self.server.editor.state)
         else:
@@ -67,7 +72,8 @@ class _Handler(BaseHTTPRequestHandler):
         if (name := self._admitted()) is None:
             return
         editor, length = self.server.editor, self.headers.get("Content-Length", "")
-        action = {"preview": editor.preview, "ground": editor.ground, "save": editor.save}.get(name)
+        actions = editor.preview, editor.ground, editor.place, editor.follow, editor.trial
+        action = {each.__name__: each for each in (*actions, editor.save)}.get(name)
         if action is None:
             self._refuse(HTTPStatus.NOT_FOUND, "no such action")
         elif self.headers.get_content_type() != "application/json":
@@ -76,7 +82,7 @@ class _Handler(BaseHTTPRequestHandler):
             self._refuse(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"send up to {MAX_REQUEST} bytes")
         else:
             body = self.rfile.read(int(length))
-            self._answer(lambda: action(_decoded(body)))
+            self._answer(lambda: action(_decoded(body)), name == "trial")
 
     def log_message(self, format: str, *args: Any) -> None:
         """Requests are not logged: they hold the secret."""
@@ -97,16 +103,19 @@ class _Handler(BaseHTTPRequestHandler):
             return name
         return None
 
-    def _answer(self, action: Any) -> None:
+    def _answer(self, action: Any, slow: bool = False) -> None:
         try:
-            with self.server.lock:
+            with self.server.trial_lock if slow else self.server.lock:
                 result = action()
         except InputError as error:
             self._refuse(HTTPStatus.BAD_REQUEST, str(error))
         except OSError as error:
             self._refuse(HTTPStatus.BAD_REQUEST, f"the site cannot be saved: {error.strerror}")
         else:
-            self._send(HTTPStatus.OK, "application/json", json.dumps(result).encode())
+            if isinstance(result, bytes):
+                self._send(HTTPStatus.OK, "image/jpeg", result)
+            else:
+                self._send(HTTPStatus.OK, "application/json", json.dumps(result).encode())
 
     def _refuse(self, status: HTTPStatus, reason: str) -> None:
         self._send(status, "text/plain; charset=utf-8", reason.encode(errors="replace"))

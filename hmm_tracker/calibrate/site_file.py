@@ -18,6 +18,7 @@ from hmm_tracker.site.loader import VERSION
 from hmm_tracker.site.yaml_file import MAX_BYTES, read_yaml
 from hmm_tracker.text import read_text
 
+_PAIRS = ("pixel", "ground"), ("pixel", "lat_lon"), ("pixels", "metres")
 log = logging.getLogger("hmm_tracker")
 
 
@@ -101,7 +102,7 @@ def _styled(value: Any) -> Any:
     node: Any
     if isinstance(value, dict):
         node = CommentedMap((key, _styled(item)) for key, item in value.items())
-        inline = "pixel" in value and "ground" in value
+        inline = any({*value} == {*keys} for keys in _PAIRS)
     elif isinstance(value, list):
         node = CommentedSeq(map(_styled, value))
         items = [part for item in value for part in (item if isinstance(item, list) else [item])]

@@ -3,6 +3,7 @@
 import argparse
 import contextlib
 import dataclasses
+import functools
 import logging
 import os
 import shlex
@@ -17,15 +18,16 @@ import numpy as np
 
 from hmm_tracker.calibrate import draft as drafts
 from hmm_tracker.calibrate.draft import Document, section
-from hmm_tracker.calibrate.editor import Editor
+from hmm_tracker.calibrate.editor import Editor, Footage
 from hmm_tracker.calibrate.point_table import read_points
+from hmm_tracker.calibrate.reels import Reel, file_reel
 from hmm_tracker.calibrate.server import Server
 from hmm_tracker.calibrate.site_file import read_document, save_document
 from hmm_tracker.cli import common, inputs
 from hmm_tracker.errors import InputError
-from hmm_tracker.io.video import Footage, file_source
-from hmm_tracker.records import Image
-from hmm_tracker.site import parse_site
+from hmm_tracker.io.recording import Recording
+from hmm_tracker.io.video import Videos, file_source
+from hmm_tracker.site import Site, parse_site
 from hmm_tracker.site.advice import calibration_advice
 
 log = logging.getLogger("hmm_tracker")
@@ -50,7 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         default=[],
         metavar="CAMERA=TABLE",
-        help="import column,row,x,y from a table and save, without the page",
+        help="import column,row and x,y or lat,lon from a table and save, without the page",
     )
     common.add_columns_argument(parser)
     add("--port", type=common.number(0, 65535), default=0, help="default: any free one")
@@ -60,14 +62,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def main(args: argparse.Namespace) -> None:
     document = read_document(args.site)
     known = section(document, "cameras")
-    pictures, sources = _pictures(args, {n: section(known, n).get("source") for n in known})
+    footage, sources = _footage(args, {n: section(known, n).get("source") for n in known})
+    pictures = {name: reel.picture(args.frame) for name, reel in footage.reels.items()}
     if not (known or pictures):
         raise InputError(f"{args.site}: has no camera yet; pass --input NAME=VIDEO or --bag BAG")
     cameras = {
         name: {"image_size": list(image.shape[1::-1]), "source": sources[name], "calibration": {}}
         for name, image in pictures.items()
     }
-    editor = Editor(args.site, pictures, {"cameras": cameras} | _map(args, document))
+    editor = Editor(args.site, pictures, {"cameras": cameras} | _map(args, document), footage)
     if args.points:
         _import_points(args, editor)
     else:
@@ -80,25 +83,35 @@ def _relative(path: Path, site: Path) -> str:
     return str(path.resolve()) if relative.startswith("../../") else relative
 
 
-def _pictures(
+def _footage(
     args: argparse.Namespace, known: dict[str, str | None]
-) -> tuple[dict[str, Image], dict[str, str]]:
-    """A frame of each camera that has one, and the `source` that a new camera gets."""
+) -> tuple[Footage, dict[str, str]]:
+    """That of each camera that has any, and the `source` that a new camera gets."""
     given = inputs.input_names(args)
     for name in given:  # a bad name is better refused now than after all the clicking
         camera = {"image_size": [16, 16], "calibration": {"metres_per_pixel": 1}}
         parse_site({"version": 1, "cameras": {name: camera}}, args.site)
     if args.bag:
-        from hmm_tracker.io.bags import BagFile
+        from hmm_tracker.io.bags import Bag, BagFile
 
         bag = BagFile(args.bag)
         topics = bag.match(dict.fromkeys(given) | known or {"camera": None}, given)
-        return {name: bag.picture(topic, args.frame) for name, topic in topics.items()}, topics
+        reels = {
+            name: Reel(bag.images[topic], functools.partial(bag.picture, topic))
+            for name, topic in topics.items()
+        }
+
+        def open_bag(site: Site) -> tuple[Site, Recording]:
+            opened = Bag(site, args.bag, topics)
+            return opened.site, opened
+
+        return Footage(reels, args.frame, open_bag), topics
     files = {name: path for name, text in known.items() if (path := file_source(text, args.site))}
     files = {name: path for name, path in files.items() if path.exists()}
     files |= {name: Path(path).expanduser() for name, path in given.items()}
-    pictures = {name: Footage(path).picture(args.frame) for name, path in files.items()}
-    return pictures, {name: _relative(path, args.site) for name, path in files.items()}
+    reels = {name: file_reel(path) for name, path in files.items()}
+    footage = Footage(reels, args.frame, lambda site: (site, Videos(site, files)))
+    return footage, {name: _relative(path, args.site) for name, path in files.items()}
 
 
 def _map(args: argparse.Namespace, document: Document) -> Document:
@@ -110,9 +123,13 @@ def _map(args: argparse.Namespace, document: Document) -> Document:
         return {}
     if "image" not in (merged := section(document, "map") | given):
         raise InputError("--map-scale and --map-origin describe a map; pass --map IMAGE too")
+    if args.map and given["image"] != section(document, "map").get("image") and not args.map_scale:
+        merged.pop("metres_per_pixel", None)  # it was another picture's
+    if "metres_per_pixel" not in merged and args.points:
+        raise InputError(f"{args.map}: its scale is unknown; pass --map-scale too")
     if "metres_per_pixel" not in merged:
-        log.warning("the map's scale is unknown; set it on the page before anything else")
-    return {"map": merged | {"metres_per_pixel": merged.get("metres_per_pixel", 0.1)}}
+        log.warning("the map's scale is unknown; set it on the page")
+    return {"map": merged}
 
 
 def _import_points(args: argparse.Namespace, editor: Editor) -> None:
@@ -123,17 +140,19 @@ def _import_points(args: argparse.Namespace, editor: Editor) -> None:
             raise InputError(f"{args.site}: cameras.{name}.calibration: has no points; delete it")
         raise InputError(f"{args.site}: has no camera '{name}'; pass --input {name}=VIDEO too")
     points = draft.points | {n: read_points(Path(path), args.columns) for n, path in tables.items()}
+    draft = dataclasses.replace(draft, marks=draft.marks | dict.fromkeys(tables, ()))
     for name, path in tables.items():
         try:
-            editor.model(dataclasses.replace(draft, points=points), name)
+            draft = drafts.placed(dataclasses.replace(draft, points=points))
+            editor.model(draft, name)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
-    shapes = draft.shapes
+    points, shapes = draft.points, draft.shapes
     if not document.get("area"):
         ground = np.array([pair.ground for pairs in points.values() for pair in pairs])
         hull = cv2.convexHull((ground - ground[0]).astype(np.float32), returnPoints=False)
         shapes += (drafts.Shape("area", "", tuple(map(tuple, ground[hull.ravel()].tolist()))),)
-    changed = drafts.applied(document, dataclasses.replace(draft, points=points, shapes=shapes))
+    changed = drafts.applied(document, dataclasses.replace(draft, shapes=shapes))
     site = save_document(args.site, changed)
     for name, path in tables.items():
         for line in calibration_advice(site.camera(name).model, points[name]):

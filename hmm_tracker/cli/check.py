@@ -6,23 +6,33 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from hmm_tracker.cli import inputs
+from hmm_tracker.calibrate.trial import MAX_SECONDS, SECONDS, run_trial
+from hmm_tracker.cli import common, inputs
 from hmm_tracker.display import site_pictures
+from hmm_tracker.errors import InputError
 from hmm_tracker.io.outputs import output_folder
-from hmm_tracker.io.video import Footage
+from hmm_tracker.io.recording import Recording
+from hmm_tracker.io.video import Footage, Videos
 from hmm_tracker.records import Image
 from hmm_tracker.site import Camera, Site, advice, load_site
 from hmm_tracker.site.coverage import samples, sees
+from hmm_tracker.site.length_advice import fitted_lengths, looseness
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("site", type=Path, metavar="SITE", help="the site file")
     inputs.add_input_arguments(parser, timed=False)
     parser.add_argument("--out", type=Path, metavar="DIR", help="draw the site into this folder")
+    parser.add_argument(
+        "--seconds",
+        type=common.number(0, MAX_SECONDS),
+        default=SECONDS,
+        help=f"how much of the footage to track as a trial (default: {SECONDS:g}; 0 for none)",
+    )
 
 
 def main(args: argparse.Namespace) -> None:
-    site, pictures = _pictures(load_site(args.site), args)
+    site, pictures, bag = _pictures(load_site(args.site), args)
     drawn = {}
     if args.out:
         drawn["coverage.png"] = site_pictures.coverage_picture(site)
@@ -38,14 +48,36 @@ def main(args: argparse.Namespace) -> None:
         print(f"Area: {site.area.area:.0f} square metres.")
     for camera in site.cameras.values():
         print(f"Camera {camera.name}: {_describe(site, camera)}.")
-    lines = advice.site_advice(site)
+    lines = advice.site_advice(site) + _trial(site, bag, args)
     print("\n  - ".join(["Advice:", *lines]) if lines else "Nothing to advise.")
     for name, image in drawn.items():
         (output_folder(args.out) / name).write_bytes(cv2.imencode(".png", image)[1].tobytes())
     print(f"Drew {', '.join(drawn)} in {args.out}" if drawn else "Pass --out DIR to draw it.")
 
 
-def _pictures(site: Site, args: argparse.Namespace) -> tuple[Site, dict[str, Image]]:
+def _trial(site: Site, bag: Recording | None, args: argparse.Namespace) -> list[str]:
+    """Print what a short run finds, and return its advice."""
+    if not (args.seconds and site.cameras):
+        return []
+    files = {} if bag else inputs.input_files(site, args)
+    moving = {name: [path] for name, path in files.items() if Footage(path).length > 1}
+    if not (bag or moving):
+        print("Objects' sizes and movements are not checked; pass a video with --input, or --bag.")
+        return []
+    print(f"Tracking up to {args.seconds:g} s as a trial...", flush=True)
+    try:
+        trial = run_trial(site, bag or Videos(site, moving), args.frame, args.seconds)
+    except InputError as error:
+        return [f"the trial failed: {error}"]
+    print("\n".join(trial.findings))
+    return trial.advice
+
+
+def _pictures(
+    site: Site, args: argparse.Namespace
+) -> tuple[Site, dict[str, Image], Recording | None]:
+    """The site as a bag completes it, a frame of each camera, and that bag."""
+    bag = None
     if args.bag:
         from hmm_tracker.io.bags import Bag
 
@@ -53,16 +85,17 @@ def _pictures(site: Site, args: argparse.Namespace) -> tuple[Site, dict[str, Ima
         site = bag.site
         pictures = {name: bag.file.picture(topic, args.frame) for name, topic in bag.topics.items()}
     else:
-        files = inputs.input_files(site, args)
-        pictures = {name: Footage(path).picture(args.frame) for name, path in files.items()}
+        files = inputs.input_files(site, args).items()
+        pictures = {n: Footage(path, site.camera(n)).picture(args.frame) for n, path in files}
     for name, picture in pictures.items():
         site.camera(name).check_frame_size(picture.shape[1], picture.shape[0])
-    return site, pictures
+    return site, pictures, bag
 
 
 def _describe(site: Site, camera: Camera) -> str:
     if camera.fitted is None or site.area is None:
-        return "its lens comes from CameraInfo; pass --bag to check it"
+        awaited = "lens comes from CameraInfo" if camera.awaits_lens else "pose comes from TF"
+        return f"its {awaited}; pass --bag to check it"
     facts = [f"sees {sees(camera, samples(site.area, 80)).mean():.0%} of the area"]
     if camera.model.position is not None:
         x, y, z = camera.model.position
@@ -70,4 +103,8 @@ def _describe(site: Site, camera: Camera) -> str:
     if pairs := camera.calibration.points:
         pixels, metres = (np.sqrt(np.mean(e**2)) for e in advice.point_errors(camera.model, pairs))
         facts.append(f"{len(pairs)} points fit to {pixels:.1f} pixels, {metres:.2f} m (RMS)")
+    if marks := advice.marks_of(camera.calibration, camera.image_size, camera.model):
+        misfit = fitted_lengths(marks) / [length.metres for length in marks.lengths] - 1
+        facts.append(f"{len(misfit)} lengths fit to {np.sqrt(np.mean(misfit**2)):.1%} (RMS)")
+        facts.append(f"distances are good to about {looseness(marks, samples(site.area, 12)):.0%}")
     return "; ".join(facts)

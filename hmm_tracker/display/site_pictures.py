@@ -47,6 +47,11 @@ def camera_picture(site: Site, camera: Camera, picture: Image | None) -> Image:
         cv2.line(image, ends[0], ends[1], ERROR, 2, cv2.LINE_AA)
         cv2.circle(image, ends[0], 4, POINT, -1, cv2.LINE_AA)
         label(image, f"{index + 1}: {metres:.2f} m", clicked - [0, 7], POINT)
+    for index, length in enumerate(camera.calibration.lengths):
+        start, end = (painter.scaled(pixel) for pixel in length.pixels)
+        ends = np.rint([start, end]).astype(int).tolist()
+        cv2.line(image, ends[0], ends[1], POINT, 2, cv2.LINE_AA)
+        label(image, f"{index + 1}: {length.metres:g} m", (start + end) / 2 - [0, 7], POINT)
     note = f"{camera.name}: grid lines {step:g} m apart" + ", red is ignored" * bool(camera.ignore)
     label(image, note, (8, size[1] - 6), drawing.WHITE, False, 0.5)
     return image

@@ -5,6 +5,7 @@ import pytest
 from hmm_tracker.cli.main import main
 from hmm_tracker.simulator import demo_site_file
 from hmm_tracker.site import load_site
+from hmm_tracker.site.geo import LatLon, to_degrees
 
 PAIRS = load_site(demo_site_file()).camera("southwest").calibration.points
 ROWS = [(*pair.pixel, *pair.ground) for pair in PAIRS]
@@ -30,6 +31,21 @@ def test_a_spreadsheet_export_reads_as_the_clean_table(imported, caplog):
     saved = table(ROWS).upper().replace(",", ";").replace(".", ",").replace("\n", "\r\n")
     assert imported(saved, encoding="utf-8-sig").calibration.points == PAIRS
     assert not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("header", "flags"),
+    [
+        ("column,row,lat,lon", ()),
+        ("X,Y,Latitude,Longitude", ()),
+        ("u,v,breite,laenge", ("--columns", "column=u,row=v,lat=breite,lon=laenge")),
+    ],
+)
+def test_degrees_are_read_under_their_names(imported, header, flags):
+    degrees = to_degrees(LatLon(-33.9, 151.2), [pair.ground for pair in PAIRS])
+    camera = imported(table(np.c_[np.array(ROWS)[:, :2], degrees].tolist(), header), *flags)
+    ground = [np.add(pair.ground, PAIRS[0].ground) for pair in camera.calibration.points]
+    assert np.array(ground) == pytest.approx(np.array(ROWS)[:, 2:], abs=0.01)
 
 
 def test_unknown_columns_are_refused_with_a_way_to_map_them(imported, capsys):

@@ -88,3 +88,23 @@ def test_blind_spots_and_the_overlay_are_drawn(check, tmp_path):
     assert red[0] < 0.002 and red[1] > 0.05
     overlay = cv2.imread(str(tmp_path / "camera_southwest.png"))
     assert 0.3 < (overlay == (0, 90, 0)).all(2).mean() < 0.8
+
+
+def test_a_trial_says_what_gave_no_movement_and_what_does_not_fit(check, tmp_path):
+    drive = tmp_path / "drive.csv"
+    drive.write_text("time,id,class,x,y\n1,1,car,-24,-2\n9,1,car,24,-2\n")
+    scene = "--tracks", str(drive), "--duration", "10", "--out", str(tmp_path)
+    assert main(["simulate", str(demo_site_file()), *scene]) == 0
+    flags = "--input", f"southwest={tmp_path}/southwest.mp4"
+    status, text = check(one_camera, *flags, "--frame", "5", "--seconds", "4")
+    assert status == 0 and "In 4 s from frame 5: 1 tracks, 0 movements" in text
+    assert "1 of 1 tracks gave no movement: 1 cut off" in text
+    assert "do not fit" not in check(one_camera, *flags)[1]
+    assert "do not fit their classes' sizes" in check(lambda s: s.pop("classes"), *flags)[1]
+    assert "Tracking" not in check(one_camera, *flags, "--seconds", "0")[1]
+
+
+@pytest.mark.parametrize(("limit", "warned"), [(50, True), (13.9, False), ("50 km/h", False)])
+def test_a_limit_from_a_road_sign_needs_its_unit(check, limit, warned):
+    status, text = check(lambda site: site.update(events={"speed_limit": limit}))
+    assert status == 0 and ("180 km/h" in text) == warned
