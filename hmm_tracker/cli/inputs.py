@@ -85,7 +85,7 @@ def require_cameras(site: Site) -> None:
 def open_recording(
     site: Site, args: argparse.Namespace, pictures: bool = True
 ) -> tuple[Site, Recording]:
-    """The recording, and the site with any calibration that a bag supplied.
+    """The recording, and the site with any calibration that it supplied or changed.
 
     Without `pictures`, a bag's are not read.
     """
@@ -104,14 +104,16 @@ def open_recording(
         raise InputError(
             f"{site.path}: no camera has a file; pass --input {first}=PATH or --bag BAG"
         )
-    return site, open_videos(site, files, args)
+    videos = open_videos(site, files, args)
+    return videos.site, videos
 
 
 def open_videos(
     site: Site, sources: Mapping[str, list[Path] | EvenFrames], args: argparse.Namespace
 ) -> Videos:
     names = NameTime(args.name_time, site.timezone) if args.name_time else None
-    return Videos(site, sources, args.fps, _start_time(site, args.start_time), args.masks, names)
+    start = _start_time(site, args.start_time)
+    return Videos(site, sources, args.fps, start, args.masks, names, adapt=True)
 
 
 def _start_time(site: Site, text: str | None) -> float | None:

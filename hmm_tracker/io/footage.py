@@ -5,6 +5,7 @@ import logging
 import os
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from hmm_tracker.io.levels import Levels
 from hmm_tracker.io.stills import Pictures
 from hmm_tracker.records import Image
 from hmm_tracker.site import Camera
+from hmm_tracker.site.geometry import Point, Polygon
 
 PICTURES = {".jpg", ".jpeg", ".png", ".bmp", ".tif", ".tiff", ".pgm", ".ppm", ".webp"}
 VIDEOS = {".mp4", ".m4v", ".mov", ".mkv", ".webm", ".avi", ".flv", ".wmv", ".asf", ".3gp", ".ogv"}
@@ -75,6 +77,23 @@ def fitting_size(camera: Camera, frame: Clip | Decoded) -> Size:
         camera.check_frame_size(*frame.size)
         return frame.size
     return frame.stored_size
+
+
+def widened(camera: Camera, stretch: float) -> Camera:
+    """A camera that is calibrated by points, for its picture made `stretch` times as wide."""
+    width, height = camera.image_size
+    wide, given = round(width * stretch), camera.calibration
+
+    def moved(pixel: Point) -> Point:
+        return (pixel[0] + 0.5) * wide / width - 0.5, pixel[1]
+
+    points = tuple(replace(pair, pixel=moved(pair.pixel)) for pair in given.points)
+    return replace(
+        camera,
+        image_size=(wide, height),
+        calibration=replace(given, points=points),
+        ignore=tuple(Polygon(tuple(map(moved, polygon.points))) for polygon in camera.ignore),
+    ).refitted()
 
 
 def _files(folder: Path, pattern: str, suffixes: set[str]) -> list[Path]:

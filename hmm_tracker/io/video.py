@@ -5,6 +5,7 @@ import itertools
 import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -19,6 +20,7 @@ from hmm_tracker.io.footage import (
     fitting_size,
     open_clip,
     quieten_opencv,
+    widened,
 )
 from hmm_tracker.io.levels import FOREGROUND, Levels
 from hmm_tracker.io.recording import NO_IMAGE, Shot
@@ -32,6 +34,8 @@ __all__ = ["Footage", "Videos", "file_source", "quieten_opencv"]
 
 MAX_LISTED = 1000
 """Gaps, overlaps or warnings of one camera."""
+MAX_STRETCH = 0.1
+"""By which pixels may be out of square, and the calibration still holds."""
 LONG = 10.0
 """s between samples, from which seeking is quicker than decoding every frame."""
 
@@ -54,7 +58,11 @@ class _Item(NamedTuple):
 
 
 class Videos:
-    """A `Recording` of files and folders. `start` and `names` are as for a `Timeline`."""
+    """A `Recording` of files and folders. `start` and `names` are as for a `Timeline`.
+
+    With `adapt`, use `site` from here on: cameras that were calibrated on pixels that are not
+    square are converted in it.
+    """
 
     def __init__(
         self,
@@ -64,8 +72,9 @@ class Videos:
         start: float | None = None,
         masks: bool = False,
         names: NameTime | None = None,
+        adapt: bool = False,
     ) -> None:
-        self._site = site
+        self.site, self._adapt = site, adapt
         self.cameras = [site.camera(name).name for name in paths]
         self.masks = set(paths if masks else ())
         self._health: dict[str, dict[str, Any]] = {
@@ -108,13 +117,13 @@ class Videos:
 
         If `lean`, an image is no larger than its mask needs, and is empty if it needs no mask.
         """
-        offsets = {name: self._site.camera(name).time_offset for name in cameras or self.cameras}
+        offsets = {name: self.site.camera(name).time_offset for name in cameras or self.cameras}
 
         def time(item: _Item) -> float:
             return item.stamp + offsets[item.camera]
 
         streams = (self._frames(name, start - late, end - late) for name, late in offsets.items())
-        merged, pacer = heapq.merge(*streams, key=time), MaskPacer(self._site, shared=True)
+        merged, pacer = heapq.merge(*streams, key=time), MaskPacer(self.site, shared=True)
         for _, group in itertools.groupby(merged, lambda item: round(time(item), 4)):
             items = list(group)
             # Which frames make one instant is plain only while the cameras are in step.
@@ -161,7 +170,7 @@ class Videos:
         errors = {}
         for path in paths:
             try:
-                clips.append(self._checked(name, path, fps or self._site.camera(name).fps))
+                clips.append(self._checked(name, path, fps or self.site.camera(name).fps))
             except (InputError, OSError) as error:
                 clips.append(None)
                 errors[path] = error
@@ -173,7 +182,7 @@ class Videos:
         return clips
 
     def _checked(self, name: str, path: Path, fps: float | None) -> Clip:
-        clip, camera = open_clip(path.absolute(), fps), self._site.camera(name)
+        clip, camera = open_clip(path.absolute(), fps), self.site.camera(name)
         if not clip.fps:
             raise InputError(f"{path}: has no frame rate; set cameras.{name}.fps or pass --fps")
         try:
@@ -186,7 +195,13 @@ class Videos:
             )
         stretch = clip.size[0] * size[1] / (clip.size[1] * size[0])
         given = camera.calibration
-        if abs(stretch - 1) > 0.1 and not (given.intrinsics or given.file):
+        if abs(stretch - 1) <= MAX_STRETCH or given.intrinsics or given.file:
+            return clip
+        if self._adapt and given.points:
+            self.site = replace(
+                self.site, cameras={**self.site.cameras, name: widened(camera, stretch)}
+            )
+        else:
             self._warn(
                 name,
                 f"camera {name}: the video's pixels are not square, so heights and classes will be "
@@ -248,7 +263,7 @@ class Videos:
             for item in clip.frames(max(start, 0.0), counted):
                 if item[2].size != size and item[2].size[0]:
                     size = item[2].size
-                    fitting_size(self._site.camera(camera), item[2])
+                    fitting_size(self.site.camera(camera), item[2])
                 yield item
         except (InputError, OSError) as error:
             if len(self.parts[camera]) == 1:
@@ -266,12 +281,12 @@ class Videos:
                 self._warn(camera, f"{clip.path}: {why}")
 
     def _image(self, camera: str, frame: Decoded, lean: bool = False) -> Image:
-        size = fitting_size(self._site.camera(camera), frame)
+        size = fitting_size(self.site.camera(camera), frame)
         if camera in self.masks:
             picture = frame.picture(size)  # a label may be any colour
             grey = np.maximum(np.maximum(picture[..., 0], picture[..., 1]), picture[..., 2])
             return self._levels[camera].scaled(grey)
-        size = picture_size(self._site, camera, size) if lean else size
+        size = picture_size(self.site, camera, size) if lean else size
         return self._levels[camera].scaled(frame.picture(size))
 
     def _note(self, camera: str, key: str, value: Any) -> bool:

@@ -1,6 +1,7 @@
 import contextlib
 import itertools
 import json
+import shutil
 import signal
 import subprocess
 import sys
@@ -10,6 +11,7 @@ import cv2
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from rosbags.highlevel import AnyReader
 
 from hmm_tracker.cli.main import main
@@ -252,6 +254,26 @@ def test_a_small_shift_of_the_camera_moves_no_track(site, tmp_path, pixels):
     assert score_tracks(*(TrackTable(path).frames() for path in paths), radius=0.2)["idf1"] > 90
     assert summary["cameras"]["pole"]["shift_px"] == pytest.approx(1.2 * pixels, rel=0.2)
     assert summary["frames"] == 160 and summary["events"]["movement"] == 2
+
+
+@pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs the ffmpeg program")
+@pytest.mark.parametrize("width", [160, 320], ids=["stored", "shown"])
+def test_pixels_that_are_not_square_move_no_track(site, tmp_path, width):
+    video, squeeze = tmp_path / "narrow.mp4", "scale=160:180,setsar=2"
+    source = site.with_name("pole.mp4")
+    subprocess.run(
+        ["ffmpeg", "-v", "error", "-i", source, "-vf", squeeze, "-qp", "0", video], check=True
+    )
+    document = yaml.safe_load(SITE)
+    camera = document["cameras"]["pole"]
+    camera["image_size"][0] = width
+    for point in camera["calibration"]["points"]:
+        point["pixel"][0] = (point["pixel"][0] + 0.5) * width / 320 - 0.5
+    (tmp_path / "site.yaml").write_text(json.dumps(document))
+    summary = run(tmp_path / "site.yaml", tmp_path, "--input", f"pole={video}")
+    paths = tmp_path / "tracks.csv", site.parent / "out/tracks.csv"
+    assert score_tracks(*(TrackTable(path).frames() for path in paths), radius=0.2)["idf1"] > 90
+    assert summary["events"]["movement"] == 2 and not summary["warnings"]
 
 
 def test_losing_most_of_a_run_is_an_error_whose_cure_works(site, tmp_path, capfd):
