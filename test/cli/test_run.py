@@ -276,6 +276,22 @@ def test_pixels_that_are_not_square_move_no_track(site, tmp_path, width):
     assert summary["events"]["movement"] == 2 and not summary["warnings"]
 
 
+def test_each_camera_has_files_of_its_own(site, tmp_path):
+    document, images = yaml.safe_load(SITE), [image for _, image in pictures(site)]
+    document["cameras"]["twin"] = dict(document["cameras"]["pole"])
+    (tmp_path / "site.yaml").write_text(json.dumps(document))
+    inputs = []
+    for name, cut in ("pole", 55), ("twin", 90):
+        for index, part in enumerate((images[:cut], images[cut:])):
+            with contextlib.closing(VideoWriter(tmp_path / f"{name}{index}.mp4", 10)) as video:
+                for image in part:
+                    video.write(image)
+        inputs += [f"{name}={tmp_path / name}0.mp4", f"{tmp_path / name}1.mp4"]
+    summary = run(tmp_path / "site.yaml", tmp_path / "out", "--input", *inputs)
+    assert (summary["frames"], summary["tracks"], summary["events"]["movement"]) == (160, 2, 2)
+    assert [(c["files"], c["used"]) for c in summary["cameras"].values()] == [(2, 160)] * 2
+
+
 def test_losing_most_of_a_run_is_an_error_whose_cure_works(site, tmp_path, capfd):
     flags = knocked(site, tmp_path, 90, 6)
     assert main(["run", str(site), "--out", str(tmp_path), *flags]) == 2
