@@ -146,7 +146,8 @@ def _track(
     if planner and total > WORTH_RESUMING:
         path = place.ticket.new_journal()
         steps = journalled(path, tracking.stretch, steps, tracking.facts, stopped)
-    with common.progress_bar(total, 0, "s" if planner else "frames") as show:
+    bar = common.progress_bar(total, 0, "s" if planner else "frames")
+    with contextlib.closing(steps), bar as show:  # on a full disk, closing the journal fails too
         for count, step in enumerate(steps):
             outputs.write(step)
             if count % 16 == 0:

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -88,7 +88,7 @@ class Tracking:
         self,
         stopped: Callable[[], bool],
         see: Callable[[Shot, Observation], None] = lambda *_: None,
-    ) -> Iterator[Step]:
+    ) -> Generator[Step, None, None]:
         """From `lead` on. Once `stopped`, no more is read, and what has been is committed."""
         run, (lead, _, end), sizes = self.run, self.stretch, SizeCheck(self.job.site)
         read_to = min(self.job.end, end + self.job.site.tracker.max_delay + RUN_ON)

@@ -8,7 +8,7 @@ import contextlib
 import json
 import struct
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -69,7 +69,7 @@ def journalled(
     steps: Iterable[Step],
     facts: Callable[[], dict[str, Any]],
     stopped: Callable[[], bool],
-) -> Iterator[Step]:
+) -> Generator[Step, None, None]:
     """Pass `steps` on, and write them. Those that come once `stopped` were decided too early."""
     with path.open("w", encoding="ascii") as file:
 
