@@ -152,7 +152,7 @@ def codebook_accuracy(train: Labelled, test: Labelled, words: int) -> float:
 
 
 def route_folds(data: Path) -> dict[str, float]:
-    """Four times four-fold cross-validation on the training set, which chose the settings."""
+    """Four times four-fold cross-validation, to compare settings on the training set alone."""
     pool, rng, shares = by_route(casia(data, "train")), np.random.default_rng(0), []
     for _ in range(4):
         mixed = _shuffled(pool, rng)

@@ -17,12 +17,19 @@ _DEGREES = ("lat", "lon"), ("lat", "lng"), ("lat", "long"), ("latitude", "longit
 log = logging.getLogger("hmm_tracker")
 
 
+def _filled_columns(path: Path) -> set[str]:
+    names = dict.fromkeys((*COLUMNS, *itertools.chain(*_DEGREES)), str)
+    try:
+        rows = list(itertools.islice(read_rows(path, names, tuple(names)), MAX_ITEMS))
+    except InputError:  # reading its points says why
+        return set()
+    return {name for row in rows for name, cell in zip(names, row, strict=True) if cell}
+
+
 def read_points(path: Path, rename: Mapping[str, str] | None = None) -> tuple[PointPair, ...]:
     """The rows of a table with the columns column,row,x,y; column,row,lat,lon; or x,y,lat,lon."""
     rename = dict(rename or {})
-    probe = dict.fromkeys((*COLUMNS, *itertools.chain(*_DEGREES)), str)
-    first = next(read_rows(path, probe, tuple(probe)), ())
-    present = {name for name, cell in zip(probe, first, strict=False) if cell is not None}
+    present = _filled_columns(path)
     lat, lon = next((names for names in _DEGREES if present >= {*names}), (None, None))
     lat, lon = rename.pop("lat", lat), rename.pop("lon", lon)
     pixel_in_xy = not {"column"} & {*present, *rename}

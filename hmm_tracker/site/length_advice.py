@@ -9,6 +9,8 @@ from hmm_tracker.site.length_fit import Length, Marks, Segment
 
 LOOSE = 0.04
 """The standard deviation of ground distances, as a share of them, above which a fit is loose."""
+_WIDEST = 120.0
+"""Degrees across the picture; no wider lens keeps lines straight."""
 _ODD = 2.5
 """Standard deviations by which a length disagrees with the rest."""
 
@@ -50,9 +52,10 @@ def looseness(marks: Marks, ground: Floats | None = None, more: Marks | None = N
     with np.errstate(all="ignore"):
         logs = np.log(abs(marks.offsets(marks.best + 1e-5 * np.r_[[[0] * 4], np.eye(4)], probes)))
     slopes = np.nan_to_num(logs[1:] - logs[0]) / 1e-5
-    return float(
-        np.sqrt((slopes * ((more or marks.settled).covariance(marks.best) @ slopes)).sum(0).mean())
-    )
+    variance = (slopes * ((more or marks.settled).covariance(marks.best) @ slopes)).sum(0).mean()
+    # Marks that disagree are worse than they were taken to be.
+    misfits = marks.settled.residuals(marks.best[None])[0]
+    return float(np.sqrt(variance * max((misfits**2).sum() / (len(misfits) - 4), 1)))
 
 
 def _candidates(marks: Marks, ground: Floats | None) -> Iterator[tuple[str, Marks]]:
@@ -90,6 +93,12 @@ def length_advice(marks: Marks, ground: Floats | None = None) -> Iterator[str]:
         )
     elif odd.max() > _ODD:
         yield "a parallel or upright line disagrees with the lengths; check each, or remove it"
+    degrees = 2 * np.degrees(np.arctan(0.5 / np.exp(marks.best[0])))
+    if marks.lens is None and degrees > _WIDEST:
+        yield (
+            f"the lengths fit only a lens that is {degrees:.0f} degrees wide, so heights are wrong; "
+            "check each one, and mark two upright lines"
+        )
     if (spread := looseness(marks, ground)) > LOOSE:
         trials = (
             (looseness(marks, ground, more), said) for said, more in _candidates(marks, ground)

@@ -58,7 +58,7 @@ _Loader.add_constructor("tag:yaml.org,2002:timestamp", _Loader.construct_text)
 
 def read_yaml(path: Path) -> Any:
     text = read_text(path, MAX_BYTES).replace("\u00a0", " ")
-    text = re.sub(r"\A%YAML:1\.0", "", text)  # OpenCV's, which is no YAML directive
+    text = re.sub(r"(?m)^%YAML:1\.0", "", text)  # OpenCV's, which is no YAML directive
     try:
         loader = _Loader(text)
         root = loader.get_single_node()

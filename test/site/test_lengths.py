@@ -64,6 +64,20 @@ def test_a_wrong_length_is_named(index):
     assert f"because of length {index + 1}," in advice
 
 
+def test_lengths_that_disagree_make_a_fit_looser():
+    rough = [replace(e, metres=e.metres * (1.2, 1, 1)[i % 3]) for i, e in enumerate(GOOD)]
+    tight, loose = (looseness(Marks(benchmark.SIZE, tuple(each))) for each in (GOOD, rough))
+    assert loose > 2 * tight
+
+
+def test_an_absurdly_wide_lens_is_doubted():
+    wide = Marks(benchmark.SIZE, ()).camera(np.array([-1.6, 0.8, 0, np.log(9)]))
+    ends = np.random.default_rng(0).uniform((100, 300), (1200, 700), (8, 2, 2))
+    metres = np.hypot(*np.diff(wide.to_ground(ends), axis=1)[:, 0].T)
+    lengths = [Length((tuple(a), tuple(b)), m) for (a, b), m in zip(ends, metres, strict=True)]
+    assert "degrees wide" in " ".join(length_advice(Marks(benchmark.SIZE, tuple(lengths))))
+
+
 def test_a_loose_fit_asks_for_a_measurement_that_does_help():
     marks = Marks(benchmark.SIZE, GOOD[::2])
     (advice,) = length_advice(marks)
