@@ -30,6 +30,7 @@ class Trial:
 
 def run_trial(site: Site, recording: Recording, frame: int = 0, seconds: float = SECONDS) -> Trial:
     """Track `seconds` of a recording from `frame` on."""
+    site = recording.site if isinstance(recording, Videos) else site
     run, sizes, detector = OfflineRun(site, recording), SizeCheck(site), EventDetector(site)
 
     def observations() -> Iterator[Observation]:

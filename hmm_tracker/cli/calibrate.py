@@ -110,7 +110,7 @@ def _footage(
     files = {name: path for name, path in files.items() if path.exists()}
     files |= {name: Path(path).expanduser() for name, path in given.items()}
     reels = {name: file_reel(path) for name, path in files.items()}
-    footage = Footage(reels, args.frame, lambda site: (site, Videos(site, files)))
+    footage = Footage(reels, args.frame, lambda site: (site, Videos(site, files, adapt=True)))
     return footage, {name: _relative(path, args.site) for name, path in files.items()}
 
 

@@ -66,7 +66,7 @@ def _trial(site: Site, bag: Recording | None, args: argparse.Namespace) -> list[
         return []
     print(f"Tracking up to {args.seconds:g} s as a trial...", flush=True)
     try:
-        trial = run_trial(site, bag or Videos(site, moving), args.frame, args.seconds)
+        trial = run_trial(site, bag or Videos(site, moving, adapt=True), args.frame, args.seconds)
     except InputError as error:
         return [f"the trial failed: {error}"]
     print("\n".join(trial.findings))

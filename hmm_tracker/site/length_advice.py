@@ -1,5 +1,6 @@
 """How well lengths fix a camera, and which further measurement would help most."""
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
@@ -85,18 +86,22 @@ def length_advice(marks: Marks, ground: Floats | None = None) -> Iterator[str]:
     # A fit bends towards a wrong mark; dividing by what is left of its freedom undoes that.
     freedom = 1 - (jacobian @ marks.covariance(marks.fitted) * jacobian).sum(1)
     odd = (abs(marks.residuals(marks.fitted[None])[0]) / np.sqrt(freedom.clip(0.02)))[:-4]
-    if odd.max() > _ODD and (index := int(odd.argmax())) < count:
+    if odd[index := int(odd.argmax())] > _ODD and index < count:
         yield (
             f"the lengths disagree, most likely because of length {index + 1}, given as "
             f"{marks.lengths[index].metres:g} m; correct or remove it, or give `intrinsics` if the "
             "lens bends straight lines"
         )
     elif odd.max() > _ODD:
-        yield "a parallel or upright line disagrees with the lengths; check each, or remove it"
+        column, row = [*itertools.chain(*marks.parallels), *marks.uprights][index - count][0]
+        yield (
+            f"the line from pixel [{column:.0f}, {row:.0f}] disagrees with the other marks; check "
+            "that it is parallel or upright, or remove it"
+        )
     degrees = 2 * np.degrees(np.arctan(0.5 / np.exp(marks.best[0])))
     if marks.lens is None and degrees > _WIDEST:
         yield (
-            f"the lengths fit only a lens that is {degrees:.0f} degrees wide, so heights are wrong; "
+            f"the lengths fit only a lens {degrees:.0f} degrees wide, so heights are wrong; "
             "check each one, and mark two upright lines"
         )
     if (spread := looseness(marks, ground)) > LOOSE:

@@ -3,11 +3,14 @@ import json
 import shutil
 import threading
 
+import cv2
 import numpy as np
 import pytest
 
 from hmm_tracker.calibrate.editor import Editor
+from hmm_tracker.calibrate.reels import file_reel
 from hmm_tracker.calibrate.server import MAX_REQUEST, Server
+from hmm_tracker.errors import InputError
 from hmm_tracker.simulator import demo_site_file
 from hmm_tracker.site import load_site
 
@@ -104,3 +107,24 @@ def test_edits_made_in_the_file_meanwhile_are_not_lost(client):
     assert load_site(client.path).frame_id == "junction"
     status, reason = client.save(classes=["van"])
     assert status == 400 and "changed elsewhere" in reason
+
+
+def test_any_frame_of_a_video_is_reached(tmp_path):
+    writer = cv2.VideoWriter(
+        str(path := tmp_path / "a.mp4"), cv2.VideoWriter.fourcc(*"mp4v"), 30, (64, 48)
+    )
+    for index in range(50):
+        picture = np.zeros((48, 64, 3), np.uint8)
+        picture[:, : index + 1] = 255
+        writer.write(picture)
+    writer.release()
+    reel = file_reel(path)
+    shown = [(reel.picture(index)[24, :, 0] > 127).sum() - 1 for index in (49, 0, 13, 12, 31)]
+    assert (reel.length, shown) == (50, [49, 0, 13, 12, 31])
+    with pytest.raises(InputError, match="choose an earlier one"):
+        reel.picture(50)
+
+
+def test_without_footage_frames_and_trials_get_a_reason(client):
+    assert client.send("camera/southwest/3") == (400, "that camera has no footage")
+    assert "no video" in client.send("trial", {"draft": client.base, "frame": 0})[1]

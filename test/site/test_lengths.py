@@ -9,7 +9,7 @@ import pytest
 from benchmarks import calibration as benchmark
 from hmm_tracker.errors import InputError
 from hmm_tracker.site import load_site, parse_site
-from hmm_tracker.site.length_advice import length_advice, looseness
+from hmm_tracker.site.length_advice import LOOSE, length_advice, looseness
 from hmm_tracker.site.length_fit import Length, Marks
 
 CAMERA = Marks(benchmark.SIZE, ()).camera(np.array([0.0, 0.4, 0.02, np.log(9)]))
@@ -67,7 +67,15 @@ def test_a_wrong_length_is_named(index):
 def test_lengths_that_disagree_make_a_fit_looser():
     rough = [replace(e, metres=e.metres * (1.2, 1, 1)[i % 3]) for i, e in enumerate(GOOD)]
     tight, loose = (looseness(Marks(benchmark.SIZE, tuple(each))) for each in (GOOD, rough))
-    assert loose > 2 * tight
+    assert tight < LOOSE < loose
+
+
+def test_a_leaning_pole_is_named():
+    poles = [
+        CAMERA.project([(x, 20, 0), (x + lean, 20, 4)]) for x, lean in ((-5, 0), (0, 0), (5, 1))
+    ]
+    marks = Marks(benchmark.SIZE, GOOD, (), tuple(tuple(map(tuple, pole)) for pole in poles))
+    assert f"the line from pixel [{poles[2][0, 0]:.0f}," in next(length_advice(marks))
 
 
 def test_an_absurdly_wide_lens_is_doubted():
