@@ -22,6 +22,14 @@ _RETREAT = 4.0
 """m; going straight back by less than this is jitter, or shunting."""
 _SWERVE = math.radians(55)
 """A smaller bend that touches an opposite one is part of a swerve, and is set off against it."""
+_STRAIGHT_TIME, _STRAIGHT_WAY = 1.4, 1.1
+"""s and m, over both of which the velocity must hold its direction to end a bend early."""
+_EASED = 0.4
+"""It holds if it turns by less than this share of the most that it did in as many metres."""
+_NOISE = math.radians(14)
+"""So much of that most may be noise. A gentler bend is left to the chords."""
+_MEMORY = 6.0
+"""s of velocities that are kept."""
 
 
 class _Mark(NamedTuple):
@@ -31,10 +39,45 @@ class _Mark(NamedTuple):
     at: Sample
 
 
+class _Course:
+    """How sharply the velocity has been turning. It knows sooner than the chords, if less well."""
+
+    def __init__(self) -> None:
+        self._marks: deque[_Mark] = deque()
+        self._curvatures: deque[tuple[float, float]] = deque()  # in rad/m, with their ways in m
+
+    def add(self, now: Sample) -> None:
+        marks, heading, distance = self._marks, math.atan2(now.vy, now.vx), 0.0
+        if marks:
+            heading = marks[-1].heading + math.remainder(heading - marks[-1].heading, math.tau)
+            distance = marks[-1].distance + apart(marks[-1].at, now)
+        marks.append(_Mark(distance, heading, now))
+        self._curvatures.append((0.0, 0.0))
+        for then in reversed(marks):
+            way = distance - then.distance
+            if way >= _STRAIGHT_WAY and now.time - then.at.time >= _STRAIGHT_TIME:
+                self._curvatures[-1] = (heading - then.heading) / way, way
+                break
+        while marks[0].at.time < now.time - _MEMORY:
+            marks.popleft()
+            self._curvatures.popleft()
+
+    def straightened(self, sign: int) -> bool:
+        """Whether a clear bend to that side has given way to a straight path, at a steady pace."""
+        curvature, way = self._curvatures[-1]
+        now = self._marks[-1].at
+        lately = max(m.at.speed for m in self._marks if m.at.time >= now.time - _STRAIGHT_TIME)
+        if not way or now.speed < 0.7 * lately:
+            return False  # it may be about to wait in mid-turn
+        sharpest, over = max((sign * each, way) for each, way in self._curvatures)
+        return over > 0 and abs(curvature) < _EASED * (sharpest - _NOISE / over)
+
+
 class Turns(Watcher):
     """Cuts the path into bends. A bend is judged when it is over, so a U-turn is one event.
 
-    Headings are taken along the path and not in time: waiting in mid-turn changes nothing.
+    Headings are taken along the path and not in time: waiting in mid-turn changes nothing. They
+    take some metres to settle, so a clear bend also ends once the velocity holds its direction.
     """
 
     types = ("turn",)
@@ -43,6 +86,7 @@ class Turns(Watcher):
         self._subject, self._settings = subject, settings
         self._trail: deque[Sample] = deque(maxlen=_CHORD + 1)
         self._marks: deque[_Mark] = deque(maxlen=2000)
+        self._course = _Course()
         self._sign = 0
         self._pace = self._travelled = 0.0
         self._held: tuple[float, Sample] | None = None
@@ -53,15 +97,13 @@ class Turns(Watcher):
         if not trail:
             trail.append(now)
         elif now.speed > self._settings.stop_speed:
-            start, gap = trail[-1], apart(trail[-1], now)
-            if gap < _STEP or self._shunts(now, gap):
+            gap = apart(trail[-1], now)
+            if gap >= _STEP and self._shunts(now, gap):
                 return
-            steps = min(int(gap / _STEP), 200)
-            self._travelled += steps * _STEP
-            for i in range(1, steps + 1):
-                trail.append(between(start, now, i * max(_STEP / gap, 1 / 200)))
-                if len(trail) > _CHORD:
-                    self._mark()
+            self._advance(now, gap)
+            self._course.add(now)
+            if self._sign and self._course.straightened(self._sign):
+                self._end_early(now)
 
     def finish(self, last: Sample) -> None:
         while len(self._trail) > _CHORD // 2 + 1:  # a track may end in mid-turn
@@ -74,6 +116,34 @@ class Turns(Watcher):
     def undecided(self) -> float:
         spots = [mark.at for mark in self._marks] or self._trail
         return self._held[1].time if self._held else spots[0].time
+
+    def _advance(self, now: Sample, gap: float) -> None:
+        start, steps = self._trail[-1], min(int(gap / _STEP), 200)
+        self._travelled += steps * _STEP
+        for i in range(1, steps + 1):
+            self._trail.append(between(start, now, i * max(_STEP / gap, 1 / 200)))
+            if len(self._trail) > _CHORD:
+                self._mark()
+
+    def _end_early(self, now: Sample) -> None:
+        """End a bend at the velocity's heading, which the chords have yet to reach."""
+        marks, sign = self._marks, self._sign
+        last = marks[-1].heading
+        heading = last + math.remainder(math.atan2(now.vy, now.vx) - last, math.tau)
+        if sign * heading - min(sign * mark.heading for mark in marks) < self._settings.turn_angle:
+            return
+        ahead = list(self._trail)[len(self._trail) // 2 + 1 :]
+        middle = ahead[0] if ahead else now
+        self._peak = _Mark(marks[-1].distance + _STEP, heading, middle)
+        marks.append(self._peak)
+        self._close()
+        self._release()
+        # The next bend is measured from here, as if the object had come in a straight line.
+        self._course = _Course()
+        self._trail.clear()
+        for back in range(_CHORD, -1, -1):
+            share = back * _STEP / now.speed
+            self._trail.append(now._replace(x=now.x - share * now.vx, y=now.y - share * now.vy))
 
     def _shunts(self, now: Sample, gap: float) -> bool:
         """Whether the object has gone straight back, but not yet far."""
@@ -108,6 +178,8 @@ class Turns(Watcher):
             self._peak = mark
         if self._sign * (heading - self._progress.heading) > _BEND:
             self._progress = mark
+        if self._held and min(abs(self._held[0]), abs(heading - marks[0].heading)) >= _SWERVE:
+            self._release()
         swung_back = self._sign * (self._peak.heading - heading) > _BACK
         if swung_back or distance - self._progress.distance > settle:
             self._close()
@@ -123,6 +195,8 @@ class Turns(Watcher):
         if self._held and min(angle, abs(self._held[0])) < _SWERVE:
             earlier, there = self._held
             self._held = earlier + sign * angle, there if abs(earlier) > angle else apex
+            if abs(earlier) > angle and abs(self._held[0]) >= _SWERVE:  # the rest is wandering
+                self._release()
         else:
             self._release()
             self._held = sign * angle, apex

@@ -1,0 +1,173 @@
+"""Events from the live tracks, at once. Those tracks may be revised, so some are never confirmed.
+
+The event stage smooths a second each way and waits until it is certain. Here the points are taken
+as they come.
+"""
+
+import math
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+
+from hmm_tracker.events.gates import Gates
+from hmm_tracker.events.motion import Motion, Sample
+from hmm_tracker.events.turns import Turns
+from hmm_tracker.events.watcher import Subject, apart
+from hmm_tracker.records import Event, Floats, Track, TrackFrame
+from hmm_tracker.site import Site
+from hmm_tracker.site.geometry import Point
+from hmm_tracker.site.outline import Outline
+
+ACROSS_FOR = 0.25
+"""s of moving on beyond a line that count as a crossing, for an object too slow for the margin."""
+LEAVE = 1.0
+"""m from where it stood at which an object can stop again."""
+FORGET = 5.0
+"""s after which a track that is absent will not return."""
+_SPEED_OVER = 0.6
+"""s over which the speed across a line is taken."""
+
+
+class _Point(NamedTuple):
+    time: float
+    x: float
+    y: float
+
+
+class _Line:
+    """One track's side of one line."""
+
+    def __init__(self, name: str, ends: tuple[Point, Point], site: Site) -> None:
+        self._name, self._settings = name, site.events
+        self._start, self._span = complex(*ends[0]), complex(*ends[1]) - complex(*ends[0])
+        self._side = 0
+        self._crossed: _Point | None = None
+
+    def step(self, subject: Subject, points: deque[_Point]) -> None:
+        now = points[-1]
+        left, margin = self._place(now).imag, self._settings.margin
+        side = 1 if left > 0 else -1
+        if not self._side or side == self._side:
+            self._side, self._crossed = side, None
+            return
+        self._crossed = crossed = self._crossed or self._crossing(points[-2], now)
+        earlier = next(p for p in points if p.time >= min(now.time - _SPEED_OVER, points[-2].time))
+        elapsed = now.time - earlier.time
+        across = side * (left - self._place(earlier).imag) / elapsed
+        steady = now.time - crossed.time >= ACROSS_FOR and across > self._settings.stop_speed
+        if abs(left) > margin or steady:
+            if 0 <= self._place(crossed).real <= abs(self._span):
+                direction, speed = "left" if side > 0 else "right", apart(earlier, now) / elapsed
+                subject.emit("line_cross", crossed, self._name, direction, speed)
+            self._side, self._crossed = side, None
+
+    def _place(self, point: _Point) -> complex:
+        """m along the line, and to its left."""
+        return (complex(point.x, point.y) - self._start) * abs(self._span) / self._span
+
+    def _crossing(self, before: _Point, now: _Point) -> _Point:
+        first, second = self._place(before).imag, self._place(now).imag
+        share = first / (first - second)
+        return _Point(*(a + share * (b - a) for a, b in zip(before, now, strict=True)))
+
+
+class _Followed:
+    """One live track."""
+
+    def __init__(self, site: Site, subject: Subject, first: _Point) -> None:
+        self.subject, self.points = subject, deque([first])
+        self._motion = Motion(site.events, *first)
+        self._turns = Turns(subject, site.events)
+        self._sample: Sample | None = None
+        self._stood: _Point | None = None
+        self.use(site)
+
+    def use(self, site: Site) -> None:
+        self._site, self._settings = site, site.events
+        self._lines = [_Line(name, ends, site) for name, ends in site.lines.items()]
+        for line in self._lines:
+            line.step(self.subject, self.points)
+
+    def step(self, now: _Point) -> None:
+        points, span = self.points, max(self._settings.stop_duration, _SPEED_OVER)
+        if now.time <= points[-1].time:
+            return
+        points.append(now)
+        while points[1].time <= now.time - span:
+            points.popleft()
+        for line in self._lines:
+            line.step(self.subject, points)
+        if self._stood and apart(self._stood, now) > LEAVE:
+            self._stood = None
+        if not self._stood and points[0].time <= now.time - span and self._stands():
+            self._stood = _Point(points[0].time, now.x, now.y)
+            self.subject.emit("stop", self._stood, self._zone(now))
+        for sample in self._motion.push(*now):
+            self._turns.step(self._sample or sample, sample)
+            self._sample = sample
+
+    def _stands(self) -> bool:
+        """Whether it was slow in each half of the window, so that an about-face is no stop."""
+        points, limit = self.points, self._settings.stop_speed
+        if apart(points[0], points[-1]) > LEAVE + limit * (points[-1].time - points[0].time):
+            return False
+        rows, half = np.array(points) - points[-1], len(points) // 2
+        early, late = (rows[: half + 1], rows[half:]) if len(rows) > 2 else (rows, rows)
+        return _speed(rows) < limit and max(_speed(early), _speed(late)) < 2 * limit
+
+    def _zone(self, at: _Point) -> str | None:
+        zones = sorted(self._site.zones.items(), key=lambda item: abs(item[1].polygon.area))
+        return next((n for n, z in zones if Outline(z.polygon).distance(at.x, at.y) <= 0), None)
+
+
+class ProvisionalEvents:
+    """Entries, line crossings, stops and turns."""
+
+    def __init__(self, site: Site) -> None:
+        self._open: dict[int, _Followed] = {}
+        self._time = -math.inf
+        self.use(site)
+
+    def use(self, site: Site) -> None:
+        """Go on with other gates, lines and zones."""
+        self._site, self._gates = site, Gates(site)
+        for followed in self._open.values():
+            followed.use(site)
+
+    def step(self, frame: TrackFrame) -> list[Event]:
+        """Take the next live frame. Objects that are in the very first one give no entry."""
+        if frame.time < self._time:
+            self.reset()
+        first, self._time, events = self._time == -math.inf, frame.time, []
+        self._open = {
+            number: followed
+            for number, followed in self._open.items()
+            if followed.points[-1].time >= frame.time - FORGET
+        }
+        for track in frame.tracks:
+            subject = self._follow(track, _Point(frame.time, track.x, track.y), first)
+            events += subject.events
+            subject.events = []
+        return events
+
+    def reset(self) -> None:
+        """Every track has ended."""
+        self._open.clear()
+
+    def _follow(self, track: Track, point: _Point, first: bool) -> Subject:
+        if followed := self._open.get(track.id):
+            followed.subject.class_name = track.class_name
+            followed.step(point)
+            return followed.subject
+        subject = Subject(track.id, track.class_name)
+        self._open[track.id] = _Followed(self._site, subject, point)
+        if not first:
+            subject.emit("entry", point, self._gates.used(track.x, track.y, track.class_name))
+        return subject
+
+
+def _speed(rows: Floats) -> float:
+    """Of the straight line through rows of time, x and y."""
+    times = rows[:, 0] - rows[:, 0].mean()
+    return float(np.hypot(*(times @ rows[:, 1:])) / (times @ times))
