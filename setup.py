@@ -17,7 +17,6 @@ setup(
     install_requires=[
         "av>=14.2",
         'backports.zstd>=1; python_version < "3.14"',
-        "motmetrics>=1.4",
         "numba>=0.59",
         "numpy>=1.24",
         "opencv-python-headless>=4.5",

@@ -2,6 +2,8 @@
 
 MAX_LAG = 1.0
 """s between a frame's stamp and its arrival that is worth a warning."""
+MAX_LOSS, FEW = 0.1, 3
+"""The share of frames, and the number, that may be lost on the way without one."""
 
 
 def camera_problems(
@@ -11,12 +13,14 @@ def camera_problems(
     view: str = "",
     stamps: str = "",
     lag: float = 0,
+    loss: str = "",
 ) -> dict[str, str]:
     """A line for each cause, by kind, and none for its consequences or for a healthy camera.
 
     The texts are what each step found wrong with the frames, and the cure. `lag` is in s.
     """
     found = {"source": source, "dropped": dropped, view: view}  # each view fault is its own kind
+    found["loss"] = loss
     if not (source or view):  # frames that never reach the aligner look like bad stamps to it
         found["stamps"] = stamps
     if abs(lag) > MAX_LAG and not (source or stamps):
@@ -26,3 +30,16 @@ def camera_problems(
         )
     name = f"camera {camera}: "
     return {kind: name + text.removeprefix(name) for kind, text in found.items() if text}
+
+
+def loss_problem(topic: str, received: int, lost: int) -> str:
+    """What to tell the user if too many of a topic's recent frames never arrived."""
+    if lost <= max(FEW, MAX_LOSS * (received + lost)):
+        return ""
+    cure = (
+        "check the link"
+        if topic.endswith("/compressed")
+        else "publish them as reliable, use their compressed topic, or start their publisher with "
+        "FASTRTPS_DEFAULT_PROFILES_FILE naming config/large_images.xml"
+    )
+    return f"{lost} of the last {received + lost} frames on {topic} were lost; {cure}"

@@ -1,11 +1,15 @@
 """Real node processes, and a plain rclpy node that talks to them. For tests and benchmarks."""
 
+import contextlib
+import fcntl
+import functools
 import itertools
 import os
 import re
 import signal
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -27,6 +31,8 @@ from hmm_tracker.ros.convert import to_image
 
 PATIENCE = 120
 """s. Nothing here asserts speed, and a cold compile on a busy machine is slow."""
+ANNOUNCEMENTS = 3.0
+"""s between those by which Fast DDS participants find each other."""
 LATCHED = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 PROFILE = "FASTRTPS_DEFAULT_PROFILES_FILE"
 _numbers = itertools.count()
@@ -36,8 +42,20 @@ def executable(name):
     return str(Path(get_package_prefix("hmm_tracker"), "lib", "hmm_tracker", name))
 
 
-def header(stamp):
-    return Header(stamp=Time(nanoseconds=round(stamp * 1e9)).to_msg(), frame_id="camera")
+@functools.cache
+def own_domain():
+    """A DDS domain that no other run of the tests on this host has."""
+    for domain in range(20, 70):
+        with contextlib.suppress(OSError):
+            path = Path(tempfile.gettempdir(), f"hmm-tracker-domain-{domain}.lock")
+            lock = os.open(path, os.O_CREAT | os.O_RDONLY, 0o644)  # held until this process ends
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            return domain
+    raise RuntimeError("every DDS domain for tests is taken")
+
+
+def header(stamp, frame="camera"):
+    return Header(stamp=Time(nanoseconds=round(stamp * 1e9)).to_msg(), frame_id=frame)
 
 
 class Process:
@@ -60,6 +78,12 @@ class Process:
         return int(pages) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
     @property
+    def pss_mb(self):
+        """Memory with shared pages divided among their users, so that processes can be summed."""
+        rollup = Path(f"/proc/{self.popen.pid}/smaps_rollup").read_text()
+        return int(re.search(r"^Pss:\s+(\d+)", rollup, re.MULTILINE)[1]) * 1024 / 1e6
+
+    @property
     def cpu_s(self):
         fields = Path(f"/proc/{self.popen.pid}/stat").read_text().rpartition(")")[2].split()
         return (int(fields[11]) + int(fields[12])) / os.sysconf("SC_CLK_TCK")
@@ -79,7 +103,7 @@ class Rig:
         """
         discovery, number = ("SUBNET", shared) if shared else ("LOCALHOST", os.getpid())
         os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = discovery
-        os.environ["ROS_DOMAIN_ID"] = str(20 + number % 50)
+        os.environ["ROS_DOMAIN_ID"] = str(70 + number % 10 if shared else own_domain())
         os.environ["ROS_LOG_DIR"] = str(folder / "ros_log")
         if os.environ.get("ROS_DISTRO") == "humble" and discovery == "LOCALHOST":
             os.environ["ROS_LOCALHOST_ONLY"] = "1"
@@ -132,8 +156,13 @@ class Rig:
             command += ["-p", f"{key}:={str(value).lower() if isinstance(value, bool) else value}"]
         return self.spawn(command, env=env)
 
-    def ready(self, *processes):
-        """Wait until nodes have started, and have been heard from over DDS."""
+    def ready(self, *processes, restarted=False):
+        """Wait until nodes have started, and have been heard from over DDS.
+
+        They must discover each other too, or the first frames are lost. No API here shows when, as
+        a killed node's subscriptions are still counted. One that is `restarted` may be found only
+        at the next announcement.
+        """
 
         def heard():
             assert all(process.alive for process in processes)
@@ -143,7 +172,7 @@ class Rig:
 
         self.statuses.clear()
         self.until(heard)
-        self.spin(1.5)  # the nodes must discover each other too, which no API here can observe
+        self.spin(ANNOUNCEMENTS + 0.5 if restarted else 1.5)
 
     def stop(self, *processes, number=signal.SIGINT):
         """Signal all at once, as launch does, and wait for them to exit."""

@@ -10,12 +10,16 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hmm_tracker.records import Event, Track, TrackFrame
 from hmm_tracker.site import Site
 
 Factory = Callable[..., Any]
 """`make("std_msgs/msg/Header", stamp=..., frame_id=...)`. It is given every field."""
 
+_UNKNOWN = [-1] + [0] * 15
+"""The covariance that ROS takes to mean none."""
 _TEXT_FIELDS = {"from_gate": "from", "to_gate": "to"} | {
     key: key for key in ("gate", "turn", "direction", "line", "zone")
 }
@@ -57,12 +61,26 @@ class Encoder:
             last=last,
         )
 
-    def event(self, event: Event, track_run_id: int | None = None) -> Any:
+    def estimates(self, frame: TrackFrame) -> Any:
+        """An EstimateArray."""
+        return self._make(
+            "hmm_tracker/msg/EstimateArray",
+            **self._preamble(frame.time, "estimates"),
+            estimates=[self._estimate(frame, track) for track in frame.tracks],
+        )
+
+    def size(self, frame: TrackFrame, track: Track) -> tuple[float, float, float]:
+        """A track's own size if the tracker has fitted one, or else its class's."""
+        belief = frame.beliefs.get(track.id)
+        length, width, height = belief.size if belief else self._class_size(track)
+        return float(length), float(width), float(height)
+
+    def event(self, event: Event, track_run_id: int | None = None, topic: str = "events") -> Any:
         """An Event. `track_run_id` is needed where the tracks came from another process."""
         fields = event.fields
         return self._make(
             "hmm_tracker/msg/Event",
-            **self._preamble(event.time, "events"),
+            **self._preamble(event.time, topic),
             type=event.type,
             track_run_id=self.run_id if track_run_id is None else track_run_id,
             id=int(event.id),
@@ -88,16 +106,30 @@ class Encoder:
         self._sent[topic] += 1
         return {"header": header, "run_id": self.run_id, "sequence": self._sent[topic]}
 
+    def _class_size(self, track: Track) -> tuple[float, float, float]:
+        return self._sizes.get(track.class_name, (0.0, 0.0, 0.0))
+
     def _track(self, track: Track) -> Any:
+        return self._make("hmm_tracker/msg/Track", **self._state(track, self._class_size(track)))
+
+    def _estimate(self, frame: TrackFrame, track: Track) -> Any:
+        belief = frame.beliefs.get(track.id)
         return self._make(
-            "hmm_tracker/msg/Track",
-            id=int(track.id),
-            class_name=track.class_name,
-            position=self._triple("Point", track.x, track.y),
-            velocity=self._triple("Vector3", track.vx, track.vy),
-            heading=float(track.heading),
-            size=self._triple("Vector3", *self._sizes.get(track.class_name, (0.0, 0.0, 0.0))),
+            "hmm_tracker/msg/Estimate",
+            **self._state(track, self.size(frame, track)),
+            covariance=np.array(belief.covariance if belief else _UNKNOWN, float).ravel(),
+            existence=float(belief.existence) if belief else 1.0,
         )
+
+    def _state(self, track: Track, size: tuple[float, float, float]) -> dict[str, Any]:
+        return {
+            "id": int(track.id),
+            "class_name": track.class_name,
+            "position": self._triple("Point", track.x, track.y),
+            "velocity": self._triple("Vector3", track.vx, track.vy),
+            "heading": float(track.heading),
+            "size": self._triple("Vector3", *size),
+        }
 
     def _triple(self, kind: str, x: float, y: float, z: float = 0.0) -> Any:
         return self._make(f"geometry_msgs/msg/{kind}", x=float(x), y=float(y), z=float(z))

@@ -8,13 +8,14 @@ import struct
 import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import Any
+from typing import Any, cast
 
 import cv2
 
 from hmm_tracker.errors import InputError
+from hmm_tracker.io.footage import fitting_size, quieten_opencv
 from hmm_tracker.io.stream_clock import StreamClock
-from hmm_tracker.io.video import Videos, file_source, quieten_opencv
+from hmm_tracker.io.video import Videos, file_source
 from hmm_tracker.records import Image
 from hmm_tracker.site import Site
 
@@ -161,7 +162,13 @@ class Stream(Source):
             self._dating = None if reader.container.format.name in _UNTIMED else StreamClock()
             frames = self._dated(reader, self._dating) if self._dating else self._undated(reader)
             for stamp, frame in frames:
-                yield stamp, frame.picture(self._scaled(frame.size))
+                yield stamp, frame.picture(self._size(frame))
+
+    def _size(self, frame: Any) -> Size:
+        try:
+            return self._scaled(fitting_size(self._camera, frame))
+        except InputError:  # the receiver refuses the picture, and says why
+            return cast(Size, frame.size)
 
     def _undated(self, reader: Any) -> Iterator[tuple[float, Any]]:
         for packet in reader.packets():

@@ -1,6 +1,6 @@
-"""camera_node: one camera's pictures in, its masks out."""
+"""camera_node: one camera's pictures in, its masks and boxes out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -8,13 +8,16 @@ from sensor_msgs.msg import CompressedImage
 from sensor_msgs.msg import Image as ImageMessage
 
 from hmm_tracker.errors import InputError
+from hmm_tracker.io.camera_info import is_rectified
 from hmm_tracker.io.messages import seconds
 from hmm_tracker.pipeline import CameraStage
 from hmm_tracker.records import Image
 from hmm_tracker.ros.convert import to_image, to_png
 from hmm_tracker.ros.debug_image import DebugImage
-from hmm_tracker.ros.feed import Backlog, PictureFeed
+from hmm_tracker.ros.detector_output import DetectorOutput
+from hmm_tracker.ros.feed import Backlog, PictureFeed, take_source
 from hmm_tracker.ros.node import SiteNode, Status
+from hmm_tracker.ros.plan import runs_detector, source_topic
 from hmm_tracker.ros.worker import Worker
 
 SAVE_EVERY = 300.0
@@ -37,59 +40,89 @@ class CameraNode(SiteNode):
         waiting = min(max(MAX_WAITING_BYTES // (3 * width * height), 4), 64)
         self._worker = Worker(self.site.live.max_backlog, self.fault, waiting)
         self._backlog = Backlog(self, self._worker)
+        self._segments = self.setting("masks", True, "false tracks by a detector's boxes alone")
+        self._site_topic = source_topic(self.site, self._camera) or ""
+        take_source(self, self._camera)
         self._feed = PictureFeed(self, self._camera, self._segment, self._worker, self._listened_to)
         topic = f"{self._camera}/mask"
         self._masks = self.publisher(ImageMessage, topic, 30, flush=True)
         self._pngs = self.publisher(CompressedImage, f"{topic}/compressed", 30, flush=True)
         self._debug = DebugImage(self, self._camera)
+        self._detector: DetectorOutput | None = None
+        self._mask: Image | None = None
         self._published = 0
 
+    def needs_lenses(self) -> Iterable[str]:
+        return [self._camera] * runs_detector(self.site, self._camera)  # it crops to the area
+
     def start(self) -> None:
-        self._stage = stage = CameraStage(self.site, self._camera)
-        assert stage.foreground
-        self._foreground = stage.foreground
+        self._stage = stage = CameraStage(self.site, self._camera, self._segments)
         if self._saved is not None:
             self._restore(self._saved)
             self.every(SAVE_EVERY, lambda: self._worker.order(self._save))
+        if runs_detector(self.site, self._camera):
+            self._detector = DetectorOutput(self, stage, self._debug)
         self.offer_reset(lambda: self._worker.order(stage.reset), "the background is learnt afresh")
+        self.follow_reloads()
         self._feed.start(stage)
+        self._check_rectified()
 
     def statuses(self) -> list[Status]:
         values = {"masks": self._published, **self._backlog.values()}
-        return [Status("", values, {}), self._feed.status()]
+        detector = [self._detector.status()] if self._detector else []
+        return [Status("", values, {}), self._feed.status(), *detector]
 
     def close(self) -> None:
         self._feed.close()
         self._worker.close()
+        if self._detector:
+            self._detector.close()
         self._save()
         super().close()
 
     def _listened_to(self) -> bool:
+        if self._detector and self._detector.listened_to:
+            return True
         return any(publisher.get_subscription_count() for publisher in (self._masks, self._pngs))
 
+    def _check_rectified(self) -> None:
+        """fusion_node goes by the site's `source`, and cannot see this node's remappings."""
+        topic = self._feed.input.name if self._feed.input else ""
+        differs = is_rectified(topic) != is_rectified(self._site_topic)
+        if differs and self.site.camera(self._camera).calibration.needs_camera_info:
+            self.get_logger().warning(
+                f"of {topic} and the site's source, only one is rectified, so fusion_node may "
+                f"misread CameraInfo; set cameras.{self._camera}.source to {topic}"
+            )
+
     def _segment(self, camera: str, header: Any, picture: Image) -> None:
-        observation = self._stage.step(seconds(header.stamp), picture)
-        if observation is None or (mask := observation.mask) is None:
+        if (observation := self._stage.step(seconds(header.stamp), picture)) is None:
             return
-        self._published += 1
-        if self._masks.get_subscription_count():
-            self._masks.publish(to_image(mask, header))
-        if self._pngs.get_subscription_count():
-            self._pngs.publish(to_png(mask, header))
-        self._debug.publish(header, picture, mask)
+        if observation.mask is not None:  # or else the tracker skips this frame
+            self._mask = observation.mask
+        if (mask := self._mask) is not None:
+            self._published += 1
+            if self._masks.get_subscription_count():
+                self._masks.publish(to_image(mask, header))
+            if self._pngs.get_subscription_count():
+                self._pngs.publish(to_png(mask, header))
+        if self._detector:
+            self._detector.offer(header, picture)
+        if self._debug.wanted:
+            self._debug.publish(header, self._stage.steadied(picture), mask)
 
     def _restore(self, path: Path) -> None:
         try:
-            if path.exists():
-                self._foreground.load(path)
+            if path.exists() and self._stage.foreground:
+                self._stage.foreground.load(path)
                 self.get_logger().info(f"restored the background from {path}")
         except (InputError, OSError) as error:
             self.note("store", f"{error}. The background is learnt afresh")
 
     def _save(self) -> None:
-        if self._saved is None or not self._published:
+        if self._saved is None or not (self._published and self._stage.foreground):
             return
         try:
-            self._foreground.save(self._saved)
+            self._stage.foreground.save(self._saved)
         except (InputError, OSError) as error:
             self.note("store", f"cannot save the background: {error}; free space, or change store")

@@ -1,8 +1,6 @@
 """Pictures to messages and back, and the factory that io.messages builds ours with."""
 
 import array
-import functools
-import importlib
 from typing import Any, cast
 
 import cv2
@@ -11,26 +9,23 @@ from sensor_msgs.msg import CompressedImage
 from sensor_msgs.msg import Image as ImageMessage
 
 from hmm_tracker.io.images import normalise
+from hmm_tracker.io.levels import Levels
 from hmm_tracker.records import Image
+from hmm_tracker.ros.optional import message_type
 
 _BRIDGE = CvBridge()
+_JPEG = [cv2.IMWRITE_JPEG_QUALITY, 90]
 _PNG = [cv2.IMWRITE_PNG_COMPRESSION, 1, cv2.IMWRITE_PNG_STRATEGY, cv2.IMWRITE_PNG_STRATEGY_RLE]
-
-
-@functools.cache
-def _message_type(name: str) -> Any:
-    package, _, kind = name.split("/")
-    return getattr(importlib.import_module(f"{package}.msg"), kind)
 
 
 def make(name: str, /, **fields: Any) -> Any:
     """A message by the name of its type, such as `std_msgs/msg/Header`."""
-    return _message_type(name)(**fields)
+    return message_type(name)(**fields)
 
 
-def to_picture(message: Any) -> Image:
+def to_picture(message: Any, levels: Levels | None = None) -> Image:
     """The picture in an Image or CompressedImage. Raises BadImage."""
-    return cast(Image, _BRIDGE.imgmsg_to_cv2(normalise(message)))
+    return cast(Image, _BRIDGE.imgmsg_to_cv2(normalise(message, levels)))
 
 
 def to_image(picture: Image, header: Any) -> Any:
@@ -39,6 +34,13 @@ def to_image(picture: Image, header: Any) -> Any:
     message = ImageMessage(header=header, width=width, height=height, step=picture.size // height)
     message.encoding = "mono8" if picture.ndim == 2 else "bgr8"
     message.data = array.array("B", picture.tobytes())  # any other type is checked byte by byte
+    return message
+
+
+def to_jpeg(picture: Image, header: Any) -> Any:
+    """A CompressedImage, in the form that image_transport reads."""
+    message = CompressedImage(header=header, format="bgr8; jpeg compressed bgr8")
+    message.data = array.array("B", cv2.imencode(".jpg", picture, _JPEG)[1].tobytes())
     return message
 
 

@@ -21,6 +21,7 @@ from hmm_tracker.msg import TrackArray
 from hmm_tracker.records import Event, Image
 from hmm_tracker.ros.convert import make, to_image
 from hmm_tracker.ros.event_node import EVENT_QOS
+from hmm_tracker.ros.false_tracks import TrackJudge
 from hmm_tracker.ros.node import SiteNode
 from hmm_tracker.ros.plan import source_topic
 from hmm_tracker.simulator import PictureRenderer, Truth, traffic
@@ -50,6 +51,7 @@ class DemoPlayer(SiteNode):
         self._reset = self.create_client(Trigger, "fusion_node/reset")
         self._truth, self._annotator = Truth(self.site), Annotator(self.site, [*self._images])
         self._tracks = TrackWriter(self._out / "tracks.csv")
+        self._judge = TrackJudge(self.site)
         self._events: list[Event] = []
         self._picture: tuple[int, Image | None] = -1, None
         self._live, self._ended = -1 / FPS, False
@@ -71,8 +73,9 @@ class DemoPlayer(SiteNode):
         found = sum(event.type == "movement" for event in self._events)
         print(
             f"{len(self._events)} events, {found} of them movements; the scene had "
-            f"{len(self._truth.movements)}. See tracks.csv, events.jsonl and picture.png in "
-            f"{self._out}",
+            f"{len(self._truth.movements)}. {len(self._judge.tracks)} tracks, "
+            f"{self._judge.false_tracks()} of them false. See tracks.csv, events.jsonl and "
+            f"picture.png in {self._out}",
             flush=True,
         )
 
@@ -87,6 +90,7 @@ class DemoPlayer(SiteNode):
             yield from self._pause(began + frame.time / self._speed - time.monotonic())
             yield from self._tracked(frame.time - MAX_LEAD)
             self._truth.step(frame)
+            self._judge.add_truth(frame)
             header = encoder.header(frame.time)
             self._clock_out.publish(Clock(clock=header.stamp))
             for camera, renderer in renderers.items():
@@ -131,6 +135,7 @@ class DemoPlayer(SiteNode):
     def _on_tracks(self, message: Any) -> None:
         frame, self._ended = decode_tracks(message), message.last
         self._tracks.write(frame)
+        self._judge.add_tracks(frame)
         if _is_drawn(frame.time):
             picture = self._annotator.draw(frame)
             if len(frame.tracks) >= self._picture[0]:  # the busiest moment is kept

@@ -1,60 +1,53 @@
-"""Tracks in standard messages: markers for RViz and Foxglove, and vision_msgs detections."""
+"""`markers`: the live tracks and the site's places, for RViz and Foxglove."""
 
-import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-from geometry_msgs.msg import Point, Pose, Quaternion, Vector3
+from geometry_msgs.msg import Point, Vector3
 from rclpy.duration import Duration
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from hmm_tracker.display import drawing
-from hmm_tracker.io.messages import decode_tracks
+from hmm_tracker.io.messages import Encoder
+from hmm_tracker.records import Track, TrackFrame
 from hmm_tracker.ros.node import SiteNode
-
-try:
-    from vision_msgs.msg import Detection3D, Detection3DArray, ObjectHypothesisWithPose
-except ImportError:
-    Detection3DArray = None
+from hmm_tracker.ros.robot_topics import cuboid_pose
 
 
 class Displays:
-    """Builds each kind only while it has a subscriber."""
+    """Builds them only while they have a subscriber."""
 
     def __init__(self, node: SiteNode) -> None:
         self._node = node
         self._markers = node.publisher(MarkerArray, "markers", 5)
-        self._detections = Detection3DArray and node.publisher(Detection3DArray, "detections", 10)
         self._colours = drawing.class_colours(kind.name for kind in node.site.classes)
         self._trails = drawing.Trails()
         self._shown: set[tuple[str, int]] = set()
+        self._places: set[tuple[str, int]] = set()
         node.every(1.0, self._publish_places)
 
     @property
     def wanted(self) -> bool:
-        return any(p and p.get_subscription_count() for p in (self._markers, self._detections))
+        return bool(self._markers.get_subscription_count())
 
-    def publish(self, live: Any) -> None:
-        """Show a TrackArray."""
-        if self._markers.get_subscription_count():
-            self._trails.step(decode_tracks(live))
-            markers = [m for track in live.tracks for m in self._track_markers(track)]
-            before, self._shown = self._shown, {(marker.ns, marker.id) for marker in markers}
-            markers += [Marker(ns=ns, id=i, action=Marker.DELETE) for ns, i in before - self._shown]
-            for marker in markers:
-                marker.header = live.header
-                marker.lifetime = Duration(seconds=self._node.site.live.max_gap).to_msg()
-            self._markers.publish(MarkerArray(markers=markers))
-        if self._detections and self._detections.get_subscription_count():
-            found = [_detection(live.header, track) for track in live.tracks]
-            self._detections.publish(Detection3DArray(header=live.header, detections=found))
+    def publish(self, frame: TrackFrame, header: Any, encoder: Encoder) -> None:
+        if not self.wanted:
+            return
+        self._trails.step(frame)
+        markers = [m for t in frame.tracks for m in self._track_markers(t, encoder.size(frame, t))]
+        before, self._shown = self._shown, _keys(markers)
+        markers += _deletions(before - self._shown)
+        for marker in markers:
+            marker.header = header
+            marker.lifetime = Duration(seconds=self._node.site.live.max_gap).to_msg()
+        self._markers.publish(MarkerArray(markers=markers))
 
-    def _track_markers(self, track: Any) -> list[Any]:
-        colour, number = self._colours[track.class_name], track.id % 2**31
+    def _track_markers(self, track: Track, size: tuple[float, float, float]) -> list[Any]:
+        colour, number = self._colours[track.class_name], int(track.id) % 2**31
         box = _marker("tracks", number, Marker.CUBE, colour, alpha=0.8)
-        box.pose, box.scale = _pose(track), track.size
-        above = track.position.x, track.position.y, track.size.z + 0.6
+        box.pose, box.scale = cuboid_pose(track, size[2]), Vector3(x=size[0], y=size[1], z=size[2])
+        above = track.x, track.y, size[2] + 0.6
         markers = [box, _text("labels", number, f"{track.class_name} {track.id}", above, colour)]
         if len(trail := self._trails.points[track.id]) > 1:
             markers.append(_line("trails", number, [point[1:] for point in trail], colour))
@@ -76,25 +69,19 @@ class Displays:
                 x, y = (sum(values) / len(corners) for values in zip(*corners, strict=True))
                 if name:
                     markers.append(_text(group, 2 * index + 1, name, (x, y, 0.5), colour))
+        before, self._places = self._places, _keys(markers)
+        markers += _deletions(before - self._places)
         for marker in markers:
             marker.header.frame_id = site.frame_id
         self._markers.publish(MarkerArray(markers=markers))
 
 
-def _pose(track: Any) -> Any:
-    """The centre of the track's cuboid."""
-    centre = Point(x=track.position.x, y=track.position.y, z=track.size.z / 2)
-    turn = Quaternion(z=math.sin(track.heading / 2), w=math.cos(track.heading / 2))
-    return Pose(position=centre, orientation=turn)
+def _keys(markers: list[Any]) -> set[tuple[str, int]]:
+    return {(marker.ns, marker.id) for marker in markers}
 
 
-def _detection(header: Any, track: Any) -> Any:
-    result = ObjectHypothesisWithPose()
-    result.hypothesis.class_id, result.hypothesis.score = track.class_name, 1.0
-    detection = Detection3D(header=header, id=str(track.id), results=[result])
-    result.pose.pose = detection.bbox.center = _pose(track)
-    detection.bbox.size = track.size
-    return detection
+def _deletions(keys: set[tuple[str, int]]) -> list[Any]:
+    return [Marker(ns=group, id=number, action=Marker.DELETE) for group, number in keys]
 
 
 def _marker(group: str, number: int, kind: int, colour: drawing.Colour, alpha: float = 1.0) -> Any:

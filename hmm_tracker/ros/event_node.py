@@ -1,6 +1,7 @@
 """event_node: committed tracks in, events out, and all of it to the store if there is one."""
 
 import functools
+import json
 import math
 import time
 from collections.abc import Iterable, Mapping
@@ -8,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
-from std_msgs.msg import String
+from std_msgs.msg import Empty, String
 
 from hmm_tracker.errors import InputError
+from hmm_tracker.events.provisional import ProvisionalEvents
 from hmm_tracker.io.live_events import LiveEvents
 from hmm_tracker.io.messages import Encoder, decode_tracks
 from hmm_tracker.io.store import Store, event_line
@@ -20,7 +22,9 @@ from hmm_tracker.records import Event, TrackFrame
 from hmm_tracker.ros.convert import make
 from hmm_tracker.ros.feed import Backlog
 from hmm_tracker.ros.node import Rate, SiteNode, Status
+from hmm_tracker.ros.reload import ANNOUNCEMENT
 from hmm_tracker.ros.worker import Worker
+from hmm_tracker.site import Site
 
 SYNC_EVERY = 0.75
 """s between writes to the store."""
@@ -47,6 +51,8 @@ class EventNode(SiteNode):
             for kind in OWN_TOPICS
         }
         self._json = self.publisher(String, "events/json", EVENT_QOS, flush=True)
+        self._reloaded = self.create_publisher(Empty, ANNOUNCEMENT, 1)
+        self._live = LiveOutput(self, self._encoder)
         self._previous: Any = None
         self._heard, self._age = time.monotonic(), 0.0
         self._frames = self._missed = self._published = 0
@@ -59,6 +65,9 @@ class EventNode(SiteNode):
         self._events = LiveEvents(self.site, self._store)
         self._tracks = self.subscribe(TrackArray, "tracks", self.guarded(self._on_tracks), 500)
         self._heard = time.monotonic()
+        self._live.start()
+        self.offer("reload", self._reload)
+        self.offer("counts", lambda: json.dumps(self._worker.ask(self._events.counts)))
         if store := self._store:
             self.every(SYNC_EVERY, lambda: self._worker.order(store.sync))
 
@@ -94,6 +103,21 @@ class EventNode(SiteNode):
                 self.get_logger().error(self._store.problem)
         super().close()
 
+    def _reload(self) -> str:
+        try:
+            site, kept = self.site_file.reloaded(self.site)
+            self._worker.ask(lambda: self._publish(self._events.reload(site)))
+        except InputError as error:
+            self.get_logger().warning(refusal := f"{error}. The old places and rules stay in force")
+            raise InputError(refusal) from None
+        self.site = site
+        self._live.use(site)
+        self._reloaded.publish(Empty())
+        answer = "gates, lines, zones and rules are reloaded"
+        answer += f"; restart the nodes to apply {', '.join(kept)}" if kept else ""
+        self.get_logger().info(answer)
+        return answer
+
     def _on_tracks(self, message: Any) -> None:
         before, self._previous, self._heard = self._previous, message, time.monotonic()
         same_run = before is not None and message.run_id == before.run_id
@@ -116,6 +140,42 @@ class EventNode(SiteNode):
             self._published += 1
             if event.type in self._by_type:
                 self._by_type[event.type].publish(message)
+
+
+class LiveOutput:
+    """`events/live`. It listens to the live tracks only while someone subscribes."""
+
+    def __init__(self, node: SiteNode, encoder: Encoder) -> None:
+        self._node, self._encoder = node, encoder
+        self._publisher = node.publisher(EventMessage, "events/live", 100)
+        self._subscription: Any = None
+        self._run_id: int | None = None
+
+    def start(self) -> None:
+        self._detector = ProvisionalEvents(self._node.site)
+        self._follow_demand()
+        self._node.every(0.25, self._follow_demand)
+
+    def use(self, site: Site) -> None:
+        self._detector.use(site)
+
+    def _follow_demand(self) -> None:
+        node, wanted = self._node, self._publisher.get_subscription_count() > 0
+        if wanted and self._subscription is None:
+            self._detector, use = ProvisionalEvents(node.site), node.guarded(self._on_tracks)
+            self._subscription = node.subscribe(TrackArray, "tracks/live", use, 50)
+        elif not wanted and self._subscription is not None:
+            node.destroy_subscription(self._subscription)
+            self._subscription = None
+
+    def _on_tracks(self, message: Any) -> None:
+        if message.run_id != self._run_id:
+            self._run_id = message.run_id
+            self._detector.reset()
+        for event in self._detector.step(_checked(decode_tracks(message))):
+            self._publisher.publish(self._encoder.event(event, message.run_id, "events/live"))
+        if message.last:
+            self._detector.reset()
 
 
 def _checked(frame: TrackFrame) -> TrackFrame:

@@ -9,33 +9,40 @@ from statistics import median
 from typing import Any
 
 from rclpy.time import Time
+from sensor_msgs.msg import CompressedImage
+from sensor_msgs.msg import Image as ImageMessage
 from std_msgs.msg import Header
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.health import camera_problems
+from hmm_tracker.health import camera_problems, loss_problem
 from hmm_tracker.io.images import COLOUR_MASK
+from hmm_tracker.io.levels import Levels
 from hmm_tracker.io.messages import seconds
 from hmm_tracker.io.streams import Playback, Source, Stream, is_stream
 from hmm_tracker.io.video import file_source
-from hmm_tracker.pipeline import CameraStage
+from hmm_tracker.pipeline import CameraStage, picture_size
 from hmm_tracker.records import Image
-from hmm_tracker.ros.convert import to_picture
-from hmm_tracker.ros.image_input import ImageInput
+from hmm_tracker.ros.convert import to_image, to_jpeg, to_picture
 from hmm_tracker.ros.node import REMEMBER, Rate, SiteNode, Status
-from hmm_tracker.ros.plan import source_topic
+from hmm_tracker.ros.plan import check_source, source_topic
+from hmm_tracker.ros.topic_input import TopicInput
 from hmm_tracker.ros.worker import Worker
 
 QUIET = 0.3
 """s without frames, after which a node that is stopping expects no more."""
+LOSS_OVER = 10
+"""The number of statuses, one a second, over which the share of lost frames is taken."""
 
 
 class Feed:
     """Counts what one camera sends, and gathers its symptoms."""
 
-    def __init__(self, node: SiteNode, camera: str) -> None:
+    def __init__(self, node: SiteNode, camera: str, masks: bool = False) -> None:
         self.camera = camera
+        self._levels = Levels(masks)
+        self._counted: deque[tuple[int, int]] = deque([(0, 0)], maxlen=LOSS_OVER)
         self.received = self.dropped = 0
-        self.input: ImageInput | None = None
+        self.input: TopicInput | None = None
         self._source: Source | None = None
         self._stage: CameraStage | None = None
         self._node = node
@@ -63,12 +70,29 @@ class Feed:
             values["left_out"] = self._stage.left_out
         if self._source:
             values["reconnects"] = self._source.reconnects
-        source = feeder.problem if (feeder := self.input or self._source) else ""
+        if isinstance(self._source, Stream):
+            values["dated_by"] = self._source.dated_by
+        source = self.input.problem if self.input else self._source_problem()
         dropped = self._why_dropped if time.monotonic() - self._dropped_at < REMEMBER else ""
-        view = self._stage.problem if self._stage else ""
+        view = self._stage.problem if self._stage else self._levels.problem
         lag = 0.0 if self._from_file else values.get("age_s", 0.0)
-        problems = camera_problems(self.camera, source, dropped, view, stamps, lag)
+        problems = camera_problems(self.camera, source, dropped, view, stamps, lag, self._loss())
         return Status(self.camera, values, problems)
+
+    def _source_problem(self) -> str:
+        if self._source is None:
+            return ""
+        silence = time.monotonic() - self._arrived
+        if self._source.problem or not self.received or silence < self._node.site.live.timeout:
+            return self._source.problem
+        return f"{self._source.name} stalled {silence:.0f} s ago; check the connection"
+
+    def _loss(self) -> str:
+        if self.input is None:
+            return ""
+        received, lost = self._counted[0]
+        self._counted.append((self.received, self.input.lost))
+        return loss_problem(self.input.name, self.received - received, self.input.lost - lost)
 
     def _arrive(self, header: Any) -> None:
         self.received += 1
@@ -79,7 +103,7 @@ class Feed:
     def _decode(self, frame: Any) -> Image | None:
         """The picture in a message or from a stream, or None if it had to be dropped."""
         try:
-            picture = to_picture(frame) if hasattr(frame, "header") else frame
+            picture = to_picture(frame, self._levels) if hasattr(frame, "header") else frame
             self._node.site.camera(self.camera).check_frame_size(picture.shape[1], len(picture))
         except InputError as error:
             self._drop(str(error))
@@ -99,13 +123,13 @@ class MaskFeed(Feed):
     """`<camera>/mask`, from any segmenter. `use` is called on the node's thread."""
 
     def __init__(self, node: SiteNode, camera: str, use: Use, compressed: bool) -> None:
-        super().__init__(node, camera)
+        super().__init__(node, camera, masks=True)
         self._use = use
         if compressed:  # on a lossy link, one mask that is sent again holds up all that follow
             topic, reliability = f"{camera}/mask/compressed", "best_effort"
         else:
             topic, reliability = f"{camera}/mask", "offered"
-        self.input = ImageInput(node, topic, self._on_message, 50, reliability)
+        self.input = TopicInput(node, topic, self._on_message, 50, reliability=reliability)
 
     def _on_message(self, message: Any) -> None:
         self._arrive(message.header)
@@ -126,15 +150,21 @@ class PictureFeed(Feed):
     def __init__(
         self, node: SiteNode, camera: str, use: Use, worker: Worker, listened_to: Callable[[], bool]
     ) -> None:
-        if source := node.setting("source", "", "replaces the camera's source in the site file"):
-            changed = replace(node.site.camera(camera), source=source)
-            node.site = replace(node.site, cameras=node.site.cameras | {camera: changed})
+        check_source(node.site, camera)
         super().__init__(node, camera)
         self._restamp = node.setting("restamp", False, "stamp frames with their time of arrival")
         self._use, self._worker = use, worker
         self._topic = source_topic(node.site, camera)
+        self._copies: list[tuple[Any, Callable[[Image, Any], Any]]] = []
+        republish = node.setting("republish", False, "publish a stream's or a file's pictures")
+        if republish and self._topic is None:
+            topic = f"{camera}/image_raw"
+            self._copies = [
+                (node.publisher(ImageMessage, topic, 10), to_image),
+                (node.publisher(CompressedImage, f"{topic}/compressed", 10), to_jpeg),
+            ]
         if is_stream(node.site.camera(camera).source or ""):
-            self._source = Stream(node.site, camera, self._on_picture, node.now)
+            self._source = Stream(node.site, camera, self._on_picture, node.now, self._size)
         elif self._topic is None:
             self._source = Playback(node.site, camera, self._on_picture, listened_to)
 
@@ -142,9 +172,16 @@ class PictureFeed(Feed):
         """Open the source. `stage` is where its pictures go, and is only asked for its status."""
         self._stage = stage
         if self._topic is not None:
-            self.input = ImageInput(self._node, self._topic, self._on_message, depth=10)
+            self.input = TopicInput(self._node, self._topic, self._on_message, depth=10)
         elif self._source is not None:
             self._source.start()
+
+    def _size(self, size: tuple[int, int]) -> tuple[int, int]:
+        """At which to decode a stream. A detector and a recording want all the detail."""
+        site, camera = self._node.site, self._node.site.camera(self.camera)
+        if self._copies:
+            return camera.image_size
+        return size if site.detector else picture_size(site, self.camera, size)
 
     def _on_message(self, message: Any) -> None:
         if self._restamp:
@@ -162,6 +199,16 @@ class PictureFeed(Feed):
     def _handle(self, header: Any, frame: Any) -> None:
         if (picture := self._decode(frame)) is not None:
             self._use(self.camera, header, picture)
+            for publisher, convert in self._copies:
+                if publisher.get_subscription_count():
+                    publisher.publish(convert(picture, header))
+
+
+def take_source(node: SiteNode, camera: str) -> None:
+    """Let the parameter `source` replace the camera's own."""
+    if source := node.setting("source", "", "replaces the camera's source in the site file"):
+        changed = replace(node.site.camera(camera), source=source)
+        node.site = replace(node.site, cameras=node.site.cameras | {camera: changed})
 
 
 class Backlog:

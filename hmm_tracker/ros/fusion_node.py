@@ -1,4 +1,4 @@
-"""fusion_node: every camera's masks in, tracks out."""
+"""fusion_node: every camera's masks and boxes in, tracks out."""
 
 import functools
 import threading
@@ -6,17 +6,24 @@ from collections import OrderedDict
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from hmm_tracker.errors import InputError
 from hmm_tracker.io.messages import Encoder, seconds
 from hmm_tracker.msg import TrackArray
 from hmm_tracker.pipeline import Batch, CameraStage, FusionStage
-from hmm_tracker.records import Image, Observation, TrackFrame
+from hmm_tracker.records import Detection, Image, Observation, TrackFrame
+from hmm_tracker.ros.box_feed import BoxFeed
+from hmm_tracker.ros.camera_poses import publish_camera_poses
 from hmm_tracker.ros.convert import make
 from hmm_tracker.ros.debug_image import DebugImage
 from hmm_tracker.ros.displays import Displays
-from hmm_tracker.ros.feed import QUIET, Backlog, Feed, MaskFeed, PictureFeed
+from hmm_tracker.ros.feed import QUIET, Backlog, Feed, MaskFeed, PictureFeed, take_source
 from hmm_tracker.ros.node import Rate, SiteNode, Status
+from hmm_tracker.ros.plan import box_cameras, check_evidence
+from hmm_tracker.ros.robot_topics import RobotTopics
 from hmm_tracker.ros.worker import Worker
+from hmm_tracker.site.coverage import sees
 from hmm_tracker.tracking import make_tracker, needs_images
 from hmm_tracker.tracking.align import Instant
 
@@ -33,35 +40,47 @@ class FusionNode(SiteNode):
         if not self.site.cameras:
             raise InputError(f"{self.site.path}: cameras: missing; add one")
         self._compressed = self.setting("compressed_masks", False, "use <camera>/mask/compressed")
+        self._use_masks = self.setting("masks", True, "false tracks by a detector's boxes alone")
+        self._publish_tf = self.setting("publish_tf", True, "put the cameras' poses on /tf_static")
+        check_evidence(self.site, self._use_masks)
+        self._cameras = list(self.site.cameras) if self._use_masks else box_cameras(self.site)
+        if needs_images(self.site):
+            take_source(self, self._cameras[0])
         self._worker = Worker(self.site.live.max_backlog, self.fault)
         self._backlog = Backlog(self, self._worker)
         self._aligning = threading.Lock()
         self._stamps: OrderedDict[float, Any] = OrderedDict()  # a float drops the nanoseconds
         self._tracks = self.publisher(TrackArray, "tracks", 500, flush=True)
         self._live = self.publisher(TrackArray, "tracks/live", 10)
-        self._displays = Displays(self)
+        self._outputs = Displays(self), RobotTopics(self)
         self._feeds: Sequence[Feed] = ()
+        self._box_feeds: dict[str, BoxFeed] = {}
+        self._committed = TrackFrame(0.0)
         self._heard: float | None = None  # ROS time of the last frame, while tracks may be open
         self._stepped: float | None = None
         self._rate = Rate()
 
     def needs_lenses(self) -> Iterable[str]:
-        return self.site.cameras
+        return self._cameras
 
     def start(self) -> None:
-        self._fusion = FusionStage(self.site, self.site.cameras)
+        self._fusion = FusionStage(self.site, self._cameras)
         self._begin_run()
         if needs_images(self.site):
-            camera = next(iter(self.site.cameras))
+            camera = self._cameras[0]
             self._camera = CameraStage(self.site, camera, segment=False)
             self._debug, wanted = DebugImage(self, camera), self._tracks.get_subscription_count
             feed = PictureFeed(self, camera, self._on_picture, self._worker, wanted)
             feed.start(self._camera)
             self._feeds = [feed]
-        else:
+        elif self._use_masks:
             self._feeds = [
-                MaskFeed(self, name, self._on_mask, self._compressed) for name in self.site.cameras
+                MaskFeed(self, name, self._on_mask, self._compressed) for name in self._cameras
             ]
+        self._box_feeds = {n: BoxFeed(self, n, self._on_boxes) for n in box_cameras(self.site)}
+        if self._publish_tf:
+            publish_camera_poses(self)
+        self.follow_reloads()
         self.offer_reset(self._finish, "open tracks are closed")
         self.every(0.5, self._watch)
 
@@ -81,10 +100,15 @@ class FusionNode(SiteNode):
                 counts, stamps = aligner.counts(feed.camera), aligner.problem(feed.camera)
             name, own, problems = feed.status(stamps)
             statuses.append(Status(name, {**counts, **own}, problems))
+        for name, boxes in self._box_feeds.items():
+            with self._aligning:
+                stamps = "" if self._use_masks else aligner.problem(name)
+            statuses.append(boxes.status(stamps))
         return statuses
 
     def drained(self, waited: float) -> bool:
-        return waited > QUIET and (waited > 1.0 or all(feed.quiet for feed in self._feeds))
+        feeds: list[Feed | BoxFeed] = [*self._feeds, *self._box_feeds.values()]
+        return waited > QUIET and (waited > 1.0 or all(feed.quiet for feed in feeds))
 
     def close(self) -> None:
         for feed in self._feeds:
@@ -95,7 +119,12 @@ class FusionNode(SiteNode):
         super().close()
 
     def _on_mask(self, camera: str, header: Any, mask: Image) -> None:
+        if boxes := self._box_feeds.get(camera):
+            boxes.newest_frame = seconds(header.stamp)
         self._queue(self._align(header, Observation(seconds(header.stamp), camera, mask)))
+
+    def _on_boxes(self, camera: str, header: Any, boxes: tuple[Detection, ...]) -> None:
+        self._queue(self._align(header, Observation(seconds(header.stamp), camera, boxes=boxes)))
 
     def _on_picture(self, camera: str, header: Any, picture: Image) -> None:
         """This runs on the worker already, so nothing is queued."""
@@ -119,6 +148,9 @@ class FusionNode(SiteNode):
 
     def _watch(self) -> None:
         self._worker.order(self._read_stats)
+        ground = np.reshape([(track.x, track.y) for track in self._committed.tracks], (-1, 2))
+        for name, boxes in self._box_feeds.items():
+            boxes.objects_in_view = bool(sees(self.site.camera(name), ground).any())
         if not self._heard:  # nothing is open, or sim time has not begun
             return
         if (idle := self.now() - self._heard) > self.site.live.max_gap:
@@ -151,13 +183,14 @@ class FusionNode(SiteNode):
             self._begin_run()
             raise
         self._stepped = instant.time
-        if self._live.get_subscription_count() or self._displays.wanted:
+        if self._live.get_subscription_count() or any(each.wanted for each in self._outputs):
             self._show(self._fusion.tracker.live())
 
     def _end_tracks(self) -> None:
         self._publish(self._fusion.end_tracks())
 
     def _publish(self, batch: Batch) -> None:
+        self._committed = TrackFrame(0.0) if batch.last else batch.frames[-1]
         if not batch.last:
             for frame in batch.frames:
                 self._tracks.publish(self._message(frame))
@@ -171,7 +204,8 @@ class FusionNode(SiteNode):
     def _show(self, frame: TrackFrame, last: bool = False) -> None:
         message = self._message(frame, last, "tracks/live")
         self._live.publish(message)
-        self._displays.publish(message)
+        for output in self._outputs:
+            output.publish(frame, message.header, self._encoder)
 
     def _message(self, frame: TrackFrame, last: bool = False, topic: str = "tracks") -> Any:
         message = self._encoder.tracks(frame, last, topic)

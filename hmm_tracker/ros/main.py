@@ -1,13 +1,15 @@
 """Starts the nodes of an executable, spins them, and stops them so that nothing is lost."""
 
+import contextlib
 import importlib
+import io
 import logging
 import os
 import signal
 import sys
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -26,7 +28,9 @@ def run(executable: str) -> int:
     """Return the exit status: 0 after SIGINT or SIGTERM, and 2 for bad input."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # there is nothing to flush yet
     logging.basicConfig(format=f"{executable}: %(message)s", level=logging.WARNING)
-    use_one_thread()
+    if problem := _broken_library():
+        print(f"{executable}: error: {problem}", file=sys.stderr)
+        return 2
 
     import rclpy
     from rclpy.signals import SignalHandlerOptions
@@ -48,6 +52,37 @@ def run(executable: str) -> int:
     # Python aborts if it exits while a stream's thread is blocked in FFmpeg.
     sys.stdout.flush()
     os._exit(status)
+
+
+def _broken_library() -> str:
+    """Load the compiled libraries, and say in one line what is wrong with one that fails."""
+    steps: dict[str, Callable[[], object]] = {"cv2": use_one_thread, "cv_bridge": _use_cv_bridge}
+    steps["numba"] = lambda: importlib.import_module("hmm_tracker.jit")
+    for name, step in steps.items():
+        said = io.StringIO()  # numpy prints a page by itself, and the import may even succeed
+        try:
+            with contextlib.redirect_stderr(said):
+                step()
+        except Exception as error:
+            if "numpy" not in f"{said.getvalue()} {error}".lower() and "_ARRAY_API" not in str(
+                error
+            ):
+                reason = " ".join(str(error).split())
+                return f"{name} cannot be loaded ({reason}); follow docs/install.md"
+        else:
+            if "compiled using NumPy 1.x" not in said.getvalue():
+                continue
+        numpy = getattr(sys.modules.get("numpy"), "__version__", "")
+        cure = '"numba>=0.61" "numpy<2"' if name == "numba" else '"numpy<2"'
+        return f"{name} does not work with numpy {numpy}; run: pip install {cure}"
+    return ""
+
+
+def _use_cv_bridge() -> None:
+    """Its compiled part is loaded only when it is needed."""
+    from cv_bridge import CvBridge
+
+    CvBridge().encoding_to_cvtype2("mono8")
 
 
 def _can_log_to_file() -> bool:
@@ -72,7 +107,8 @@ def _build(executable: str, name: str = "", **parameters: Any) -> list["SiteNode
         shared = {"site": str(node.site.path), "use_sim_time": node.uses_sim_time}
         shared["store"] = node.setting("store", "", "a folder for what must outlive a restart")
         replay = node.setting("replay", False, "use <camera>/image_raw where a source is no topic")
-        plans = plan(node.site, cameras, kinds, replay)
+        masks = node.setting("masks", True, "false tracks by a detector's boxes alone")
+        plans = plan(node.site, cameras, kinds, replay, masks)
         parts = [_build(p.executable, p.name, **shared, **p.parameters)[0] for p in plans]
         return [*parts, node]
     module = importlib.import_module(f"hmm_tracker.ros.{executable}")  # each loads what it needs

@@ -2,7 +2,6 @@
 
 import contextlib
 import functools
-import re
 import time
 import traceback
 from collections.abc import Callable, Iterable, Mapping
@@ -16,15 +15,15 @@ from rclpy.duration import Duration
 from rclpy.exceptions import InvalidParameterTypeException
 from rclpy.node import Node
 from rclpy.parameter import Parameter
-from rclpy.qos import QoSPolicyKind, QoSProfile, qos_profile_sensor_data
+from rclpy.qos import QoSPolicyKind, QoSProfile
 from rclpy.qos_overriding_options import QoSOverridingOptions
-from sensor_msgs.msg import CameraInfo
+from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.ros.plan import source_topic
+from hmm_tracker.ros.calibration_input import CalibrationInput
+from hmm_tracker.ros.reload import ANNOUNCEMENT, SiteFile
 from hmm_tracker.site import load_site
-from hmm_tracker.site.lens import Lens
 
 T = TypeVar("T")
 REPEAT_AFTER = 60.0
@@ -56,10 +55,11 @@ class SiteNode(Node):
         if not (path := self.setting("site", "", "the site file")):
             raise InputError("no site file is given; add --ros-args -p site:=FILE")
         self.site = load_site(Path(path).expanduser())
+        self.site_file = SiteFile(self.site)
         self.uses_sim_time = bool(self.get_parameter("use_sim_time").value)
         self.started = self.finished = False
         self._reliable: list[Any] = []
-        self._lens_inputs: dict[str, Any] = {}
+        self._calibration: CalibrationInput | None = None
         self._passing: dict[str, tuple[float, str]] = {}
         self._logged: dict[tuple[str, str], float] = {}
         self._faults = 0
@@ -89,18 +89,13 @@ class SiteNode(Node):
                 publisher.wait_for_all_acked(Duration(seconds=0.2))
 
     def prepare(self) -> None:
-        """Start now, or as soon as the intrinsics that come from CameraInfo are in."""
-        for name in self.needs_lenses():
-            if self.site.camera(name).fitted is None:
-                image = source_topic(self.site, name) or f"{name}/image_raw"
-                topic = re.sub("[^/]*$", "camera_info", image.removesuffix("/compressed"), count=1)
-                use = functools.partial(self._on_camera_info, name)
-                subscription = self.subscribe(CameraInfo, topic, use, qos_profile_sensor_data)
-                self._lens_inputs[name] = subscription
-        self._start_if_ready()
+        """Start now, or as soon as what the site leaves to CameraInfo and TF is in."""
+        self._calibration = CalibrationInput(self, self.needs_lenses(), self._begin)
 
     def setting(self, name: str, default: T, description: str) -> T:
         """Declare a parameter that is read once, and return its value."""
+        if self.has_parameter(name):
+            return cast(T, self.get_parameter(name).value)
         descriptor = ParameterDescriptor(description=description, read_only=True)
         try:
             return cast(T, self.declare_parameter(name, default, descriptor).value)
@@ -117,19 +112,40 @@ class SiteNode(Node):
     def subscribe(self, kind: Any, topic: str, use: Callable[[Any], None], qos: Any) -> Any:
         return self.create_subscription(kind, topic, use, qos, qos_overriding_options=OVERRIDES)
 
-    def every(self, period: float, callback: Callable[[], None]) -> None:
+    def create_steady_timer(self, period: float, callback: Callable[[], None]) -> Any:
         """A timer that also runs while sim time stands still."""
-        self.create_timer(
-            period, self.guarded(callback), clock=Clock(clock_type=ClockType.STEADY_TIME)
-        )
+        return self.create_timer(period, callback, clock=Clock(clock_type=ClockType.STEADY_TIME))
 
-    def offer_reset(self, reset: Callable[[], None], answer: str) -> None:
+    def every(self, period: float, callback: Callable[[], None]) -> Any:
+        """A steady timer whose errors are reported instead of raised."""
+        return self.create_steady_timer(period, self.guarded(callback))
+
+    def offer(self, service: str, answer: Callable[[], str]) -> None:
+        """A Trigger service. An InputError is its refusal."""
+
         def serve(_: Any, response: Any) -> Any:
-            reset()
-            response.success, response.message = True, answer
+            try:
+                response.success, response.message = True, answer()
+            except InputError as error:
+                response.success, response.message = False, str(error)
             return response
 
-        self.create_service(Trigger, "~/reset", serve)
+        self.create_service(Trigger, f"~/{service}", serve)
+
+    def offer_reset(self, reset: Callable[[], None], answer: str) -> None:
+        def serve() -> str:
+            reset()
+            return answer
+
+        self.offer("reset", serve)
+
+    def follow_reloads(self) -> None:
+        """Read the places again whenever `event_node` has, so as to draw them where they are."""
+
+        def reload(_: Any) -> None:
+            self.site = self.site_file.reloaded(self.site)[0]
+
+        self.create_subscription(Empty, ANNOUNCEMENT, self.guarded(reload), 1)
 
     def now(self) -> float:
         """ROS time in s."""
@@ -161,24 +177,10 @@ class SiteNode(Node):
         """Report something that went wrong just now. Any thread may."""
         self._passing[kind] = time.monotonic(), problem
 
-    def _on_camera_info(self, camera: str, info: Any) -> None:
-        if camera not in self._lens_inputs:
-            return
-        try:
-            size = info.width, info.height
-            lens = Lens.from_camera_info(size, list(info.k), info.distortion_model, list(info.d))
-            self.site = self.site.with_lens(camera, lens)
-        except InputError as error:
-            self.note("lens", f"{self._lens_inputs[camera].topic_name}: {error}")
-            return
-        self.destroy_subscription(self._lens_inputs.pop(camera))
-        self._start_if_ready()
-
-    def _start_if_ready(self) -> None:
-        if not self._lens_inputs:
-            self.start()
-            self.started = True
-            self.get_logger().info("ready")
+    def _begin(self) -> None:
+        self.start()
+        self.started = True
+        self.get_logger().info("ready")
 
     def _diagnose(self) -> None:
         now, cpu = time.monotonic(), time.process_time()
@@ -186,8 +188,7 @@ class SiteNode(Node):
         problems = {
             k: text for k, (at, text) in self._passing.copy().items() if now - at < REMEMBER
         }
-        for name, waiting in self._lens_inputs.items():
-            problems[name] = f"waiting for {waiting.topic_name}; publish it, or name a lens file"
+        problems |= self._calibration.problems() if self._calibration else {}
         values = {
             **own.values,
             "faults": self._faults,

@@ -5,7 +5,10 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable
-from typing import NamedTuple
+from concurrent.futures import Future
+from typing import NamedTuple, TypeVar
+
+T = TypeVar("T")
 
 
 class _Job(NamedTuple):
@@ -50,6 +53,19 @@ class Worker:
             if not self._jobs or self._jobs[-1] != job:
                 self._jobs.append(job)
             self._changed.notify()
+
+    def ask(self, run: Callable[[], T]) -> T:
+        """Do work in its turn, and wait for its result or its error."""
+        answer = Future[T]()
+
+        def job() -> None:
+            try:
+                answer.set_result(run())
+            except Exception as error:
+                answer.set_exception(error)
+
+        self.order(job)
+        return answer.result()
 
     def close(self) -> None:
         """Finish what is queued."""

@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 from pathlib import Path
 
 import cv2
@@ -91,11 +92,11 @@ def test_a_camera_in_trouble_is_reported_and_left_out_until_it_is_right(rig):
             rig.spin(0.03)
         return stamp
 
-    send(5)
+    send(7)
     still = renderer.render(car(0)).copy()
     for words, count, spoil in (
         ("blank", 3, np.zeros_like),
-        ("moved", 3, lambda picture: np.roll(picture, 40, axis=1)),
+        ("moved", 3, lambda picture: np.roll(picture, 100, axis=1)),
         ("frozen", 9, lambda _: still),
     ):
         send(count, spoil)
@@ -103,12 +104,12 @@ def test_a_camera_in_trouble_is_reported_and_left_out_until_it_is_right(rig):
         last = send(1)
         rig.until(lambda last=last: masks and seconds(masks[-1].header.stamp) == last)
     assert rig.status(STATUS)["left_out"] == "9"
-    assert len(masks) == 14
+    assert len(masks) == 16
 
-    send(1, lambda picture: np.roll(picture, 40, axis=1))
+    send(1, lambda picture: np.roll(picture, 100, axis=1))
     assert rig.call("camera_node/reset").success
-    send(1, lambda picture: np.roll(picture, 40, axis=1))
-    rig.until(lambda: len(masks) == 15)
+    send(1, lambda picture: np.roll(picture, 100, axis=1))
+    rig.until(lambda: len(masks) == 17)
 
 
 def test_the_background_outlives_a_restart_and_png_masks_lose_nothing(rig):
@@ -198,3 +199,48 @@ def test_bad_input_gives_one_line_and_status_2(rig, name, parameters, words):
     assert node.popen.returncode == 2
     [line] = node.log.splitlines()
     assert words in line
+
+
+def test_12_bit_pictures_are_scaled_and_lost_frames_are_reported(rig):
+    from rclpy.qos import qos_profile_sensor_data
+    from ros_rig import header
+    from sensor_msgs.msg import Image
+
+    from hmm_tracker.ros.convert import to_image
+
+    renderer = PictureRenderer(write_site(rig.site, {A: {}}), A, scale=0.25)
+    masks, node = masks_of(rig), rig.start("camera_node")
+    publisher = rig.publisher(f"{A}/image_raw", Image, qos_profile_sensor_data)
+    rig.ready(node)
+
+    def message(time):
+        grey = cv2.cvtColor(renderer.render(car(time, T0 + 1)), cv2.COLOR_BGR2GRAY)
+        wide = to_image((grey.astype("<u2") * 16).view(np.uint8), header(time))
+        wide.encoding, wide.width = "mono16", grey.shape[1]
+        return wide
+
+    for count, time in enumerate(times(T0, 6), 1):
+        publisher.publish(last := message(time))
+        rig.until(lambda count=count: len(masks) == count)
+    assert (read_message(masks[-1]) > 128).sum() > 50
+    node.popen.send_signal(signal.SIGSTOP)  # so that its queue overflows
+    for _ in range(100):
+        publisher.publish(last)
+    node.popen.send_signal(signal.SIGCONT)
+    rig.spin(0.5)
+    publisher.publish(last)
+    assert "publish them as reliable" in rig.status(STATUS, "were lost")["message"]
+
+
+@pytest.mark.parametrize("raises", [False, True])
+def test_a_cv_bridge_for_another_numpy_gives_one_line_with_the_cure(rig, raises):
+    # What numpy 2 does when a module that was built for numpy 1 is imported.
+    page = "A module that was compiled using NumPy 1.x cannot be run in\\nNumPy 2\\nTraceback"
+    text = f"import sys\nsys.stderr.write('{page}')\n"
+    text += "raise AttributeError('_ARRAY_API not found')" if raises else "class CvBridge: ..."
+    (rig.folder / "cv_bridge.py").write_text(text)
+    paths = f"{rig.folder}:{os.environ.get('PYTHONPATH', '')}"
+    node = rig.start("camera_node", env=os.environ | {"PYTHONPATH": paths})
+    rig.until(lambda: not node.alive)
+    [line] = node.log.splitlines()
+    assert node.popen.returncode == 2 and 'pip install "numpy<2"' in line

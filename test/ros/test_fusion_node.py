@@ -9,51 +9,10 @@ import numpy as np
 import pytest
 import yaml
 from junction import CAMERAS, T0, A, B, car, stored_counts, stored_events, times, write_site
+from live_junction import Junction
 
 from hmm_tracker.io.messages import seconds
 from hmm_tracker.simulator import MaskRenderer
-
-
-class Junction:
-    """The two nodes on sim time, fed with the masks of a car."""
-
-    def __init__(self, rig, **site):
-        self.rig, self.store = rig, rig.folder / "store"
-        loaded = write_site(rig.site, **site)
-        self.renderers = {name: MaskRenderer(loaded, name, scale=0.4) for name in loaded.cameras}
-        self.fusion, self.event = self.start("fusion_node"), self.start("event_node")
-        rig.ready(self.fusion, self.event)
-
-    def start(self, name):
-        return self.rig.start(name, use_sim_time=True, store=self.store)
-
-    def play(self, start, duration, cameras=None, error=None, lag=0.0, scene=car, paced=True):
-        """`cameras` gives each one's rate, and `error` what becomes of B's stamps."""
-        rates = cameras or dict.fromkeys(CAMERAS, 10)
-        shots = [(t, name) for name, rate in rates.items() for t in times(start, duration, rate)]
-        for time, name in sorted(shots):
-            self.rig.set_clock(time + lag)
-            stamp = error(time) if error and name == B else time
-            self.rig.send(f"{name}/mask", stamp, self.renderers[name].render(scene(time)))
-            self.rig.spin(0.004)
-            if paced and time > start + 1.5:
-                self.rig.keep_pace(time, 1.5, patience=5)
-
-    def finish(self):
-        """End the tracks, and wait for the last of them."""
-        self.rig.spin(0.3)
-        self.rig.call("fusion_node/reset")
-        self.rig.until(lambda: self.rig.tracks and self.rig.tracks[-1].last)
-
-    def ids(self):
-        return {(message.run_id, t.id) for message in self.rig.tracks for t in message.tracks}
-
-    def movements(self, count):
-        def found():
-            return [(e.from_gate, e.to_gate) for e in self.rig.events if e.type == "movement"]
-
-        self.rig.until(lambda: len(found()) >= count, 30)
-        return found()
 
 
 def test_cameras_at_two_rates_of_which_one_stops_and_returns(rig):
@@ -219,7 +178,7 @@ def test_each_node_is_killed_and_restarted_in_mid_run(rig):
         safe = stored_events(store)
         play(now, 3, paced=name == "event_node")
         nodes[name] = rig.start(name, store=store, use_sim_time=True)
-        rig.ready(nodes[name])
+        rig.ready(nodes[name], restarted=True)
         play(now + 3, 15 if name == "fusion_node" else 9)
         assert stored_events(store)[: len(safe)] == safe
     rig.stop(*nodes.values())
@@ -300,13 +259,3 @@ def test_a_method_that_needs_pixels_takes_the_images_itself(rig):
     assert all(a < b for a, b in pairwise(stamps))
     assert any(message.tracks for message in rig.tracks)
     assert rig.events[-1].type == "exit"
-
-
-def test_detections_are_published_where_vision_msgs_is_installed(rig):
-    detections = rig.collect(pytest.importorskip("vision_msgs.msg").Detection3DArray, "detections")
-    Junction(rig).play(T0, 5)
-    rig.keep_pace(T0 + 4.9, 0.01)
-    rig.until(lambda: len(detections) == 50)
-    [found], [track] = detections[-1].detections, rig.live[-1].tracks
-    assert (found.id, found.results[0].hypothesis.class_id) == (str(track.id), "car")
-    assert found.bbox.center.position.x == track.position.x

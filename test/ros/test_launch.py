@@ -10,7 +10,6 @@ import subprocess
 import cv2
 import pytest
 from junction import CAMERAS, DEMO, T0, A, car, stored_events, times, write_site
-from sensor_msgs.msg import Image
 
 from hmm_tracker.simulator import PictureRenderer
 
@@ -29,6 +28,7 @@ def check_demo(rig, player):
     events = [json.loads(line) for line in (rig.folder / "events.jsonl").read_text().splitlines()]
     assert [event["type"] for event in events] == [event.type for event in rig.events] != []
     assert " entry " in player.log
+    assert re.search(r" [1-9]\d* tracks, \d+ of them false", player.log)
     assert cv2.imread(str(rig.folder / "picture.png")).std() > 10
 
 
@@ -39,6 +39,8 @@ def test_the_demo_ends_by_itself_and_leaves_its_results(rig):
 
 
 def test_the_demo_goes_on_when_its_first_pictures_are_lost(rig):
+    from sensor_msgs.msg import Image
+
     rig.site = DEMO
     lost = [rig.collect(Image, f"{camera}/image_raw", 10) for camera in CAMERAS]
     for node in ("fusion_node", "event_node"):
@@ -69,7 +71,7 @@ def test_a_site_is_started_restarted_and_flushed(rig, single):
     )
     os.kill(int(pid[1]), signal.SIGKILL)
     rig.until(lambda: rig.statuses["fusion_node: node"].get("run_id", first) != first)
-    rig.spin(2)
+    rig.ready(process, restarted=True)
     assert f"camera_{CAMERAS[1]}: node" not in rig.statuses
     for time in times(T0, 6):
         rig.send(f"{A}/image_raw", time, renderer.render(car(time)))
@@ -87,6 +89,37 @@ def test_a_wrong_camera_stops_launch_before_any_node_starts(rig):
     rig.until(lambda: not process.alive)
     assert "did you mean 'southwest'" in process.log
     assert "process started" not in process.log
+
+
+@needs_launch
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [
+        ({"cameras": {A: {"source": "clpi.mp4"}}}, "clpi.mp4: no such file"),
+        ({"cameras": {A: {}}, "detector": {"model": "site.yaml"}}, "refused its input"),
+    ],
+)
+def test_bad_input_ends_launch_and_is_not_restarted(rig, keys, words):
+    write_site(rig.site, **keys)
+    process = launch(rig, "tracker", site=rig.site, nodes="camera")
+    rig.until(lambda: not process.alive)
+    assert process.popen.returncode and words in process.log
+    assert process.log.count("process started") <= 1
+
+
+@needs_launch
+@pytest.mark.parametrize("single", [False, True])
+def test_restamp_reaches_the_camera_node(rig, single):
+    from sensor_msgs.msg import Image
+
+    picture = PictureRenderer(write_site(rig.site, {A: {}}), A, scale=0.5).render(car(0))
+    masks = rig.collect(Image, f"{A}/mask")
+    rig.ready(
+        launch(rig, "tracker", site=rig.site, nodes="camera", restamp=True, single_process=single)
+    )
+    rig.send(f"{A}/image_raw", 0.0, picture)
+    rig.until(lambda: masks)
+    assert masks[0].header.stamp.sec > 1e9
 
 
 @needs_launch

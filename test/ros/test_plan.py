@@ -45,3 +45,29 @@ def test_a_replay_takes_topics_in_place_of_other_sources(tmp_path, source):
     assert (source_topic(site, A), source_topic(site, B)) == (None, "/b/image")
     sources = [node.parameters.get("source") for node in plan(site, nodes="camera", replay=True)]
     assert sources == [f"{A}/image_raw", None]
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"source": "clpi.mp4"}, "clpi.mp4: no such file"),
+        ({"source": "my frames"}, "source is no topic"),
+        ({"source": "rtsp:/admin:secret@camera"}, "source is no topic"),
+        ({"detections": "yolo-out"}, "detections is no topic"),
+    ],
+)
+def test_a_source_that_cannot_work_is_refused_on_its_own_host(tmp_path, keys, message):
+    site = write_site(tmp_path / "site.yaml", {A: keys, B: {}})
+    with pytest.raises(InputError, match=message) as refusal:
+        plan(site)
+    assert "secret" not in str(refusal.value)
+    assert plan(site, cameras=B)
+
+
+def test_boxes_alone_need_a_camera_node_only_to_run_the_detector(tmp_path):
+    cameras, path = {A: {"detections": "/yolo/out"}, B: {}}, tmp_path / "site.yaml"
+    assert plan(write_site(path, cameras), masks=False)[0].name == "fusion_node"
+    site = write_site(path, cameras, detector={"model": "a.onnx"})
+    assert [node.name for node in plan(site, nodes="camera", masks=False)] == [f"camera_{B}"]
+    with pytest.raises(InputError, match="masks:=false needs"):
+        plan(write_site(path), masks=False)

@@ -1,0 +1,28 @@
+# Adds the tracked objects to a robot's Nav2 parameters: merge these keys into your own file.
+# The site's frame_id must be in the robot's TF tree, as `map` is, and the clocks must agree.
+# A robot that the cameras can see is an object too: see docs/robots.md.
+
+local_costmap:
+  local_costmap:
+    ros__parameters:
+      # A static layer redraws all of its grid each time, so what has moved on leaves no mark. It
+      # would also resize any costmap but a rolling one, so keep it out of the global costmap.
+      rolling_window: true
+      # It goes first because it overwrites: the robot's own sensors then add to it.
+      plugins: ["tracker_layer", "voxel_layer", "inflation_layer"]
+      tracker_layer:
+        plugin: "nav2_costmap_2d::StaticLayer"
+        map_topic: /occupancy
+        map_subscribe_transient_local: true
+
+collision_monitor:
+  ros__parameters:
+    observation_sources: ["scan", "tracker"]
+    tracker:
+      type: "pointcloud"
+      topic: /obstacles
+      min_height: 0.1
+      max_height: 2.0
+      # From Jazzy on, the robot stops if no camera works for this long. 0 lets it drive on.
+      source_timeout: 2.0
+      enabled: true

@@ -1,0 +1,99 @@
+"""Listens to CameraInfo and TF for the cameras that the site file leaves open."""
+
+import functools
+from collections.abc import Callable, Iterable
+from typing import TYPE_CHECKING, Any
+
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import CameraInfo
+
+from hmm_tracker.errors import InputError
+from hmm_tracker.io.camera_info import info_topic
+from hmm_tracker.io.late_calibration import LateCalibration
+from hmm_tracker.ros.optional import message_type, not_installed
+from hmm_tracker.ros.plan import check_topics, source_topic
+from hmm_tracker.ros.topic_input import FirstPicture, TopicInput
+
+if TYPE_CHECKING:
+    from hmm_tracker.ros.node import SiteNode
+
+STATIC_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+TRY_EVERY = 0.2
+
+
+class CalibrationInput:
+    """Completes `node.site`, and then calls `done`. It listens on, to report a later change."""
+
+    def __init__(self, node: "SiteNode", cameras: Iterable[str], done: Callable[[], None]) -> None:
+        self._node, self._done = node, done
+        topics = {name: source_topic(node.site, name) or f"{name}/image_raw" for name in cameras}
+        topics = {n: topic for n, topic in topics.items() if node.site.camera(n).fitted is None}
+        for name in topics:
+            check_topics(node.site, name)
+        resolved = {name: node.resolve_topic_name(topic) for name, topic in topics.items()}
+        self._late = late = LateCalibration(node.site, resolved)
+        self._waiting = dict.fromkeys(late.topics, "")  # with what was wrong at the last try
+        self._infos: dict[str, TopicInput] = {}
+        self._pictures: dict[str, FirstPicture] = {}
+        for name in late.topics:
+            if late.needs_info(name):
+                use = functools.partial(late.infos.__setitem__, name)
+                topic = info_topic(topics[name])
+                self._infos[name] = TopicInput(
+                    node, topic, use, 1, [CameraInfo], durability="offered"
+                )
+        if any(map(late.needs_tf, late.topics)):
+            if (kind := message_type("tf2_msgs/msg/TFMessage")) is None:
+                raise InputError(f"{node.site.path}: `pose: tf`: {not_installed('tf2_msgs')}")
+            node.create_subscription(kind, "/tf_static", node.guarded(late.tree.add), STATIC_QOS)
+            TopicInput(node, "/tf", late.tree.add, 100, [kind])
+        if self._waiting:
+            self._timer = node.create_steady_timer(TRY_EVERY, self._try)
+        else:
+            done()
+
+    def problems(self) -> dict[str, str]:
+        """By camera: what is still missing, or what has changed."""
+        if self._waiting:
+            return {name: reason or self._lack(name) for name, reason in self._waiting.items()}
+        changes = {name: self._late.change(self._node.site, name) for name in self._late.topics}
+        return {n: f"camera {n}: {text}; restart the node" for n, text in changes.items() if text}
+
+    def _try(self) -> None:
+        for name in list(self._waiting):
+            self._ask_for_frame(name)
+            try:
+                site = self._late.completed(self._node.site, name)
+            except InputError as error:
+                self._waiting[name] = f"camera {name}: {error}"
+                continue
+            self._waiting[name] = ""
+            if site is not None:
+                self._node.site = site
+                del self._waiting[name]
+        if not self._waiting:
+            self._node.destroy_timer(self._timer)
+            self._done()
+
+    def _ask_for_frame(self, name: str) -> None:
+        """Where no CameraInfo names the frame, the pictures do."""
+        late = self._late
+        if late.frame(name) or name in self._pictures or not late.needs_tf(name):
+            return
+        if late.needs_info(name) and name not in late.infos:
+            return
+        if (topic := source_topic(self._node.site, name)) is None:
+            late.frames[name] = name
+            return
+
+        def use(picture: Any) -> None:
+            late.frames[name] = picture.header.frame_id
+
+        self._pictures[name] = FirstPicture(self._node, [topic, f"{name}/mask"], use)
+
+    def _lack(self, name: str) -> str:
+        if name in self._infos and name not in self._late.infos:
+            return f"waiting for {self._infos[name].name}; publish it, or name a lens file"
+        if name in self._pictures and name not in self._late.frames:
+            return f"waiting for the frame_id of {self._pictures[name].names[0]}; publish a picture"
+        return f"camera {name}: {self._late.lacking_transform(name)}"

@@ -1,0 +1,111 @@
+"""The live tracks as a robot wants them: with their uncertainty, as a grid, and as points."""
+
+import array
+import math
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Point, Pose, Quaternion, Vector3
+from nav_msgs.msg import OccupancyGrid
+from rclpy.duration import Duration
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from sensor_msgs.msg import PointCloud2, PointField
+
+from hmm_tracker.errors import InputError
+from hmm_tracker.io.messages import Encoder
+from hmm_tracker.msg import EstimateArray
+from hmm_tracker.records import Belief, Track, TrackFrame
+from hmm_tracker.ros.convert import make
+from hmm_tracker.ros.footprints import Body, GroundGrid, outlines
+from hmm_tracker.ros.node import SiteNode
+from hmm_tracker.ros.optional import message_type
+
+_XYZ = [
+    PointField(name=name, offset=4 * index, datatype=PointField.FLOAT32, count=1)
+    for index, name in enumerate("xyz")
+]
+
+
+class RobotTopics:
+    """Builds each kind only while it has a subscriber."""
+
+    def __init__(self, node: SiteNode) -> None:
+        self._node = node
+        self._resolution = node.setting("resolution", 0.1, "m; the side of a cell of `occupancy`")
+        if not 0.01 <= self._resolution <= 10:
+            raise InputError("parameter resolution: use 0.01 to 10 m")
+        self._grid: GroundGrid | None = None
+        # Nav2's static layer asks for a latched map. The lifespan keeps an old one from it.
+        latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        latched.lifespan = Duration(seconds=node.site.live.max_gap)
+        self._estimates = node.publisher(EstimateArray, "estimates", 10)
+        self._occupancy = node.publisher(OccupancyGrid, "occupancy", latched)
+        self._obstacles = node.publisher(PointCloud2, "obstacles", 5)
+        kind = message_type("vision_msgs/msg/Detection3DArray")
+        self._detections = kind and node.publisher(kind, "detections", 10)
+
+    @property
+    def wanted(self) -> bool:
+        return any(
+            map(_heard, (self._estimates, self._occupancy, self._obstacles, self._detections))
+        )
+
+    def publish(self, frame: TrackFrame, header: Any, encoder: Encoder) -> None:
+        bodies = [(track, encoder.size(frame, track)) for track in frame.tracks]
+        if _heard(self._estimates):
+            estimates = encoder.estimates(frame)
+            estimates.header = header
+            self._estimates.publish(estimates)
+        if _heard(self._obstacles) and frame.cameras:  # an empty cloud would say that all is clear
+            self._obstacles.publish(_cloud(header, bodies))
+        if _heard(self._occupancy):
+            self._occupancy.publish(self._grid_message(header, bodies, frame.cameras))
+        if _heard(self._detections):
+            found = [_detection(header, body, frame.beliefs.get(body[0].id)) for body in bodies]
+            kind = "vision_msgs/msg/Detection3DArray"
+            self._detections.publish(make(kind, header=header, detections=found))
+
+    def _grid_message(self, header: Any, bodies: list[Body], cameras: tuple[str, ...]) -> Any:
+        grid = self._grid = self._grid or GroundGrid(self._node.site, self._resolution)
+        cells, message = grid.cells(bodies, cameras), OccupancyGrid(header=header)
+        message.info.map_load_time, message.info.resolution = header.stamp, grid.resolution
+        message.info.height, message.info.width = cells.shape
+        message.info.origin.position = Point(x=float(grid.origin[0]), y=float(grid.origin[1]))
+        message.data = array.array("b", cells.tobytes())
+        return message
+
+
+def cuboid_pose(track: Track, height: float) -> Any:
+    """The pose of the centre of a track's cuboid."""
+    centre = Point(x=float(track.x), y=float(track.y), z=height / 2)
+    turn = Quaternion(z=math.sin(track.heading / 2), w=math.cos(track.heading / 2))
+    return Pose(position=centre, orientation=turn)
+
+
+def _heard(publisher: Any) -> bool:
+    return bool(publisher and publisher.get_subscription_count())
+
+
+def _cloud(header: Any, bodies: list[Body]) -> Any:
+    points = outlines(bodies)
+    cloud = PointCloud2(header=header, height=1, width=len(points), fields=_XYZ, is_dense=True)
+    cloud.point_step, cloud.row_step = 12, points.nbytes
+    cloud.data = array.array("B", points.tobytes())
+    return cloud
+
+
+def _detection(header: Any, body: Body, belief: Belief | None) -> Any:
+    track, (length, width, height) = body
+    result = make("vision_msgs/msg/ObjectHypothesisWithPose")
+    result.hypothesis.class_id, result.hypothesis.score = track.class_name, 1.0
+    if belief:
+        covariance = np.zeros((6, 6))
+        covariance[:2, :2] = belief.covariance[:2, :2]
+        result.hypothesis.score, result.pose.covariance = (
+            float(belief.existence),
+            covariance.ravel(),
+        )
+    detection = make("vision_msgs/msg/Detection3D", header=header, id=str(track.id))
+    result.pose.pose = detection.bbox.center = cuboid_pose(track, height)
+    detection.results, detection.bbox.size = [result], Vector3(x=length, y=width, z=height)
+    return detection

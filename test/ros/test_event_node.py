@@ -1,0 +1,45 @@
+"""event_node's services and `events/live`, with fusion_node before it."""
+
+import json
+
+import yaml
+from junction import T0
+from live_junction import Junction
+
+from hmm_tracker.io.messages import seconds
+
+
+def test_a_reload_keeps_the_tracks_a_bad_file_is_refused_and_events_come_early(rig):
+    from hmm_tracker.msg import Event
+    from visualization_msgs.msg import MarkerArray
+
+    early, markers = rig.collect(Event, "events/live"), rig.collect(MarkerArray, "markers")
+    junction = Junction(rig, lines={}, zones={})
+    junction.play(T0, 5)
+    rig.until(lambda: early)
+    document = yaml.safe_load(rig.site.read_text())
+    document |= {"lines": {"added": [[10, -6], [10, 6]]}, "frame_id": "other"}
+    rig.site.write_text(yaml.safe_dump(document))
+    answer = rig.call("event_node/reload")
+    assert answer.success and answer.message.endswith("restart the nodes to apply frame_id")
+    rig.until(lambda: any(marker.text == "added" for marker in markers[-1].markers))
+
+    rig.site.write_text(yaml.safe_dump(document | {"lines": {"added": [[1, 1], [1, 1]]}}))
+    answer = rig.call("event_node/reload")
+    assert not answer.success and "lines.added" in answer.message
+    junction.play(T0 + 5, 2.8)
+    rig.until(lambda: len(early) == 2)  # within 0.6 s of stamps, and before it is certain
+    assert "line_cross" not in [event.type for event in rig.events]
+    junction.play(T0 + 7.8, 3.2)
+    junction.finish()
+
+    assert junction.movements(1) == [("west", "east")]
+    certain = [event for event in rig.events if event.type in ("entry", "line_cross")]
+    assert [(e.type, e.id, e.gate, e.line, e.direction) for e in early] == [
+        (e.type, e.id, e.gate, e.line, e.direction) for e in certain
+    ]
+    assert abs(seconds(early[1].header.stamp) - seconds(certain[1].header.stamp)) < 0.2
+    assert [event.sequence for event in rig.events] == list(range(1, len(rig.events) + 1))
+    counts = json.loads(rig.call("event_node/counts").message)
+    assert counts["movements"] == [{"class": "car", "from": "west", "to": "east", "count": 1}]
+    assert counts["lines"] == [{"class": "car", "line": "added", "direction": "right", "count": 1}]
