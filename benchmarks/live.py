@@ -161,11 +161,14 @@ def from_streams(args: argparse.Namespace, folder: Path) -> dict[str, Any]:
         nodes = start_nodes(rig, site, args.single_process)
         with watched(rig, nodes, lambda stamp: stamp) as result:
             shed_before = sum(int(each.get("shed", 0)) for each in rig.statuses.values())
+            began = time.time()
             rig.spin(args.run_for)
+            ended = time.time()
             cameras = [rig.statuses[f"camera_{name}: {name}"] for name in CAMERAS]
+    used = [len(m.cameras) for m in rig.tracks if began <= seconds(m.header.stamp) < ended]
     return result | {
+        "frames_tracked_percent": round(100 * sum(used) / len(CAMERAS) / FPS / (ended - began), 1),
         "shed_while_starting": shed_before,
-        "received": [int(status["received"]) for status in cameras],
         "dated_by": [status["dated_by"] for status in cameras],
         "objects": round(np.mean([len(Truth(site).step(f).tracks) for f in scene]), 1),
         "tracks": round(np.mean([len(message.tracks) for message in rig.tracks]), 1),

@@ -146,7 +146,7 @@ def soak(args: argparse.Namespace, rig: Rig) -> dict[str, Any]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, default=24)
-    parser.add_argument("--rate", type=float, default=3, help="masks a second from each camera")
+    parser.add_argument("--rate", type=float, default=10, help="masks a second from each camera")
     parser.add_argument("--scale", type=float, default=0.5, help="0.5 is camera_node's size")
     parser.add_argument("--per-minute", type=float, default=6, help="arrivals")
     parser.add_argument("--classes", nargs="+", default=["car", "pedestrian"])

@@ -26,7 +26,7 @@ def camera_problems(
     if abs(lag) > MAX_LAG and not (source or stamps):
         found["lag"] = (
             f"frames arrive {abs(lag):.1f} s {'after' if lag > 0 else 'before'} their "
-            "stamps; check the link and the clocks, or set use_sim_time for a bag"
+            "stamps; check the load, the link and the clocks, or set use_sim_time for a bag"
         )
     name = f"camera {camera}: "
     return {kind: name + text.removeprefix(name) for kind, text in found.items() if text}

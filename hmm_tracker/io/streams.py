@@ -98,6 +98,8 @@ class Stream(Source):
         self._source = self._camera.source or ""
         self._dating: StreamClock | None = None
         self._stamp = -math.inf
+        self.too_old = 0
+        """Frames given up since they fell behind by over `live.max_gap`."""
         super().__init__(redact(self._source), deliver)
         check_decoder(self._source)
 
@@ -194,6 +196,8 @@ class Stream(Source):
                 stamp = dating.stamp(frame.pts * reader.tick)
                 if now - stamp <= oldest + dating.delay:
                     yield stamp, frame
+                else:
+                    self.too_old += oldest == self._live.max_gap
             held, oldest = [], self._live.max_gap
 
 

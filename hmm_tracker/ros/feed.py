@@ -71,7 +71,7 @@ class Feed:
         if self._source:
             values["reconnects"] = self._source.reconnects
         if isinstance(self._source, Stream):
-            values["dated_by"] = self._source.dated_by
+            values |= {"dated_by": self._source.dated_by, "lost": self._source.too_old}
         source = self.input.problem if self.input else self._source_problem()
         dropped = self._why_dropped if time.monotonic() - self._dropped_at < REMEMBER else ""
         view = self._stage.problem if self._stage else self._levels.problem
