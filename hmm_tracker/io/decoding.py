@@ -16,6 +16,10 @@ from hmm_tracker.records import Image
 _ONE_THREAD: dict[str, Any] = (
     {"threads": 1} if "threads" in str(VideoReformatter.reformat.__doc__) else {}
 )
+# Recorders write titles in their own code pages, on which PyAV before 19 raises by default.
+_ANY_METADATA: dict[str, Any] = (
+    {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
+)
 
 
 class Frame:
@@ -95,7 +99,7 @@ class Reader:
     """
 
     def __init__(self, source: str, **options: Any) -> None:
-        self.container = av.open(source, "r", metadata_errors="replace", **options)
+        self.container = av.open(source, "r", **_ANY_METADATA, **options)
         covers = av.stream.Disposition.attached_pic
         streams = [
             stream

@@ -38,6 +38,7 @@ class VideoWriter:
         name = str(self._path.absolute())
         self._container = av.open(name, "w", "mp4", {"movflags": "faststart"})
         codec = next((name for name in _CODECS if name in av.codecs_available), "mpeg4")
-        self._stream = stream = self._container.add_stream(codec, self._rate, _OPTIONS)
-        stream.width, stream.height = width + width % 2, height + height % 2
-        stream.pix_fmt, stream.codec_context.thread_count = "yuv420p", 1
+        self._stream = self._container.add_stream(codec, self._rate, _OPTIONS)
+        encoder = self._stream.codec_context
+        encoder.width, encoder.height = width + width % 2, height + height % 2
+        encoder.pix_fmt, encoder.thread_count = "yuv420p", 1

@@ -91,6 +91,12 @@ def test_stamps_that_start_again_carry_on(made):
     assert [time for _, time in listed(video, 10)] == pytest.approx([8 + t for t in EVEN[30:]])
 
 
+def test_a_title_that_is_not_unicode_is_no_obstacle(made):
+    path = made("titled.mkv", "-c copy -metadata title=Stra_e -metadata:s:v title=Stra_e")
+    path.write_bytes(path.read_bytes().replace(b"Stra_e", b"Stra\xdfe"))
+    assert listed(VideoFile(path)) == list(enumerate(EVEN))
+
+
 def test_a_trimmed_video_is_not_damaged(made):
     video = VideoFile(made("trimmed.mp4", "-c copy", "-ss 2"))
     assert listed(video) == list(enumerate(EVEN[:90])) and not video.unreadable
