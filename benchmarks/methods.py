@@ -2,20 +2,15 @@
 
 import argparse
 import os
-import subprocess
-import tempfile
 import time
-from collections import defaultdict
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from benchmarks.accuracy import scoring
+from benchmarks.accuracy import peer, scoring
 from benchmarks.accuracy.clips import open_clip
-from hmm_tracker.io.tables import read_rows
 from hmm_tracker.io.video import Videos
 from hmm_tracker.offline import OfflineRun
-from hmm_tracker.records import Track, TrackFrame
+from hmm_tracker.records import TrackFrame
 from hmm_tracker.threads import use_one_thread
 
 METHODS = ("hmm", "kalman_pda", "multi_cue", "condensation")
@@ -24,7 +19,6 @@ FORMS = {
     "radeberg": "{matched} of 9, {extra} extra, {right_class} in the right class",
     "highway": "{miscounted} of 22 miscounted",
 }
-PETS_FPS = 7
 
 
 def track(data: Path, name: str, method: str) -> tuple[list[TrackFrame], float]:
@@ -32,27 +26,8 @@ def track(data: Path, name: str, method: str) -> tuple[list[TrackFrame], float]:
     clip = open_clip(data, name)
     site = replace(clip.site, tracker=replace(clip.site.tracker, method=method))
     run, began = OfflineRun(site, Videos(site, clip.paths)), time.process_time()
-    frames = [frame for batch in run.run(run.recording.shots()) for frame in batch.frames]
+    frames = [frame for batch in run.run(run.shots()) for frame in batch.frames]
     return frames, time.process_time() - began
-
-
-def baseline(data: Path, python: str) -> tuple[list[TrackFrame], float]:
-    """The same for bytetrack.py on PETS."""
-    clip, tracks = open_clip(data, "pets"), defaultdict(list)
-    with tempfile.TemporaryDirectory() as folder:
-        out, script = Path(folder) / "feet.csv", Path(__file__).with_name("bytetrack.py")
-        command = [python, script, clip.paths["view1"], str(PETS_FPS), out]
-        seconds = float(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
-        for stamp, number, u, v in read_rows(
-            out, {"time": float, "id": int, "u": float, "v": float}
-        ):
-            x, y = clip.site.camera("view1").model.to_ground([(u, v)])[0]
-            tracks[stamp].append(Track(number, "pedestrian", x, y, 0, 0, 0))
-    return [TrackFrame(stamp, tuple(each)) for stamp, each in tracks.items()], seconds
-
-
-def score(data: Path, name: str, frames: list[TrackFrame]) -> dict[str, Any]:
-    return scoring.highway(frames) if name == "highway" else getattr(scoring, name)(data, frames)
 
 
 def main() -> None:
@@ -65,10 +40,11 @@ def main() -> None:
     for name, form in FORMS.items():
         runs = {f"`{method}`": track(data, name, method) for method in METHODS}
         if python and name == "pets":
-            runs["MOG2 and ByteTrack"] = baseline(data, python)
+            runs["MOG2 and ByteTrack"] = peer.tracks(open_clip(data, name), python, blobs=True)
         reference, unit = runs["`hmm`"]
         for method, (frames, cpu) in runs.items():
-            accuracy, share = form.format(**score(data, name, frames)), cpu / reference[-1].time
+            accuracy = form.format(**scoring.score(data, open_clip(data, name), frames))
+            share = cpu / reference[-1].time
             print(
                 f"| {name} | {method} | {accuracy} | {cpu / unit:.2f} | {share:.2f} |", flush=True
             )

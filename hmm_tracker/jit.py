@@ -4,15 +4,14 @@ import contextlib
 import functools
 import importlib
 import logging
-import os
-import subprocess
 import sys
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -23,8 +22,11 @@ _OPTIONS: dict[str, Any] = {
     "no_rewrites": True,
     "no_cfunc_wrapper": True,
 }
-_uncached: list[str] = []
 _BARE: dict[str, Any] = {"_nrt": False, "no_cpython_wrapper": True}
+
+# numba compiles a function again for every literal and width of number that it is called with.
+# These casts give each function one signature.
+i64, flag = cast(type[int], np.int64), cast(type[bool], np.bool_)
 
 
 @functools.cache
@@ -32,53 +34,13 @@ def _say_once(message: str) -> None:
     log.warning(message)
 
 
-class _Compiling(event.Listener):
-    """Calls `begun` whenever one of our kernels starts to compile."""
-
-    def __init__(self, begun: Callable[[], object]) -> None:
-        self._begun = begun
-
+class _Announcer(event.Listener):
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"].py_func.__module__.startswith("hmm_tracker"):
-            self._begun()
+            _say_once("compiling kernels for this processor; it takes about half a minute, once")
 
     def on_end(self, ended: Any) -> None:
         """Only the start is of interest."""
-
-
-def _announce() -> None:
-    _say_once("compiling kernels; this takes up to a minute, and is cached for next time")
-
-
-def _cores() -> int:
-    """Those that this process may use, where the system says."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-@contextlib.contextmanager
-def helped_by(module: str) -> Iterator[None]:
-    """If the block has to compile, run `module` on another core to fill more of the cache.
-
-    numba compiles on one thread. Whatever the helper fails to do is compiled when it is called.
-    """
-    helpers: list[subprocess.Popen[bytes]] = []
-
-    def start() -> None:
-        if not helpers and not _uncached and _cores() > 1:
-            with contextlib.suppress(OSError):
-                environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
-                command, quiet = [sys.executable, "-m", module], subprocess.DEVNULL
-                helpers.append(subprocess.Popen(command, env=environment, stderr=quiet))
-
-    try:
-        with event.install_listener("numba:compile", _Compiling(start)):
-            yield
-        for helper in helpers:
-            helper.wait()
-    finally:
-        for helper in helpers:
-            helper.kill()
-            helper.wait()
 
 
 def _spare_scipy() -> None:
@@ -92,26 +54,32 @@ def _spare_scipy() -> None:
 
 
 _spare_scipy()
-event.register("numba:compile", _Compiling(_announce))
+event.register("numba:compile", _Announcer())
 
 
 @functools.cache
-def _digest(folder: Path) -> int:
-    return zlib.crc32(b"".join(file.read_bytes() for file in sorted(folder.glob("*.py"))))
+def _remove_stale(cache: Path, part: str) -> None:
+    """Empty a cache folder that other sources of this part of the package filled.
+
+    numba itself would miss an edit to a callee in another file, and never deletes anything.
+    """
+    files = sorted(Path(__file__).with_name(part).rglob("*.py"))
+    stamp = cache / f"{zlib.crc32(b''.join(map(Path.read_bytes, files))):08x}.nbs"
+    if not stamp.exists():
+        with contextlib.suppress(OSError):
+            for file in cache.glob("*.nb[ics]"):
+                file.unlink(missing_ok=True)
+            stamp.touch()
 
 
 def _cached(function: F, **options: Any) -> F:
-    """numba's cache misses edits to callees in other files. Kernels in a package named `kernels`
-    may call each other all the same: their cache entries are named after all of its sources."""
-    folder = Path(function.__code__.co_filename).parent
-    if folder.name == "kernels":
-        function.__qualname__ += f"_{_digest(folder):08x}"
     try:
-        return cast(F, numba.njit(cache=True, **_OPTIONS, **options)(function))
+        compiled = numba.njit(cache=True, **_OPTIONS, **options)(function)
     except RuntimeError:
-        _uncached.append(function.__name__)
         _say_once("no writable compile cache, so every start is slow; set NUMBA_CACHE_DIR")
         return cast(F, numba.njit(**_OPTIONS, **options)(function))
+    _remove_stale(Path(compiled.stats.cache_path), function.__module__.split(".")[1])
+    return cast(F, compiled)
 
 
 def kernel(function: F) -> F:
@@ -130,11 +98,5 @@ def subroutine(function: F) -> F:
 
 
 def inlined(function: F) -> F:
-    """A subroutine of an inner loop, where passing a tuple of arrays would cost more than it."""
+    """A subroutine of an inner loop, where the call would cost more than it."""
     return cast(F, numba.njit(**_OPTIONS, **_BARE, forceinline=True)(function))
-
-
-def passage(function: F) -> F:
-    """A subroutine with few callers, which are given its source. Compiled apart, it would also
-    compile everything that it calls once more."""
-    return cast(F, numba.njit(**_OPTIONS, **_BARE, inline="always")(function))

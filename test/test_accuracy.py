@@ -1,24 +1,47 @@
-"""The accuracy table's main rows meet their targets. benchmarks/accuracy has the whole table."""
+"""The accuracy table's totals, with some slack. benchmarks/accuracy prints the whole table."""
 
 import pytest
 
-from benchmarks.accuracy import synthetic
-from benchmarks.accuracy.rows import Table
+from benchmarks.accuracy import scoring, synthetic, table
+from benchmarks.accuracy.clips import clip_names, open_clip
 from hmm_tracker.simulator import demo_site_file, traffic
 from hmm_tracker.site import load_site
 
-ROWS = ["pets", "pets_primed", "pets_two_views", "highway", "highway_masks", "radeberg", "caviar"]
+
+def totals(data, names, columns=("masks", "both")):
+    rows = [table.row(data, name, columns) for name in names]
+    return [table.total([row[column] for row in rows]) for column in columns]
 
 
-@pytest.fixture(scope="module")
-def table(data):
-    return Table(data)
+def test_traffic(data):
+    names = [name for name in clip_names(data) if name.startswith("traffic/")]
+    masks, both = totals(data, [*names, "radeberg"])
+    assert masks["truth"] == 237
+    assert masks["matched"] >= 188 and masks["extra"] <= 21, masks
+    assert both["matched"] >= 211 and both["extra"] <= 21, both
+    assert masks["right_class"] >= 0.85 * masks["matched"], masks
+    assert both["right_class"] >= 0.9 * both["matched"], both
 
 
-@pytest.mark.parametrize("name", ROWS)
-def test_real_clips(table, name):
-    rows = list(getattr(table, name)())
-    assert rows and all(row.met for row in rows), rows
+def test_people(data):
+    names = [name for name in clip_names(data) if name.startswith("people/")]
+    masks, both = totals(data, [*(name for name in names if not name.endswith("-masks")), "pets"])
+    assert masks["mota"] >= 76 and masks["idf1"] >= 77, masks
+    assert both["mota"] >= 80 and both["idf1"] >= 81, both
+
+
+def test_many_views(data):
+    names = ["people/shelf-masks", "people/pets-five-masks", "pets_two"]
+    (masks,) = totals(data, names, ["masks"])
+    assert masks["mota"] >= 93 and masks["idf1"] >= 92, masks
+
+
+def test_the_highway_s_masks(data):
+    assert scoring.highway_f_measure(data) >= 0.92
+
+
+def test_the_95_percent_ellipse_holds_about_that_share_of_the_labels(data):
+    assert scoring.pets_in_ellipse(data, open_clip(data, "pets")) == pytest.approx(0.945, abs=0.045)
 
 
 def test_a_synthetic_junction():

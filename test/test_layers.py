@@ -12,17 +12,21 @@ LAYERS = [
     "text jit threads health",
     "site filters",
     "foreground",
+    "detection",
     "tracking events",
     "pipeline",
     "io",
     "offline display simulator evaluation",
-    "calibrate",
+    "survey calibrate",
     "cli ros",
     "__main__",
 ]
 """A part may import itself, and the parts on earlier lines."""
 RANKS = {part: rank for rank, line in enumerate(LAYERS) for part in line.split()}
-LIBRARIES = "cv2 motmetrics numba numpy rosbags ruamel scipy tqdm yaml"
+LIBRARIES = """
+    av backports compression cv2 distributed numba numpy openpyxl PIL pyproj rosbags ruamel scipy
+    tqdm yaml
+"""
 """All that may be imported outside ros/. None of them needs ROS."""
 
 

@@ -1,31 +1,51 @@
-"""Print the accuracy table in Markdown. HMM_TRACKER_DATA names the folder of real footage."""
+"""Print the accuracy tables in Markdown. HMM_TRACKER_DATA names the folder of real footage."""
 
 import argparse
+import functools
+import multiprocessing
 import os
 from pathlib import Path
 
-from benchmarks.accuracy.rows import NAMES, Table
+from benchmarks.accuracy import table
+from benchmarks.accuracy.clips import clip_names, open_clip
+from benchmarks.accuracy.extras import CHECKS
+from hmm_tracker.foreground import Foreground
 from hmm_tracker.threads import use_one_thread
+from hmm_tracker.tracking import make_tracker
 
-NEED_NO_DATA = {"occlusion", "miscalibrated", "handover"}
+
+def _check(data: Path, name: str) -> list[tuple[str, str]]:
+    return list(CHECKS[name](data))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.accuracy", description=__doc__)
-    parser.add_argument("rows", nargs="*", help=f"default: all of {', '.join(NAMES)}")
-    parser.add_argument("--out", type=Path, default="out/accuracy", help="for each tracks.csv")
-    args = parser.parse_args()
-    names, data = args.rows or NAMES, os.environ.get("HMM_TRACKER_DATA", "")
-    if unknown := set(names) - set(NAMES):
-        parser.error(f"no row is named {min(unknown)}; use {', '.join(NAMES)}")
-    if set(names) - NEED_NO_DATA and not (data and Path(data).is_dir()):
+    parser.add_argument("--clips", nargs="+", help="default: all")
+    parser.add_argument("--columns", nargs="+", choices=table.COLUMNS, default=table.COLUMNS)
+    parser.add_argument("--peer", metavar="PYTHON", help="an interpreter that has `trackers`")
+    parser.add_argument("--extras", nargs="*", choices=[[], *CHECKS], help="the further checks")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count())
+    args, data = parser.parse_args(), Path(os.environ.get("HMM_TRACKER_DATA", ""))
+    if not (data / "pets-s2l1").is_dir():
         parser.error("set HMM_TRACKER_DATA to the folder of real footage")
+    names = args.clips or clip_names(data)
+    if unknown := set(names) - set(clip_names(data)):
+        parser.error(f"no clip is named {min(unknown)}; use {', '.join(clip_names(data))}")
     use_one_thread()
-    table = Table(Path(data), args.out)
-    print("| Data | Result |\n|---|---|")
-    for name in names:
-        for row in getattr(table, name)():
-            print(f"| {row.data} | {row.result} |", flush=True)
+    site = open_clip(data, "pets").site
+    make_tracker(site), Foreground(site, "view1")  # the workers inherit the compiled kernels
+    with multiprocessing.get_context("fork").Pool(args.jobs) as pool:
+        if args.extras is not None:
+            print("| Data | Result |\n|---|---|")
+            for rows in pool.imap(functools.partial(_check, data), args.extras or CHECKS):
+                print(*(f"| {what} | {result} |" for what, result in rows), sep="\n", flush=True)
+            return
+        columns = [column for column in args.columns if column != "peer" or args.peer]
+        run = functools.partial(table.row, data, columns=columns, peer_python=args.peer)
+        print(
+            *table.markdown(dict(zip(names, pool.map(run, names, 1), strict=True)), columns),
+            sep="\n",
+        )
 
 
 if __name__ == "__main__":

@@ -1,5 +1,8 @@
 """How each real clip is scored against its labels."""
 
+import functools
+import itertools
+import json
 import zipfile
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
@@ -10,17 +13,20 @@ import cv2
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from benchmarks.accuracy.clips import CAVIAR_FPS, CAVIAR_LAG, open_clip
+from benchmarks.accuracy.clips import CAVIAR_FPS, CAVIAR_LAG, Clip, open_clip
 from hmm_tracker.evaluation.metrics import score_events, score_tracks
 from hmm_tracker.evaluation.truth_files import read_tracks
 from hmm_tracker.events import EventDetector
 from hmm_tracker.foreground import Foreground
 from hmm_tracker.io.tables import read_rows
 from hmm_tracker.io.video import Videos
-from hmm_tracker.records import Event, Floats, TrackFrame
+from hmm_tracker.records import Event, Floats, Track, TrackFrame
 from hmm_tracker.site import Site
 from hmm_tracker.site.coverage import sees
 from hmm_tracker.site.geometry import Polygon
+from hmm_tracker.tracking import make_tracker
+
+Score = dict[str, Any]
 
 PETS_REGION = -14.0696, 4.9813, -14.274, 1.7335
 """Milan's tracking area, in which published results are scored: x0, x1, y0, y1."""
@@ -60,9 +66,45 @@ def paths_of(frames: Iterable[TrackFrame]) -> list[tuple[str, Floats]]:
     return [(classes[key], np.array(rows[key])) for key in sorted(rows)]
 
 
-def pets(data: Path, frames: Sequence[TrackFrame], start: float = 0.0) -> dict[str, Any]:
+def score(data: Path, clip: Clip, frames: Sequence[TrackFrame]) -> Score:
+    """Of any of `clip_names`: counts of vehicles, or MOTA and IDF1."""
+    if clip.name.startswith("traffic/"):
+        return passages(data / clip.name, events_of(clip.site, frames))
+    if clip.name.startswith("people/"):
+        return people(data / clip.name, frames)
+    if clip.name == "highway":
+        return highway(frames)
+    return radeberg(data, frames) if clip.name == "radeberg" else pets(data, frames)
+
+
+def passages(folder: Path, events: Iterable[Event]) -> Score:
+    """Vehicles' movements between the right gates, within 1.5 s of a label.
+
+    One that matches a doubtful label counts neither way.
+    """
+    sure, doubtful = (
+        _labels(file, "time") if file.exists() else []
+        for file in (folder / "passages.csv", folder / "doubtful.csv")
+    )
+    found = [event for event in events if event.class_name != "pedestrian"]
+    extra = score_events(found, sure + doubtful, 1.5)["movement"]["extra"]
+    return score_events(found, sure, 1.5)["movement"] | {"extra": extra}
+
+
+def people(folder: Path, frames: Iterable[TrackFrame]) -> Score:
+    """On the ground, at the labelled times and inside the scene's region."""
+    region = Polygon(tuple(map(tuple, json.loads((folder / "region.json").read_text())["polygon"])))
+
+    def inside(frame: TrackFrame) -> TrackFrame:
+        kept = region.contains(np.reshape([(t.x, t.y) for t in frame.tracks], (-1, 2)))
+        return TrackFrame(frame.time, tuple(itertools.compress(frame.tracks, kept)))
+
+    return score_tracks(map(inside, frames), map(inside, _truth(folder)))
+
+
+def pets(data: Path, frames: Sequence[TrackFrame], start: float = 0.0) -> Score:
     """`score_tracks` from `start` on."""
-    truth = [frame for frame in _pets_truth(data) if frame.time >= start]
+    truth = [frame for frame in _truth(data / "pets-s2l1") if frame.time >= start]
     return score_tracks(frames, truth, PETS_REGION)
 
 
@@ -70,7 +112,7 @@ def pets_ids_kept(
     data: Path, frames: Sequence[TrackFrame], start: float, end: float
 ) -> tuple[int, int]:
     """Of the people who stay in view 6 from `start` to `end`: how many keep their id, and all."""
-    site, truth = open_clip(data, "pets_two").site, _pets_truth(data)
+    site, truth = open_clip(data, "pets_two").site, _truth(data / "pets-s2l1")
     assert site.area
     around = [frame for frame in truth if start - 1 <= frame.time < end + 1]
     before = owners(frames, [frame for frame in around if frame.time < start])
@@ -85,30 +127,44 @@ def pets_ids_kept(
     return sum(kept), len(kept)
 
 
+def pets_in_ellipse(data: Path, clip: Clip) -> float:
+    """The share of the labels that lie in the 95 % ellipse of a live track within 1 m of them."""
+    tracker, truth, inside = make_tracker(clip.site), _truth(data / "pets-s2l1"), []
+    for seen, wanted in zip(clip.observations(), truth, strict=True):
+        assert seen.mask is not None
+        tracker.step(seen.stamp, {seen.camera: seen.mask})
+        live = tracker.live()
+        for label, track in _matched(wanted, live):
+            error = np.array([label.x - track.x, label.y - track.y])
+            square = error @ np.linalg.solve(live.beliefs[track.id].covariance[:2, :2], error)
+            inside.append(square <= -2 * np.log(0.05))
+    return float(np.mean(inside))
+
+
+def _matched(wanted: TrackFrame, found: TrackFrame) -> list[tuple[Track, Track]]:
+    """One to one, within 1 m."""
+    a, b = (np.reshape([(t.x, t.y) for t in f.tracks], (-1, 2)) for f in (wanted, found))
+    apart = np.linalg.norm(a[:, None] - b, axis=2)
+    pairs = zip(*linear_sum_assignment(np.where(apart > 1, 1e3, apart)), strict=True)
+    return [(wanted.tracks[i], found.tracks[j]) for i, j in pairs if apart[i, j] <= 1]
+
+
 def owners(frames: Sequence[TrackFrame], truth: Iterable[TrackFrame]) -> dict[int, int]:
     """For each true id, the track that is most often matched to it, one to one within 1 m."""
     times = np.array([frame.time for frame in frames])
     votes: dict[int, Counter[int]] = defaultdict(Counter)
     for wanted in truth:
-        found = frames[int(abs(times - wanted.time).argmin())]
-        a, b = (np.reshape([(t.x, t.y) for t in f.tracks], (-1, 2)) for f in (wanted, found))
-        apart = np.linalg.norm(a[:, None] - b, axis=2)
-        for i, j in zip(*linear_sum_assignment(np.where(apart > 1, 1e3, apart)), strict=True):
-            if apart[i, j] <= 1:
-                votes[wanted.tracks[i].id][found.tracks[j].id] += 1
+        for label, track in _matched(wanted, frames[int(abs(times - wanted.time).argmin())]):
+            votes[label.id][track.id] += 1
     return {key: counts.most_common(1)[0][0] for key, counts in votes.items()}
 
 
-def radeberg(data: Path, frames: Sequence[TrackFrame]) -> dict[str, Any]:
+def radeberg(data: Path, frames: Sequence[TrackFrame]) -> Score:
     """Movements between the right lines that end within 1.5 s of a label.
 
     Pedestrians have no labels, nor has whoever is on the junction as the clip starts or ends.
     """
-    columns = {"time_out": float, "class": str, "from": str, "to": str}
-    truth = [
-        Event(time, "movement", 0, name, 0, 0, {"from": origin, "to": goal})
-        for time, name, origin, goal in read_rows(data / "radeberg/corner_truth.csv", columns)
-    ]
+    truth = _labels(data / "radeberg/corner_truth.csv", "time_out")
     junction = Polygon(tuple(start for start, _ in RADEBERG_LINES.values()))
     whole: list[Event] = []
     cut_off: list[Event] = []
@@ -122,7 +178,7 @@ def radeberg(data: Path, frames: Sequence[TrackFrame]) -> dict[str, Any]:
     return score | {"extra": score_events(whole, truth, 1.5)["movement"]["extra"]}
 
 
-def highway(frames: Sequence[TrackFrame]) -> dict[str, int]:
+def highway(frames: Sequence[TrackFrame]) -> Score:
     """The vehicles that pass the section in each lane while there are labels."""
     lanes = [0, 0]
     for _, path in paths_of(frames):
@@ -153,7 +209,7 @@ def highway_f_measure(data: Path, mog2: bool = False) -> float:
     return 2 * hits / (2 * hits + errors)
 
 
-def caviar(name: str, site: Site, frames: Sequence[TrackFrame]) -> dict[str, Any]:
+def caviar(name: str, site: Site, frames: Sequence[TrackFrame]) -> Score:
     """Entries and exits at the shop's gate within 1 s of a label, and how late each one is."""
     found = [e for e in events_of(site, frames) if e.fields.get("gate") == "shop"]
     errors = []
@@ -166,8 +222,14 @@ def caviar(name: str, site: Site, frames: Sequence[TrackFrame]) -> dict[str, Any
     return {"truth": len(CAVIAR_DOOR[name]), "errors_s": errors, "extra": len(found)}
 
 
-def _pets_truth(data: Path) -> list[TrackFrame]:
-    return read_tracks(data / "pets-s2l1/truth.csv", {})
+@functools.cache
+def _truth(folder: Path) -> list[TrackFrame]:
+    return list(read_tracks(folder / "truth.csv", {}))
+
+
+def _labels(file: Path, time_column: str) -> list[Event]:
+    rows = read_rows(file, {time_column: float, "class": str, "from": str, "to": str})
+    return [Event(t, "movement", 0, name, 0, 0, {"from": a, "to": b}) for t, name, a, b in rows]
 
 
 def _nearest_line(point: Floats) -> str:

@@ -16,10 +16,10 @@ from hmm_tracker.records import Observation
 from hmm_tracker.site import Site, load_site
 from hmm_tracker.site.model import PRESETS
 from hmm_tracker.tracking.align import Aligner
-from hmm_tracker.tracking.hmm.tuning import Masks, Tuner, track
+from hmm_tracker.tracking.hmm.tuning import Masks, Tuner, fitted_classes, track
 
 MAX_MASK_BYTES = 2_000_000_000
-BEAMS = (4, 8, 16, 32, 64, 128, 256)
+BEAMS = (1, 2, 4, 8, 32)
 SAME_IDF1 = 99.0  # between two runs' tracks, matched within a metre
 
 
@@ -42,10 +42,10 @@ def main(args: argparse.Namespace) -> None:
     offsets = Tuner(site, instants).time_offsets()
     known = {name: offset for name, offset in offsets.items() if offset is not None}
     instants = _shifted(site, instants, known)
+    classes = fitted_classes(site, instants)
+    site = replace(site, classes=classes)
     frames = track(site, instants)
-    classes = Tuner(site, instants).sizes(frames)
-    site = replace(site, classes=tuple(classes))
-    rates = Tuner(site, instants).pixel_rates(track(site, instants))
+    rates = Tuner(site, instants).pixel_rates(frames)
     if rates is None:
         raise InputError("too little was tracked to tune on; give a recording with traffic in it")
     tracker = replace(site.tracker, p_fg=round(rates[0], 2), p_bg=round(rates[1], 2))

@@ -7,7 +7,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from hmm_tracker.foreground import blobs, pixels
+from hmm_tracker.foreground import blobs, pixels, texture
 from hmm_tracker.foreground.planes import to_planes
 from hmm_tracker.records import Image
 from hmm_tracker.site.tracker_settings import ForegroundSettings
@@ -94,7 +94,8 @@ class AdaptiveModel:
             self._absorb(planes, scene, labels, mask)
             self._restart_if_changed(frame, mask)
             self._since_check = 0.0
-        return mask
+        known: Any = cv2.convertScaleAbs(scene.background[1])
+        return texture.graded(mask, texture.new_edges(planes[1], known))
 
     def _gain(self, planes: Image, scene: pixels.Scene) -> pixels.Plane:
         """The change in exposure and white balance since the last frame."""

@@ -36,6 +36,8 @@ def resized(image: Image, size: tuple[int, int]) -> Image:
 
 def checked(camera: Camera, frame: Image) -> Image:
     """`frame`, if it is 8-bit BGR or grey and has the camera's shape."""
+    if not isinstance(frame, np.ndarray):
+        raise InputError(f"camera {camera.name}: {frame!r:.40} is no frame; has the video ended?")
     if frame.dtype != np.uint8 or frame.ndim < 2 or frame.shape[2:] not in ((), (3,)):
         raise InputError(
             f"camera {camera.name}: a frame of {frame.dtype} {frame.shape}; give 8-bit BGR or grey"

@@ -35,10 +35,12 @@ class TrackerSettings:
     max_rate: float = setting(13.0, "searches a second; frames between are interpolated", 1, 60)
     max_hidden: float = setting(8.0, "s for which a hidden object is kept", 0.5, 600)
     evidence: float = setting(
-        250.0, "nats a second that a full silhouette is worth; lower trusts motion more", 10, 5000
+        120.0, "nats a second that a full silhouette is worth; lower trusts motion more", 10, 5000
     )
     entry_cost: float = setting(
-        10.0, "nats to enter or leave at a border; higher gives fewer, later tracks", 0.5, 100
+        8.0, "nats to enter or leave at a border; higher gives fewer, later tracks", 0.5, 100
     )
-    p_fg: float = setting(0.7, "chance that a pixel in an object's box is foreground", 0.35, 0.9999)
+    p_fg: float = setting(
+        0.85, "chance that a pixel in an object's box is foreground", 0.35, 0.9999
+    )
     p_bg: float = setting(0.88, "chance that any other pixel is background", 0.7, 0.9999)

@@ -16,7 +16,7 @@ class Tracker(Protocol):
 
         `time` must increase. `images` holds, by camera name, a mask at any scale, or a picture
         if the method `needs_images`. A camera that is left out counts as unseen, not as empty.
-        Every step yields exactly one frame, now or later.
+        Every step yields exactly one frame, now or later. The HMM also takes `detections`.
         """
 
     def live(self) -> TrackFrame:

@@ -52,10 +52,13 @@ def test_a_ghost_clears_within_a_second():
     assert (foreground.step(6, picture(0, thing=True)) >= 128)[PATCH].mean() > 0.9
 
 
-def test_a_shadow_is_below_even_odds():
+def test_a_shadow_is_below_even_odds_but_for_its_outline():
     shaded = picture(9)
     shaded[PATCH] = shaded[PATCH] * 0.7
-    assert play(stage(), [*map(picture, range(9)), shaded])[-1].mean() < 0.002
+    mask, patch = play(stage(), [*map(picture, range(9)), shaded])[-1], np.zeros((120, 160), "u1")
+    patch[PATCH] = 1
+    outline = cv2.morphologyEx(patch, cv2.MORPH_GRADIENT, np.ones((5, 5), np.uint8)) > 0
+    assert not mask[~outline].any()
 
 
 def test_waving_leaves_are_learnt():

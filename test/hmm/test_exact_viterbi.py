@@ -6,7 +6,7 @@ import math
 import numpy as np
 import pytest
 
-from hmm_tracker.tracking.hmm.exact_viterbi import ExactViterbi, Model
+from hmm_tracker.tracking.hmm.exact.viterbi import ExactViterbi, Model
 
 POINTS = 6
 

@@ -86,7 +86,7 @@ def test_an_uncalibrated_picture_is_tracked_with_one_box_size():
         mask = np.zeros((240, 320), np.uint8)
         mask[40:60, 10 + 4 * index : 30 + 4 * index] = 255
         frames += tracker.step(index / 10, {"a": mask})
-    (track,) = frames[25].tracks
+    (track,) = (frames + tracker.flush())[25].tracks
     assert (track.x, track.y, track.vx) == pytest.approx((12, 19, 4), abs=0.15)
 
 

@@ -5,78 +5,64 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from hmm_tracker.records import Floats, Track
-from hmm_tracker.site import Site
-from hmm_tracker.tracking.hmm.kernels.layout import Table
+from hmm_tracker.records import Belief, Floats, Track
+from hmm_tracker.tracking.hmm.model.records import columns
+from hmm_tracker.tracking.hmm.model.window import Window
 
-MIN_LIFE_S = 0.35  # an object is reported once it is known to last this long
-VOTE_MEMORY = 0.96  # of its votes for a class, an object keeps this share in each step
-WALKING = 2.5  # m/s; a far walker and a rider look alike, but a rider has gone faster
-PACE_STEPS = 10
-MOVING = 0.5  # m/s above which the velocity gives a heading
+Report = tuple[list[Track], dict[int, Belief]]
 
 
 class Estimate(NamedTuple):
-    """The kernels' ESTIMATE record."""
+    """One object of the best path, in one frame. Positions are from the window's origin."""
 
     label: int
     kind: int
+    odds: float
+    """The log odds that it is still there in the newest frame."""
+    covariance: Floats | None
     x: float
     y: float
     vx: float
     vy: float
     heading: float
+    length: float
+    width: float
+    height: float
     weight: float
-    support: float
+    """How large it looks, and so how much its class counts."""
     life: float
-    proven: bool
+    """Seconds that it spends in the area, over the open frames."""
+    last_x: float
+    last_y: float
     outside: float
-    border: bool
+    """m from the area; negative inside."""
+    gate: float
+    """m from the nearest gate, likewise."""
+    gain: float
+    """Its share of the frame's score: positive if it explains more than it costs."""
 
 
 @dataclass
 class _Identity:
+    origin: tuple[float, float]
+    confirmed: bool
+    """It was born outside the gates, or has moved since; a door has not."""
     id: int = 0
     reported: bool = False
     heading: float = 0.0
-    votes: dict[int, float] = field(default_factory=dict)
-    steps: int = 0
-    drift: complex = 0
-    """Its velocity over the last PACE_STEPS."""
-    top_speed: float = 0.0
-
-    def vote(self, estimate: Estimate) -> None:
-        for kind in self.votes:
-            self.votes[kind] *= VOTE_MEMORY
-        self.votes[estimate.kind] = self.votes.get(estimate.kind, 0) + estimate.weight
-
-    def pace(self, estimate: Estimate) -> None:
-        self.steps += 1
-        self.drift += (complex(estimate.vx, estimate.vy) - self.drift) / min(self.steps, PACE_STEPS)
-        if self.steps >= PACE_STEPS:
-            self.top_speed = max(self.top_speed, abs(self.drift))
-
-    def speed(self, estimate: Estimate) -> float:
-        """The highest that it has kept up, or its present one while it is new."""
-        now = abs(self.drift) if self.steps else math.hypot(estimate.vx, estimate.vy)
-        return max(self.top_speed, now)
+    votes: dict[int, float] = field(default_factory=lambda: defaultdict(float))
+    """For each class, the weight of the committed frames in which it had it."""
 
 
 class Identities:
     """Turns estimates into tracks. Ids count up from 1; a live track keeps its id once final."""
 
-    def __init__(self, site: Site, origin: Floats, kinds: Table) -> None:
-        self._classes = site.classes
-        self._turns = kinds["turns"].tolist()
-        self._on_foot = {
-            rider: walker
-            for rider, ridden in enumerate(kinds)
-            for walker, round_ in enumerate(kinds)
-            if ridden["ridden"] and not round_["turns"]
-            if abs(round_["height"] / ridden["height"] - 1) < 0.2
-        }
-        self._x, self._y = origin.tolist()
-        self._known: dict[int, _Identity] = defaultdict(_Identity)
+    def __init__(self, window: Window) -> None:
+        self._classes, self._p = window.site.classes, window.parameters
+        self._wheeled = columns(window.scene.classes)["wheeled"].tolist()
+        self._short = window.site.events.short_track
+        self._x, self._y = window.origin.tolist()
+        self._known: dict[int, _Identity] = {}
         self._last_id = 0
 
     def newest(self, estimates: list[Estimate]) -> None:
@@ -85,45 +71,62 @@ class Identities:
             if self._qualifies(estimate):
                 self._number(self._known[estimate.label])
 
-    def live(self, estimates: list[Estimate]) -> list[Track]:
-        shown = (e for e in estimates if self._qualifies(e) and e.label in self._known)
-        return [self._track(e, self._known[e.label]) for e in shown if self._known[e.label].id]
+    def live(self, estimates: list[Estimate]) -> Report:
+        known = (e for e in estimates if e.label in self._known and self._known[e.label].id)
+        return self._report([estimate for estimate in known if estimate.outside <= 0])
 
-    def commit(self, estimates: list[Estimate], labels_in_use: set[int]) -> list[Track]:
+    def commit(self, estimates: list[Estimate], labels_in_use: set[int]) -> Report:
         """The tracks of a final frame. Labels that are no longer in use are forgotten."""
-        tracks = []
+        shown = []
         for estimate in estimates:
-            identity = self._known[estimate.label]
-            identity.vote(estimate)
-            identity.pace(estimate)
-            # One that lingers on the area's edge keeps its track until it is clearly outside.
-            slack = 0.3 + self._classes[estimate.kind].size[0] / 8
-            if self._qualifies(estimate) or (identity.reported and estimate.outside < slack):
+            qualifies, identity = self._qualifies(estimate), self._known[estimate.label]
+            identity.votes[estimate.kind] += estimate.weight
+            lingers = estimate.outside < estimate.width / 2 and estimate.gain > 0  # on the edge
+            if qualifies or (identity.reported and lingers):
                 self._number(identity)
-                tracks.append(self._track(estimate, identity))
-                identity.reported, identity.heading = True, tracks[-1].heading
+                shown.append(estimate._replace(odds=math.inf))
             elif identity.reported:
                 identity.id, identity.reported = 0, False
+        tracks, beliefs = self._report(shown)
+        for estimate, track in zip(shown, tracks, strict=True):
+            identity = self._known[estimate.label]
+            identity.reported, identity.heading = True, track.heading
         for label in self._known.keys() - labels_in_use:
             del self._known[label]
-        return tracks
+        return tracks, beliefs
 
-    def _qualifies(self, estimate: Estimate) -> bool:
-        return estimate.outside <= 0 and estimate.proven and estimate.life >= MIN_LIFE_S
+    def _qualifies(self, e: Estimate) -> bool:
+        identity = self._known.get(e.label)
+        if identity is None:
+            identity = self._known[e.label] = _Identity((e.x, e.y), confirmed=e.gate > 0)
+        if not identity.confirmed:
+            ends = identity.origin, (e.x, e.y)
+            identity.confirmed = any(math.dist(p, (e.last_x, e.last_y)) > self._short for p in ends)
+        return identity.confirmed and e.outside <= 0 and e.life >= self._p.min_life
 
     def _number(self, identity: _Identity) -> None:
         if not identity.id:
             identity.id = self._last_id = self._last_id + 1
 
+    def _report(self, estimates: list[Estimate]) -> Report:
+        beliefs = {
+            self._known[e.label].id: Belief(
+                (e.length, e.width, e.height),
+                self._p.overconfidence * e.covariance,
+                (1 + math.tanh(e.odds / 2)) / 2,
+            )
+            for e in estimates
+            if e.covariance is not None
+        }
+        return [self._track(e, self._known[e.label]) for e in estimates], beliefs
+
     def _track(self, estimate: Estimate, identity: _Identity) -> Track:
         heading = identity.heading
-        if math.hypot(estimate.vx, estimate.vy) > MOVING:
+        if math.hypot(estimate.vx, estimate.vy) > self._p.under_way / 4:
             heading = math.atan2(estimate.vy, estimate.vx)
-        if self._turns[estimate.kind]:  # the end of the cuboid's axis that points that way
+        if self._wheeled[estimate.kind]:  # the end of the cuboid's axis that points that way
             heading += math.remainder(estimate.heading - heading, math.pi)
         kind = max(identity.votes, key=identity.votes.__getitem__, default=estimate.kind)
-        if kind in self._on_foot and identity.speed(estimate) < WALKING:
-            kind = self._on_foot[kind]
         x, y = estimate.x + self._x, estimate.y + self._y
         heading = math.remainder(heading, math.tau)
         return Track(identity.id, self._classes[kind].name, x, y, estimate.vx, estimate.vy, heading)

@@ -1,24 +1,52 @@
 """The HMM tracker: paces the search, commits its frames, and fills in those between them."""
 
+import bisect
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.records import Image, Track, TrackFrame
+from hmm_tracker.records import Belief, Detection, Image, Track, TrackFrame
 from hmm_tracker.site import Site
 from hmm_tracker.tracking.delays import Delays
-from hmm_tracker.tracking.hmm.exact import ExactSearch
+from hmm_tracker.tracking.hmm.exact.search import ExactSearch
 from hmm_tracker.tracking.hmm.identities import Estimate, Identities
-from hmm_tracker.tracking.hmm.mending import Mender
-from hmm_tracker.tracking.hmm.search import BeamSearch
+from hmm_tracker.tracking.hmm.model.labels import checked_boxes
+from hmm_tracker.tracking.hmm.model.window import MAX_OPEN_FRAMES, Window
+from hmm_tracker.tracking.hmm.parameters import DEFAULTS, Parameters
+from hmm_tracker.tracking.hmm.search.beam import BeamSearch
 
 FIRST_STEP_S = 0.1
-LOOK_AHEAD_S = 0.4  # the smoother sees at least this much of a frame's future
-HINDSIGHT_S = 2.5  # for which settled frames are held for mending, where there are vehicles
+IDLE_S = 0.5  # between searches while no evidence comes
 MAX_GAP_S = 5.0  # after a longer silence, nobody is where they were
+
+
+class Search(Protocol):
+    """Finds the best path through a window's open frames."""
+
+    def add_boxes(self, frame: int, c: int, lag: float, detections: Sequence[Detection]) -> None:
+        """Take a look at camera `c`, `lag` seconds after an open frame."""
+
+    def step(self, dt: float) -> bool:
+        """Take the window's newest frame. Returns whether a bound on the work bit."""
+
+    def agrees(self, force: bool) -> bool:
+        """Whether the survivors agree on the oldest open frame; `force` drops those that do not."""
+
+    def estimates(self, frame: int) -> list[Estimate]:
+        """An open frame's objects on the best path."""
+
+    def commit(self) -> list[Estimate]:
+        """Close the oldest open frame, and return its objects."""
+
+    def labels(self) -> set[int]:
+        """Of the objects that may still be returned."""
+
+    def clear(self) -> None: ...
+    def compile(self) -> None: ...
+    def stats(self) -> dict[str, Any]: ...
 
 
 class _Instant(NamedTuple):
@@ -41,76 +69,85 @@ def _between(a: Track, b: Track, share: float) -> Track:
     return Track(a.id, a.class_name, x, y, vx, vy, math.remainder(heading, math.tau))
 
 
-def _coasted(tracks: Any, dt: float) -> tuple[Track, ...]:
+def _coasted(tracks: Iterable[Track], dt: float) -> tuple[Track, ...]:
     return tuple(t._replace(x=t.x + dt * t.vx, y=t.y + dt * t.vy) for t in tracks)
 
 
 class HmmTracker:
     """Follows `tracking.Tracker`."""
 
-    def __init__(self, site: Site) -> None:
-        self._site = site
-        self._search = ExactSearch(site) if site.tracker.exact else BeamSearch(site)
-        observation = self._search.observation
-        self._views = {view.camera.name: view for view in observation.views}
-        self._identities = Identities(site, observation.origin, observation.scene.kinds)
-        self._mender = Mender(site, observation.origin)
-        vehicles = observation.scene.kinds["turns"].any() and not site.tracker.exact
-        self._hindsight = HINDSIGHT_S if vehicles else 0.0
-        self._unsettled: deque[float] = deque()
-        """The stamps of searched frames on which the survivors may still disagree."""
-        self._forced_at: set[float] = set()
-        self._delays = Delays()
+    def __init__(self, site: Site, parameters: Parameters = DEFAULTS) -> None:
+        if site.tracker.exact:  # the paper's likelihood, which is a sum over disjoint silhouettes
+            parameters = parameters._replace(halo=0.0, miss=1e6)
+        self._site, self._window = site, Window(site, parameters)
+        self._search: Search = (ExactSearch if site.tracker.exact else BeamSearch)(self._window)
+        self._cameras = {name: c for c, name in enumerate(site.cameras)}
+        self._identities, self._delays = Identities(self._window), Delays()
         self._frames = self._forced = self._limited = 0
         self._open: deque[_Instant] = deque()
+        self._searched: deque[float] = deque()
+        """The stamps of the window's open frames."""
         self._final = TrackFrame(-math.inf)
         self._newest, self._searched_at = _NEVER, -math.inf
+        self._masked_at = -math.inf
         self._waiting: dict[str, Image] = {}
+        self._looks: list[tuple[float, int, list[Detection]]] = []
         self._best: list[Estimate] = []
         self._search.compile()
 
-    def step(self, time: float, views: Mapping[str, Image]) -> list[TrackFrame]:
+    def step(
+        self,
+        time: float,
+        views: Mapping[str, Image],
+        detections: Mapping[str, Iterable[Detection]] | None = None,
+    ) -> list[TrackFrame]:
         if not self._newest.time < time < math.inf:
             raise InputError(f"stamp {time} does not follow {self._newest.time}; flush to go back")
-        masks = {
-            self._site.camera(name).name: self._views[name].prepare(views[name]) for name in views
-        }
+        masks = {n: self._window.cameras[self._index(n)].prepare(views[n]) for n in views}
+        looks = [(time, self._index(n), checked_boxes(n, b)) for n, b in (detections or {}).items()]
         frames = self.flush() if self._open and time - self._newest.time > MAX_GAP_S else []
         dt = _since(time, self._searched_at) if self._searched_at > -math.inf else FIRST_STEP_S
-        due = self._searched_at == -math.inf or dt >= 1 / self._site.tracker.max_rate
-        self._newest = _Instant(time, tuple(masks), due)
+        due = self._is_due(time, bool(masks or self._waiting), bool(looks or self._looks))
+        self._newest = _Instant(time, tuple({**masks, **(detections or {})}), due)
         self._open.append(self._newest)
+        self._looks += looks
         self._frames += 1
         if not due:
             self._waiting.update((name, mask.copy()) for name, mask in masks.items())
             return frames
-        self._limited += self._search.step(min(dt, MAX_GAP_S), self._waiting | masks)
+        self._window.add_frame(min(dt, MAX_GAP_S), self._waiting | masks)
+        self._searched.append(time)
         self._searched_at, self._waiting = time, {}
-        self._unsettled.append(time)
-        self._best = self._mender.renamed(self._search.best(self._search.frame))
+        self._place_looks()
+        self._limited += self._search.step(min(dt, MAX_GAP_S))
+        self._best = self._search.estimates(self._window.newest)
         self._identities.newest(self._best)
         return frames + self._commit_settled()
+
+    def add_detections(self, time: float, camera: str, boxes: Iterable[Detection]) -> None:
+        look = time, self._index(camera), checked_boxes(camera, boxes)
+        self._looks = [*self._looks[-MAX_OPEN_FRAMES * len(self._cameras) :], look]
 
     def live(self) -> TrackFrame:
         if self._searched_at == -math.inf:
             return TrackFrame(0.0)
-        tracks = _coasted(
-            self._identities.live(self._best), _since(self._newest.time, self._searched_at)
-        )
-        return TrackFrame(self._newest.time, tracks, cameras=self._newest.cameras)
+        tracks, beliefs = self._identities.live(self._best)
+        moved = _coasted(tracks, _since(self._newest.time, self._searched_at))
+        return TrackFrame(self._newest.time, moved, cameras=self._newest.cameras, beliefs=beliefs)
 
     def flush(self) -> list[TrackFrame]:
         frames = []
-        while self._unsettled:
-            self._settle(forced=False)
-        while self._mender:
-            frames += self._commit()
+        while self._searched:
+            frames += self._commit(forced=False)
         base = self._final
         for instant in self._open:
-            frames.append(
-                self._close(instant, _coasted(base.tracks, _since(instant.time, base.time)))
-            )
-        self._restart()
+            tracks = _coasted(base.tracks, _since(instant.time, base.time))
+            frames.append(self._close(instant, tracks, base.beliefs))
+        self._search.clear()
+        self._identities.commit([], set())
+        self._open.clear()
+        self._masked_at = -math.inf
+        self._newest, self._searched_at, self._waiting, self._looks = _NEVER, -math.inf, {}, []
         return frames
 
     def stats(self) -> dict[str, Any]:
@@ -122,56 +159,64 @@ class HmmTracker:
             **self._search.stats(),
         }
 
-    def _restart(self) -> None:
-        self._search.clear()
-        self._identities.commit([], set())
-        self._mender = Mender(self._site, self._search.observation.origin)
-        self._open.clear()
-        self._newest, self._searched_at, self._waiting = _NEVER, -math.inf, {}
+    def _is_due(self, time: float, masks: bool, boxes: bool) -> bool:
+        """Searches go by the masks, or else by the boxes; with neither, objects coast."""
+        waited = _since(time, self._searched_at)
+        if masks:
+            self._masked_at = time
+        evidence = masks or (boxes and _since(time, self._masked_at) > IDLE_S)
+        return waited >= (
+            1 / self._site.tracker.max_rate
+            if evidence
+            else max(IDLE_S, 1 / self._site.tracker.max_rate)
+        )
+
+    def _index(self, camera: str) -> int:
+        return self._cameras[self._site.camera(camera).name]
+
+    def _place_looks(self) -> None:
+        """Give each look to the nearest open frame. Those for committed frames came too late."""
+        stamps, reach = self._searched, 1 / self._site.tracker.max_rate
+        for time, c, boxes in (look for look in self._looks if look[0] <= stamps[-1]):
+            i = bisect.bisect_left(stamps, time)
+            i -= i > 0 and _since(time, stamps[i - 1]) < _since(stamps[i], time)
+            if _since(stamps[0], time) < reach:
+                self._search.add_boxes(self._window.oldest + i, c, _since(time, stamps[i]), boxes)
+        self._looks = [look for look in self._looks if look[0] > stamps[-1]]
 
     def _commit_settled(self) -> list[TrackFrame]:
-        frames, cap = [], self._site.tracker.max_delay
-        while self._unsettled:
-            waited = _since(self._newest.time, self._unsettled[0])
-            overdue = waited >= cap
-            if waited < LOOK_AHEAD_S and not overdue:
+        frames, settings = [], self._site.tracker
+        least = 0.0 if settings.exact else self._window.parameters.hindsight
+        while self._searched:
+            waited = _since(self._newest.time, self._searched[0])
+            overdue = waited >= settings.max_delay or len(self._searched) > MAX_OPEN_FRAMES
+            if not overdue and (waited < least or len(self._searched) < 3):
                 break
-            agreed = self._search.agrees(1.0 if overdue else waited / cap, force=overdue)
+            agreed = self._search.agrees(force=overdue) and waited >= least
             if not (agreed or overdue):
                 break
-            self._settle(forced=not agreed or bool(self._search.observation.run["overruled"]))
-        while self._mender:
-            waited = _since(self._newest.time, next(i.time for i in self._open if i.searched))
-            if self._mender.span() < self._hindsight and waited < cap:
-                break
-            frames += self._commit()
+            frames += self._commit(forced=not agreed)
         for frame in frames:
             self._delays.add(self._newest.time - frame.time)
         return frames
 
-    def _settle(self, forced: bool) -> None:
-        """Pass the oldest unsettled frame from the search to the mender."""
-        time = self._unsettled.popleft()
-        self._mender.add(time, self._search.commit(), self._search.labels())
-        if forced:
-            self._forced_at.add(time)
-
-    def _commit(self) -> list[TrackFrame]:
+    def _commit(self, forced: bool) -> list[TrackFrame]:
         """The oldest searched frame, after those that were skipped on the way to it."""
-        tracks = self._identities.commit(self._mender.release(), self._mender.labels())
-        end = next(instant for instant in self._open if instant.searched)
-        frames, start, later = [], self._final, {track.id: track for track in tracks}
-        while (instant := self._open.popleft()) is not end:
-            share = _since(instant.time, start.time) / _since(end.time, start.time)
+        tracks, beliefs = self._identities.commit(self._search.commit(), self._search.labels())
+        end, start, frames = self._searched.popleft(), self._final, []
+        later = {track.id: track for track in tracks}
+        while not (instant := self._open.popleft()).searched:
+            share = _since(instant.time, start.time) / _since(end, start.time)
             staying = (_between(t, later[t.id], share) for t in start.tracks if t.id in later)
-            frames.append(self._close(instant, tuple(staying)))
-        forced = end.time in self._forced_at
-        self._forced_at.discard(end.time)
+            frames.append(self._close(instant, tuple(staying), beliefs))
         self._forced += forced
-        return [*frames, replace(self._close(end, tuple(sorted(tracks))), forced=forced)]
+        last = self._close(instant, tuple(sorted(tracks)), beliefs)
+        return [*frames, replace(last, forced=True) if forced else last]
 
-    def _close(self, instant: _Instant, tracks: tuple[Track, ...]) -> TrackFrame:
+    def _close(
+        self, instant: _Instant, tracks: tuple[Track, ...], beliefs: Mapping[int, Belief]
+    ) -> TrackFrame:
         present = {track.id for track in tracks}
         ended = tuple(track.id for track in self._final.tracks if track.id not in present)
-        self._final = TrackFrame(instant.time, tracks, ended, instant.cameras)
+        self._final = TrackFrame(instant.time, tracks, ended, instant.cameras, beliefs=beliefs)
         return self._final

@@ -3,13 +3,15 @@
 import bisect
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from hmm_tracker.records import Floats, Image, Track, TrackFrame
 from hmm_tracker.site import ObjectClass, Site
-from hmm_tracker.tracking.hmm.observation import Observation
+from hmm_tracker.site.coverage import samples
+from hmm_tracker.tracking.hmm.model.probe import probe
+from hmm_tracker.tracking.hmm.model.records import Array
+from hmm_tracker.tracking.hmm.model.window import Window
 from hmm_tracker.tracking.hmm.tracker import HmmTracker
 
 Masks = Sequence[tuple[float, Mapping[str, Image]]]
@@ -18,8 +20,7 @@ Masks = Sequence[tuple[float, Mapping[str, Image]]]
 SAMPLES = 120  # frames that an estimate looks at
 MIN_SIGHTINGS = 15
 MAX_OFFSET_S = 2.0
-SCALES = np.array([0.7, 0.8, 0.9, 1.0, 1.1, 1.2, 1.35])
-_SLIDES = np.mgrid[-4:5, -4:5].reshape(2, -1).T  # cells within which a resized box is refitted
+_STEP_S = 0.1  # for which each sampled frame counts
 
 
 def track(site: Site, instants: Masks) -> list[TrackFrame]:
@@ -29,10 +30,26 @@ def track(site: Site, instants: Masks) -> list[TrackFrame]:
     return frames + tracker.flush()
 
 
+def fitted_classes(site: Site, instants: Masks) -> tuple[ObjectClass, ...]:
+    """The classes, each with the median size of its members, if it had enough sightings.
+
+    Twice over, as a class's own size holds its members' back.
+    """
+    for _ in range(2):
+        frames, classes = track(site, instants), []
+        for kind in site.classes:
+            sizes = [
+                f.beliefs[t.id].size for f in frames for t in f.tracks if t.class_name == kind.name
+            ]
+            size = tuple(np.median(sizes, axis=0).round(2).tolist()) if sizes else kind.size
+            classes.append(replace(kind, size=size) if len(sizes) >= MIN_SIGHTINGS else kind)
+        site = replace(site, classes=tuple(classes))
+    return site.classes
+
+
 class Tuner:
     def __init__(self, site: Site, instants: Masks) -> None:
-        self._site, self._instants = site, instants
-        self._observation = Observation(site)
+        self._site, self._instants, self._window = site, instants, Window(site)
         self._kinds = {kind.name: index for index, kind in enumerate(site.classes)}
 
     def time_offsets(self) -> dict[str, float | None]:
@@ -40,134 +57,78 @@ class Tuner:
 
         None where the two share no moving object.
         """
-        views = [
-            v for v in self._observation.views if any(v.camera.name in m for _, m in self._instants)
-        ]
-        if len(views) < 2:
+        names = [n for n in self._site.cameras if any(n in masks for _, masks in self._instants)]
+        if len(names) < 2:
             return {}
-        leader = max(views, key=lambda view: view.steepness).camera
-        alone = replace(self._site, cameras={leader.name: leader})
+        leader = max(names, key=self._steepness)
+        alone = replace(self._site, cameras={leader: self._site.cameras[leader]})
         # A wrong size shifts the tracks along the leader's rays, which would pass for a delay.
-        sizes = Tuner(alone, self._instants).sizes(track(alone, self._instants))
-        frames = track(replace(alone, classes=tuple(sizes)), self._instants)
-        names = [view.camera.name for view in views if view.camera is not leader]
-        return {name: self._offset(name, frames) for name in names}
+        frames = track(
+            replace(alone, classes=fitted_classes(alone, self._instants)), self._instants
+        )
+        return {name: self._offset(name, frames) for name in names if name != leader}
 
     def pixel_rates(self, frames: Sequence[TrackFrame]) -> tuple[float, float] | None:
-        """p_fg inside the tracks' boxes, and p_bg around them, where it decides the fit."""
-        sums, observation = np.zeros((2, 2)), self._observation
+        """p_fg inside the tracks' silhouettes, and p_bg in their halos."""
+        sums = np.zeros((2, 2))
         for masks, tracks in self._samples(frames):
-            poses = observation.poses(self._objects(tracks))
-            for c in observation.begin(1.0, masks):
-                view = observation.views[c]
-                regions = np.zeros((2, *view.weights.shape), bool)
-                for pose in poses:
-                    bands = observation.scene.shapes[pose, c]["bands"]
-                    for left, top, right, bottom in observation.scene.rects[
-                        pose, c, 1 : bands + 1
-                    ].tolist():
-                        rim = (right - left) // 3 + 1
-                        regions[0, top:bottom, left:right] = True
-                        regions[
-                            1, max(top - rim, 0) : bottom + rim, max(left - rim, 0) : right + rim
-                        ] = True
-                regions[1] &= ~regions[0]
-                weights, mask = regions * view.weights, view.prepare(masks[view.camera.name])
-                sums += (weights * mask / 255).sum((1, 2)), weights.sum((1, 2))
-        if sums[1].min() < MIN_SIGHTINGS / 2:
+            prepared = self._show(masks)
+            drawn = probe(self._window, self._objects(tracks), jointly=False)[1]
+            for c, camera in enumerate(self._window.cameras):
+                if (mask := prepared.get(camera.camera.name)) is not None:
+                    body = _covered(drawn["bands"][:, c], mask.shape) & camera.usable
+                    halo = _covered(drawn["halo"][:, c], mask.shape) & camera.usable & ~body
+                    for i, region in enumerate((body > 0, halo > 0)):
+                        sums[:, i] += ((mask[region] >= 128).mean(), 1) if region.any() else 0
+        if sums[1].min() < MIN_SIGHTINGS:
             return None
         inside, around = sums[0] / sums[1]
         return float(np.clip(inside, 0.35, 0.99)), float(np.clip(1 - around, 0.7, 0.99))
 
-    def sizes(self, frames: Sequence[TrackFrame]) -> list[ObjectClass]:
-        """The classes, each with the size that explains its lone members best, if it had enough."""
-        observation, count = self._observation, len(self._site.classes)
-        scores, sightings = np.zeros((count, 3, len(SCALES))), np.zeros(count)
-        for masks, tracks in self._samples(frames):
-            self._show(masks)
-            objects = self._objects(tracks)
-            for lone in objects[self._alone(observation.poses(objects))]:
-                scores[int(lone[0])] += self._size_scores(lone)
-                sightings[int(lone[0])] += 1
-        classes = []
-        for kind, score, seen in zip(self._site.classes, scores, sightings, strict=True):
-            length, width, height = (
-                round(size * _peak(SCALES, row), 2)
-                for size, row in zip(kind.size, score, strict=True)
-            )
-            if not observation.scene.kinds["turns"][self._kinds[kind.name]]:
-                length = round(width * kind.size[0] / kind.size[1], 2)
-            classes.append(
-                replace(kind, size=(length, width, height)) if seen >= MIN_SIGHTINGS else kind
-            )
-        return classes
+    def _steepness(self, name: str) -> float:
+        """The sine of the angle at which a camera looks down on the area."""
+        eye = self._site.cameras[name].model.position
+        assert self._site.area is not None and eye is not None
+        away = np.median(np.linalg.norm(samples(self._site.area) - eye[:2], axis=1))
+        return float(eye[2] / np.hypot(away, eye[2]))
 
     def _offset(self, name: str, frames: Sequence[TrackFrame]) -> float | None:
-        times, shifts = (
-            [frame.time for frame in frames],
-            np.arange(-MAX_OFFSET_S, MAX_OFFSET_S + 0.01, 0.05),
+        times = [frame.time for frame in frames]
+        shifts = np.arange(-MAX_OFFSET_S, MAX_OFFSET_S + 0.01, 0.05)
+        start, end, scores = (
+            times[0] + MAX_OFFSET_S,
+            times[-1] - MAX_OFFSET_S,
+            np.zeros(len(shifts)),
         )
-        scores = np.zeros(len(shifts))
-        usable = [
-            (t, m)
-            for t, m in self._instants
-            if name in m and times[0] + MAX_OFFSET_S < t < times[-1] - MAX_OFFSET_S
-        ]
+        usable = [(t, m) for t, m in self._instants if name in m and start < t < end]
         for time, masks in usable[:: len(usable) // SAMPLES + 1]:
             self._show({name: masks[name]})
             for index, shift in enumerate(shifts.tolist()):
                 frame = frames[min(bisect.bisect_left(times, time + shift), len(frames) - 1)]
                 objects = self._objects(frame.tracks, time + shift - frame.time)
-                scores[index] += self._observation.evidence(
-                    self._observation.poses(objects), jointly=True
-                ).sum()
-        clear = np.ptp(scores) > MIN_SIGHTINGS * self._observation.run["evidence"] / 4
-        return (
-            round(_peak(shifts, scores), 2)
-            if clear and 0 < scores.argmax() < len(shifts) - 1
-            else None
-        )
+                scores[index] += probe(self._window, objects, jointly=True)[0].sum()
+        best = int(scores.argmax())
+        clear = np.ptp(scores) > MIN_SIGHTINGS * self._site.tracker.evidence * _STEP_S / 4
+        if not (clear and 0 < best < len(shifts) - 1):
+            return None
+        curve = np.polyfit(shifts[best - 1 : best + 2], scores[best - 1 : best + 2], 2)
+        return round(float(-curve[1] / (2 * curve[0])), 2)
 
-    def _size_scores(self, lone: Floats) -> Floats:
-        observation = self._observation
-        kind, scores = observation.scene.kinds[int(lone[0])], np.zeros((3, len(SCALES)))
-        slid = np.tile(lone, (len(_SLIDES), 1))
-        slid[:, 1:3] += _SLIDES * kind["cell"]
-        for row, side in enumerate(("length", "width", "height")):
-            usual = kind[side]
-            for column, scale in enumerate(SCALES):
-                kind[side] = usual * scale
-                observation.forget_poses()
-                scores[row, column] = observation.evidence(
-                    observation.poses(slid), jointly=False
-                ).max()
-            kind[side] = usual
-        observation.forget_poses()
-        return scores
-
-    def _alone(self, poses: Any) -> Any:
-        """Which of the poses are wholly in some view, and overlap no other in any."""
-        boxes = self._observation.scene.rects[poses, :, 0]
-        across = boxes["left"][:, None] < boxes["right"]
-        down = boxes["top"][:, None] < boxes["bottom"]
-        meets = (across & across.swapaxes(0, 1) & down & down.swapaxes(0, 1)).any(2)
-        return (meets.sum(1) == 1) & (self._observation.scene.shapes["seen"][poses].max(1) > 0.9)
-
-    def _show(self, masks: Mapping[str, Image]) -> None:
-        for c in self._observation.begin(1.0, masks):
-            view = self._observation.views[c]
-            self._observation.integrate(c, view.prepare(masks[view.camera.name]))
+    def _show(self, masks: Mapping[str, Image]) -> dict[str, Image]:
+        cameras = {camera.camera.name: camera for camera in self._window.cameras}
+        prepared = {name: cameras[name].prepare(mask) for name, mask in masks.items()}
+        self._window.add_frame(_STEP_S, prepared)
+        return prepared
 
     def _samples(
         self, frames: Sequence[TrackFrame]
     ) -> Iterator[tuple[Mapping[str, Image], Sequence[Track]]]:
-        pairs = [
-            (m, f.tracks) for (_, m), f in zip(self._instants, frames, strict=True) if f.tracks
-        ]
+        both = zip(self._instants, frames, strict=True)
+        pairs = [(masks, frame.tracks) for (_, masks), frame in both if masks and frame.tracks]
         yield from pairs[:: len(pairs) // SAMPLES + 1]
 
     def _objects(self, tracks: Sequence[Track], ahead: float = 0.0) -> Floats:
-        x, y = self._observation.origin
+        x, y = self._window.origin
         rows = [
             (self._kinds[t.class_name], t.x + ahead * t.vx - x, t.y + ahead * t.vy - y, t.heading)
             for t in tracks
@@ -175,12 +136,8 @@ class Tuner:
         return np.array(rows, float).reshape(-1, 4)
 
 
-def _peak(values: Any, scores: Floats) -> float:
-    """Where a parabola through the best score and its neighbours peaks. Flat: the middle."""
-    if np.ptp(scores) < 1e-3 * abs(scores).max() + 1e-9:
-        return float(values[len(values) // 2])
-    best = int(scores.argmax())
-    if not 0 < best < len(scores) - 1:
-        return float(values[best])
-    curve = np.polyfit(values[best - 1 : best + 2], scores[best - 1 : best + 2], 2)
-    return float(-curve[1] / (2 * curve[0]))
+def _covered(rects: Array, shape: tuple[int, ...]) -> Image:
+    covered = np.zeros(shape, np.uint8)
+    for left, top, right, bottom in rects.reshape(-1, 4).tolist():
+        covered[top:bottom, left:right] = 1
+    return covered

@@ -1,0 +1,32 @@
+"""Grades changed pixels by whether new edges lie near them.
+
+An object brings edges of its own. A cast shadow or a pool of light scales the road's pattern and
+adds none, and where an object has left there are fewer than before.
+"""
+
+import cv2
+import numpy as np
+
+from hmm_tracker.records import Image
+
+FLAT = 130
+"""The mask value of a change with no new edge near it: even odds."""
+FAINT, CLEAR = 8, 22
+"""Steps in `_LOG` at which edges begin to count, and count fully."""
+_LOG = np.round(90 * np.log1p(np.arange(256) / 16)).astype(np.uint8)
+_GRADES = np.interp(np.arange(256), (FAINT, CLEAR), (0, 255 - FLAT)).astype(np.uint8)
+_BOX3 = np.ones((3, 3), np.uint8)
+
+
+def new_edges(frame: Image, background: Image) -> Image:
+    """The edges that are both in a grey frame and in its ratio to the background, blurred."""
+    now, before = cv2.LUT(frame, _LOG), cv2.LUT(background, _LOG)
+    ratio = cv2.addWeighted(now, 0.5, before, -0.5, 128)
+    in_frame, in_ratio = (cv2.morphologyEx(p, cv2.MORPH_GRADIENT, _BOX3) for p in (now, ratio))
+    return np.asarray(cv2.blur(cv2.min(in_frame, cv2.add(in_ratio, in_ratio)), (3, 3)), np.uint8)
+
+
+def graded(mask: Image, edges: Image) -> Image:
+    """`mask`, no higher than FLAT where there are no edges, and raised where there are."""
+    flat = cv2.threshold(mask, FLAT, 0, cv2.THRESH_TRUNC)[1]
+    return np.asarray(cv2.add(flat, cv2.LUT(edges, _GRADES), flat, mask), np.uint8)

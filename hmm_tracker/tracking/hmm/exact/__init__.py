@@ -1,0 +1,1 @@
+"""The paper's position-only model, with its proof of optimality."""

@@ -1,0 +1,1 @@
+"""What a path scores. docs/how-it-works.md has the equations."""

@@ -1,0 +1,154 @@
+"""A site as the kernels see it, and the evidence of its open frames."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from hmm_tracker.errors import InputError
+from hmm_tracker.foreground.pixels import SHADED
+from hmm_tracker.foreground.texture import FLAT
+from hmm_tracker.records import Detection, Floats, Image
+from hmm_tracker.site import Site
+from hmm_tracker.tracking.hmm.model import masks, records
+from hmm_tracker.tracking.hmm.model.cameras import MaskCamera
+from hmm_tracker.tracking.hmm.model.classes import class_table, first_profile
+from hmm_tracker.tracking.hmm.model.labels import label_odds
+from hmm_tracker.tracking.hmm.model.records import MAX_BOXES, MAX_PATHS, UNIT, columns, table
+from hmm_tracker.tracking.hmm.parameters import DEFAULTS, Parameters
+
+MAX_OPEN_FRAMES = 62
+LONGEST_STEP_S = 0.2
+"""A frame after a longer gap is worth no more than this."""
+MASK_LEVELS = (0, SHADED, FLAT, 255)
+"""Background, the range of faint changes, and foreground. Other values are interpolated."""
+_RASTER_CELLS = 200  # along the longer side
+
+
+class Window:
+    """Owns the `scene`. Frames are numbered by step, from `settings.oldest` to `.newest`."""
+
+    def __init__(self, site: Site, parameters: Parameters = DEFAULTS) -> None:
+        if not site.cameras or site.area is None:
+            raise InputError(f"{site.path}: cameras: missing; tracking needs at least one")
+        self.site, self.parameters = site, parameters
+        self.origin = np.round(site.area.centre)
+        self.cameras = [MaskCamera(site, c, self.origin, parameters) for c in site.cameras.values()]
+        tracker, count = site.tracker, len(self.cameras)
+        self.ring = ring = min(math.ceil(tracker.max_delay * tracker.max_rate), MAX_OPEN_FRAMES) + 4
+        sizes = [(camera.size[0] + 1) * (camera.size[1] + 1) for camera in self.cameras]
+        self._starts = np.cumsum([0, *sizes]).tolist()
+        settings, classes = table(records.Settings, 1), class_table(site, parameters)
+        self.settings = settings[0]
+        self.scene = records.Scene(
+            parameters=table(Parameters, 1),
+            settings=settings,
+            cameras=table(records.Camera, count),
+            classes=classes,
+            ground=self._ground(float(columns(classes)["rim"].max())),
+            frames=table(records.Frame, ring),
+            views=table(records.View, ring, count),
+            boxes=table(records.Box, ring, count, MAX_BOXES),
+            integrals=np.zeros(ring * sum(sizes), np.int64),
+            paths=table(records.Path, MAX_PATHS),
+            nodes=table(records.Node, MAX_PATHS, ring),
+            silhouettes=table(records.Silhouette, MAX_PATHS, ring, count),
+            outlines=table(records.Outline, 2),
+            scratch=table(records.Scratch, 1),
+        )
+        columns(self.scene.parameters)[0] = parameters
+        self.settings.entry_cost, self.settings.evidence = tracker.entry_cost, tracker.evidence
+        self.settings.cell, self.settings.ring = tracker.cell_size / 4, ring
+        for c, camera in enumerate(self.cameras):
+            camera.describe(self.scene.cameras[c])
+        self._levels = self._mask_levels()
+        self._rates = self._pixel_rates()
+        self.paths = columns(self.scene.paths)
+        self.learnt = table(records.View, count)
+        """What each camera's next view starts from."""
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget the frames, and all that was learnt."""
+        self.settings.start = self.settings.oldest = self.oldest = 1
+        self.settings.newest = self.newest = 0
+        learnt = columns(self.learnt)
+        learnt["unboxed_cost"] = self.parameters.box_miss * math.log(2)
+        for c in range(len(self.cameras)):
+            for k, kind in enumerate(self.site.classes):
+                overhead = self.scene.cameras[c].overhead
+                learnt["profile"][c, k] = 1.0 if overhead else first_profile(kind, self.parameters)
+
+    def add_frame(self, dt: float, seen: Mapping[str, Image]) -> None:
+        """Open a frame, `dt` seconds after the last, with these cameras' prepared masks."""
+        self.settings.newest = self.newest = self.newest + 1
+        at = self.newest % self.ring
+        columns(self.scene.frames)["dt"][at] = dt
+        views = columns(self.scene.views)[at]
+        views[:] = columns(self.learnt)
+        worth = self.site.tracker.evidence * min(dt, LONGEST_STEP_S)
+        worth /= max(len(seen), 1) ** self.parameters.views
+        for c, camera in enumerate(self.cameras):
+            if (mask := seen.get(camera.camera.name)) is not None:
+                integral = self.integral(self.newest, c)
+                views["start"][c] = at * self._starts[-1] + self._starts[c]
+                for name, rate in self._rates.items():
+                    views[name][c] = worth * rate
+                weights = camera.weights(mask)
+                masks.integrate(mask, self._levels, weights, camera.usable, integral)
+
+    def add_boxes(self, frame: int, c: int, lag: float, detections: Sequence[Detection]) -> None:
+        """Say that a detector looked at camera `c`'s picture, `lag` seconds after an open frame."""
+        at, camera, p = frame % self.ring, self.cameras[c], self.parameters
+        known = [(d, label_odds(d.class_name, self.site.classes)) for d in detections]
+        known = sorted((k for k in known if any(k[1])), key=lambda k: -k[0].score)[:MAX_BOXES]
+        view, boxes = self.scene.views[at, c], columns(self.scene.boxes)[at, c, : len(known)]
+        view.looked, view.lag, view.box_count = True, lag, len(known)
+        if known:
+            values = np.array([detection[1:] for detection, _ in known], float)
+            corner, size = values[:, 1:3] * camera.scale, values[:, 3:] * camera.scale
+            boxes["edges"] = edges = np.c_[corner, corner + size]
+            boxes["errors"] = errors = np.tile(p.box_error * size + 0.5, 2)
+            boxes["cut"] = np.c_[edges[:, :2], camera.size - edges[:, 2:]] < errors / 2
+            odds = np.array([odds for _, odds in known])
+            boxes["gain"][:, : odds.shape[1]] = p.box_gain * values[:, :1] * odds
+        if lag:
+            columns(self.scene.nodes)["drawn"][:, at] = False
+
+    def close_frame(self) -> None:
+        self.settings.oldest = self.oldest = self.oldest + 1
+
+    def integral(self, frame: int, c: int) -> records.Array:
+        start = frame % self.ring * self._starts[-1]
+        flat = self.scene.integrals[start + self._starts[c] : start + self._starts[c + 1]]
+        return flat.reshape(self.cameras[c].size[1] + 1, -1)
+
+    def _mask_levels(self) -> records.Array:
+        """Each mask value's foreground and background, in 256ths, packed as the integrals are."""
+        p, values = self.parameters, np.arange(256)
+        full = 256 * np.interp(values, MASK_LEVELS, (0, p.faint, p.faint, 1))
+        bare = 256 * np.interp(values, MASK_LEVELS, (1, p.faint_bare, p.faint_bare, 0))
+        return np.asarray(full.astype(np.int64) << 32 | bare.astype(np.int64))
+
+    def _pixel_rates(self) -> dict[str, float]:
+        """The log ratios of the masks' term, scaled so that a full silhouette gains one."""
+        body, halo = self.site.tracker.p_fg, 1 - self.site.tracker.p_bg
+        empty = min(self.parameters.clutter, halo / 2)
+        gains = np.log([body / halo, halo / empty])
+        costs = np.log([(1 - halo) / (1 - body), (1 - empty) / (1 - halo)])
+        names = "body_gain", "halo_gain", "body_cost", "halo_cost"
+        rates = np.r_[gains, costs] / (gains.sum() * UNIT)
+        return dict(zip(names, rates.tolist(), strict=True), miss_cost=self.parameters.miss)
+
+    def _ground(self, rim: float) -> Floats:
+        area = self.site.area
+        assert area is not None
+        low, high = area.array.min(0) - rim - 1, area.array.max(0) + rim + 1
+        pitch = (high - low).max() / _RASTER_CELLS
+        axes = (np.arange(low[i], high[i] + pitch, pitch) for i in (0, 1))
+        points = np.stack(np.meshgrid(*axes), -1)
+        gates = np.full(points.shape[:2], 1e6)
+        for gate in self.site.gates.values():
+            gates = np.minimum(gates, gate.distance(points))
+        self.settings.corner, self.settings.pitch = low - self.origin, pitch
+        return np.stack([area.distance(points), gates], -1)

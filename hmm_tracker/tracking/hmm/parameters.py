@@ -1,0 +1,72 @@
+"""The numbers that shape the tracker's behaviour, apart from the site file's own keys.
+
+Each has its unit, its meaning and its source:
+
+    physics   how people, vehicles and cameras are
+    fitted    by benchmarks/accuracy/fit.py
+    start     where an estimate from the stream begins
+    budget    a trade of time against search errors; it does not change what a path scores
+
+A "silhouette" is the evidence of a full one of the smallest class: `tracker.evidence` a second.
+An "entry" is `tracker.entry_cost`.
+"""
+
+from typing import NamedTuple
+
+
+class Parameters(NamedTuple):
+    # Masks
+    clutter: float = 0.02  # chance of foreground far from any object; physics
+    halo: float = 0.25  # its width, over the root of the silhouette's area; fitted
+    faint: float = 0.2  # share of foreground in a changed pixel with no new edge; fitted
+    faint_bare: float = 0.1  # and its share of background; fitted
+    tempering: float = 0.6  # power of a blob's size by which its pixels weigh less; fitted
+    blob_reach: float = 1.5  # sides of the reference silhouette in which that is measured; fitted
+    min_pixels: float = 40.0  # pixels; a smaller silhouette is worth less than a full one; physics
+    miss: float = 0.06  # silhouettes; the most lost in a view that misses an object; fitted
+    views: float = 0.5  # power of the number of views by which each weighs less; fitted
+    legs: float = 0.5  # how much background counts between legs, against in a torso; fitted
+    corner: float = 0.85  # share of a vehicle's top and bottom band that it fills; start
+    memory: float = 10.0  # s of lone objects over which a shape is learnt; budget
+
+    # Boxes
+    box_gain: float = 20.0  # nats for a perfect match with a box of score 1; fitted
+    box_error: float = 0.08  # standard deviation of a box's edge, over its size; fitted
+    box_miss: float = 1.0  # weight of the log chance that a detector misses an object; fitted
+
+    # Life
+    existence: float = 0.05  # silhouettes that any object costs; fitted
+    rare_class: float = 0.02  # more for a vehicle that is no car; fitted
+    bulk: float = 0.03  # more for each e-fold of a car's volume; fitted
+    idle: float = 0.05  # more while a vehicle stands; fitted
+    collision: float = 2.0  # silhouettes for two objects with one centre; fitted
+    headway: float = 0.6  # s of its own way that a vehicle keeps clear; fitted
+    interior: float = 4.0  # entries, to appear or vanish away from any border; fitted
+    class_change: float = 1.5  # entries, to leave a class that was committed; fitted
+    rim: float = 1.5  # lengths outside the area, beyond 2 m, to which objects are followed; fitted
+
+    # Motion and size
+    walker_acceleration: float = 0.35  # m^2/s^3, at a top speed of 4 m/s and in proportion; fitted
+    vehicle_acceleration: float = 2.0  # m^2/s^3; fitted
+    turning: float = 0.1  # rad^2/s of a vehicle's heading; fitted
+    slip: float = 0.15  # m/s sideways, or over the top speed, for half a nat a second; physics
+    under_way: float = 2.0  # m/s above which a vehicle no longer stands; physics
+    size_spread: float = 0.12  # standard deviation of a log size within a class; fitted
+    stature_spread: float = 0.035  # the same for the height of a class with no heading; physics
+    size_drift: float = 0.3  # those variances a second, by which a fitted size wanders; fitted
+    size_pull: float = 3.0  # times a second that the class's size counts again; fitted
+
+    # Search and report
+    edge_error: float = 0.04  # jitter of a mask's edge, over the silhouette's side; fitted
+    looseness: float = 0.15  # lengths about a path in which it is fitted again; budget
+    hindsight: float = 2.5  # s for which a frame stays open at least; budget
+    revision: float = (
+        0.4  # s between revisions of a new object; doubled when older, and when alone; budget
+    )
+    least_seed: float = 0.1  # share of a silhouette, or of box_gain, that is worth a birth; budget
+    births: float = 3.0  # failed births after which a step tries no more; budget
+    min_life: float = 0.35  # s in the area before an object is reported; physics
+    overconfidence: float = 4.0  # true over filtered covariance; measured on PETS
+
+
+DEFAULTS = Parameters()

@@ -1,0 +1,1 @@
+"""How the best path is found. Nothing here changes what a path scores."""

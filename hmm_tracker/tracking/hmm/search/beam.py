@@ -1,0 +1,154 @@
+"""One step of the search: extend the survivors by a frame, then propose what they lack."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hmm_tracker.records import Detection
+from hmm_tracker.tracking.hmm.identities import Estimate
+from hmm_tracker.tracking.hmm.model import learning
+from hmm_tracker.tracking.hmm.model.window import Window
+from hmm_tracker.tracking.hmm.search import paths, readout, seeds
+from hmm_tracker.tracking.hmm.search.births import Births
+from hmm_tracker.tracking.hmm.search.revisions import Revisions
+from hmm_tracker.tracking.hmm.search.store import Store, listed
+from hmm_tracker.tracking.hmm.search.survivors import Survivors
+
+MAX_REVISIONS = 24
+"""Objects revised in one step."""
+
+
+@dataclass
+class _Watch:
+    """What the search remembers of an object, beside its path."""
+
+    seen_at: float
+    seen_in: int
+    """When, and in which frame, it last explained more than it cost."""
+    odds: float
+    """Nats by which it is better alive than ended."""
+    due: float
+    turn: int = 0
+    lost: bool = False
+    """It was hidden for longer than `max_hidden`."""
+
+
+class BeamSearch:
+    """Follows `tracker.Search`."""
+
+    def __init__(self, window: Window) -> None:
+        self.window, self.store = window, Store(window)
+        self._settings, self._p = window.site.tracker, window.parameters
+        self.clear()
+
+    def clear(self) -> None:
+        """Forget every object. Counters restart too, so that a replay gives the same tracks."""
+        self.window.clear()
+        self.survivors = Survivors(self.store)
+        self.survivors.tidy()
+        self._births = Births(self.survivors)
+        self._revisions = Revisions(self.survivors, self._births)
+        self._watches: dict[int, _Watch] = {}
+        self._time = 0.0
+
+    def add_boxes(self, frame: int, c: int, lag: float, detections: Sequence[Detection]) -> None:
+        self.window.add_boxes(frame, c, lag, detections)
+        self._births.looks.append((frame, c))
+
+    def step(self, dt: float) -> bool:
+        """Take the window's newest frame. Returns whether a bound on the work bit."""
+        self._time = round(self._time + dt, 4)
+        self._extend_best()
+        self.survivors.extend_rivals()
+        self._watch_changed()
+        limited = self._revise()
+        limited |= self._births.propose(self._time)
+        self._watch_changed()
+        self.survivors.tidy()
+        middle = (self.window.oldest + self.window.newest) // 2
+        learning.learn(self.window.scene, middle, self.survivors.others(), self.window.learnt)
+        if self.window.newest % 2:
+            self._births.note_flow(middle)
+        return limited
+
+    def agrees(self, force: bool) -> bool:
+        return self.survivors.agree(self.window.oldest, force)
+
+    def estimates(self, frame: int) -> list[Estimate]:
+        odds = {label: self._watches[label].odds for label in self.survivors.best}
+        return readout.estimates(self.window, frame, self.survivors.best, odds)
+
+    def commit(self) -> list[Estimate]:
+        estimates = self.estimates(self.window.oldest)
+        self.survivors.close(self.window.oldest)
+        self.window.close_frame()
+        self._watches = {label: self._watches[label] for label in self.survivors.best}
+        return estimates
+
+    def labels(self) -> set[int]:
+        return set(self.survivors.best)
+
+    def stats(self) -> dict[str, Any]:
+        return {}
+
+    def compile(self) -> None:
+        """Compile or load every kernel, on an empty frame."""
+        window, store, none = self.window, self.store, listed(())
+        camera = window.cameras[0]
+        window.add_frame(1.0, {camera.camera.name: np.zeros(camera.size[::-1], np.uint8)})
+        self.add_boxes(1, 0, 0.0, [])
+        self.step(1.0)
+        self.survivors.best[0] = path = store.new(0, 1)
+        seeds.plant(window.scene, path, 0, camera.rays[0, :3].copy(), np.zeros(2), none)
+        paths.trace_back(window.scene, path, none)
+        store.refitted(store.refitted(path, 0, none), 0, none, retrace=True)
+        paths.settle(window.scene, path, True)
+        store.junctions({}, path)
+        store.neighbours({}, path)
+        readout.estimates(window, 1, {}, {})
+        self.survivors.score()
+        self._revisions.end(0)
+        self.clear()
+
+    def _extend_best(self) -> None:
+        store, newest, best = self.store, self.window.newest, self.survivors.best
+        gains, most = np.empty(len(best)), self._p.interior * self._settings.entry_cost
+        paths.extend_all(store.scene, listed(best.values()), gains)
+        for (label, path), gain in zip(list(best.items()), gains.tolist(), strict=True):
+            watch = self._watches[label]
+            if store.last[path] < newest:
+                continue
+            watch.odds = min(watch.odds + gain, most)
+            if gain > 0:
+                watch.seen_at, watch.seen_in = self._time, newest
+            elif self._time - watch.seen_at > self._settings.max_hidden:
+                store.last[path], watch.lost = max(watch.seen_in, store.first[path] - 1), True
+            elif watch.odds < most - self._settings.entry_cost:
+                self._revisions.end(label)
+
+    def _revise(self) -> bool:
+        best, watches = self.survivors.best, self._watches
+        due = sorted((watches[k].due, k) for k in best if watches[k].due <= self._time)
+        for _, label in due[:MAX_REVISIONS]:
+            watch = watches[label]
+            if label in best and not watch.lost and not self.store.full:
+                watch.turn += 1
+                self._revisions.revise(label, watch.turn)
+                self.survivors.tidy()
+            settled = label in best and self.store.anchored[best[label]]
+            lone = settled and len(self.store.neighbours(best, best[label])) < 2
+            watch.due = round(self._time + self._p.revision * (1 + settled) * (1 + lone), 4)
+        return len(due) > MAX_REVISIONS
+
+    def _watch_changed(self) -> None:
+        for label in self.survivors.changed & self.survivors.best.keys():
+            path, due = self.survivors.best[label], round(self._time + self._p.revision / 2, 4)
+            watch = self._watches.setdefault(
+                label, _Watch(self._time, self.window.newest, 1.0, due)
+            )
+            seen = self.store.last_seen(path)
+            if seen > watch.seen_in:
+                watch.seen_at, watch.seen_in, watch.lost = self._time, seen, False
+        self.survivors.changed.clear()

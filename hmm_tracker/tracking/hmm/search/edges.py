@@ -1,0 +1,246 @@
+"""Sums up a frame's evidence on one object as a Gaussian, by finding the edges of its outline.
+
+Each edge of the silhouette is scanned across where the filter expects it. An edge that others
+hide, or that lies outside the picture, finds a flat score and so says nothing. A detector's box
+gives four more edges.
+"""
+
+import math
+
+from hmm_tracker.jit import flag, i64, subroutine
+from hmm_tracker.tracking.hmm.model import boxes, motion
+from hmm_tracker.tracking.hmm.model.masks import BODIES, list_blockers, sums, unexplained, weigh
+from hmm_tracker.tracking.hmm.model.records import (
+    BANDS,
+    BOTTOM,
+    HEADING,
+    LEFT,
+    LENGTH,
+    RIGHT,
+    STATE,
+    TOP,
+    VX,
+    VY,
+    Array,
+    Node,
+    Scene,
+    Scratch,
+    Silhouette,
+    X,
+    Y,
+)
+from hmm_tracker.tracking.hmm.model.silhouettes import draw_outline, pixel, rasterise
+from hmm_tracker.tracking.hmm.search.kalman import update, variance_along
+
+_STRIPS = 4  # on each side of an edge
+_REACH = 3.0  # standard deviations that they cover
+_INWARD = 0.3  # of the silhouette; with more, opposite edges could cross
+_NUDGE = 0.02  # of a state, for the Jacobian
+
+
+@subroutine
+def _observe(node: Node, row: Array, error: float, variance: float, scratch: Scratch) -> None:
+    """Update the filter with a measurement, and add it to the evidence that the node keeps."""
+    value = error
+    for i in range(STATE):
+        value += row[i] * node.mean[i]
+    for i in range(STATE):
+        weighted = row[i] / variance
+        node.pull[i] += weighted * value
+        for j in range(STATE):
+            node.information[i, j] += weighted * row[j]
+    update(node, row, error, variance, scratch.vectors[2])
+
+
+@subroutine
+def _drift(node: Node, row: Array) -> float:
+    """How far an edge has moved since it was drawn at the node's state."""
+    total = 0.0
+    for i in range(STATE):
+        total += row[i] * (node.mean[i] - node.state[i])
+    return total
+
+
+@subroutine
+def _linearise(scene: Scene, k: int, node: Node, at: int, c: int) -> bool:
+    """Draw the filter's mean, and find the Jacobian. Returns whether it is near the picture."""
+    camera, view, kind = scene.cameras[c], scene.views[at, c], scene.classes[k]
+    outline, nudged, state = scene.outlines[0], scene.outlines[1], node.state
+    jacobian = scene.scratch[0].jacobian
+    for i in range(STATE):
+        state[i] = node.mean[i]
+    if not draw_outline(camera, view, kind, k, state, outline):
+        return False
+    box = outline.box
+    if box[RIGHT] < 0 or box[BOTTOM] < 0 or box[LEFT] > camera.columns or box[TOP] > camera.rows:
+        return False
+    for i in range(STATE):
+        moves = i != VX and i != VY and (kind.wheeled or (i != HEADING and i != LENGTH))
+        state[i] += _NUDGE
+        moves = moves and draw_outline(camera, view, kind, k, state, nudged)
+        state[i] = node.mean[i]
+        for side in range(4):
+            jacobian[side, i] = moves * (nudged.edges[side] - outline.edges[side]) / _NUDGE
+            jacobian[4 + side, i] = moves * (nudged.box[side] - box[side]) / _NUDGE
+    for side in range(4, 8):
+        jacobian[side, VX] = view.lag * jacobian[side, X]
+        jacobian[side, VY] = view.lag * jacobian[side, Y]
+    return True
+
+
+@subroutine
+def _scan(scene: Scene, k: int, at: int, c: int, side: int, shift: float, step: int) -> None:
+    """Fill the scratch's `scan` with the score of each place of an edge, `step` pixels apart."""
+    camera, view, scratch = scene.cameras[c], scene.views[at, c], scene.scratch[0]
+    outline, scan, stride = scene.outlines[0], scratch.scan, camera.columns + 1
+    pitch, upright = (outline.edges[BOTTOM] - outline.edges[TOP]) / BANDS, side % 2 == 0
+    inward = _INWARD * (outline.edges[2 + side % 2] - outline.edges[side % 2])
+    for strip in range(2 * _STRIPS + 1):
+        scan[strip] = 0.0
+    for band in range(BANDS):
+        if upright:
+            edge = outline.spans[band, side // 2] + shift
+            low = pixel(outline.edges[TOP] + band * pitch, camera.rows)
+            high = pixel(outline.edges[TOP] + (band + 1) * pitch, camera.rows)
+        elif band == (0 if side == TOP else BANDS - 1):
+            edge = outline.edges[side] + shift
+            low = pixel(outline.spans[band, 0], camera.columns)
+            high = pixel(outline.spans[band, 1], camera.columns)
+        else:
+            continue
+        limit = camera.columns if upright else camera.rows
+        for strip in range(2 * _STRIPS):
+            if (strip + 0.5 - _STRIPS) * (step if side < RIGHT else -step) > inward:
+                continue
+            a = pixel(edge + (strip - _STRIPS) * step, limit)
+            b = pixel(edge + (strip - _STRIPS + 1) * step, limit)
+            rect = (a, low, b, high) if upright else (low, a, high, b)
+            full, bare = sums(scene.integrals, view.start, stride, *rect)
+            if full and scratch.blocker_count[BODIES]:
+                layer = i64(BODIES)
+                full = unexplained(scene.integrals, view.start, stride, rect, scratch, layer)
+            scan[strip + 1] += (
+                view.body_gain * full - view.body_cost * scene.classes[k].solidity[band] * bare
+            )
+    for strip in range(2 * _STRIPS):
+        scan[strip + 1] = scan[strip] + (scan[strip + 1] if side >= RIGHT else -scan[strip + 1])
+
+
+@subroutine
+def _moments(scan: Array, step: int, variance: float, scored: bool) -> tuple[float, float]:
+    """The mean and variance of an edge's place, under its prior and, if `scored`, the scan."""
+    total = first = second = 0.0
+    for strip in range(2 * _STRIPS + 1):
+        place = (strip - _STRIPS) * step
+        score = min(scan[strip] - scan[_STRIPS], 200.0) if scored else 0.0
+        weight = math.exp(score - place * place / (2 * variance))
+        total, first, second = total + weight, first + weight * place, second + weight * place**2
+    return first / total, second / total - (first / total) ** 2 + step * step / 12
+
+
+@subroutine
+def _shows(scene: Scene, k: int, at: int, c: int, ours: Silhouette) -> bool:
+    """Whether the mask has anything about the outline. If it missed the object, edges mislead."""
+    camera, view = scene.cameras[c], scene.views[at, c]
+    rasterise(camera, scene.outlines[0], scene.parameters[0].halo, ours)
+    weigh(scene.integrals, view, camera.columns + 1, scene.classes[k].solidity, ours)
+    return ours.around * view.halo_gain > -0.1 * ours.own
+
+
+@subroutine
+def _measure_mask(scene: Scene, k: int, node: Node, frame: int, c: int, others: Array) -> None:
+    scratch, edges = scene.scratch[0], scene.outlines[0].edges
+    at, region = frame % scene.settings[0].ring, scene.outlines[1].box
+    width, height = edges[RIGHT] - edges[LEFT], edges[BOTTOM] - edges[TOP]
+    region[LEFT], region[RIGHT] = edges[LEFT] - 1.5 * width, edges[RIGHT] + 1.5 * width
+    region[TOP], region[BOTTOM] = edges[TOP] - height, edges[BOTTOM] + height
+    list_blockers(scene, frame, c, region, others)
+    jitter = scene.parameters[0].edge_error ** 2 * width * height + 0.25
+    for side in (LEFT, RIGHT, BOTTOM, TOP):
+        row, size = scratch.jacobian[side], height if side % 2 else width
+        prior = variance_along(node, row, scratch.vectors[2]) + jitter
+        step = max(int(min(_REACH * math.sqrt(prior), size) / _STRIPS + 0.5), 1)
+        drift = _drift(node, row)
+        _scan(scene, k, at, c, side, drift, step)
+        mean, variance = _moments(scratch.scan, step, prior, flag(True))
+        pull = mean / variance
+        precision = 1 / variance - 1 / _moments(scratch.scan, step, prior, flag(False))[1]
+        precision = max(precision, abs(pull) / (_STRIPS * step))
+        if precision * prior > 1e-3:
+            _observe(node, row, pull / precision, 1 / precision + jitter, scratch)
+
+
+@subroutine
+def _measure_box(scene: Scene, k: int, node: Node, frame: int, c: int, others: Array) -> None:
+    """Take the box that the object could gain most from, given how unsure its place is."""
+    at, scratch = frame % scene.settings[0].ring, scene.scratch[0]
+    view, expected, variances = scene.views[at, c], scratch.vectors[3], scratch.vectors[4]
+    for side in range(4):
+        row = scratch.jacobian[4 + side]
+        expected[side] = scene.outlines[0].box[side] + _drift(node, row)
+        expected[side] += row[VX] * node.state[VX] + row[VY] * node.state[VY]
+        variances[side] = variance_along(node, row, scratch.vectors[2])
+    best, most = -1, 0.0
+    for b in range(view.box_count):
+        box, misfit = scene.boxes[at, c, b], 0.0
+        for side in range(4):
+            error = box.edges[side] - expected[side]
+            if not box.cut[side] or (error < 0) == (side < 2):
+                square = error * error / (variances[side] + box.errors[side] ** 2)
+                misfit += min(square, 2 * math.sqrt(square))
+        if misfit < 16:
+            gain = box.gain[k] * math.exp(-misfit / 8) - boxes.claim(scene, frame, c, box, others)
+            if gain > most:
+                best, most = b, gain
+    if best < 0:
+        return
+    box = scene.boxes[at, c, best]
+    for side in range(4):
+        row = scratch.jacobian[4 + side]
+        error = box.edges[side] - scene.outlines[0].box[side] - _drift(node, row)
+        error -= row[VX] * node.state[VX] + row[VY] * node.state[VY]
+        if not box.cut[side] or (error < 0) == (side < 2):
+            variance = box.errors[side] ** 2
+            outlier = max(abs(error) / math.sqrt(variance + variances[side]), 1.0)
+            _observe(node, row, error, variance * outlier * max(4 / most, 0.5), scratch)
+
+
+@subroutine
+def _keep_apart(scene: Scene, k: int, node: Node, frame: int, others: Array) -> None:
+    """Take each collision as a measurement that the object stands just clear of the other."""
+    settings, scratch = scene.settings[0], scene.scratch[0]
+    at, row = frame % settings.ring, scratch.vectors[1]
+    stiffness = 2 * scene.parameters[0].collision * settings.evidence * scene.frames[at].dt
+    for other in others:
+        theirs, state = scene.paths[other], scene.nodes[other, at].state
+        if theirs.first <= frame <= theirs.last:
+            shared = motion.overlap(scene.classes[k], node.mean, scene.classes[theirs.kind], state)
+            if 0 < shared < 0.99:
+                dx, dy = node.mean[X] - state[X], node.mean[Y] - state[Y]
+                for i in range(STATE):
+                    row[i] = 0.0
+                scale = (1 - shared) / (dx * dx + dy * dy)
+                row[X], row[Y] = scale * dx, scale * dy
+                _observe(node, row, shared, 1 / (stiffness * shared), scratch)
+
+
+@subroutine
+def measure(scene: Scene, path: int, frame: int, others: Array) -> None:
+    """Replace the evidence that a node keeps by what lies about its filter, and update that."""
+    at, k = frame % scene.settings[0].ring, scene.paths[path].kind
+    node = scene.nodes[path, at]
+    for i in range(STATE):
+        node.pull[i] = 0.0
+        for j in range(STATE):
+            node.information[i, j] = 0.0
+    for c in range(len(scene.cameras)):
+        view = scene.views[at, c]
+        if (view.body_gain or view.box_count) and _linearise(scene, k, node, at, c):
+            if view.box_count:
+                _measure_box(scene, k, node, frame, c, others)
+            if view.body_gain and _shows(scene, k, at, c, scene.silhouettes[path, at, c]):
+                _measure_mask(scene, k, node, frame, c, others)
+    _keep_apart(scene, k, node, frame, others)
+    for i in range(STATE):
+        node.state[i] = node.mean[i]
+    node.drawn = False

@@ -1,0 +1,180 @@
+"""Each path's Kalman filter and Rauch-Tung-Striebel smoother.
+
+A node keeps its frame's evidence as a Gaussian, so a path can be smoothed again, cut, or spliced
+to another without a new look at the pictures.
+"""
+
+import math
+
+from hmm_tracker.jit import subroutine
+from hmm_tracker.tracking.hmm.model import motion
+from hmm_tracker.tracking.hmm.model.records import (
+    HEADING,
+    LENGTH,
+    STATE,
+    VX,
+    VY,
+    Array,
+    Node,
+    ObjectClass,
+    Scene,
+    Scratch,
+)
+from hmm_tracker.tracking.hmm.parameters import Parameters
+
+
+@subroutine
+def invert(matrix: Array, out: Array) -> None:
+    """Gauss-Jordan, for a positive definite matrix. `out` may be `matrix`."""
+    for i in range(STATE):
+        for j in range(STATE):
+            out[i, j] = matrix[i, j]
+    for k in range(STATE):
+        pivot, out[k, k] = 1 / out[k, k], 1.0
+        for j in range(STATE):
+            out[k, j] *= pivot
+        for i in range(STATE):
+            if i != k:
+                factor, out[i, k] = out[i, k], 0.0
+                for j in range(STATE):
+                    out[i, j] -= factor * out[k, j]
+
+
+@subroutine
+def multiply(matrix: Array, vector: Array, out: Array) -> None:
+    for i in range(STATE):
+        total = 0.0
+        for j in range(STATE):
+            total += matrix[i, j] * vector[j]
+        out[i] = total
+
+
+@subroutine
+def start(kind: ObjectClass, node: Node, position_variance: float, heading_variance: float) -> None:
+    """Set a node's filter to the birth prior, about the position and heading of its state."""
+    for i in range(STATE):
+        for j in range(STATE):
+            node.covariance[i, j] = 0.0
+        node.mean[i] = node.state[i] if i < VX or i == HEADING else 0.0
+        node.covariance[i, i] = (
+            position_variance
+            if i < VX
+            else motion.speed_variance(kind)
+            if i < HEADING
+            else heading_variance
+            if i == HEADING
+            else kind.spread[i - LENGTH] ** 2
+        )
+
+
+@subroutine
+def predict(p: Parameters, kind: ObjectClass, source: Node, node: Node, dt: float) -> None:
+    """x = F x and P = F P F' + Q, from `source`'s filter into `node`'s. `dt` may be negative."""
+    mean, covariance, span = node.mean, node.covariance, abs(dt)
+    for i in range(STATE):
+        mean[i] = source.mean[i] + (dt * source.mean[VX + i] if i < 2 else 0.0)
+        for j in range(STATE):
+            moved = dt * source.covariance[VX + i, j] if i < 2 else 0.0
+            covariance[i, j] = source.covariance[i, j] + moved
+        for j in range(2):
+            covariance[i, j] += dt * covariance[i, VX + j]
+    for i in range(2):
+        covariance[i, i] += kind.acceleration * span**3 / 3
+        covariance[i, VX + i] += kind.acceleration * span * dt / 2
+        covariance[VX + i, i] += kind.acceleration * span * dt / 2
+        covariance[VX + i, VX + i] += kind.acceleration * span
+    for i in range(HEADING, STATE):
+        covariance[i, i] += span * motion.walk_variance(p, kind, i)
+
+
+@subroutine
+def keep_prediction(node: Node) -> None:
+    """Note the filter as it is before this frame's evidence."""
+    for i in range(STATE):
+        node.predicted[i] = node.mean[i]
+    invert(node.covariance, node.precision)
+
+
+@subroutine
+def variance_along(node: Node, row: Array, gain: Array) -> float:
+    """h P h' for a Jacobian's `row` h. Leaves P h' in `gain`."""
+    multiply(node.covariance, row, gain)
+    total = 0.0
+    for i in range(STATE):
+        total += row[i] * gain[i]
+    return total
+
+
+@subroutine
+def update(node: Node, row: Array, error: float, variance: float, gain: Array) -> None:
+    """Take one measurement, which exceeds h x by `error`: x += K error, P -= K h P."""
+    inverse = 1 / (variance_along(node, row, gain) + variance)
+    for i in range(STATE):
+        node.mean[i] += gain[i] * error * inverse
+        for j in range(STATE):
+            node.covariance[i, j] -= gain[i] * gain[j] * inverse
+
+
+@subroutine
+def constrain(p: Parameters, kind: ObjectClass, node: Node, dt: float, scratch: Scratch) -> None:
+    """Take the running costs as measurements: the class's size, its top speed, and no slip."""
+    row, gain, mean = scratch.vectors[1], scratch.vectors[2], node.mean
+    for i in range(STATE):
+        row[i] = 0.0
+    for i in range(3):
+        row[LENGTH + i] = 1.0
+        update(node, row, -mean[LENGTH + i], kind.spread[i] ** 2 / (p.size_pull * dt), gain)
+        row[LENGTH + i] = 0.0
+    speed = math.sqrt(mean[VX] ** 2 + mean[VY] ** 2)
+    if speed > kind.max_speed:
+        row[VX], row[VY] = mean[VX] / speed, mean[VY] / speed
+        update(node, row, kind.max_speed - speed, p.slip**2 / dt, gain)
+    if kind.wheeled:
+        c, s = math.cos(mean[HEADING]), math.sin(mean[HEADING])
+        row[VX], row[VY], row[HEADING] = -s, c, -c * mean[VX] - s * mean[VY]
+        # Where both speed and heading are unknown, their product is far from linear.
+        vague = node.covariance[VX, VX] + node.covariance[VY, VY]
+        vague *= min(node.covariance[HEADING, HEADING], 1.0)
+        update(node, row, -motion.sideways(mean), p.slip**2 / dt + vague, gain)
+
+
+@subroutine
+def refilter(scene: Scene, path: int) -> None:
+    """Run the filter over a whole path again, on the evidence that its nodes keep."""
+    ours, ring, scratch = scene.paths[path], scene.settings[0].ring, scene.scratch[0]
+    p, kind, pull = scene.parameters[0], scene.classes[ours.kind], scratch.vectors[0]
+    for frame in range(ours.first, ours.last + 1):
+        node, dt = scene.nodes[path, frame % ring], scene.frames[frame % ring].dt
+        if frame > ours.first:
+            predict(p, kind, scene.nodes[path, (frame - 1) % ring], node, dt)
+            keep_prediction(node)
+        elif not ours.anchored:
+            start(kind, node, (1 + kind.extent[0]) ** 2 / 4, 0.1)  # damps the fit
+            node.mean[VX], node.mean[VY] = node.state[VX], node.state[VY]
+            keep_prediction(node)
+        multiply(node.precision, node.predicted, pull)
+        for i in range(STATE):
+            pull[i] += node.pull[i]
+            for j in range(STATE):
+                node.covariance[i, j] = node.precision[i, j] + node.information[i, j]
+        invert(node.covariance, node.covariance)
+        multiply(node.covariance, pull, node.mean)
+        constrain(p, kind, node, dt, scratch)
+
+
+@subroutine
+def smooth(scene: Scene, path: int) -> None:
+    """Set a path's states, newest first: x = mean + P F' inverse(P') (x' - predicted')."""
+    ours, ring, scratch = scene.paths[path], scene.settings[0].ring, scene.scratch[0]
+    change, pull = scratch.vectors[0], scratch.vectors[1]
+    for frame in range(ours.last, ours.first - 1, -1):
+        node, later = scene.nodes[path, frame % ring], scene.nodes[path, (frame + 1) % ring]
+        for i in range(STATE):
+            change[i] = 0.0 if frame == ours.last else later.state[i] - later.predicted[i]
+        if frame < ours.last:
+            multiply(later.precision, change, pull)
+            for i in range(2):
+                pull[VX + i] += scene.frames[(frame + 1) % ring].dt * pull[i]
+            multiply(node.covariance, pull, change)
+        for i in range(STATE):
+            node.state[i] = node.mean[i] + change[i]

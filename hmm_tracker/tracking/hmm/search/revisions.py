@@ -1,0 +1,127 @@
+"""Proposes other pasts for an object: another fit, class or end, a split, a merger or a swap."""
+
+from hmm_tracker.tracking.hmm.model.objective import path_gain
+from hmm_tracker.tracking.hmm.model.records import Array
+from hmm_tracker.tracking.hmm.search import paths
+from hmm_tracker.tracking.hmm.search.births import Births
+from hmm_tracker.tracking.hmm.search.store import listed
+from hmm_tracker.tracking.hmm.search.survivors import Change, Survivors
+
+
+class Revisions:
+    """Each method offers hypotheses to the survivors, who take one only if it scores more."""
+
+    def __init__(self, survivors: Survivors, births: Births) -> None:
+        self._survivors, self._births, self._store = survivors, births, survivors.store
+        self._window, self._scene = self._store.window, self._store.scene
+        self._by_size = self._store.extents.prod(1).argsort().tolist()
+
+    def end(self, label: int) -> None:
+        """End an object where that pays best, or drop it if it was never worth its birth."""
+        survivors, store, path = self._survivors, self._store, self._survivors.best[label]
+        gain = path_gain(self._scene, path, survivors.others(label))
+        last, saved = paths.best_end(self._scene, path)
+        if not store.anchored[path] and gain + saved < 0:
+            del survivors.best[label]
+        elif saved > 0:
+            store.last[path] = last
+
+    def revise(self, label: int, turn: int) -> None:
+        """Offer the revisions of one `turn`. Successive turns go through all of them."""
+        survivors, store = self._survivors, self._store
+        self.end(label)
+        if label not in survivors.best or not store.is_open(survivors.best[label]):
+            return
+        self._splice(label)
+        if label not in survivors.best or not self._revive(label):
+            return
+        path, others = survivors.best[label], survivors.others(label)
+        survivors.offer({label: store.refitted(path, store.kind[path], others, turn % 2 == 0)})
+        self._reclass(label, turn)
+        path = survivors.best[label]
+        if turn % 2 and (not store.anchored[path] or len(self._by_size) > 1):
+            afresh = self._afresh(path, others)
+            if afresh is not None:
+                survivors.offer({label: afresh})
+        self._merge(label, turn)
+
+    def _afresh(self, path: int, others: Array) -> int | None:
+        """A path that is sought anew from the newest frame, with any class and heading."""
+        fresh = self._births.within(path, others)
+        return None if fresh is None else self._store.replaced(path, fresh, others)
+
+    def _revive(self, label: int) -> bool:
+        """Carry on an object that has ended. Returns False if it has left the scene."""
+        survivors, store, path = self._survivors, self._store, self._survivors.best[label]
+        if store.last[path] == self._window.newest:
+            return True
+        longer, others = store.copy(path), survivors.others(label)
+        paths.extend(self._scene, longer, store.last[path], others)
+        if store.last[longer] == store.last[path]:
+            return False
+        path_gain(self._scene, longer, others)
+        store.last[longer] = paths.best_end(self._scene, longer)[0]
+        return store.last[longer] > store.last[path] and survivors.offer({label: longer})
+
+    def _reclass(self, label: int, turn: int) -> None:
+        """Try a class of about its size; or a smaller one, and a newcomer in what that leaves."""
+        survivors, store, path = self._survivors, self._store, self._survivors.best[label]
+        smaller, larger = self._classes_around(store.kind[path])
+        kinds = smaller + larger
+        if not kinds:
+            return
+        kind, others = kinds[turn % len(kinds)], survivors.others(label)
+        other = store.refitted(path, kind, others)
+        if not survivors.offer({label: other}) and kind in smaller:
+            newcomer = self._births.within(path, listed([*others, other]))
+            if newcomer is not None:
+                survivors.offer({label: other, survivors.new_label(): newcomer}, rival=True)
+
+    def _merge(self, label: int, turn: int) -> None:
+        """Fit it again without a neighbour, and without any that are of a smaller class."""
+        survivors, store, path = self._survivors, self._store, self._survivors.best[label]
+        near = [k for k in store.neighbours(survivors.best, path) if k != label]
+        if not near:
+            return
+        kinds = [store.kind[path], *self._classes_around(store.kind[path])[1]]
+        kind, rank = kinds[turn // 2 % len(kinds)], self._by_size.index
+        parts = [k for k in near if rank(store.kind[survivors.best[k]]) < rank(kind)]
+        if turn % 2 or not parts:
+            parts = [near[turn // 2 % len(near) * (turn % 2)]]
+        others = survivors.others(label, *parts)
+        whole = self._afresh(path, others) if turn % 2 and len(kinds) > 1 else None
+        if whole is None:
+            whole = store.refitted(path, kind, others)
+        if rank(store.kind[whole]) > rank(store.kind[path]):  # it has far to go
+            whole = store.refitted(whole, store.kind[whole], others)
+        rest = listed([*others, whole])
+        change: Change = {label: whole}
+        for part in parts:
+            gone = store.emptied(survivors.best[part])
+            kept = store.gain_of([survivors.best[part]], rest)
+            if kept < (0.0 if gone is None else store.gain_of([gone], rest)):
+                change[part] = gone
+        survivors.offer(change, rival=len(change) > 1)
+
+    def _splice(self, label: int) -> None:
+        """Give its future to an object that it meets, which gives up its own or swaps it."""
+        survivors, store = self._survivors, self._store
+        for other, frame in store.junctions(survivors.best, survivors.best[label])[:3]:
+            if other == label:
+                continue
+            head, tail = survivors.best[other], survivors.best[label]
+            rest, changes = survivors.others(label, other), list[Change]()
+            young = not store.anchored[tail] and store.first[tail] > store.first[head]
+            if young or store.last[head] < store.last[tail]:
+                joined = store.joined(head, tail, frame, rest)
+                if joined is not None:
+                    changes.append({other: joined, label: store.emptied(tail)})
+            if label > other and (pair := store.swapped(head, tail, frame, rest)):
+                changes.append({other: pair[0], label: pair[1]})
+            if survivors.offer(*changes, rival=True):
+                return
+
+    def _classes_around(self, kind: int) -> tuple[list[int], list[int]]:
+        """The next smaller class, and the next two larger."""
+        i = self._by_size.index(kind)
+        return self._by_size[max(i - 1, 0) : i], self._by_size[i + 1 : i + 3]

@@ -1,0 +1,191 @@
+"""Hands out the scene's rows of paths, and copies, cuts and joins them."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+
+from hmm_tracker.tracking.hmm.model.objective import joint_gain
+from hmm_tracker.tracking.hmm.model.records import (
+    HEADING,
+    LENGTH,
+    MAX_PATHS,
+    STATE,
+    VX,
+    Array,
+    columns,
+)
+from hmm_tracker.tracking.hmm.model.window import Window
+from hmm_tracker.tracking.hmm.search import encounters, paths
+
+_SEAM = 2
+"""Frames on each side of a splice whose evidence is dropped."""
+
+
+def listed(rows: Iterable[int]) -> Array:
+    return np.fromiter(rows, np.int64)
+
+
+class Store:
+    """A path is known by its row. The attributes are the scene's own columns."""
+
+    def __init__(self, window: Window) -> None:
+        self.window, self.scene = window, window.scene
+        rows, nodes = window.paths, columns(self.scene.nodes)
+        self.kind, self.first, self.last = rows["kind"], rows["first"], rows["last"]
+        self.anchored, self.debt = rows["anchored"], rows["debt"]
+        self.state, self.gain, self.nodes = nodes["state"], nodes["gain"], nodes
+        self.silhouettes = columns(self.scene.silhouettes)
+        self.extents = columns(self.scene.classes)["extent"]
+        self.wheeled: list[bool] = columns(self.scene.classes)["wheeled"].tolist()
+        self._rows = [
+            a.view(np.uint8).reshape(MAX_PATHS, -1) for a in (rows, nodes, self.silhouettes)
+        ]
+        self._taken: set[int] = set()
+        self._free = list(range(MAX_PATHS))[::-1]
+
+    @property
+    def full(self) -> bool:
+        """Whether too few rows are left for one more round of proposals."""
+        return len(self._taken) > MAX_PATHS // 2
+
+    def keep_only(self, in_use: Iterable[int]) -> None:
+        kept = set(in_use)
+        self._free += self._taken - kept
+        self._taken = kept
+
+    def new(self, kind: int, frame: int) -> int:
+        path = self._take()
+        self.kind[path], self.first[path], self.last[path] = kind, frame, frame
+        self.anchored[path], self.debt[path] = False, 0.0
+        return path
+
+    def copy(self, source: int) -> int:
+        path = self._take()
+        for rows in self._rows:
+            rows[path] = rows[source]
+        return path
+
+    def is_open(self, path: int) -> bool:
+        return bool(self.first[path] <= self.last[path])
+
+    def place(self, path: int | None, frame: int) -> list[float] | None:
+        """Its x and y, if it is there in that frame."""
+        if path is None or not self.first[path] <= frame <= self.last[path]:
+            return None
+        return list(self.state[path, frame % self.window.ring, :VX])
+
+    def last_seen(self, path: int) -> int:
+        """The last frame in which a scored path gained anything, or 0."""
+        frames = range(self.last[path], self.first[path] - 1, -1)
+        return next((f for f in frames if self.gain[path, f % self.window.ring] > 0), 0)
+
+    def gain_of(self, ours: Iterable[int], others: Array) -> float:
+        """What some paths add to the score of the `others`."""
+        return joint_gain(self.scene, np.concatenate([others, listed(ours)]), len(others))
+
+    def neighbours(self, best: Mapping[int, int], path: int) -> list[int]:
+        """The labels of the paths that touch this one in a picture, those that do most first."""
+        shares, labels = np.empty(len(best)), list(best)
+        encounters.contacts(self.scene, path, listed(best.values()), shares)
+        return [labels[i] for i in (-shares).argsort(kind="stable")[: np.count_nonzero(shares)]]
+
+    def junctions(self, best: Mapping[int, int], tail: int) -> list[tuple[int, int]]:
+        """The labels whose future `tail` could be, and from which frame; nearest first."""
+        frames, distances, labels = np.empty(len(best), np.int64), np.empty(len(best)), list(best)
+        encounters.junctions(self.scene, listed(best.values()), tail, frames, distances)
+        near = distances.argsort(kind="stable")[: np.count_nonzero(distances < 1)]
+        return [(labels[i], int(frames[i])) for i in near]
+
+    def emptied(self, source: int) -> int | None:
+        """A path that ends with its committed frames, or None if it has none."""
+        if not self.anchored[source]:
+            return None
+        path = self.copy(source)
+        self.last[path] = self.first[path] - 1
+        return path
+
+    def refitted(self, source: int, kind: int, others: Array, retrace: bool = False) -> int:
+        """Fitted again as a class: about where it lies, or with `retrace` from its first frame."""
+        scene, looseness = self.scene, self.window.parameters.looseness
+        if kind == self.kind[source]:
+            path = self.copy(source)
+        else:
+            path = self._as_class(source, kind)
+            paths.remeasure(scene, path, others, 2 * looseness)
+        if retrace:
+            paths.extend(scene, path, self.first[path], others)
+        else:
+            paths.remeasure(scene, path, others, looseness)
+        if not self.anchored[path] and self.first[path] > self.window.oldest:
+            paths.trace_back(scene, path, others)
+        return path
+
+    def joined(self, head: int, tail: int, frame: int, others: Array) -> int | None:
+        """`head` up to about `frame`, and then `tail`."""
+        first = max(frame, self.first[tail], self.first[head] + 1)
+        if first > self.last[tail]:
+            return None
+        last = max(min(first - 1 - _SEAM, self.last[head]), self.first[head])
+        path = self._spliced(head, last, tail, first)
+        paths.remeasure(self.scene, path, others, self.window.parameters.looseness)
+        return path
+
+    def replaced(self, path: int, fresh: int, others: Array) -> int | None:
+        """A path that follows `fresh`, and has its class, from where `path` was committed."""
+        if not self.anchored[path]:
+            return fresh
+        if self.kind[path] != self.kind[fresh]:
+            path = self._as_class(path, self.kind[fresh])
+            at = self.first[path] % self.window.ring
+            self.nodes["information"][path, at], self.nodes["pull"][path, at] = 0.0, 0.0
+        return self.joined(path, fresh, self.first[fresh], others)
+
+    def swapped(self, a: int, b: int, frame: int, others: Array) -> tuple[int, int] | None:
+        """Two paths that exchange their futures at `frame`."""
+        last, first = frame - _SEAM, frame + _SEAM
+        if last < max(self.first[a], self.first[b]) or first > min(self.last[a], self.last[b]):
+            return None
+        pair = self._spliced(a, last, b, first), self._spliced(b, last, a, first)
+        for ours, theirs in pair, pair[::-1]:
+            beside = listed([*others, theirs])
+            paths.remeasure(self.scene, ours, beside, self.window.parameters.looseness)
+        return pair
+
+    def _as_class(self, source: int, kind: int) -> int:
+        """A copy with another class, and that class's own size. It is not yet fitted."""
+        path, was = self.copy(source), self.kind[source]
+        self.kind[path], self.state[path, :, LENGTH:], self.nodes["drawn"][path] = kind, 0.0, False
+        if self.wheeled[kind] and not self.wheeled[was]:
+            frames = np.arange(self.first[path], self.last[path] + 1) % self.window.ring
+            vx, vy = self.state[path, frames, VX:HEADING].T
+            self.state[path, frames, HEADING] = np.unwrap(np.arctan2(vy, vx), period=np.pi)
+        if self.anchored[path]:  # the committed frames were fitted with the old size
+            anchor = self.nodes[path, self.first[path] % self.window.ring]
+            variances = np.diag(np.linalg.inv(anchor["precision"])).copy()
+            variances[:VX] += ((1 + abs(self.extents[kind, 0] - self.extents[was, 0])) / 2) ** 2
+            variances[VX : HEADING + 1] *= 2
+            variances[LENGTH:] = self.scene.classes[kind].spread ** 2
+            anchor["predicted"][HEADING:] = anchor["state"][HEADING:]
+            anchor["precision"] = np.diag(1 / variances)
+            self.debt[path] += self.window.parameters.class_change * self.window.settings.entry_cost
+        return path
+
+    def _spliced(self, head: int, last: int, tail: int, first: int) -> int:
+        """`head` up to `last`, then `tail`'s evidence from `first`, and none between."""
+        path, ring = self.copy(head), self.window.ring
+        gap, rest = np.arange(last + 1, first) % ring, np.arange(first, self.last[tail] + 1) % ring
+        turn = self.state[head, last % ring, HEADING] - self.state[tail, first % ring, HEADING]
+        change = np.zeros(STATE)  # from the tail's states to the same ones in the head's terms
+        change[HEADING] = np.pi * np.round(turn / np.pi)
+        change[LENGTH:] = np.log(self.extents[self.kind[tail]] / self.extents[self.kind[head]])
+        information, pull = self.nodes["information"], self.nodes["pull"]
+        information[path, gap], pull[path, gap] = 0.0, 0.0
+        information[path, rest] = information[tail, rest]
+        pull[path, rest] = pull[tail, rest] + information[tail, rest] @ change
+        self.last[path], self.nodes["drawn"][path] = self.last[tail], False
+        paths.settle(self.scene, path, True)
+        return path
+
+    def _take(self) -> int:
+        self._taken.add(path := self._free.pop())
+        return path

@@ -1,0 +1,150 @@
+"""The objective of docs/how-it-works.md, slowly: pixel by pixel, and for all objects at once."""
+
+import itertools
+from typing import NamedTuple
+
+import numpy as np
+
+from hmm_tracker.tracking.hmm.model.labels import label_odds
+from hmm_tracker.tracking.hmm.model.records import BLOCK, UNIT, columns
+from hmm_tracker.tracking.hmm.model.window import LONGEST_STEP_S, MASK_LEVELS
+
+
+class Frame(NamedTuple):
+    dt: float
+    masks: dict
+    boxes: dict
+
+
+class Path(NamedTuple):
+    kind: int
+    first: int
+    """An index into the frames."""
+    states: np.ndarray
+    silhouettes: np.ndarray
+    """Frames x cameras, as the tracker draws them; test_objective.py checks those apart."""
+    border: np.ndarray
+
+
+def paths_of(store, rows):
+    def one(row):
+        at = np.arange(store.first[row], store.last[row] + 1) % store.window.ring
+        nodes = store.nodes[row, at]
+        drawn = store.silhouettes[row, at]
+        return Path(store.kind[row], store.first[row] - 1, nodes["state"], drawn, nodes["border"])
+
+    return [one(row) for row in rows]
+
+
+def score(window, frames, paths):
+    total = -sum(prior_cost(window, frames, path) for path in paths)
+    for t, frame in enumerate(frames):
+        here = [(p, t - p.first) for p in paths if 0 <= t - p.first < len(p.states)]
+        for c, camera in enumerate(window.cameras):
+            name, drawn = camera.camera.name, [(p.kind, p.silhouettes[i, c]) for p, i in here]
+            if name in frame.masks:
+                total += mask_term(window, camera, frame, drawn)
+            if name in frame.boxes:
+                costs = columns(window.scene.views)["unboxed_cost"][(t + 1) % window.ring, c]
+                total += box_term(window, camera, frame.boxes[name], drawn, costs)
+        stiffness = window.parameters.collision * window.site.tracker.evidence * frame.dt
+        for (a, i), (b, j) in itertools.combinations(here, 2):
+            total -= stiffness * overlap(window, a.kind, a.states[i], b.kind, b.states[j]) ** 2
+    return total
+
+
+def weights(window, camera, mask):
+    p, found = window.parameters, np.zeros(mask.shape)
+    for (j, i), area in np.ndenumerate(camera.reference_areas):
+        y, x, rim = BLOCK * j + BLOCK // 2, BLOCK * i + BLOCK // 2, camera.rims[j, i]
+        mass = mask[max(y - rim, 0) : y + rim, max(x - rim, 0) : x + rim].sum() / 255
+        weight = (2 * area / (area + mass)) ** p.tempering / area
+        found[BLOCK * j : BLOCK * (j + 1), BLOCK * i : BLOCK * (i + 1)] = int(UNIT * weight) + 1
+    return found * camera.usable
+
+
+def mask_term(window, camera, frame, drawn):
+    p, settings, mask = window.parameters, window.site.tracker, frame.masks[camera.camera.name]
+    shares = (0, p.faint, 1), (1, p.faint_bare, 0)
+    full, bare = (
+        np.floor(np.floor(256 * np.interp(mask, MASK_LEVELS, np.repeat(s, (1, 2, 1)))) / 256 * w)
+        / UNIT
+        for w in [weights(window, camera, mask)]
+        for s in shares
+    )
+    inside, near, far = settings.p_fg, 1 - settings.p_bg, p.clutter
+    worth = settings.evidence * min(frame.dt, LONGEST_STEP_S) / len(frame.masks) ** p.views
+    unit = worth / np.log(inside / far)
+    gains = unit * np.log([inside / near, near / far])
+    costs = unit * np.log([(1 - near) / (1 - inside), (1 - far) / (1 - near)])
+    unions, total = np.zeros((2, *mask.shape), bool), 0.0
+    for kind, silhouette in drawn:
+        layers = np.zeros((2, *mask.shape))
+        solidity = window.scene.classes[kind].solidity
+        for (left, top, right, bottom), share in zip(silhouette["bands"], solidity, strict=True):
+            layers[0, top:bottom, left:right] = share
+        left, top, right, bottom = silhouette["halo"]
+        layers[1, top:bottom, left:right] = 1
+        unions |= layers > 0
+        alone = gains @ ((layers > 0) * full).sum((1, 2))
+        total -= min(costs @ (layers * bare).sum((1, 2)), alone + worth * p.miss)
+    return total + gains @ (unions * full).sum((1, 2))
+
+
+def box_term(window, camera, boxes, drawn, unboxed_costs):
+    p, seen = window.parameters, [(kind, s) for kind, s in drawn if s["seen"] > 0]
+    fits, matches = np.zeros((2, len(boxes), len(seen)))
+    for (b, box), (o, (kind, silhouette)) in itertools.product(enumerate(boxes), enumerate(seen)):
+        corner, size = np.reshape(box[2:], (2, 2)) * camera.scale
+        edges, sigmas = np.r_[corner, corner + size], np.tile(p.box_error * size + 0.5, 2)
+        errors = (silhouette["box"] - edges) / sigmas
+        cut = np.r_[corner, camera.size - edges[2:]] < sigmas / 2
+        errors[cut & (errors * (-1, -1, 1, 1) > 0)] = 0
+        misfit = np.minimum(errors**2, 2 * abs(errors)).sum()
+        odds = label_odds(box.class_name, window.site.classes)
+        fits[b, o] = np.exp(-misfit / 8) * (misfit < 50) * any(odds)
+        matches[b, o] = fits[b, o] * p.box_gain * box.score * odds[kind]
+    total = matches.max(1, initial=0).sum()
+    for (_, silhouette), fit in zip(seen, fits.max(0, initial=0), strict=True):
+        side = np.prod(silhouette["box"][2:] - silhouette["box"][:2]) ** 0.5
+        octave = int(np.clip(np.log2(side / 8), 0, len(unboxed_costs) - 1))
+        total -= silhouette["seen"] * (1 - fit) * unboxed_costs[octave]
+    return total
+
+
+def overlap(window, *objects):
+    apart, reach = objects[1][:2] - objects[3][:2], 0.0
+    for k, state in objects[:2], objects[2:]:
+        length, width, _ = window.scene.classes[k].extent * np.exp(state[5:]) / 2
+        length += window.parameters.headway * np.hypot(*state[2:4]) / 2
+        angle = np.arctan2(apart[1], apart[0]) - state[4]
+        ellipse = 1 / np.hypot(np.cos(angle) / length, np.sin(angle) / width)
+        reach += ellipse if window.scene.classes[k].wheeled else width
+    return max(1 - np.hypot(*apart) / reach, 0)
+
+
+def prior_cost(window, frames, path):
+    p, entry, kind = (
+        window.parameters,
+        window.site.tracker.entry_cost,
+        window.scene.classes[path.kind],
+    )
+    states, dts = path.states, [f.dt for f in frames[path.first :][: len(path.states)]]
+    sizes = ((states[:, 5:] / kind.spread) ** 2).sum(1) / 2
+    speeds = np.hypot(states[:, 2], states[:, 3])
+    running = kind.existence + p.size_pull * sizes
+    running += (np.maximum(speeds - kind.max_speed, 0) / p.slip) ** 2 / 2
+    if kind.wheeled:
+        slip = states[:, 3] * np.cos(states[:, 4]) - states[:, 2] * np.sin(states[:, 4])
+        running += (slip / p.slip) ** 2 / 2 + kind.idling / (1 + (speeds / p.under_way) ** 2)
+    cost = running @ dts + sizes[0] + (3 * speeds[0] / kind.max_speed) ** 2 / 2
+    cost += entry * (1 if path.border[0] or path.first == 0 else p.interior)
+    if path.first + len(states) < len(frames):
+        cost += entry * (1 if path.border[-1] else p.interior)
+    for before, after, dt in zip(states, states[1:], dts[1:], strict=False):
+        forward, noise = np.eye(8), np.diag([0, 0, 0, 0, p.turning, *p.size_drift * kind.spread**2])
+        forward[:4, :4] = np.kron([[1, dt], [0, 1]], np.eye(2))
+        noise[:4, :4] = kind.acceleration * np.kron([[dt**2 / 3, dt / 2], [dt / 2, 1]], np.eye(2))
+        error = after - forward @ before
+        cost += error @ np.linalg.solve(noise * dt, error) / 2
+    return cost
