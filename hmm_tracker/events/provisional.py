@@ -23,6 +23,8 @@ ACROSS_FOR = 0.25
 """s of moving on beyond a line that count as a crossing, for an object too slow for the margin."""
 LEAVE = 1.0
 """m from where it stood at which an object can stop again."""
+ABSENT = 0.4
+"""s without a point, after which a bend that was under way is judged."""
 FORGET = 5.0
 """s after which a track that is absent will not return."""
 _SPEED_OVER = 0.6
@@ -72,14 +74,33 @@ class _Line:
         return _Point(*(a + share * (b - a) for a, b in zip(before, now, strict=True)))
 
 
+class _Bends:
+    """The turns of one unbroken stretch of a track."""
+
+    def __init__(self, subject: Subject, site: Site, first: _Point) -> None:
+        self._motion, self._turns = Motion(site.events, *first), Turns(subject, site.events)
+        self._last: Sample | None = None
+
+    def step(self, now: _Point) -> None:
+        self._take(self._motion.push(*now))
+
+    def finish(self) -> None:
+        self._take(self._motion.finish())
+        assert self._last
+        self._turns.finish(self._last)
+
+    def _take(self, samples: list[Sample]) -> None:
+        for sample in samples:
+            self._turns.step(self._last or sample, sample)
+            self._last = sample
+
+
 class _Followed:
     """One live track."""
 
     def __init__(self, site: Site, subject: Subject, first: _Point) -> None:
         self.subject, self.points = subject, deque([first])
-        self._motion = Motion(site.events, *first)
-        self._turns = Turns(subject, site.events)
-        self._sample: Sample | None = None
+        self._bends: _Bends | None = _Bends(subject, site, first)
         self._stood: _Point | None = None
         self.use(site)
 
@@ -103,9 +124,14 @@ class _Followed:
         if not self._stood and points[0].time <= now.time - span and self._stands():
             self._stood = _Point(points[0].time, now.x, now.y)
             self.subject.emit("stop", self._stood, self._zone(now))
-        for sample in self._motion.push(*now):
-            self._turns.step(self._sample or sample, sample)
-            self._sample = sample
+        self._bends = self._bends or _Bends(self.subject, self._site, now)
+        self._bends.step(now)
+
+    def vanish(self) -> None:
+        """Live frames never say that a track has ended, and it may return."""
+        if self._bends:
+            self._bends.finish()
+        self._bends = None
 
     def _stands(self) -> bool:
         """Whether it was slow in each half of the window, so that an about-face is no stop."""
@@ -114,7 +140,7 @@ class _Followed:
             return False
         rows, half = np.array(points) - points[-1], len(points) // 2
         early, late = (rows[: half + 1], rows[half:]) if len(rows) > 2 else (rows, rows)
-        return _speed(rows) < limit and max(_speed(early), _speed(late)) < 2 * limit
+        return max(_speed(rows), _speed(early), _speed(late)) < limit
 
     def _zone(self, at: _Point) -> str | None:
         zones = sorted(self._site.zones.items(), key=lambda item: abs(item[1].polygon.area))
@@ -140,31 +166,30 @@ class ProvisionalEvents:
         if frame.time < self._time:
             self.reset()
         first, self._time, events = self._time == -math.inf, frame.time, []
-        self._open = {
-            number: followed
-            for number, followed in self._open.items()
-            if followed.points[-1].time >= frame.time - FORGET
-        }
         for track in frame.tracks:
-            subject = self._follow(track, _Point(frame.time, track.x, track.y), first)
-            events += subject.events
-            subject.events = []
+            self._follow(track, _Point(frame.time, track.x, track.y), first)
+        for number, followed in list(self._open.items()):
+            if (absence := frame.time - followed.points[-1].time) >= ABSENT:
+                followed.vanish()
+            if absence > FORGET:
+                del self._open[number]
+            events += followed.subject.events
+            followed.subject.events = []
         return events
 
     def reset(self) -> None:
         """Every track has ended."""
         self._open.clear()
 
-    def _follow(self, track: Track, point: _Point, first: bool) -> Subject:
+    def _follow(self, track: Track, point: _Point, first: bool) -> None:
         if followed := self._open.get(track.id):
             followed.subject.class_name = track.class_name
             followed.step(point)
-            return followed.subject
+            return
         subject = Subject(track.id, track.class_name)
         self._open[track.id] = _Followed(self._site, subject, point)
         if not first:
             subject.emit("entry", point, self._gates.used(track.x, track.y, track.class_name))
-        return subject
 
 
 def _speed(rows: Floats) -> float:

@@ -59,3 +59,10 @@ def test_a_track_enters_once_though_it_flickers_and_not_if_it_was_there_from_the
 @pytest.mark.parametrize("walker", [True, False])
 def test_a_turn_comes_within_three_seconds_of_the_end_of_its_bend(walker):
     assert np.mean(np.array(turn_delays(walker, 40)) <= 3) >= 0.95
+
+
+def test_a_track_that_ends_just_after_a_bend_still_gives_its_turn(scene):
+    scene.add((0, -20, 0), (4, 0, 0), (5, 0, 5))
+    scene.add((0, -20, 9), (8, 20, 9))
+    [(time, turn)] = given(scene, "turn")
+    assert (turn.id, turn.fields["direction"]) == (1, "left") and time <= 5.5
