@@ -43,7 +43,10 @@ def test_the_live_tracks_come_as_estimates_a_grid_and_points(rig):
         estimates[-1].estimates,
         car(T0 + 4.9).tracks[0],
     )
+    covariance = np.reshape(estimate.covariance, (4, 4))
     assert (estimate.id, estimate.position) == (track.id, track.position)
+    assert 0.9 < estimate.existence <= 1
+    assert 0 < np.linalg.eigvalsh(covariance).min() <= covariance[0, 0] < 1
     assert estimate.size.x == pytest.approx(4.3, abs=0.7)
     assert (cell(grids[-1], true.x + 1, true.y), cell(grids[-1], true.x, true.y + 3)) == (100, 0)
     assert grids[-1].data[0] == -1
@@ -55,6 +58,7 @@ def test_the_live_tracks_come_as_estimates_a_grid_and_points(rig):
         assert (found.id, result.hypothesis.class_id) == (str(track.id), "car")
         assert (found.bbox.center.position.x, found.bbox.size) == (track.position.x, estimate.size)
         assert result.hypothesis.score == estimate.existence
+        assert (np.reshape(result.pose.covariance, (6, 6))[:2, :2] == covariance[:2, :2]).all()
     junction.finish()
     rig.until(lambda: set(grids[-1].data) == {-1})
 
