@@ -11,7 +11,7 @@ Aligning is cheap and tracking is not, so a live caller may queue or shed instan
 
 import math
 from collections.abc import Iterable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple, cast
 
 import cv2
 import numpy as np
@@ -22,7 +22,7 @@ from hmm_tracker.foreground.scaling import checked, mask_size
 from hmm_tracker.foreground.view_check import ViewCheck
 from hmm_tracker.records import Detection, Image, Observation, TrackFrame
 from hmm_tracker.site import Site
-from hmm_tracker.tracking import make_tracker, needs_images
+from hmm_tracker.tracking import BoxTracker, make_tracker, needs_images
 from hmm_tracker.tracking.align import Aligner, Instant
 from hmm_tracker.tracking.stray_boxes import StrayBoxes
 
@@ -177,14 +177,15 @@ class FusionStage:
         if instant.reset:
             yield self.end_tracks()
         images = instant.pictures if self._needs_pictures else instant.masks
-        tracker: Any = self.tracker
-        boxes = {}
         if self._takes_boxes:
+            tracker = cast(BoxTracker, self.tracker)
             for late in instant.late:
                 time = late.stamp + self._site.camera(late.camera).time_offset
                 tracker.add_detections(time, late.camera, late.boxes)
-            boxes = instant.detections
-        if frames := tracker.step(instant.time, images, **({"detections": boxes} if boxes else {})):
+            frames = tracker.step(instant.time, images, instant.detections)
+        else:
+            frames = self.tracker.step(instant.time, images)
+        if frames:
             yield Batch(frames, last=False)
 
     def end_tracks(self) -> Batch:

@@ -11,6 +11,10 @@ from hmm_tracker.records import Image
 
 FLAT = 130
 """The mask value of a change with no new edge near it: even odds."""
+ENCLOSED = 190
+"""And of one with edges all around it: a lorry's side, or a sharp shadow."""
+SURE = 200
+"""Above this mask value, a pixel is part of an outline."""
 FAINT, CLEAR = 8, 22
 """Steps in `_LOG` at which edges begin to count, and count fully."""
 _LOG = np.round(90 * np.log1p(np.arange(256) / 16)).astype(np.uint8)
@@ -27,6 +31,10 @@ def new_edges(frame: Image, background: Image) -> Image:
 
 
 def graded(mask: Image, edges: Image) -> Image:
-    """`mask`, no higher than FLAT where there are no edges, and raised where there are."""
+    """`mask`, raised where there are edges, and elsewhere no higher than FLAT or ENCLOSED."""
     flat = cv2.threshold(mask, FLAT, 0, cv2.THRESH_TRUNC)[1]
-    return np.asarray(cv2.add(flat, cv2.LUT(edges, _GRADES), flat, mask), np.uint8)
+    found = cv2.add(flat, cv2.LUT(edges, _GRADES), flat, mask)
+    enclosed = cv2.threshold(found, SURE, ENCLOSED, cv2.THRESH_BINARY)[1]
+    outlines = cv2.findContours(enclosed, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
+    cv2.drawContours(enclosed, outlines, -1, (ENCLOSED,), cv2.FILLED)
+    return np.asarray(cv2.max(found, cv2.min(enclosed, mask)), np.uint8)

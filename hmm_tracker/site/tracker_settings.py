@@ -29,8 +29,8 @@ class TrackerSettings:
         "hmm", "the tracker"
     )
     exact: bool = setting(False, "use the paper's position-only model, and try to prove the result")
-    cell_size: float = setting(0.15, "m between grid points for the smallest class", 0.02, 10)
-    beam: int = setting(32, "joint states kept for each group of objects", 1, 1024)
+    cell_size: float = setting(0.15, "m between the grid's points", 0.02, 10)
+    beam: int = setting(32, "hypotheses kept for each object", 1, 1024)
     max_delay: float = setting(3.0, "s after which a frame is committed by force", 0, 20)
     max_rate: float = setting(13.0, "searches a second; frames between are interpolated", 1, 60)
     max_hidden: float = setting(8.0, "s for which a hidden object is kept", 0.5, 600)
@@ -40,7 +40,5 @@ class TrackerSettings:
     entry_cost: float = setting(
         8.0, "nats to enter or leave at a border; higher gives fewer, later tracks", 0.5, 100
     )
-    p_fg: float = setting(
-        0.85, "chance that a pixel in an object's box is foreground", 0.35, 0.9999
-    )
-    p_bg: float = setting(0.88, "chance that any other pixel is background", 0.7, 0.9999)
+    p_fg: float = setting(0.85, "chance that a pixel in a silhouette is foreground", 0.35, 0.9999)
+    p_bg: float = setting(0.88, "chance that a pixel just around it is background", 0.7, 0.9999)

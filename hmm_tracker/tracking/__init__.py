@@ -1,10 +1,10 @@
 """The protocol that every tracker follows, and the choice between them."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, Protocol
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.records import Image, TrackFrame
+from hmm_tracker.records import Detection, Image, TrackFrame
 from hmm_tracker.site import Site
 
 
@@ -16,7 +16,7 @@ class Tracker(Protocol):
 
         `time` must increase. `images` holds, by camera name, a mask at any scale, or a picture
         if the method `needs_images`. A camera that is left out counts as unseen, not as empty.
-        Every step yields exactly one frame, now or later. The HMM also takes `detections`.
+        Every step yields exactly one frame, now or later.
         """
 
     def live(self) -> TrackFrame:
@@ -31,6 +31,22 @@ class Tracker(Protocol):
         Every method gives `frames`, `forced_commits`, `commit_delay_s` (`median`, `p95`, `max`)
         and `work_limited_frames`.
         """
+
+
+class BoxTracker(Tracker, Protocol):
+    """One that also takes a detector's boxes, in the pixels of each camera's `image_size`."""
+
+    def step(
+        self,
+        time: float,
+        images: Mapping[str, Image],
+        /,
+        detections: Mapping[str, Iterable[Detection]] | None = None,
+    ) -> list[TrackFrame]:
+        """A camera with no boxes was looked at and is empty; one that is left out was not."""
+
+    def add_detections(self, time: float, camera: str, boxes: Iterable[Detection]) -> None:
+        """Take the boxes of an earlier instant. They are dropped if its frame is final."""
 
 
 def needs_images(site: Site) -> bool:

@@ -3,7 +3,9 @@ from concurrent.futures import ProcessPoolExecutor
 
 import pytest
 
-from benchmarks.methods import score, track
+from benchmarks.accuracy.clips import open_clip
+from benchmarks.accuracy.scoring import score
+from benchmarks.methods import track
 from hmm_tracker.threads import use_one_thread
 
 PEDESTRIANS = [("kalman_pda", 75, 55), ("multi_cue", 75, 55), ("condensation", 55, 40)]
@@ -16,7 +18,7 @@ def scored(data):
     wanted = [("pets", row[0]) for row in PEDESTRIANS] + [("highway", name) for name in VEHICLES]
     pool = ProcessPoolExecutor(2, multiprocessing.get_context("spawn"), use_one_thread)
     runs = {key: pool.submit(track, data, *key) for key in wanted}
-    yield lambda clip, method: score(data, clip, runs[clip, method].result()[0])
+    yield lambda clip, method: score(data, open_clip(data, clip), runs[clip, method].result()[0])
     pool.shutdown(cancel_futures=True)
 
 

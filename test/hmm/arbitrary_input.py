@@ -8,6 +8,7 @@ import numpy as np
 
 from benchmarks.scenes import box, make_site, pole
 from hmm_tracker.foreground import Foreground
+from hmm_tracker.site import parse_site
 from hmm_tracker.tracking import make_tracker
 
 CLASSES = ["pedestrian", "bicycle", "car", "bus", {"name": "speck", "size": [0.05, 0.05, 0.05]}]
@@ -40,6 +41,26 @@ def random_mask(rng, size):
     return mask if rng.random() < 0.3 else (mask > rng.integers(0, 256)) * np.uint8(255)
 
 
+def random_boxes(rng, size):
+    labels = rng.choice(["person", "car", "speck", ""], rng.choice([0, 3, 300]))
+    extent = np.array(size) * rng.choice([1e-3, 0.2, 50])
+    return [
+        (label, rng.random(), *rng.uniform(-0.2, 1.2, 2) * size, *rng.random(2) * extent)
+        for label in labels
+    ]
+
+
+def overfill():
+    """More objects than there are paths."""
+    camera = {"image_size": [360, 360], "calibration": {"metres_per_pixel": 0.25}}
+    classes = [{"name": "thing", "size": [1, 1, 1]}]
+    tracker = make_tracker(parse_site({"version": 1, "cameras": {"a": camera}, "classes": classes}))
+    crowd = np.tile(np.pad(np.full((4, 4), 255, np.uint8), (0, 6)), (36, 36))
+    for index in range(60):
+        tracker.step(index / 5, {"a": crowd})
+    return tracker.stats()["work_limited_frames"]
+
+
 def check(seed):
     rng = np.random.default_rng(seed)
     site = random_site(rng)
@@ -56,7 +77,9 @@ def check(seed):
     for time in times:
         mask = random_mask(rng, size) if rng.random() < 0.25 else np.roll(mask, 1, 1)
         views = {name: mask for name in site.cameras if rng.random() < 0.85}
-        frames += tracker.step(time, views)
+        looks = {name: random_boxes(rng, size) for name in site.cameras if rng.random() < 0.3}
+        frames += tracker.step(time, views, looks)
+        tracker.add_detections(rng.choice(times), "c0", random_boxes(rng, size))
         tracker.live()
         assert foreground.step(time, mask).dtype == np.uint8
     frames += tracker.flush()
@@ -72,4 +95,4 @@ def check(seed):
 
 
 if __name__ == "__main__":
-    print(json.dumps({"work_limited_frames": sum(check(seed) for seed in range(16))}))
+    print(json.dumps({"work_limited_frames": overfill() + sum(map(check, range(16)))}))

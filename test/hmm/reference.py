@@ -47,8 +47,8 @@ def score(window, frames, paths):
             if name in frame.boxes:
                 costs = columns(window.scene.views)["unboxed_cost"][(t + 1) % window.ring, c]
                 total += box_term(window, camera, frame.boxes[name], drawn, costs)
-        stiffness = window.parameters.collision * window.site.tracker.evidence * frame.dt
         for (a, i), (b, j) in itertools.combinations(here, 2):
+            stiffness = frame.dt * min(window.scene.classes[p.kind].stiffness for p in (a, b))
             total -= stiffness * overlap(window, a.kind, a.states[i], b.kind, b.states[j]) ** 2
     return total
 

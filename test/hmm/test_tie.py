@@ -30,7 +30,7 @@ def follow_fork(sides, fps=5, **settings):
         for side in sides:
             mask[top + side * apart : top + 9 + side * apart, max(x - 4, 0) : x + 5] = 255
         frames += tracker.step(index / fps, {"a": mask})
-    return frames, tracker.stats()
+    return frames + tracker.flush(), tracker.stats()
 
 
 def test_a_tie_is_held_until_the_cap_and_then_forced_and_counted():
@@ -41,10 +41,10 @@ def test_a_tie_is_held_until_the_cap_and_then_forced_and_counted():
     assert follow_fork((1,), exact=True, beam=8)[1]["forced_commits"] == 0
 
 
-def test_the_beam_search_takes_one_side_of_a_tie_within_the_cap_and_keeps_to_it():
+def test_the_beam_search_takes_one_side_of_a_tie_within_the_cap_and_counts_it():
     frames, stats = follow_fork((1, -1), fps=10, evidence=60)
     assert len({(t.id, t.y > 10) for f in frames if f.time > FORK_AT + 2 for t in f.tracks}) == 1
-    assert stats["forced_commits"] == sum(frame.forced for frame in frames)
+    assert 0 < stats["forced_commits"] == sum(frame.forced for frame in frames)
     assert stats["commit_delay_s"]["max"] <= 3
     assert follow_fork((1,), fps=10, evidence=60)[1]["forced_commits"] == 0
 

@@ -102,7 +102,8 @@ class Identities:
         if not identity.confirmed:
             ends = identity.origin, (e.x, e.y)
             identity.confirmed = any(math.dist(p, (e.last_x, e.last_y)) > self._short for p in ends)
-        return identity.confirmed and e.outside <= 0 and e.life >= self._p.min_life
+        lasts = identity.reported or e.life >= self._p.min_life
+        return identity.confirmed and e.outside <= 0 and lasts
 
     def _number(self, identity: _Identity) -> None:
         if not identity.id:
@@ -112,7 +113,7 @@ class Identities:
         beliefs = {
             self._known[e.label].id: Belief(
                 (e.length, e.width, e.height),
-                self._p.overconfidence * e.covariance,
+                e.covariance,
                 (1 + math.tanh(e.odds / 2)) / 2,
             )
             for e in estimates

@@ -32,7 +32,6 @@ class Parameters(NamedTuple):
     # Boxes
     box_gain: float = 20.0  # nats for a perfect match with a box of score 1; fitted
     box_error: float = 0.08  # standard deviation of a box's edge, over its size; fitted
-    box_miss: float = 1.0  # weight of the log chance that a detector misses an object; fitted
 
     # Life
     existence: float = 0.05  # silhouettes that any object costs; fitted
@@ -60,13 +59,10 @@ class Parameters(NamedTuple):
     edge_error: float = 0.04  # jitter of a mask's edge, over the silhouette's side; fitted
     looseness: float = 0.15  # lengths about a path in which it is fitted again; budget
     hindsight: float = 2.5  # s for which a frame stays open at least; budget
-    revision: float = (
-        0.4  # s between revisions of a new object; doubled when older, and when alone; budget
-    )
+    revision: float = 0.4  # s between an object's revisions; more if it is old or alone; budget
     least_seed: float = 0.1  # share of a silhouette, or of box_gain, that is worth a birth; budget
     births: float = 3.0  # failed births after which a step tries no more; budget
     min_life: float = 0.35  # s in the area before an object is reported; physics
-    overconfidence: float = 4.0  # true over filtered covariance; measured on PETS
 
 
 DEFAULTS = Parameters()

@@ -74,7 +74,7 @@ def _coasted(tracks: Iterable[Track], dt: float) -> tuple[Track, ...]:
 
 
 class HmmTracker:
-    """Follows `tracking.Tracker`."""
+    """Follows `tracking.BoxTracker`."""
 
     def __init__(self, site: Site, parameters: Parameters = DEFAULTS) -> None:
         if site.tracker.exact:  # the paper's likelihood, which is a sum over disjoint silhouettes

@@ -12,6 +12,7 @@ from hmm_tracker.site.coverage import samples
 from hmm_tracker.tracking.hmm.model.probe import probe
 from hmm_tracker.tracking.hmm.model.records import Array
 from hmm_tracker.tracking.hmm.model.window import Window
+from hmm_tracker.tracking.hmm.parameters import DEFAULTS, Parameters
 from hmm_tracker.tracking.hmm.tracker import HmmTracker
 
 Masks = Sequence[tuple[float, Mapping[str, Image]]]
@@ -23,8 +24,8 @@ MAX_OFFSET_S = 2.0
 _STEP_S = 0.1  # for which each sampled frame counts
 
 
-def track(site: Site, instants: Masks) -> list[TrackFrame]:
-    tracker, frames = HmmTracker(site), []
+def track(site: Site, instants: Masks, parameters: Parameters = DEFAULTS) -> list[TrackFrame]:
+    tracker, frames = HmmTracker(site, parameters), []
     for time, masks in instants:
         frames += tracker.step(time, {name: masks[name] for name in masks if name in site.cameras})
     return frames + tracker.flush()
@@ -35,8 +36,9 @@ def fitted_classes(site: Site, instants: Masks) -> tuple[ObjectClass, ...]:
 
     Twice over, as a class's own size holds its members' back.
     """
+    loose = DEFAULTS._replace(stature_spread=DEFAULTS.size_spread)
     for _ in range(2):
-        frames, classes = track(site, instants), []
+        frames, classes = track(site, instants, loose), []
         for kind in site.classes:
             sizes = [
                 f.beliefs[t.id].size for f in frames for t in f.tracks if t.class_name == kind.name

@@ -72,7 +72,7 @@ class MaskCamera:
         lens = self._model.lens
         record.rotation = self._model.rotation
         record.position = self._model.position - np.r_[self._origin, 0]
-        record.focal = lens.focal * self.scale
+        record.focal = np.multiply(lens.focal, self.scale)
         record.centre = np.add(lens.centre, 0.5) * self.scale
         record.tangential = np.array(lens.tangential)
         record.overhead = isinstance(self.camera.model, Overhead)

@@ -29,15 +29,14 @@ def first_profile(kind: ObjectClass, p: Parameters) -> Floats:
 
 
 def blob_reach(site: Site, p: Parameters) -> float:
-    """In sides of the smallest class's silhouette. Among walkers, it must still take in a car."""
+    """In sides of the smallest class's silhouette. It must also take in most of the largest."""
     volumes = [math.prod(kind.size) for kind in site.classes]
-    return float(
-        max(p.blob_reach, (min(max(volumes), math.prod(_CAR.size)) / min(volumes)) ** (1 / 3))
-    )
+    return float(p.blob_reach * max((max(volumes) / min(volumes)) ** (1 / 3) / 2, 1))
 
 
 def class_table(site: Site, p: Parameters) -> records.Table[records.ObjectClass]:
     classes = records.table(records.ObjectClass, len(site.classes))
+    least = min(math.prod(kind.size) for kind in site.classes)
     for k, kind in enumerate(site.classes):
         record, wheeled = classes[k], _is_wheeled(kind)
         record.extent, record.roof, record.wheeled = np.array(kind.size), kind.roof, wheeled
@@ -53,6 +52,8 @@ def class_table(site: Site, p: Parameters) -> records.Table[records.ObjectClass]
         rare = wheeled and kind.name != _CAR.name
         cost = p.existence + p.rare_class * rare + p.bulk * bulk
         record.existence = cost * site.tracker.evidence
+        heft = math.sqrt(max(min(math.prod(kind.size), math.prod(_CAR.size)) / least, 1))
+        record.stiffness = p.collision * site.tracker.evidence * heft  # as its evidence grows
         record.headway = p.headway * wheeled
         record.idling = p.idle * site.tracker.evidence
     return classes

@@ -31,13 +31,13 @@ def _learn_shape(
 
 @subroutine
 def _learn_hit_rate(scene: Scene, at: int, c: int, ours: Silhouette, costs: Array) -> None:
-    """The cost of no box is minus the log of the share of looks that find none, tempered."""
-    best, p, size = 0.0, scene.parameters[0], size_bin(ours.box)
+    """The cost of no box is minus the log of the share of looks that find none."""
+    best, size = 0.0, size_bin(ours.box)
     for b in range(scene.views[at, c].box_count):
         best = max(best, fit(scene.boxes[at, c, b], ours.box))
-    missed = math.exp(-costs[size] / p.box_miss)
+    missed = math.exp(-costs[size])
     missed += 0.02 * (max(1 - 2 * best, 0.05) - missed)
-    costs[size] = -p.box_miss * math.log(missed)
+    costs[size] = -math.log(missed)
 
 
 @lean_kernel

@@ -94,9 +94,9 @@ def frame_gain(scene: Scene, path: int, frame: int, others: Array) -> float:
     for other in others:
         theirs = scene.paths[other]
         if theirs.first <= frame <= theirs.last:
-            at_other = scene.nodes[other, at].state
-            shared = motion.overlap(kind, state, scene.classes[theirs.kind], at_other)
-            cost += p.collision * settings.evidence * shared * shared
+            their_kind = scene.classes[theirs.kind]
+            shared = motion.overlap(kind, state, their_kind, scene.nodes[other, at].state)
+            cost += min(kind.stiffness, their_kind.stiffness) * shared * shared
     return gain - cost * scene.frames[at].dt
 
 

@@ -67,6 +67,7 @@ class ObjectClass:
     existence: float  # nats a second
     idling: float  # and more, while it stands
     headway: float  # s of its own way that it keeps clear
+    stiffness: float  # nats a second for sharing its centre with one that is no smaller
     rim: float  # m outside the area to which it is followed
     wheeled: bool  # whether it has a heading
 

@@ -73,7 +73,7 @@ class Window:
         self.settings.start = self.settings.oldest = self.oldest = 1
         self.settings.newest = self.newest = 0
         learnt = columns(self.learnt)
-        learnt["unboxed_cost"] = self.parameters.box_miss * math.log(2)
+        learnt["unboxed_cost"] = math.log(2)
         for c in range(len(self.cameras)):
             for k, kind in enumerate(self.site.classes):
                 overhead = self.scene.cameras[c].overhead

@@ -209,19 +209,20 @@ def _measure_box(scene: Scene, k: int, node: Node, frame: int, c: int, others: A
 def _keep_apart(scene: Scene, k: int, node: Node, frame: int, others: Array) -> None:
     """Take each collision as a measurement that the object stands just clear of the other."""
     settings, scratch = scene.settings[0], scene.scratch[0]
-    at, row = frame % settings.ring, scratch.vectors[1]
-    stiffness = 2 * scene.parameters[0].collision * settings.evidence * scene.frames[at].dt
+    at, row, kind = frame % settings.ring, scratch.vectors[1], scene.classes[k]
     for other in others:
         theirs, state = scene.paths[other], scene.nodes[other, at].state
         if theirs.first <= frame <= theirs.last:
-            shared = motion.overlap(scene.classes[k], node.mean, scene.classes[theirs.kind], state)
+            shared = motion.overlap(kind, node.mean, scene.classes[theirs.kind], state)
             if 0 < shared < 0.99:
                 dx, dy = node.mean[X] - state[X], node.mean[Y] - state[Y]
                 for i in range(STATE):
                     row[i] = 0.0
                 scale = (1 - shared) / (dx * dx + dy * dy)
                 row[X], row[Y] = scale * dx, scale * dy
-                _observe(node, row, shared, 1 / (stiffness * shared), scratch)
+                stiffness = min(kind.stiffness, scene.classes[theirs.kind].stiffness)
+                variance = 1 / (2 * stiffness * scene.frames[at].dt * shared)
+                _observe(node, row, shared, variance, scratch)
 
 
 @subroutine

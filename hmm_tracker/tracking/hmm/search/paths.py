@@ -76,6 +76,7 @@ def extend_all(scene: Scene, paths: Array, gains: Array) -> None:
             scene.paths[path].last -= 1  # so that it is not among its own others
             _advance(scene, path, newest - 1, newest, paths)
             gains[i] = frame_gain(scene, path, newest, paths)
+            scene.nodes[path, newest % ring].gain = gains[i]
             scene.paths[path].last += 1
             kalman.smooth(scene, path)
 
