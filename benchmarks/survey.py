@@ -86,11 +86,11 @@ class Result(NamedTuple):
     megabytes: float
 
 
-def run(site: Path, *flags: object) -> Result:
+def run(site: Path, *flags: object, **environment: str) -> Result:
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "hmm_tracker", "run", site, "--out", folder, *flags]
         began, out = time.monotonic(), Path(folder)
-        plain = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+        plain = os.environ | {"PYTHONDONTWRITEBYTECODE": ""} | environment
         process = subprocess.Popen(list(map(str, command)), stdout=subprocess.DEVNULL, env=plain)
         _, process.returncode, used = os.wait4(process.pid, 0)
         wall = time.monotonic() - began

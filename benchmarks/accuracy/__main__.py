@@ -21,6 +21,7 @@ def _check(data: Path, name: str) -> list[tuple[str, str]]:
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks.accuracy", description=__doc__)
     parser.add_argument("--clips", nargs="+", help="default: all")
+    parser.add_argument("--skip", nargs="+", default=[], metavar="CLIP")
     parser.add_argument("--columns", nargs="+", choices=table.COLUMNS, default=table.COLUMNS)
     parser.add_argument("--peer", metavar="PYTHON", help="an interpreter that has `trackers`")
     parser.add_argument("--extras", nargs="*", choices=[[], *CHECKS], help="the further checks")
@@ -28,8 +29,8 @@ def main() -> None:
     args, data = parser.parse_args(), Path(os.environ.get("HMM_TRACKER_DATA", ""))
     if not (data / "pets-s2l1").is_dir():
         parser.error("set HMM_TRACKER_DATA to the folder of real footage")
-    names = args.clips or clip_names(data)
-    if unknown := set(names) - set(clip_names(data)):
+    names = [name for name in args.clips or clip_names(data) if name not in args.skip]
+    if unknown := {*names, *args.skip} - set(clip_names(data)):
         parser.error(f"no clip is named {min(unknown)}; use {', '.join(clip_names(data))}")
     use_one_thread()
     site = open_clip(data, "pets").site

@@ -1,5 +1,6 @@
 """The real clips: where each lies in the folder of footage, and how it is tracked."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -33,6 +34,8 @@ class Mode(NamedTuple):
     masks: bool = True
     box_rate: float = 0.0
     """Hz to which the stored detections are thinned."""
+    box_delay: float = 0.0
+    """s by which they come after their frame."""
 
 
 MODES = {"masks": Mode(), "boxes": Mode(False, 1000.0), "both": Mode(True, 5.0)}
@@ -86,11 +89,22 @@ class Clip:
             )
             for seen in observations
         )
-        return [frame for batch in run.fuse(given) for frame in batch.frames]
+        arriving = _delayed(given, mode.box_delay) if mode.box_delay else given
+        return [frame for batch in run.fuse(arriving) for frame in batch.frames]
 
     def only(self, *cameras: str) -> "Clip":
         site = replace(self.site, cameras={name: self.site.cameras[name] for name in cameras})
         return replace(self, site=site, paths={name: self.paths[name] for name in cameras})
+
+
+def _delayed(observations: Iterable[Observation], delay: float) -> Iterator[Observation]:
+    waiting: deque[Observation] = deque()
+    for seen in observations:
+        yield seen._replace(boxes=None)
+        if seen.boxes is not None:
+            waiting.append(Observation(seen.stamp, seen.camera, boxes=seen.boxes))
+        while waiting and waiting[0].stamp + delay <= seen.stamp:
+            yield waiting.popleft()
 
 
 def clip_names(data: Path) -> list[str]:

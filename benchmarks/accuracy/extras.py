@@ -1,12 +1,13 @@
-"""Further checks of accuracy, on masks alone. Each function yields rows: the data, and a result."""
+"""Further checks of accuracy. Each function yields rows: the data, and a result."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
 from benchmarks.accuracy import scoring, synthetic
-from benchmarks.accuracy.clips import CAVIAR_LAG, open_clip
-from benchmarks.accuracy.table import cell
+from benchmarks.accuracy.clips import CAVIAR_LAG, MODES, clip_names, open_clip
+from benchmarks.accuracy.table import cell, total
 
 Rows = Iterator[tuple[str, str]]
 GAPS, GAP_LENGTH = (20, 40, 60, 80), 3
@@ -45,6 +46,24 @@ def withheld(data: Path) -> Rows:
     kept, people = map(sum, zip(*counts, strict=True))
     what = f"`pets_two`, view 1 withheld for {GAP_LENGTH} s, {len(GAPS)} times"
     yield what, f"{kept} of {people} keep their id"
+
+
+def bad_detectors(data: Path) -> Rows:
+    scores = defaultdict(list)
+    for name in (name for name in clip_names(data) if name.startswith("traffic/")):
+        clip = open_clip(data, name)
+        seen = list(clip.observations())
+        blind = [each._replace(boxes=()) for each in seen]
+        dying = [each._replace(boxes=None) if each.stamp > 2 else each for each in seen]
+        for fault, frames in {
+            "no detector": clip.fused(seen),
+            "a blind detector": clip.fused(blind, MODES["both"]),
+            "one that dies after 2 s": clip.fused(dying, MODES["both"]),
+            "one that is 1 s late": clip.fused(seen, MODES["both"]._replace(box_delay=1.0)),
+        }.items():
+            scores[fault].append(scoring.score(data, clip, frames))
+    for fault, each in scores.items():
+        yield f"Traffic, {fault}", cell(total(each))
 
 
 def ellipses(data: Path) -> Rows:
@@ -86,7 +105,7 @@ def handover(_: Path) -> Rows:
 CHECKS = {
     check.__name__: check
     for checks in (
-        (exact, primed, added_cameras, withheld, ellipses, highway_masks, doors),
+        (exact, primed, added_cameras, withheld, bad_detectors, ellipses, highway_masks, doors),
         (junction, crowd, handover),
     )
     for check in checks
