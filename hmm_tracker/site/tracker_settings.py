@@ -35,7 +35,7 @@ class TrackerSettings:
     max_rate: float = setting(13.0, "searches a second; frames between are interpolated", 1, 60)
     max_hidden: float = setting(8.0, "s for which a hidden object is kept", 0.5, 600)
     evidence: float = setting(
-        120.0, "nats a second that a full silhouette is worth; lower trusts motion more", 10, 5000
+        140.0, "nats a second that a full silhouette is worth; lower trusts motion more", 10, 5000
     )
     entry_cost: float = setting(
         8.0, "nats to enter or leave at a border; higher gives fewer, later tracks", 0.5, 100

@@ -20,12 +20,12 @@ class Parameters(NamedTuple):
     halo: float = 0.25  # its width, over the root of the silhouette's area; fitted
     faint: float = 0.2  # share of foreground in a changed pixel with no new edge; fitted
     faint_bare: float = 0.1  # and its share of background; fitted
-    tempering: float = 0.6  # power of a blob's size by which its pixels weigh less; fitted
+    tempering: float = 0.66  # power of a blob's size by which its pixels weigh less; fitted
     blob_reach: float = 1.5  # sides of the reference silhouette in which that is measured; fitted
     min_pixels: float = 40.0  # pixels; a smaller silhouette is worth less than a full one; physics
-    miss: float = 0.06  # silhouettes; the most lost in a view that misses an object; fitted
+    miss: float = 0.059  # silhouettes; the most lost in a view that misses an object; fitted
     views: float = 0.5  # power of the number of views by which each weighs less; fitted
-    legs: float = 0.5  # how much background counts between legs, against in a torso; fitted
+    legs: float = 0.56  # how much background counts between legs, against in a torso; fitted
     corner: float = 0.85  # share of a vehicle's top and bottom band that it fills; start
     memory: float = 10.0  # s of lone objects over which a shape is learnt; budget
 
@@ -39,21 +39,21 @@ class Parameters(NamedTuple):
     bulk: float = 0.03  # more for each e-fold of a car's volume; fitted
     idle: float = 0.05  # more while a vehicle stands; fitted
     collision: float = 2.0  # silhouettes for two objects with one centre; fitted
-    headway: float = 0.6  # s of its own way that a vehicle keeps clear; fitted
+    headway: float = 0.57  # s of its own way that a vehicle keeps clear; fitted
     interior: float = 4.0  # entries, to appear or vanish away from any border; fitted
-    class_change: float = 1.5  # entries, to leave a class that was committed; fitted
+    class_change: float = 1.7  # entries, to leave a class that was committed; fitted
     rim: float = 1.5  # lengths outside the area, beyond 2 m, to which objects are followed; fitted
 
     # Motion and size
-    walker_acceleration: float = 0.35  # m^2/s^3, at a top speed of 4 m/s and in proportion; fitted
+    walker_acceleration: float = 0.29  # m^2/s^3, at a top speed of 4 m/s and in proportion; fitted
     vehicle_acceleration: float = 2.0  # m^2/s^3; fitted
-    turning: float = 0.1  # rad^2/s of a vehicle's heading; fitted
+    turning: float = 0.094  # rad^2/s of a vehicle's heading; fitted
     slip: float = 0.15  # m/s sideways, or over the top speed, for half a nat a second; physics
     under_way: float = 2.0  # m/s above which a vehicle no longer stands; physics
     size_spread: float = 0.12  # standard deviation of a log size within a class; fitted
     stature_spread: float = 0.035  # the same for the height of a class with no heading; physics
-    size_drift: float = 0.3  # those variances a second, by which a fitted size wanders; fitted
-    size_pull: float = 3.0  # times a second that the class's size counts again; fitted
+    size_drift: float = 0.28  # those variances a second, by which a fitted size wanders; fitted
+    size_pull: float = 2.7  # times a second that the class's size counts again; fitted
 
     # Search and report
     edge_error: float = 0.04  # jitter of a mask's edge, over the silhouette's side; fitted
