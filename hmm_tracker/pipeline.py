@@ -181,7 +181,7 @@ class FusionStage:
             tracker = cast(BoxTracker, self.tracker)
             for late in instant.late:
                 time = late.stamp + self._site.camera(late.camera).time_offset
-                tracker.add_detections(time, late.camera, late.boxes)
+                tracker.add_detections(time, late.camera, late.boxes or ())
             frames = tracker.step(instant.time, images, instant.detections)
         else:
             frames = self.tracker.step(instant.time, images)

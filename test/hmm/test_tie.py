@@ -50,7 +50,7 @@ def test_the_beam_search_takes_one_side_of_a_tie_within_the_cap_and_counts_it():
 
 
 def test_ten_thousand_short_tracks_leave_nothing_behind():
-    tracker = from_above(240, 0.25, 2, cell_size=0.5, beam=2)
+    tracker = from_above(240, 0.25, 2, cell_size=0.5, beam=2, entry_cost=1)
     crowd, ended, blocks = np.zeros((240, 240), np.uint8), 0, []
     rows = (np.arange(20, 220, 20)[:, None] + np.arange(4)).ravel()
     crowd[np.ix_(rows, rows)] = 255
