@@ -41,7 +41,7 @@ class Parameters(NamedTuple):
     collision: float = 2.0  # silhouettes for two objects with one centre; fitted
     headway: float = 0.57  # s of its own way that a vehicle keeps clear; fitted
     interior: float = 4.0  # entries, to appear or vanish away from any border; fitted
-    class_change: float = 1.7  # entries, to leave a class that was committed; fitted
+    class_change: float = 1.0  # entries, to leave a committed class: as for a new object; physics
     rim: float = 1.5  # lengths outside the area, beyond 2 m, to which objects are followed; fitted
 
     # Motion and size
