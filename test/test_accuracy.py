@@ -17,8 +17,8 @@ def test_traffic(data):
     names = [name for name in clip_names(data) if name.startswith("traffic/")]
     masks, both = totals(data, [*names, "radeberg"])
     assert masks["truth"] == 237
-    assert masks["matched"] >= 188 and masks["extra"] <= 21, masks
-    assert both["matched"] >= 211 and both["extra"] <= 21, both
+    assert masks["matched"] >= 192 and masks["extra"] <= 16, masks
+    assert both["matched"] >= 212 and both["extra"] <= 16, both
     assert masks["right_class"] >= 0.85 * masks["matched"], masks
     assert both["right_class"] >= 0.9 * both["matched"], both
 
@@ -26,14 +26,14 @@ def test_traffic(data):
 def test_people(data):
     names = [name for name in clip_names(data) if name.startswith("people/")]
     masks, both = totals(data, [*(name for name in names if not name.endswith("-masks")), "pets"])
-    assert masks["mota"] >= 76 and masks["idf1"] >= 77, masks
-    assert both["mota"] >= 80 and both["idf1"] >= 81, both
+    assert masks["mota"] >= 76 and masks["idf1"] >= 78, masks
+    assert both["mota"] >= 83 and both["idf1"] >= 83, both
 
 
 def test_many_views(data):
     names = ["people/shelf-masks", "people/pets-five-masks", "pets_two"]
     (masks,) = totals(data, names, ["masks"])
-    assert masks["mota"] >= 93 and masks["idf1"] >= 92, masks
+    assert masks["mota"] >= 93 and masks["idf1"] >= 94, masks
 
 
 def test_the_highway_s_masks(data):
