@@ -73,11 +73,15 @@ def test_someone_who_waits_through_a_cut_is_counted_once(survey, tmp_path):
 )
 def test_a_killed_run_is_resumed(survey, tmp_path, number, jobs):
     start = survey.whole.summary["start"]
+
+    def first_stretch():
+        return [j.until - start for j in journals(tmp_path) if j.stretch.start <= start]
+
     with started(survey.words(tmp_path, "--jobs", jobs)) as process:
-        wait_for(lambda: any(start + 30 < j.until < start + 70 for j in journals(tmp_path)))
+        wait_for(lambda: any(30 < until < 70 for until in first_stretch()))
         process.send_signal(number)
         assert "Traceback" not in process.communicate(timeout=60)[1]  # the workers have gone too
-    kept = min(journal.until for journal in journals(tmp_path)) - start
+    (kept,) = first_stretch()
     result = survey.run(tmp_path, "--resume")
     survey.assert_as_whole(result)
     assert kept - 15 < result.summary["seams"][0]["time"] - start < kept
