@@ -1,6 +1,7 @@
 """The default background model: one picture of the empty scene, which holds still objects."""
 
 import functools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,6 +19,7 @@ GHOST_RATIO = 1.3
 SETTLED_RATIO = 0.6  # once it has been still for blobs.STILL_S
 SURE_RATIO = 3.0  # after that time, where the background is confirmed
 GHOST_SHARE = 0.12  # of the outline must say so
+EDGE = 90.0  # grey levels, summed over the channels; a ghost leaves less than this in the frame
 EDGED = 0.15  # of an object's outline has new contrast; light has less
 MIN_OUTLINE = 10  # pixels
 MIN_SHIFT = 0.3  # pixels of shake that are worth undoing
@@ -131,7 +133,7 @@ class AdaptiveModel:
         blobs.solidify(labels, self._solid, mask, self._line)
         outlined = []
         for outline in _outlines(self._solid, MIN_OUTLINE):
-            real, _, places = blobs.outline_votes(outline, planes, scene.background, labels)
+            real, _, places = blobs.outline_votes(outline, planes, scene.background, labels, EDGE)
             if real >= EDGED * places:
                 outlined.append(outline)
         cv2.drawContours(mask, outlined, -1, (255,), cv2.FILLED)
@@ -147,7 +149,9 @@ class AdaptiveModel:
         """Take ghosts, and objects that outstay `hold_time`, into the background.
 
         Both a ghost and a stopped object are still. The object's outline has contrast in the
-        frame, and the ghost's in the background.
+        frame, and the ghost's in the background. Over road markings an object's has both, so a
+        place with an edge in the frame is no sign of a ghost, unless the model is young and full
+        of them.
         """
         still, tolerance = self._still, round(self._settings.threshold)
         changed: Any = cv2.max(mask, self._solid)
@@ -156,9 +160,12 @@ class AdaptiveModel:
         )
         self._checked, ghosts = planes, []
         ratios = (GHOST_RATIO, SETTLED_RATIO, SURE_RATIO) if settled else (GHOST_RATIO,)
+        edge = EDGE if self._age > self._settings.adapt_time else math.inf
         for region, ratio in zip(still.regions, ratios, strict=False):
             for outline in _outlines(region, 4):
-                real, ghostly, _ = blobs.outline_votes(outline, planes, scene.background, labels)
+                real, ghostly, _ = blobs.outline_votes(
+                    outline, planes, scene.background, labels, edge
+                )
                 if ghostly > max(ratio * real, GHOST_SHARE * len(outline), 2):
                     ghosts.append(outline)
         if ghosts or still.seconds.max() > self._settings.hold_time:

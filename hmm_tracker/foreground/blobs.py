@@ -90,12 +90,12 @@ def solidify(labels: Image, solid: Image, shade: Image, line: Image) -> None:
 
 @lean_kernel
 def outline_votes(
-    outline: NDArray[Any], frame: Image, background: Plane, labels: Image
+    outline: NDArray[Any], frame: Image, background: Plane, labels: Image, edge: float
 ) -> tuple[int, int, int]:
     """Look across an outline (N x 1 x 2, as OpenCV winds it) wherever it meets empty scene.
 
     Returns at how many places the frame has clearly more contrast, at how many the background
-    has, and how many there are in all.
+    has while the frame's is below `edge`, and how many there are in all.
     """
     rows, columns = labels.shape
     count, in_frame, in_background, places = len(outline), 0, 0, 0
@@ -115,7 +115,7 @@ def outline_votes(
             now += abs(float(frame[c, in_y, in_x]) - float(frame[c, out_y, out_x]))
             before += abs(background[c, in_y, in_x] - background[c, out_y, out_x])
         in_frame += now > 1.5 * before + 6
-        in_background += before > 1.5 * now + 6
+        in_background += before > 1.5 * now + 6 and now < edge
         places += 1
     return in_frame, in_background, places
 
