@@ -37,7 +37,7 @@ def _say_once(message: str) -> None:
 class _Announcer(event.Listener):
     def on_start(self, started: Any) -> None:
         if started.data["dispatcher"].py_func.__module__.startswith("hmm_tracker"):
-            _say_once("compiling kernels for this processor; it takes about half a minute, once")
+            _say_once("compiling kernels for this processor; it takes about a minute, once")
 
     def on_end(self, ended: Any) -> None:
         """Only the start is of interest."""
