@@ -59,7 +59,7 @@ class Parameters(NamedTuple):
     edge_error: float = 0.04  # jitter of a mask's edge, over the silhouette's side; fitted
     looseness: float = 0.15  # lengths about a path in which it is fitted again; budget
     hindsight: float = 2.5  # s for which a frame stays open at least; budget
-    revision: float = 0.4  # s between an object's revisions; more if it is old or alone; budget
+    revision: float = 0.4  # s between revisions of an object, at the least; budget
     least_seed: float = 0.1  # share of a silhouette, or of box_gain, that is worth a birth; budget
     births: float = 3.0  # failed births after which a step tries no more; budget
     min_life: float = 0.35  # s in the area before an object is reported; physics

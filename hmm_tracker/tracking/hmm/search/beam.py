@@ -137,10 +137,18 @@ class BeamSearch:
                 watch.turn += 1
                 self._revisions.revise(label, watch.turn)
                 self.survivors.tidy()
-            settled = label in best and self.store.anchored[best[label]]
-            lone = settled and len(self.store.neighbours(best, best[label])) < 2
-            watch.due = round(self._time + self._p.revision * (1 + settled) * (1 + lone), 4)
+            if label in best:
+                watch.due = round(self._time + self._pause(best[label]), 4)
         return len(due) > MAX_REVISIONS
+
+    def _pause(self, path: int) -> float:
+        """Until a path's next revision. More views leave a vehicle's shape less in doubt."""
+        store = self.store
+        settled = bool(store.anchored[path])
+        lone = settled and len(store.neighbours(self.survivors.best, path)) < 2
+        seen = store.silhouettes["seen"][path, store.last[path] % self.window.ring]
+        views = max(int(np.count_nonzero(seen)), 1) if store.wheeled[store.kind[path]] else 1
+        return self._p.revision * (1 + settled) * (1 + lone) * views
 
     def _watch_changed(self) -> None:
         for label in self.survivors.changed & self.survivors.best.keys():
