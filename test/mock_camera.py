@@ -13,9 +13,13 @@ import numpy as np
 
 SIZE, FPS, PASSWORD = (160, 120), 20, "s3cret"
 LOGIN = base64.b64encode(f"admin:{PASSWORD}".encode())
+_SCENE = (
+    np.random.default_rng(0).integers(40, 200, (12, 16, 3), np.uint8).repeat(10, 0).repeat(10, 1)
+)
 PICTURES = [
-    np.random.default_rng(i).integers(90, 130, (*SIZE[::-1], 3), np.uint8) for i in range(FPS)
+    _SCENE + np.random.default_rng(i).integers(0, 10, _SCENE.shape, np.uint8) for i in range(FPS)
 ]
+"""One view under sensor noise. Noise alone would be refused as a blank picture."""
 
 
 class MockCamera(socketserver.ThreadingTCPServer):
