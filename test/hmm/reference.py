@@ -14,6 +14,8 @@ class Frame(NamedTuple):
     dt: float
     masks: dict
     boxes: dict
+    scale: float = 0.0
+    """What had been learnt when it came."""
 
 
 class Path(NamedTuple):
@@ -44,6 +46,8 @@ def score(window, frames, paths):
             name, drawn = camera.camera.name, [(p.kind, p.silhouettes[i, c]) for p, i in here]
             if name in frame.masks:
                 total += mask_term(window, camera, frame, drawn)
+                moving = [(p.states[i], p.silhouettes[i, c]) for p, i in here]
+                total += flow_term(window, c, (t + 1) % window.ring, moving)
             if name in frame.boxes:
                 costs = columns(window.scene.views)["unboxed_cost"][(t + 1) % window.ring, c]
                 total += box_term(window, camera, frame.boxes[name], drawn, costs)
@@ -53,9 +57,9 @@ def score(window, frames, paths):
     return total
 
 
-def weights(window, camera, mask):
+def weights(window, camera, mask, scale):
     p, found = window.parameters, np.zeros(mask.shape)
-    for (j, i), area in np.ndenumerate(camera.reference_areas):
+    for (j, i), area in np.ndenumerate(camera.reference_areas * np.exp(2 * scale)):
         y, x, rim = BLOCK * j + BLOCK // 2, BLOCK * i + BLOCK // 2, camera.rims[j, i]
         mass = mask[max(y - rim, 0) : y + rim, max(x - rim, 0) : x + rim].sum() / 255
         weight = (2 * area / (area + mass)) ** p.tempering / area
@@ -65,11 +69,11 @@ def weights(window, camera, mask):
 
 def mask_term(window, camera, frame, drawn):
     p, settings, mask = window.parameters, window.site.tracker, frame.masks[camera.camera.name]
-    shares = (0, p.faint, 1), (1, p.faint_bare, 0)
+    shares = (0, p.faint, 1), (1, p.faint, 0)
     full, bare = (
         np.floor(np.floor(256 * np.interp(mask, MASK_LEVELS, np.repeat(s, (1, 2, 1)))) / 256 * w)
         / UNIT
-        for w in [weights(window, camera, mask)]
+        for w in [weights(window, camera, mask, frame.scale)]
         for s in shares
     )
     inside, near, far = settings.p_fg, 1 - settings.p_bg, p.clutter
@@ -89,6 +93,25 @@ def mask_term(window, camera, frame, drawn):
         alone = gains @ ((layers > 0) * full).sum((1, 2))
         total -= min(costs @ (layers * bare).sum((1, 2)), alone + worth * p.miss)
     return total + gains @ (unions * full).sum((1, 2))
+
+
+def flow_term(window, c, at, moving):
+    """On the vectors as they were measured; test_flow.py checks those apart."""
+    camera, total, step = window.cameras[c], 0.0, 1e-5
+    model = camera.camera.model
+    for vector in columns(window.scene.flow)[at, c, : window.scene.views[at, c].vector_count]:
+        pixel, errors = np.array([vector.x, vector.y]) / camera.scale - 0.5, [vector.velocity]
+        ray = np.linalg.solve(model.rotation, model.lens.rays(pixel))
+        for state, silhouette in moving:
+            left, top, right, bottom = silhouette["halo"]
+            if left <= vector.x < right and top <= vector.y < bottom:
+                away = np.linalg.norm(np.r_[state[:2] + window.origin, 0] - model.position)
+                point = model.position + away * ray / np.linalg.norm(ray)
+                now, soon = model.project(point + np.outer((0, step), np.r_[state[2:4], 0]))
+                errors.append(vector.velocity - (soon - now) / step * camera.scale)
+        fits = (1 + np.square(errors).sum(1) / vector.sigma**2 / 4) ** -2
+        total += vector.gain * (fits.max() - fits[0])
+    return total
 
 
 def box_term(window, camera, boxes, drawn, unboxed_costs):
@@ -130,13 +153,13 @@ def prior_cost(window, frames, path):
         window.scene.classes[path.kind],
     )
     states, dts = path.states, [f.dt for f in frames[path.first :][: len(path.states)]]
-    sizes = ((states[:, 5:] / kind.spread) ** 2).sum(1) / 2
+    sizes = (((states[:, 5:] - kind.scale) / kind.spread) ** 2).sum(1) / 2
     speeds = np.hypot(states[:, 2], states[:, 3])
     running = kind.existence + p.size_pull * sizes
     running += (np.maximum(speeds - kind.max_speed, 0) / p.slip) ** 2 / 2
     if kind.wheeled:
         slip = states[:, 3] * np.cos(states[:, 4]) - states[:, 2] * np.sin(states[:, 4])
-        running += (slip / p.slip) ** 2 / 2 + kind.idling / (1 + (speeds / p.under_way) ** 2)
+        running += (slip / p.slip) ** 2 / 2
     cost = running @ dts + sizes[0] + (3 * speeds[0] / kind.max_speed) ** 2 / 2
     cost += entry * (1 if path.border[0] or path.first == 0 else p.interior)
     if path.first + len(states) < len(frames):

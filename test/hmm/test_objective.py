@@ -12,6 +12,7 @@ from hmm_tracker.records import Detection, Track, TrackFrame
 from hmm_tracker.simulator import MaskRenderer
 from hmm_tracker.site import parse_site
 from hmm_tracker.tracking.hmm.model.probe import probe
+from hmm_tracker.tracking.hmm.model.records import columns
 from hmm_tracker.tracking.hmm.model.window import Window
 from hmm_tracker.tracking.hmm.parameters import Parameters
 from hmm_tracker.tracking.hmm.search.beam import BeamSearch
@@ -58,8 +59,10 @@ def random_frames(site, rng, count):
 
 
 def searched(site, frames):
+    """The search after these frames. Each frame is given the scale under which it came."""
     search = BeamSearch(Window(site))
-    for frame in frames:
+    for t, frame in enumerate(frames):
+        frames[t] = frame._replace(scale=search.window.scene.classes[0].scale)
         search.window.add_frame(frame.dt, frame.masks)
         for name, boxes in frame.boxes.items():
             search.add_boxes(search.window.newest, list(site.cameras).index(name), 0.0, boxes)
@@ -73,7 +76,7 @@ def test_the_search_s_score_is_the_objective_in_any_order_and_under_any_labels(s
     frames = list(random_frames(site, rng, 8))
     search = searched(site, frames)
     store, rows = search.store, list(search.survivors.best.values())
-    assert rows
+    assert rows and columns(search.window.scene.views)["vector_count"].any()
     for _ in range(3):  # whatever the search would never choose must score right too
         stray = store.copy(rng.choice(rows))
         store.kind[stray], store.nodes["drawn"][stray] = rng.integers(len(CLASSES)), False

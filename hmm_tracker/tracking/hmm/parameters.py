@@ -17,43 +17,50 @@ from typing import NamedTuple
 class Parameters(NamedTuple):
     # Masks
     clutter: float = 0.02  # chance of foreground far from any object; physics
-    halo: float = 0.25  # its width, over the root of the silhouette's area; fitted
-    faint: float = 0.2  # share of foreground in a changed pixel with no new edge; fitted
-    faint_bare: float = 0.1  # and its share of background; fitted
+    halo: float = 0.27  # its least width, over the root of the silhouette's area; fitted
+    shadow: float = 0.07  # share of faint pixels on a halo's side at which it widens; fitted
+    shadow_reach: float = 1.5  # its greatest width; fitted
+    faint: float = 0.2  # how far a changed pixel with no new edge counts, either way; fitted
     tempering: float = 0.66  # power of a blob's size by which its pixels weigh less; fitted
     blob_reach: float = 1.5  # sides of the reference silhouette in which that is measured; fitted
     min_pixels: float = 40.0  # pixels; a smaller silhouette is worth less than a full one; physics
-    miss: float = 0.059  # silhouettes; the most lost in a view that misses an object; fitted
-    views: float = 0.5  # power of the number of views by which each weighs less; fitted
+    miss: float = 0.07  # silhouettes; the most lost in a view that misses an object; fitted
+    views: float = 0.4  # power of the number of views by which each weighs less; fitted
     legs: float = 0.56  # how much background counts between legs, against in a torso; fitted
     corner: float = 0.85  # share of a vehicle's top and bottom band that it fills; start
     memory: float = 10.0  # s of lone objects over which a shape is learnt; budget
+
+    # Optical flow
+    flow: float = 0.33  # worth of foreground that moves as its object does, over its own; fitted
+    flow_error: float = 0.35  # standard deviation of a vector, over its length; fitted
+    flow_noise: float = 0.6  # pixels more; a shorter vector is no motion; fitted
+    flow_cell: float = 0.45  # sides of the reference silhouette between vectors; budget
 
     # Boxes
     box_gain: float = 20.0  # nats for a perfect match with a box of score 1; fitted
     box_error: float = 0.08  # standard deviation of a box's edge, over its size; fitted
 
     # Life
-    existence: float = 0.05  # silhouettes that any object costs; fitted
-    rare_class: float = 0.02  # more for a vehicle that is no car; fitted
-    bulk: float = 0.03  # more for each e-fold of a car's volume; fitted
-    idle: float = 0.05  # more while a vehicle stands; fitted
-    collision: float = 2.0  # silhouettes for two objects with one centre; fitted
-    headway: float = 0.57  # s of its own way that a vehicle keeps clear; fitted
+    existence: float = 0.04  # silhouettes that any object costs; fitted
+    rare_class: float = 0.045  # more for a vehicle that is no car; fitted
+    bulk: float = 0.035  # more for each e-fold of a car's volume; fitted
+    collision: float = 1.7  # silhouettes for two objects with one centre; fitted
+    headway: float = 0.6  # s of its own way that a vehicle keeps clear; fitted
     interior: float = 4.0  # entries, to appear or vanish away from any border; fitted
-    class_change: float = 1.0  # entries, to leave a committed class: as for a new object; physics
     rim: float = 1.5  # lengths outside the area, beyond 2 m, to which objects are followed; fitted
 
     # Motion and size
-    walker_acceleration: float = 0.29  # m^2/s^3, at a top speed of 4 m/s and in proportion; fitted
-    vehicle_acceleration: float = 2.0  # m^2/s^3; fitted
-    turning: float = 0.094  # rad^2/s of a vehicle's heading; fitted
+    walker_acceleration: float = 0.22  # m^2/s^3, at a top speed of 4 m/s and in proportion; fitted
+    vehicle_acceleration: float = 1.3  # m^2/s^3; fitted
+    turning: float = 0.075  # rad^2/s of a vehicle's heading; fitted
     slip: float = 0.15  # m/s sideways, or over the top speed, for half a nat a second; physics
     under_way: float = 2.0  # m/s above which a vehicle no longer stands; physics
     size_spread: float = 0.12  # standard deviation of a log size within a class; fitted
     stature_spread: float = 0.035  # the same for the height of a class with no heading; physics
     size_drift: float = 0.28  # those variances a second, by which a fitted size wanders; fitted
     size_pull: float = 2.7  # times a second that the class's size counts again; fitted
+    scale_inertia: float = 2500.0  # s over a log size's variance, to learn the scale; fitted
+    scale_limit: float = 0.15  # the most that its log may be off; physics
 
     # Search and report
     edge_error: float = 0.04  # jitter of a mask's edge, over the silhouette's side; fitted

@@ -78,7 +78,7 @@ class HmmTracker:
 
     def __init__(self, site: Site, parameters: Parameters = DEFAULTS) -> None:
         if site.tracker.exact:  # the paper's likelihood, which is a sum over disjoint silhouettes
-            parameters = parameters._replace(halo=0.0, miss=1e6)
+            parameters = parameters._replace(halo=0.0, miss=1e6, flow=0.0)
         self._site, self._window = site, Window(site, parameters)
         self._search: Search = (ExactSearch if site.tracker.exact else BeamSearch)(self._window)
         self._cameras = {name: c for c, name in enumerate(site.cameras)}

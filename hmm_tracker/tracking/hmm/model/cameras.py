@@ -39,14 +39,12 @@ class MaskCamera:
         self.scale = np.divide(self.size, camera.image_size)
         self._model = _perspective(camera)
         self._blocks = -(-rows // BLOCK), -(-columns // BLOCK)
-        self.reference_areas = self._reference_areas(site)
+        self.reference_areas, self.shows_area = self._reference_areas(site)
         self.rims = (blob_reach(site, parameters) * np.sqrt(self.reference_areas)).astype(np.int64)
         """Pixels about each block in which the size of its blob is measured."""
         self.usable = (~ignored_pixels(camera, self.size)).view(np.uint8)
         y, x = (np.indices(self._blocks) + 0.5) * BLOCK
-        centres = np.stack([x, y], -1) / self.scale - 0.5
-        rays = self._model.lens.rays(centres) @ np.linalg.inv(self._model.rotation).T
-        self.rays = rays / np.linalg.norm(rays, axis=-1, keepdims=True)
+        self.rays = self._rays(np.stack([x, y], -1))
         """The direction through each block."""
 
     def prepare(self, mask: Image) -> Image:
@@ -62,11 +60,21 @@ class MaskCamera:
         # numba would compile the kernels again for a read-only or strided array.
         return np.require(resized(mask, self.size), requirements=["C", "W"])
 
-    def weights(self, mask: Image) -> Array:
-        """Each block's weight in a mask."""
+    def weights(self, mask: Image, scale: float) -> Array:
+        """Each block's weight in a mask, for classes whose log sizes are `scale` larger."""
         p, weights = self._parameters, np.empty(self._blocks, np.int64)
-        temper(cv2.integral(mask), self.reference_areas, self.rims, p.tempering, weights)
+        areas = self.reference_areas * np.exp(2 * scale)
+        temper(cv2.integral(mask), areas, self.rims, p.tempering, weights)
         return weights
+
+    def flow_jacobians(self, points: Floats) -> Floats:
+        """N x 2 x 2: how each mask point moves, as what it shows moves in x and y at 1 m away."""
+        rays, rotation, step = self._rays(points), self._model.rotation, 1e-7
+        here, *moved = (
+            self._model.lens.project((rays + step * np.array([x, y, 0])) @ rotation.T) * self.scale
+            for x, y in ((0, 0), (1, 0), (0, 1))
+        )
+        return np.stack([(there - here) / step for there in moved], -1)
 
     def describe(self, record: records.Camera) -> None:
         lens = self._model.lens
@@ -81,8 +89,13 @@ class MaskCamera:
         record.lens = np.interp(2 * np.arctan(off_axis), *lens.profile) / off_axis
         record.field = np.tan((lens.profile[0][-1] - 0.07) / 2)
 
-    def _reference_areas(self, site: Site) -> Floats:
-        """For each block, the typical area of the smallest class's silhouettes that cover it."""
+    def _rays(self, points: Floats) -> Floats:
+        rays = self._model.lens.rays(points / self.scale - 0.5)
+        rays = rays @ np.linalg.inv(self._model.rotation).T
+        return np.asarray(rays / np.linalg.norm(rays, axis=-1, keepdims=True))
+
+    def _reference_areas(self, site: Site) -> tuple[Floats, Array]:
+        """For each block: the smallest class's typical silhouette area, and if one covers it."""
         assert site.area is not None
         length, width, height = min((kind.size for kind in site.classes), key=np.prod)
         side, ground = np.sqrt(length * width), samples(site.area, 64)
@@ -98,7 +111,7 @@ class MaskCamera:
         steps_at = (top, left, 1), (top, right, -1), (bottom, left, -1), (bottom, right, 1)
         blocks = (bottom - top) * (right - left)
         if not blocks.any():
-            return np.full(self._blocks, self._parameters.min_pixels)
+            return np.full(self._blocks, self._parameters.min_pixels), np.zeros(self._blocks, bool)
 
         def spread(values: Floats) -> Floats:
             """For each block, the sum of the values of the silhouettes that cover it."""
@@ -116,4 +129,4 @@ class MaskCamera:
         nearest = cv2.distanceTransformWithLabels(
             (counts == 0).view(np.uint8), cv2.DIST_L2, 3, labelType=cv2.DIST_LABEL_PIXEL
         )[1]
-        return np.asarray(np.exp(field[counts > 0])[nearest - 1])
+        return np.asarray(np.exp(field[counts > 0])[nearest - 1]), counts > 0

@@ -55,5 +55,4 @@ def class_table(site: Site, p: Parameters) -> records.Table[records.ObjectClass]
         heft = math.sqrt(max(min(math.prod(kind.size), math.prod(_CAR.size)) / least, 1))
         record.stiffness = p.collision * site.tracker.evidence * heft  # as its evidence grows
         record.headway = p.headway * wheeled
-        record.idling = p.idle * site.tracker.evidence
     return classes

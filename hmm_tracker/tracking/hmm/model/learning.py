@@ -1,15 +1,33 @@
-"""What is estimated from the stream: each class's shape, and a detector's hit rate, by camera.
+"""What is estimated from the stream: the site's scale; each camera's shapes, halos and hit rates.
 
-Both change only the frames that are still to come, so an open frame's score stays what it was.
+What a camera learns changes only the frames that are still to come, as open ones are drawn already.
 """
 
 import math
 
+from hmm_tracker.foreground.texture import SURE
 from hmm_tracker.jit import lean_kernel, subroutine
 from hmm_tracker.tracking.hmm.model.boxes import fit, size_bin
 from hmm_tracker.tracking.hmm.model.masks import corners_of, sums
-from hmm_tracker.tracking.hmm.model.records import BANDS, Array, Scene, Silhouette, Table, View
+from hmm_tracker.tracking.hmm.model.records import (
+    BANDS,
+    BOTTOM,
+    LEFT,
+    LENGTH,
+    RIGHT,
+    UNIT,
+    Array,
+    Scene,
+    Silhouette,
+    Table,
+    View,
+)
 from hmm_tracker.tracking.hmm.model.silhouettes import meet
+
+_HALO_RATE = 3.0
+"""Widths a second by which a side grows that is faint all along. One vehicle should teach it."""
+_FAINT_BODY = 0.4
+"""Share of its middle band above which an object is faint."""
 
 
 @subroutine
@@ -40,9 +58,27 @@ def _learn_hit_rate(scene: Scene, at: int, c: int, ours: Silhouette, costs: Arra
     costs[size] = -math.log(missed)
 
 
+@subroutine
+def _learn_scale(scene: Scene, frame: int, paths: Array) -> None:
+    """Move the classes' common scale up the gradient of the prior on the objects' sizes."""
+    at, p, scale = frame % scene.settings[0].ring, scene.parameters[0], scene.classes[0].scale
+    slope, inertia = 0.0, p.scale_inertia
+    for path in paths:
+        ours, node = scene.paths[path], scene.nodes[path, at]
+        if ours.first <= frame <= ours.last and node.gain > 0 and node.outside < 0:
+            kind = scene.classes[ours.kind]
+            for i in range(0 if kind.wheeled else 2, 3):  # a figure's width is its shape's matter
+                slope += (node.state[LENGTH + i] - scale) / kind.spread[i] ** 2
+                inertia += 1 / kind.spread[i] ** 2
+    scale += min(scene.frames[at].dt, 1.0) * slope / inertia
+    for k in range(len(scene.classes)):
+        scene.classes[k].scale = min(max(scale, -p.scale_limit), p.scale_limit)
+
+
 @lean_kernel
 def learn(scene: Scene, frame: int, paths: Array, learnt: Table[View]) -> None:
-    """Update `learnt` from the objects that stand alone, and wholly in view, in a frame."""
+    """Learn from a frame. `learnt` takes only objects that stand alone, and wholly in view."""
+    _learn_scale(scene, frame, paths)
     at = frame % scene.settings[0].ring
     for c in range(len(scene.cameras)):
         view = scene.views[at, c]
@@ -64,3 +100,40 @@ def learn(scene: Scene, frame: int, paths: Array, learnt: Table[View]) -> None:
                 )
             if lone and view.looked:
                 _learn_hit_rate(scene, at, c, ours, learnt[c].unboxed_cost)
+
+
+@subroutine
+def _faint_share(mask: Array, left: int, top: int, right: int, bottom: int) -> float:
+    """Of a rectangle's pixels, those that changed and have no clear edge."""
+    count = 0
+    for y in range(top, bottom):
+        for x in range(left, right):
+            count += 0 < mask[y, x] < SURE
+    return count / max((right - left) * (bottom - top), 1)
+
+
+@lean_kernel
+def learn_halo(scene: Scene, c: int, mask: Array, paths: Array, learnt: Table[View]) -> None:
+    """Widen the halos' sides and bottom while faint foreground lies across them.
+
+    So they come to hold the shadows and the pools of light that objects cast on the ground. An
+    object that is faint itself teaches nothing: what lies beside it may be more of its body.
+    """
+    frame, p, widths = scene.settings[0].newest, scene.parameters[0], learnt[c].halo
+    at, total, to_left, to_right, down = frame % scene.settings[0].ring, 1.0, 0.0, 0.0, 0.0
+    for path in paths:
+        ours = scene.silhouettes[path, at, c]
+        if scene.paths[path].last == frame and scene.nodes[path, at].gain > 0 and ours.seen > 0.9:
+            if _faint_share(mask, *corners_of(ours.bands[BANDS // 2])) > _FAINT_BODY:
+                continue
+            (left, top, right, bottom), weight = corners_of(ours.halo), ours.body / UNIT
+            if 0 < left < right:
+                to_left += weight * (_faint_share(mask, left, top, left + 1, bottom) - p.shadow)
+            if left < right < mask.shape[1]:
+                to_right += weight * (_faint_share(mask, right - 1, top, right, bottom) - p.shadow)
+            if top < bottom < mask.shape[0]:
+                down += weight * (_faint_share(mask, left, bottom - 1, right, bottom) - p.shadow)
+            total += weight
+    rate = _HALO_RATE * min(scene.frames[at].dt, 0.5) / total
+    for side, excess in ((LEFT, to_left), (RIGHT, to_right), (BOTTOM, down)):
+        widths[side] = min(max(widths[side] + rate * excess, p.halo), p.shadow_reach)

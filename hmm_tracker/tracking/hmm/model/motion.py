@@ -46,7 +46,7 @@ def transition_cost(p: Parameters, kind: ObjectClass, a: Array, b: Array, dt: fl
 def _size_cost(kind: ObjectClass, state: Array) -> float:
     cost = 0.0
     for i in range(3):
-        cost += (state[LENGTH + i] / kind.spread[i]) ** 2 / 2
+        cost += ((state[LENGTH + i] - kind.scale) / kind.spread[i]) ** 2 / 2
     return cost
 
 
@@ -59,11 +59,10 @@ def sideways(state: Array) -> float:
 @subroutine
 def running_cost(p: Parameters, kind: ObjectClass, state: Array) -> float:
     """For each second: of existing, of an odd size, of excess speed, and of wheels that slip."""
-    square = state[VX] ** 2 + state[VY] ** 2
-    excess = max(math.sqrt(square) - kind.max_speed, 0.0)
+    excess = max(math.sqrt(state[VX] ** 2 + state[VY] ** 2) - kind.max_speed, 0.0)
     cost = kind.existence + p.size_pull * _size_cost(kind, state) + (excess / p.slip) ** 2 / 2
     if kind.wheeled:
-        cost += (sideways(state) / p.slip) ** 2 / 2 + kind.idling / (1 + square / p.under_way**2)
+        cost += (sideways(state) / p.slip) ** 2 / 2
     return cost
 
 

@@ -1,6 +1,6 @@
 """The whole objective, as what one path adds to a set of others.
 
-    score = sum over frames of [masks + boxes - collisions] - sum over paths of their prior costs
+    score = sum over frames of [masks + flow + boxes - collisions] - sum over paths of priors
 
 No term depends on the order or the labels of the paths, so adding up `path_gain` in any order
 gives the same score.
@@ -13,6 +13,7 @@ import numpy as np
 from hmm_tracker.jit import i64, lean_kernel, subroutine
 from hmm_tracker.tracking.hmm.model import motion
 from hmm_tracker.tracking.hmm.model.boxes import box_gain
+from hmm_tracker.tracking.hmm.model.flow import flow_gain
 from hmm_tracker.tracking.hmm.model.masks import mask_gain, weigh
 from hmm_tracker.tracking.hmm.model.records import (
     BANDS,
@@ -45,7 +46,7 @@ def _draw_view(scene: Scene, path: int, at: int, c: int) -> None:
             for band in range(BANDS):
                 ours.bands[band, side] = 0
         return
-    rasterise(camera, outline, scene.parameters[0].halo, ours)
+    rasterise(camera, outline, view.halo, ours)
     weigh(scene.integrals, view, camera.columns + 1, scene.classes[k].solidity, ours)
     if view.lag:
         later = scene.scratch[0].vectors[0]
@@ -88,6 +89,8 @@ def frame_gain(scene: Scene, path: int, frame: int, others: Array) -> float:
         ours, view = scene.silhouettes[path, at, c], scene.views[at, c]
         if view.body_gain:
             gain += mask_gain(scene, frame, c, ours, others)
+        if view.vector_count:
+            gain += flow_gain(scene, frame, c, path, others)
         if view.looked and ours.seen > 0:
             gain += box_gain(scene, frame, c, path, others)
     cost = motion.running_cost(p, kind, state)

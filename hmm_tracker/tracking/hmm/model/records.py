@@ -30,7 +30,7 @@ LENS_SAMPLES, LENS_REACH = 1024, 2.0
 """The lens table covers tan(angle / 2) up to LENS_REACH."""
 SIZE_BINS = 6
 """Octaves of apparent size, from 8 pixels, for which a detector's hit rate is kept."""
-MAX_CLASSES, MAX_BOXES, MAX_BLOCKERS, MAX_PATHS = 16, 128, 256, 2048
+MAX_CLASSES, MAX_BOXES, MAX_VECTORS, MAX_BLOCKERS, MAX_PATHS = 16, 128, 512, 256, 2048
 
 Vector = Annotated[Array, "f8", STATE]
 Matrix = Annotated[Array, "f8", (STATE, STATE)]
@@ -60,12 +60,12 @@ class Camera:
 class ObjectClass:
     extent: Annotated[Array, "f8", 3]  # length, width, height
     spread: Annotated[Array, "f8", 3]  # standard deviations of their logs
+    scale: float  # the mean of those logs; it is learnt, and the same for all classes
     roof: float
     solidity: Annotated[Array, "f8", BANDS]  # how much background counts against each band
     max_speed: float
     acceleration: float  # spectral density, m^2/s^3
     existence: float  # nats a second
-    idling: float  # and more, while it stands
     headway: float  # s of its own way that it keeps clear
     stiffness: float  # nats a second for sharing its centre with one that is no smaller
     rim: float  # m outside the area to which it is followed
@@ -81,6 +81,17 @@ class Box:
     gain: Annotated[Array, "f8", MAX_CLASSES]  # nats for a perfect match with each class
 
 
+class FlowVector:
+    """The optical flow at one place in a mask."""
+
+    x: int
+    y: int
+    velocity: Annotated[Array, "f8", 2]  # pixels a second
+    sigma: float  # its standard deviation
+    jacobian: Annotated[Array, "f8", (2, 2)]  # of that velocity, on the ground velocity 1 m away
+    gain: float  # nats for an object that moves just so
+
+
 class View:
     """One camera in one frame: what it sent, and what had been learnt of it by then."""
 
@@ -91,6 +102,8 @@ class View:
     halo_cost: float
     miss_cost: float  # the most that an object loses here, in all
     profile: Annotated[Array, "f8", (MAX_CLASSES, BANDS)]  # each band's share of the cuboid's width
+    halo: Annotated[Array, "f8", 4]  # its width on each side, over the root of a silhouette's area
+    vector_count: int
     looked: bool  # whether a detector did
     lag: float  # s from this frame to the detector's picture
     unboxed_cost: Annotated[Array, "f8", SIZE_BINS]
@@ -167,6 +180,8 @@ class Scratch:
     blockers: Annotated[Array, "i8", (2, MAX_BLOCKERS, 4)]  # others' bands, and their halos
     blocker_count: Annotated[Array, "i8", 2]
     pieces: Annotated[Array, "i8", (3 * MAX_BLOCKERS + 4, 5)]
+    listed: Annotated[Array, "i8", MAX_VECTORS]  # flow vectors
+    claims: Annotated[Array, "f8", MAX_VECTORS]  # and their best fits to others
     jacobian: Annotated[Array, "f8", (8, STATE)]  # of an outline's edges, then its box
     scan: Annotated[Array, "f8", 16]
     vectors: Annotated[Array, "f8", (5, STATE)]
@@ -187,6 +202,8 @@ class Scene(NamedTuple):
     """ring x cameras"""
     boxes: Table[Box]
     """ring x cameras x MAX_BOXES"""
+    flow: Table[FlowVector]
+    """ring x cameras x MAX_VECTORS"""
     integrals: Array
     """Weighted foreground in the upper 32 bits, and weighted background in the lower."""
     paths: Table[Path]

@@ -130,7 +130,7 @@ def pixel(value: float, limit: int) -> int:
 
 
 @subroutine
-def rasterise(camera: Camera, outline: Outline, halo: float, out: Silhouette) -> None:
+def rasterise(camera: Camera, outline: Outline, halo: Array, out: Silhouette) -> None:
     """Round an outline to pixels. The halo is its bounding box, grown by `halo` of its size."""
     top, bottom = outline.edges[TOP], outline.edges[BOTTOM]
     left, right, pitch, inside = 1e18, -1e18, (bottom - top) / BANDS, 0.0
@@ -145,13 +145,11 @@ def rasterise(camera: Camera, outline: Outline, halo: float, out: Silhouette) ->
         inside += across * max(min(below, camera.rows) - max(above, 0.0), 0.0)
         left, right = min(left, a), max(right, b)
     area = max((outline.edges[RIGHT] - outline.edges[LEFT]) * (bottom - top), 1e-9)
-    rim, out.seen = halo * math.sqrt(area), inside / area
-    out.halo[LEFT] = pixel(left - rim, camera.columns)
-    out.halo[RIGHT] = pixel(right + rim, camera.columns)
-    out.halo[TOP], out.halo[BOTTOM] = (
-        pixel(top - rim, camera.rows),
-        pixel(bottom + rim, camera.rows),
-    )
+    side, out.seen = math.sqrt(area), inside / area
+    out.halo[LEFT] = pixel(left - halo[LEFT] * side, camera.columns)
+    out.halo[RIGHT] = pixel(right + halo[RIGHT] * side, camera.columns)
+    out.halo[TOP] = pixel(top - halo[TOP] * side, camera.rows)
+    out.halo[BOTTOM] = pixel(bottom + halo[BOTTOM] * side, camera.rows)
 
 
 @subroutine

@@ -13,6 +13,7 @@ from hmm_tracker.site import Site
 from hmm_tracker.tracking.hmm.model import masks, records
 from hmm_tracker.tracking.hmm.model.cameras import MaskCamera
 from hmm_tracker.tracking.hmm.model.classes import class_table, first_profile
+from hmm_tracker.tracking.hmm.model.flow_meter import FlowMeter
 from hmm_tracker.tracking.hmm.model.labels import label_odds
 from hmm_tracker.tracking.hmm.model.records import MAX_BOXES, MAX_PATHS, UNIT, columns, table
 from hmm_tracker.tracking.hmm.parameters import DEFAULTS, Parameters
@@ -34,6 +35,7 @@ class Window:
         self.site, self.parameters = site, parameters
         self.origin = np.round(site.area.centre)
         self.cameras = [MaskCamera(site, c, self.origin, parameters) for c in site.cameras.values()]
+        self._meters = [FlowMeter(camera, parameters) for camera in self.cameras]
         tracker, count = site.tracker, len(self.cameras)
         self.ring = ring = min(math.ceil(tracker.max_delay * tracker.max_rate), MAX_OPEN_FRAMES) + 4
         sizes = [(camera.size[0] + 1) * (camera.size[1] + 1) for camera in self.cameras]
@@ -49,6 +51,7 @@ class Window:
             frames=table(records.Frame, ring),
             views=table(records.View, ring, count),
             boxes=table(records.Box, ring, count, MAX_BOXES),
+            flow=table(records.FlowVector, ring, count, records.MAX_VECTORS),
             integrals=np.zeros(ring * sum(sizes), np.int64),
             paths=table(records.Path, MAX_PATHS),
             nodes=table(records.Node, MAX_PATHS, ring),
@@ -73,8 +76,10 @@ class Window:
         self.settings.start = self.settings.oldest = self.oldest = 1
         self.settings.newest = self.newest = 0
         learnt = columns(self.learnt)
-        learnt["unboxed_cost"] = math.log(2)
-        for c in range(len(self.cameras)):
+        learnt["halo"], learnt["unboxed_cost"] = self.parameters.halo, 0.0
+        columns(self.scene.classes)["scale"] = self._time = 0.0
+        for c, meter in enumerate(self._meters):
+            meter.forget()
             for k, kind in enumerate(self.site.classes):
                 overhead = self.scene.cameras[c].overhead
                 learnt["profile"][c, k] = 1.0 if overhead else first_profile(kind, self.parameters)
@@ -82,20 +87,25 @@ class Window:
     def add_frame(self, dt: float, seen: Mapping[str, Image]) -> None:
         """Open a frame, `dt` seconds after the last, with these cameras' prepared masks."""
         self.settings.newest = self.newest = self.newest + 1
-        at = self.newest % self.ring
+        at, self._time = self.newest % self.ring, self._time + dt
         columns(self.scene.frames)["dt"][at] = dt
         views = columns(self.scene.views)[at]
         views[:] = columns(self.learnt)
         worth = self.site.tracker.evidence * min(dt, LONGEST_STEP_S)
         worth /= max(len(seen), 1) ** self.parameters.views
-        for c, camera in enumerate(self.cameras):
-            if (mask := seen.get(camera.camera.name)) is not None:
+        self.masks = [seen.get(camera.camera.name) for camera in self.cameras]
+        """The newest frame's, which are good only until its step ends."""
+        for c, (camera, mask) in enumerate(zip(self.cameras, self.masks, strict=True)):
+            if mask is not None:
                 integral = self.integral(self.newest, c)
                 views["start"][c] = at * self._starts[-1] + self._starts[c]
                 for name, rate in self._rates.items():
                     views[name][c] = worth * rate
-                weights = camera.weights(mask)
+                weights = camera.weights(mask, self.scene.classes[0].scale)
                 masks.integrate(mask, self._levels, weights, camera.usable, integral)
+                views["vector_count"][c] = self._meters[c].measure(
+                    self._time, mask, integral, worth, columns(self.scene.flow)[at, c]
+                )
 
     def add_boxes(self, frame: int, c: int, lag: float, detections: Sequence[Detection]) -> None:
         """Say that a detector looked at camera `c`'s picture, `lag` seconds after an open frame."""
@@ -127,7 +137,7 @@ class Window:
         """Each mask value's foreground and background, in 256ths, packed as the integrals are."""
         p, values = self.parameters, np.arange(256)
         full = 256 * np.interp(values, MASK_LEVELS, (0, p.faint, p.faint, 1))
-        bare = 256 * np.interp(values, MASK_LEVELS, (1, p.faint_bare, p.faint_bare, 0))
+        bare = 256 * np.interp(values, MASK_LEVELS, (1, p.faint, p.faint, 0))
         return np.asarray(full.astype(np.int64) << 32 | bare.astype(np.int64))
 
     def _pixel_rates(self) -> dict[str, float]:

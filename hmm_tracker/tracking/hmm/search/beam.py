@@ -67,10 +67,7 @@ class BeamSearch:
         limited |= self._births.propose(self._time)
         self._watch_changed()
         self.survivors.tidy()
-        middle = (self.window.oldest + self.window.newest) // 2
-        learning.learn(self.window.scene, middle, self.survivors.others(), self.window.learnt)
-        if self.window.newest % 2:
-            self._births.note_flow(middle)
+        self._learn()
         return limited
 
     def agrees(self, force: bool) -> bool:
@@ -149,6 +146,16 @@ class BeamSearch:
         seen = store.silhouettes["seen"][path, store.last[path] % self.window.ring]
         views = max(int(np.count_nonzero(seen)), 1) if store.wheeled[store.kind[path]] else 1
         return self._p.revision * (1 + settled) * (1 + lone) * views
+
+    def _learn(self) -> None:
+        window, best = self.window, self.survivors.others()
+        middle = (window.oldest + window.newest) // 2
+        learning.learn(window.scene, middle, best, window.learnt)
+        for c, mask in enumerate(window.masks):
+            if mask is not None:
+                learning.learn_halo(window.scene, c, mask, best, window.learnt)
+        if window.newest % 2:
+            self._births.note_flow(middle)
 
     def _watch_changed(self) -> None:
         for label in self.survivors.changed & self.survivors.best.keys():

@@ -2,13 +2,13 @@
 
 Each edge of the silhouette is scanned across where the filter expects it. An edge that others
 hide, or that lies outside the picture, finds a flat score and so says nothing. A detector's box
-gives four more edges.
+gives four more edges, and the optical flow a velocity.
 """
 
 import math
 
 from hmm_tracker.jit import flag, i64, subroutine
-from hmm_tracker.tracking.hmm.model import boxes, motion
+from hmm_tracker.tracking.hmm.model import boxes, flow, motion
 from hmm_tracker.tracking.hmm.model.masks import BODIES, list_blockers, sums, unexplained, weigh
 from hmm_tracker.tracking.hmm.model.records import (
     BANDS,
@@ -142,7 +142,7 @@ def _moments(scan: Array, step: int, variance: float, scored: bool) -> tuple[flo
 def _shows(scene: Scene, k: int, at: int, c: int, ours: Silhouette) -> bool:
     """Whether the mask has anything about the outline. If it missed the object, edges mislead."""
     camera, view = scene.cameras[c], scene.views[at, c]
-    rasterise(camera, scene.outlines[0], scene.parameters[0].halo, ours)
+    rasterise(camera, scene.outlines[0], view.halo, ours)
     weigh(scene.integrals, view, camera.columns + 1, scene.classes[k].solidity, ours)
     return ours.around * view.halo_gain > -0.1 * ours.own
 
@@ -206,6 +206,33 @@ def _measure_box(scene: Scene, k: int, node: Node, frame: int, c: int, others: A
 
 
 @subroutine
+def _measure_flow(scene: Scene, node: Node, frame: int, c: int, halo: Array, others: Array) -> None:
+    """Take the mean of the vectors, each weighted by what the object could gain from it."""
+    at, scratch, total = frame % scene.settings[0].ring, scene.scratch[0], 0.0
+    away, row = flow.distance(scene.cameras[c], node.mean), scratch.vectors[1]
+    moments, unsure = scratch.matrix, node.covariance  # for each axis: h's two terms, and z
+    for i in range(STATE):
+        row[i] = moments[0, i] = moments[1, i] = 0.0
+    for j in range(flow.list_vectors(scene, frame, c, halo, others)):
+        vector, square = scene.flow[at, c, scratch.listed[j]], 0.0
+        unit = 1 / (away * vector.sigma)
+        for axis in range(2):
+            a, b = unit * vector.jacobian[axis, 0], unit * vector.jacobian[axis, 1]
+            spread = a * a * unsure[VX, VX] + 2 * a * b * unsure[VX, VY] + b * b * unsure[VY, VY]
+            square += flow.error(vector, axis, node.mean, away) ** 2 / (1 + spread)
+        weight = vector.gain * max(flow.fit(square) - scratch.claims[j], 0.0)
+        total += weight
+        for axis in range(2):
+            moments[axis, 0] += weight * unit * vector.jacobian[axis, 0]
+            moments[axis, 1] += weight * unit * vector.jacobian[axis, 1]
+            moments[axis, 2] += weight * vector.velocity[axis] / vector.sigma
+    for axis in range(2 if total > 1e-3 else 0):
+        row[VX], row[VY] = moments[axis, 0] / total, moments[axis, 1] / total
+        error = moments[axis, 2] / total - row[VX] * node.mean[VX] - row[VY] * node.mean[VY]
+        _observe(node, row, error, 1 / total, scratch)
+
+
+@subroutine
 def _keep_apart(scene: Scene, k: int, node: Node, frame: int, others: Array) -> None:
     """Take each collision as a measurement that the object stands just clear of the other."""
     settings, scratch = scene.settings[0], scene.scratch[0]
@@ -239,7 +266,9 @@ def measure(scene: Scene, path: int, frame: int, others: Array) -> None:
         if (view.body_gain or view.box_count) and _linearise(scene, k, node, at, c):
             if view.box_count:
                 _measure_box(scene, k, node, frame, c, others)
-            if view.body_gain and _shows(scene, k, at, c, scene.silhouettes[path, at, c]):
+            ours = scene.silhouettes[path, at, c]
+            if view.body_gain and _shows(scene, k, at, c, ours):
+                _measure_flow(scene, node, frame, c, ours.halo, others)
                 _measure_mask(scene, k, node, frame, c, others)
     _keep_apart(scene, k, node, frame, others)
     for i in range(STATE):

@@ -55,7 +55,7 @@ def start(kind: ObjectClass, node: Node, position_variance: float, heading_varia
     for i in range(STATE):
         for j in range(STATE):
             node.covariance[i, j] = 0.0
-        node.mean[i] = node.state[i] if i < VX or i == HEADING else 0.0
+        node.mean[i] = node.state[i] if i < VX or i == HEADING else kind.scale * (i > HEADING)
         node.covariance[i, i] = (
             position_variance
             if i < VX
@@ -123,7 +123,8 @@ def constrain(p: Parameters, kind: ObjectClass, node: Node, dt: float, scratch: 
         row[i] = 0.0
     for i in range(3):
         row[LENGTH + i] = 1.0
-        update(node, row, -mean[LENGTH + i], kind.spread[i] ** 2 / (p.size_pull * dt), gain)
+        variance = kind.spread[i] ** 2 / (p.size_pull * dt)
+        update(node, row, kind.scale - mean[LENGTH + i], variance, gain)
         row[LENGTH + i] = 0.0
     speed = math.sqrt(mean[VX] ** 2 + mean[VY] ** 2)
     if speed > kind.max_speed:

@@ -164,7 +164,7 @@ def plant(scene: Scene, path: int, c: int, rays: Array, flow: Array, others: Arr
     headings = 1 if flow[0] or flow[1] else 4
     best, x, y, heading = -math.inf, 0.0, 0.0, 0.0
     for i in range(STATE):
-        node.state[i] = 0.0
+        node.state[i] = kind.scale * (i > HEADING)
     for guess in range(3):
         ray = rays[guess]
         reach = (guess * kind.extent[2] / 2 - eye[2]) / ray[2]

@@ -154,7 +154,8 @@ class Store:
     def _as_class(self, source: int, kind: int) -> int:
         """A copy with another class, and that class's own size. It is not yet fitted."""
         path, was = self.copy(source), self.kind[source]
-        self.kind[path], self.state[path, :, LENGTH:], self.nodes["drawn"][path] = kind, 0.0, False
+        self.kind[path], self.nodes["drawn"][path] = kind, False
+        self.state[path, :, LENGTH:] = self.scene.classes[kind].scale
         if self.wheeled[kind] and not self.wheeled[was]:
             frames = np.arange(self.first[path], self.last[path] + 1) % self.window.ring
             vx, vy = self.state[path, frames, VX:HEADING].T
@@ -167,7 +168,7 @@ class Store:
             variances[LENGTH:] = self.scene.classes[kind].spread ** 2
             anchor["predicted"][HEADING:] = anchor["state"][HEADING:]
             anchor["precision"] = np.diag(1 / variances)
-            self.debt[path] += self.window.parameters.class_change * self.window.settings.entry_cost
+            self.debt[path] += self.window.settings.entry_cost  # as for a new object
         return path
 
     def _spliced(self, head: int, last: int, tail: int, first: int) -> int:

@@ -1,0 +1,112 @@
+"""Measures the optical flow between a camera's masks, by pyramidal Lucas-Kanade.
+
+A mask has enough texture for that: its outline, its holes, and the grades along new edges.
+"""
+
+import math
+from typing import Any
+
+import cv2
+import numpy as np
+
+from hmm_tracker.jit import lean_kernel
+from hmm_tracker.records import Image
+from hmm_tracker.tracking.hmm.model.cameras import MaskCamera
+from hmm_tracker.tracking.hmm.model.masks import corners_of, sums
+from hmm_tracker.tracking.hmm.model.records import (
+    BLOCK,
+    MAX_VECTORS,
+    UNIT,
+    Array,
+    FlowVector,
+    Table,
+    columns,
+    table,
+)
+from hmm_tracker.tracking.hmm.parameters import Parameters
+
+LONGEST_PAIR_S = 0.25
+"""Masks that are farther apart cannot be matched."""
+_OCTAVES = 5  # of the sides of cells, from BLOCK
+_WINDOWS = 9, 21  # pixels; the least and the greatest side of the patch that is matched
+_CRITERIA = cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.05
+
+
+@lean_kernel
+def _filled(cells: Array, integral: Array, stride: int, shares: Array) -> None:
+    """Write each cell's foreground in silhouettes, or zero if it has more background."""
+    for i in range(len(cells)):
+        full, bare = sums(integral, 0, stride, *corners_of(cells[i]))
+        shares[i] = full / UNIT if full > bare else 0.0
+
+
+@lean_kernel
+def _moving(
+    vectors: Table[FlowVector], shifts: Array, dt: float, error: float, noise: float
+) -> int:
+    """Keep at the front those that shifted by more than the noise; returns their number."""
+    count = 0
+    for i in range(len(shifts)):
+        length = math.sqrt(shifts[i, 0] ** 2 + shifts[i, 1] ** 2)
+        if length > noise:
+            vectors[count] = vectors[i]  # type: ignore[index]
+            vector, count = vectors[count], count + 1
+            vector.velocity[0], vector.velocity[1] = shifts[i, 0] / dt, shifts[i, 1] / dt
+            vector.sigma = (error * length + noise) / dt
+    return count
+
+
+def _cells(camera: MaskCamera, share: float) -> Array:
+    """Squares of about a `share` of the reference silhouette's side, where the area shows."""
+    octaves = np.log2(share * np.sqrt(camera.reference_areas) / BLOCK).round().clip(0, _OCTAVES - 1)
+    cells = []
+    for octave in range(_OCTAVES):
+        side = BLOCK << octave
+        y, x = np.indices((camera.size[1] // side, camera.size[0] // side)).reshape(2, -1) * side
+        middle = (y + side // 2) // BLOCK, (x + side // 2) // BLOCK
+        kept = (octaves[middle] == octave) & camera.shows_area[middle]
+        cells.append(np.c_[x, y, x + side, y + side][kept])
+    return np.concatenate(cells)
+
+
+class FlowMeter:
+    """Gives one vector for each cell that is mostly foreground, and moves."""
+
+    def __init__(self, camera: MaskCamera, parameters: Parameters) -> None:
+        self._p, cells = parameters, _cells(camera, parameters.flow_cell)
+        centres = (cells[:, :2] + cells[:, 2:]) // 2
+        jacobians = camera.flow_jacobians(centres)
+        usable = np.isfinite(jacobians).all((1, 2))
+        self._cells, self._points = cells[usable], (centres[usable] - 0.5).astype(np.float32)
+        self._vectors = vectors = columns(table(FlowVector, len(self._cells)))
+        (vectors["x"], vectors["y"]), vectors["jacobian"] = centres[usable].T, jacobians[usable]
+        self._shares = np.empty(len(self._cells))
+        side = parameters.flow_cell * math.sqrt(np.median(camera.reference_areas))
+        self._window = (int(np.clip(side, *_WINDOWS)) | 1,) * 2
+        self.forget()
+
+    def forget(self) -> None:
+        self._before: tuple[float, Any] = -math.inf, None
+
+    def measure(self, time: float, mask: Image, integral: Array, worth: float, out: Array) -> int:
+        """Write the vectors since the last mask to `out`, and return their number.
+
+        `worth` is the nats that the mask gives for a full silhouette.
+        """
+        (then, before), self._before, p = self._before, (time, mask.copy()), self._p
+        dt = round(time - then, 4)
+        if not (0 < dt <= LONGEST_PAIR_S and p.flow):
+            return 0
+        _filled(self._cells, integral.ravel(), integral.shape[1], self._shares)
+        chosen = self._shares.nonzero()[0]
+        if len(chosen) > MAX_VECTORS:
+            chosen = chosen[np.arange(MAX_VECTORS) * len(chosen) // MAX_VECTORS]
+        if not len(chosen):
+            return 0
+        points: Any = self._points[chosen]
+        earlier, found, _ = cv2.calcOpticalFlowPyrLK(
+            mask, before, points, points.copy(), winSize=self._window, criteria=_CRITERIA
+        )
+        out[: len(chosen)] = self._vectors[chosen]
+        out["gain"][: len(chosen)] = p.flow * worth * self._shares[chosen]
+        return _moving(out, (points - earlier) * found, dt, p.flow_error, p.flow_noise)
