@@ -95,7 +95,7 @@ class FlowMeter:
         """
         (then, before), self._before, p = self._before, (time, mask.copy()), self._p
         dt = round(time - then, 4)
-        if not (0 < dt <= LONGEST_PAIR_S and p.flow):
+        if not 0 < dt <= LONGEST_PAIR_S:
             return 0
         _filled(self._cells, integral.ravel(), integral.shape[1], self._shares)
         chosen = self._shares.nonzero()[0]

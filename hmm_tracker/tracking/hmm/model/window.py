@@ -35,13 +35,14 @@ class Window:
         self.site, self.parameters = site, parameters
         self.origin = np.round(site.area.centre)
         self.cameras = [MaskCamera(site, c, self.origin, parameters) for c in site.cameras.values()]
-        self._meters = [FlowMeter(camera, parameters) for camera in self.cameras]
         tracker, count = site.tracker, len(self.cameras)
         self.ring = ring = min(math.ceil(tracker.max_delay * tracker.max_rate), MAX_OPEN_FRAMES) + 4
         sizes = [(camera.size[0] + 1) * (camera.size[1] + 1) for camera in self.cameras]
         self._starts = np.cumsum([0, *sizes]).tolist()
         settings, classes = table(records.Settings, 1), class_table(site, parameters)
         self.settings = settings[0]
+        flows = parameters.flow and columns(classes)["wheeled"].any()  # walkers gain nothing by it
+        self._meters = [FlowMeter(camera, parameters) for camera in self.cameras if flows]
         self.scene = records.Scene(
             parameters=table(Parameters, 1),
             settings=settings,
@@ -78,8 +79,9 @@ class Window:
         learnt = columns(self.learnt)
         learnt["halo"], learnt["unboxed_cost"] = self.parameters.halo, 0.0
         columns(self.scene.classes)["scale"] = self._time = 0.0
-        for c, meter in enumerate(self._meters):
+        for meter in self._meters:
             meter.forget()
+        for c in range(len(self.cameras)):
             for k, kind in enumerate(self.site.classes):
                 overhead = self.scene.cameras[c].overhead
                 learnt["profile"][c, k] = 1.0 if overhead else first_profile(kind, self.parameters)
@@ -103,9 +105,10 @@ class Window:
                     views[name][c] = worth * rate
                 weights = camera.weights(mask, self.scene.classes[0].scale)
                 masks.integrate(mask, self._levels, weights, camera.usable, integral)
-                views["vector_count"][c] = self._meters[c].measure(
-                    self._time, mask, integral, worth, columns(self.scene.flow)[at, c]
-                )
+                if self._meters:
+                    views["vector_count"][c] = self._meters[c].measure(
+                        self._time, mask, integral, worth, columns(self.scene.flow)[at, c]
+                    )
 
     def add_boxes(self, frame: int, c: int, lag: float, detections: Sequence[Detection]) -> None:
         """Say that a detector looked at camera `c`'s picture, `lag` seconds after an open frame."""
