@@ -17,16 +17,16 @@ def test_traffic(data):
     names = [name for name in clip_names(data) if name.startswith("traffic/")]
     masks, both = totals(data, [*names, "radeberg"])
     assert masks["truth"] == 237
-    assert masks["matched"] >= 192 and masks["extra"] <= 16, masks
-    assert both["matched"] >= 212 and both["extra"] <= 16, both
-    assert masks["right_class"] >= 0.85 * masks["matched"], masks
+    assert masks["matched"] >= 204 and masks["extra"] <= 13, masks
+    assert both["matched"] >= 226 and both["extra"] <= 13, both
+    assert masks["right_class"] >= 0.9 * masks["matched"], masks
     assert both["right_class"] >= 0.9 * both["matched"], both
 
 
 def test_people(data):
     names = [name for name in clip_names(data) if name.startswith("people/")]
     masks, both = totals(data, [*(name for name in names if not name.endswith("-masks")), "pets"])
-    assert masks["mota"] >= 76 and masks["idf1"] >= 78, masks
+    assert masks["mota"] >= 77 and masks["idf1"] >= 78, masks
     assert both["mota"] >= 83 and both["idf1"] >= 83, both
 
 
@@ -51,3 +51,8 @@ def test_a_synthetic_junction():
     assert movements["matched"] == movements["truth"] >= 5, score
     assert max(movements["extra"], score["false_tracks"]) <= 1, score
     assert score["idf1"] > 93, score
+
+
+def test_a_synthetic_crowd_in_plain_clothes_is_not_taken_for_shadows():
+    score = synthetic.crowd(("south", "east"))
+    assert score["mota"] > 72 and score["idf1"] > 70, score

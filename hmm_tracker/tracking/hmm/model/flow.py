@@ -12,10 +12,6 @@ import math
 
 from hmm_tracker.jit import inlined, subroutine
 from hmm_tracker.tracking.hmm.model.records import (
-    BOTTOM,
-    LEFT,
-    RIGHT,
-    TOP,
     VX,
     VY,
     Array,
@@ -25,7 +21,7 @@ from hmm_tracker.tracking.hmm.model.records import (
     X,
     Y,
 )
-from hmm_tracker.tracking.hmm.model.silhouettes import meet
+from hmm_tracker.tracking.hmm.model.silhouettes import holds, meet
 
 
 @inlined
@@ -51,11 +47,6 @@ def _fit_to(vector: FlowVector, state: Array, away: float) -> float:
     return fit(error(vector, 0, state, away) ** 2 + error(vector, 1, state, away) ** 2)
 
 
-@inlined
-def _holds(rect: Array, vector: FlowVector) -> bool:
-    return bool(rect[LEFT] <= vector.x < rect[RIGHT] and rect[TOP] <= vector.y < rect[BOTTOM])
-
-
 @subroutine
 def list_vectors(scene: Scene, frame: int, c: int, halo: Array, others: Array) -> int:
     """Put in the scratch the vectors in `halo`, and each one's best fit so far.
@@ -65,7 +56,7 @@ def list_vectors(scene: Scene, frame: int, c: int, halo: Array, others: Array) -
     at, scratch, count = frame % scene.settings[0].ring, scene.scratch[0], 0
     for v in range(scene.views[at, c].vector_count):
         vector = scene.flow[at, c, v]
-        if _holds(halo, vector):
+        if holds(halo, vector.x, vector.y):
             still = fit((vector.velocity[0] ** 2 + vector.velocity[1] ** 2) / vector.sigma**2)
             scratch.listed[count], scratch.claims[count], count = v, still, count + 1
     for i in range(len(others) if count else 0):
@@ -75,7 +66,7 @@ def list_vectors(scene: Scene, frame: int, c: int, halo: Array, others: Array) -
             away = distance(scene.cameras[c], state)
             for j in range(count):
                 vector = scene.flow[at, c, scratch.listed[j]]
-                if _holds(theirs, vector):
+                if holds(theirs, vector.x, vector.y):
                     scratch.claims[j] = max(scratch.claims[j], _fit_to(vector, state, away))
     return count
 

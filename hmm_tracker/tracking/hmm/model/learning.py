@@ -22,7 +22,7 @@ from hmm_tracker.tracking.hmm.model.records import (
     Table,
     View,
 )
-from hmm_tracker.tracking.hmm.model.silhouettes import meet
+from hmm_tracker.tracking.hmm.model.silhouettes import holds, meet
 
 _HALO_RATE = 3.0
 """Widths a second by which a side grows that is faint all along. One vehicle should teach it."""
@@ -103,12 +103,29 @@ def learn(scene: Scene, frame: int, paths: Array, learnt: Table[View]) -> None:
 
 
 @subroutine
-def _faint_share(mask: Array, left: int, top: int, right: int, bottom: int) -> float:
-    """Of a rectangle's pixels, those that changed and have no clear edge."""
-    count = 0
+def _in_a_body(scene: Scene, c: int, x: int, y: int, paths: Array, least: int) -> bool:
+    frame = scene.settings[0].newest
+    for path in paths:
+        theirs = scene.silhouettes[path, frame % scene.settings[0].ring, c]
+        if scene.paths[path].last == frame and theirs.body >= least and holds(theirs.halo, x, y):
+            for band in range(BANDS):
+                if holds(theirs.bands[band], x, y):
+                    return True
+    return False
+
+
+@subroutine
+def _faint_share(
+    scene: Scene, c: int, mask: Array, rect: tuple[int, int, int, int], paths: Array, least: int
+) -> float:
+    """Of a rectangle's pixels, those that changed and have no clear edge.
+
+    Pixels do not count in those of the `paths` whose bodies have `least` foreground or more.
+    """
+    (left, top, right, bottom), count = rect, 0
     for y in range(top, bottom):
         for x in range(left, right):
-            count += 0 < mask[y, x] < SURE
+            count += 0 < mask[y, x] < SURE and not _in_a_body(scene, c, x, y, paths, least)
     return count / max((right - left) * (bottom - top), 1)
 
 
@@ -117,22 +134,33 @@ def learn_halo(scene: Scene, c: int, mask: Array, paths: Array, learnt: Table[Vi
     """Widen the halos' sides and bottom while faint foreground lies across them.
 
     So they come to hold the shadows and the pools of light that objects cast on the ground. An
-    object that is faint itself teaches nothing: what lies beside it may be more of its body.
+    object that is faint itself teaches nothing: what lies beside it may be more of its body. A
+    neighbour that is as large is no shadow, or halos would grow to swallow a crowd.
     """
     frame, p, widths = scene.settings[0].newest, scene.parameters[0], learnt[c].halo
     at, total, to_left, to_right, down = frame % scene.settings[0].ring, 1.0, 0.0, 0.0, 0.0
     for path in paths:
         ours = scene.silhouettes[path, at, c]
         if scene.paths[path].last == frame and scene.nodes[path, at].gain > 0 and ours.seen > 0.9:
-            if _faint_share(mask, *corners_of(ours.bands[BANDS // 2])) > _FAINT_BODY:
+            middle = corners_of(ours.bands[BANDS // 2])
+            if _faint_share(scene, c, mask, middle, paths[:0], ours.body) > _FAINT_BODY:
                 continue
             (left, top, right, bottom), weight = corners_of(ours.halo), ours.body / UNIT
             if 0 < left < right:
-                to_left += weight * (_faint_share(mask, left, top, left + 1, bottom) - p.shadow)
+                share = _faint_share(
+                    scene, c, mask, (left, top, left + 1, bottom), paths, ours.body
+                )
+                to_left += weight * (share - p.shadow)
             if left < right < mask.shape[1]:
-                to_right += weight * (_faint_share(mask, right - 1, top, right, bottom) - p.shadow)
+                share = _faint_share(
+                    scene, c, mask, (right - 1, top, right, bottom), paths, ours.body
+                )
+                to_right += weight * (share - p.shadow)
             if top < bottom < mask.shape[0]:
-                down += weight * (_faint_share(mask, left, bottom - 1, right, bottom) - p.shadow)
+                share = _faint_share(
+                    scene, c, mask, (left, bottom - 1, right, bottom), paths, ours.body
+                )
+                down += weight * (share - p.shadow)
             total += weight
     rate = _HALO_RATE * min(scene.frames[at].dt, 0.5) / total
     for side, excess in ((LEFT, to_left), (RIGHT, to_right), (BOTTOM, down)):

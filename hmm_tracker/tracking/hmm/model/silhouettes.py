@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from hmm_tracker.jit import subroutine
+from hmm_tracker.jit import inlined, subroutine
 from hmm_tracker.tracking.hmm.model.records import (
     BANDS,
     BOTTOM,
@@ -150,6 +150,11 @@ def rasterise(camera: Camera, outline: Outline, halo: Array, out: Silhouette) ->
     out.halo[RIGHT] = pixel(right + halo[RIGHT] * side, camera.columns)
     out.halo[TOP] = pixel(top - halo[TOP] * side, camera.rows)
     out.halo[BOTTOM] = pixel(bottom + halo[BOTTOM] * side, camera.rows)
+
+
+@inlined
+def holds(rect: Array, x: int, y: int) -> bool:
+    return bool(rect[LEFT] <= x < rect[RIGHT] and rect[TOP] <= y < rect[BOTTOM])
 
 
 @subroutine
