@@ -84,6 +84,8 @@ class FlowMeter:
         side = parameters.flow_cell * math.sqrt(np.median(camera.reference_areas))
         self._window = (int(np.clip(side, *_WINDOWS)) | 1,) * 2
         self.forget()
+        _filled(self._cells[:0], np.zeros(1, np.int64), 1, self._shares)  # compiles them now
+        _moving(vectors, np.zeros((0, 2), np.float32), 1.0, 1.0, 1.0)
 
     def forget(self) -> None:
         self._before: tuple[float, Any] = -math.inf, None
