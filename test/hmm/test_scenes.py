@@ -9,7 +9,7 @@ import pytest
 from benchmarks.scenes import box, make_site, pole, scripted
 from hmm_tracker.events import EventDetector
 from hmm_tracker.foreground import Foreground
-from hmm_tracker.simulator import PictureRenderer
+from hmm_tracker.simulator import MaskRenderer, PictureRenderer
 from hmm_tracker.tracking import make_tracker
 
 ALL = ["pedestrian", "bicycle", "car", "van", "truck", "bus"]
@@ -134,3 +134,19 @@ def test_a_door_that_swings_inside_a_gate_is_no_track():
         )
 
     assert watch(site, [], 15, disturb=door) == ([], Counter())
+
+
+@pytest.mark.parametrize("direction", [-1, 1])
+def test_a_car_seen_at_a_slant_is_not_placed_too_near(direction):
+    site = make_site({"a": pole((-25, -23, 13), (0, 0), 60)}, box(-12, -6, 12, 6), classes=["car"])
+    scene = scripted([("car", [(0, -20 * direction, -2), (8, 20 * direction, -2)])], 8)
+    renderer, tracker = MaskRenderer(site, "a"), make_tracker(site)
+    frames = [
+        frame for now in scene for frame in tracker.step(now.time, {"a": renderer.render(now)})
+    ]
+    errors = [
+        np.hypot(track.x - now.tracks[0].x, track.y - now.tracks[0].y)
+        for now, frame in zip(scene, frames + tracker.flush(), strict=True)
+        for track in frame.tracks
+    ]
+    assert len(errors) > 40 and np.median(errors) < 2 * site.tracker.cell_size

@@ -43,7 +43,6 @@ class Parameters(NamedTuple):
     # Life
     existence: float = 0.04  # silhouettes that any object costs; fitted
     rare_class: float = 0.045  # more for a vehicle that is no car; fitted
-    bulk: float = 0.035  # more for each e-fold of a car's volume; fitted
     collision: float = 1.7  # silhouettes for two objects with one centre; fitted
     headway: float = 0.6  # s of its own way that a vehicle keeps clear; fitted
     interior: float = 4.0  # entries, to appear or vanish away from any border; fitted
@@ -59,7 +58,7 @@ class Parameters(NamedTuple):
     stature_spread: float = 0.035  # the same for the height of a class with no heading; physics
     size_drift: float = 0.28  # those variances a second, by which a fitted size wanders; fitted
     size_pull: float = 2.7  # times a second that the class's size counts again; fitted
-    scale_inertia: float = 2500.0  # s over a log size's variance, to learn the scale; fitted
+    scale_inertia: float = 1200.0  # s over a log size's variance, to learn the scale; fitted
     scale_limit: float = 0.15  # the most that its log may be off; physics
 
     # Search and report

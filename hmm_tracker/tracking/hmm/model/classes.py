@@ -48,10 +48,8 @@ def class_table(site: Site, p: Parameters) -> records.Table[records.ObjectClass]
         record.spread = np.array([length, p.size_spread, height])
         walking = p.walker_acceleration * kind.max_speed / _WALKER.max_speed
         record.acceleration = p.vehicle_acceleration if wheeled else walking
-        bulk = max(math.log(math.prod(kind.size) / math.prod(_CAR.size)), 0)
         rare = wheeled and kind.name != _CAR.name
-        cost = p.existence + p.rare_class * rare + p.bulk * bulk
-        record.existence = cost * site.tracker.evidence
+        record.existence = (p.existence + p.rare_class * rare) * site.tracker.evidence
         heft = math.sqrt(max(min(math.prod(kind.size), math.prod(_CAR.size)) / least, 1))
         record.stiffness = p.collision * site.tracker.evidence * heft  # as its evidence grows
         record.headway = p.headway * wheeled

@@ -23,6 +23,7 @@ from hmm_tracker.tracking.hmm.model.records import (
     VY,
     Array,
     Node,
+    Outline,
     Scene,
     Scratch,
     Silhouette,
@@ -89,6 +90,23 @@ def _linearise(scene: Scene, k: int, node: Node, at: int, c: int) -> bool:
 
 
 @subroutine
+def _step(outline: Outline, side: int, piece: int) -> tuple[int, float, float, float]:
+    """The band, row and columns of a level piece of the outline's top or bottom.
+
+    The outermost band is piece 0. Each further one may jut out on the left and on the right.
+    """
+    depth, inwards = piece // 2, 1 if side == TOP else -1
+    band = depth if side == TOP else BANDS - 1 - depth
+    pitch = (outline.edges[BOTTOM] - outline.edges[TOP]) / BANDS
+    left, right = outline.spans[band, 0], outline.spans[band, 1]
+    if piece % 2:
+        left = max(left, outline.spans[band - inwards, 1]) if depth else right
+    elif depth:
+        right = min(right, outline.spans[band - inwards, 0])
+    return band, outline.edges[side] + inwards * depth * pitch, left, right
+
+
+@subroutine
 def _scan(scene: Scene, k: int, at: int, c: int, side: int, shift: float, step: int) -> None:
     """Fill the scratch's `scan` with the score of each place of an edge, `step` pixels apart."""
     camera, view, scratch = scene.cameras[c], scene.views[at, c], scene.scratch[0]
@@ -97,17 +115,22 @@ def _scan(scene: Scene, k: int, at: int, c: int, side: int, shift: float, step: 
     inward = _INWARD * (outline.edges[2 + side % 2] - outline.edges[side % 2])
     for strip in range(2 * _STRIPS + 1):
         scan[strip] = 0.0
-    for band in range(BANDS):
+    # A vehicle seen at a slant ends in a tip, which alone says little. A walker's limbs mislead.
+    steps = BANDS if scene.classes[k].wheeled else 1
+    for piece in range(BANDS if upright else steps):
         if upright:
-            edge = outline.spans[band, side // 2] + shift
+            band, edge = piece, outline.spans[piece, side // 2] + shift
             low = pixel(outline.edges[TOP] + band * pitch, camera.rows)
             high = pixel(outline.edges[TOP] + (band + 1) * pitch, camera.rows)
-        elif band == (0 if side == TOP else BANDS - 1):
-            edge = outline.edges[side] + shift
-            low = pixel(outline.spans[band, 0], camera.columns)
-            high = pixel(outline.spans[band, 1], camera.columns)
         else:
-            continue
+            band, edge, left, right = _step(outline, side, piece)
+            edge, low, high = (
+                edge + shift,
+                pixel(left, camera.columns),
+                pixel(right, camera.columns),
+            )
+            if high <= low:
+                continue
         limit = camera.columns if upright else camera.rows
         for strip in range(2 * _STRIPS):
             if (strip + 0.5 - _STRIPS) * (step if side < RIGHT else -step) > inward:

@@ -3,7 +3,7 @@
 from hmm_tracker.jit import flag, lean_kernel, subroutine
 from hmm_tracker.tracking.hmm.model import motion
 from hmm_tracker.tracking.hmm.model.objective import draw, frame_gain
-from hmm_tracker.tracking.hmm.model.records import STATE, Array, Scene
+from hmm_tracker.tracking.hmm.model.records import STATE, VX, VY, Array, Scene
 from hmm_tracker.tracking.hmm.search import kalman
 from hmm_tracker.tracking.hmm.search.edges import measure
 
@@ -101,13 +101,16 @@ def trace_back(scene: Scene, path: int, others: Array) -> None:
 def remeasure(scene: Scene, path: int, others: Array, looseness: float) -> None:
     """Look at every frame of a path again, from where it now lies.
 
-    `looseness` is how far off that may be, as a share of the object's length.
+    `looseness` is how far off that may be, as a share of the object's length and of a
+    newcomer's speed. With a vaguer velocity, stray flow vectors would count as much as true ones.
     """
     ours, ring = scene.paths[path], scene.settings[0].ring
     kind = scene.classes[ours.kind]
     for frame in range(ours.first, ours.last + 1):
         node = scene.nodes[path, frame % ring]
         kalman.start(kind, node, (looseness * kind.extent[0]) ** 2, 0.01)
+        for i in (VX, VY):
+            node.covariance[i, i] *= looseness**2
         for i in range(STATE):
             node.mean[i] = node.state[i]
         measure(scene, path, frame, others)
