@@ -43,7 +43,10 @@ class Revisions:
             afresh = self._afresh(path, others)
             if afresh is not None:
                 survivors.offer({label: afresh})
-        self._merge(label, turn)
+        own = store.kind[survivors.best[label]]
+        kinds = [own, *self._classes_around(own)[1]]
+        for kind in [kinds[turn // 2 % len(kinds)]] if turn % 2 else kinds:
+            self._merge(label, kind, turn)
 
     def _afresh(self, path: int, others: Array) -> int | None:
         """A path that is sought anew from the newest frame, with any class and heading."""
@@ -77,19 +80,19 @@ class Revisions:
             if newcomer is not None:
                 survivors.offer({label: other, survivors.new_label(): newcomer}, rival=True)
 
-    def _merge(self, label: int, turn: int) -> None:
-        """Fit it again without a neighbour, and without any that are of a smaller class."""
+    def _merge(self, label: int, kind: int, turn: int) -> None:
+        """Fit it again as a class, without one neighbour or without all of a smaller class."""
         survivors, store, path = self._survivors, self._store, self._survivors.best[label]
         near = [k for k in store.neighbours(survivors.best, path) if k != label]
         if not near:
             return
-        kinds = [store.kind[path], *self._classes_around(store.kind[path])[1]]
-        kind, rank = kinds[turn // 2 % len(kinds)], self._by_size.index
+        rank = self._by_size.index
         parts = [k for k in near if rank(store.kind[survivors.best[k]]) < rank(kind)]
         if turn % 2 or not parts:
             parts = [near[turn // 2 % len(near) * (turn % 2)]]
         others = survivors.others(label, *parts)
-        whole = self._afresh(path, others) if turn % 2 and len(kinds) > 1 else None
+        may_grow = store.kind[path] != self._by_size[-1]
+        whole = self._afresh(path, others) if turn % 2 and may_grow else None
         if whole is None:
             whole = store.refitted(path, kind, others)
         if rank(store.kind[whole]) > rank(store.kind[path]):  # it has far to go

@@ -111,6 +111,7 @@ class Store:
             path = self.copy(source)
         else:
             path = self._as_class(source, kind)
+            self._align(path, source, others)
             paths.remeasure(scene, path, others, 2 * looseness)
         if retrace:
             paths.extend(scene, path, self.first[path], others)
@@ -170,6 +171,23 @@ class Store:
             anchor["precision"] = np.diag(1 / variances)
             self.debt[path] += self.window.settings.entry_cost  # as for a new object
         return path
+
+    def _align(self, path: int, source: int, others: Array) -> None:
+        """Let a vehicle longer than `source` share its rear, middle or front, as pays best."""
+        kind, was = self.kind[path], self.kind[source]
+        if not self.wheeled[kind] or self.extents[kind, 0] <= self.extents[was, 0]:
+            return
+        frames = np.arange(self.first[path], self.last[path] + 1) % self.window.ring
+        ours, theirs = self.state[path, frames], self.state[source, frames]
+        growth = self.extents[kind, 0] * np.exp(ours[:, LENGTH])
+        growth -= self.extents[was, 0] * np.exp(theirs[:, LENGTH])
+        shift = (growth / 2 * [np.cos(ours[:, HEADING]), np.sin(ours[:, HEADING])]).T
+        places, gains = [ours[:, :VX] + side * shift for side in (-1, 0, 1)], []
+        for place in places:
+            self.state[path, frames, :VX] = place
+            self.gain_of([path], others)
+            gains.append(self.gain[path, frames].sum())
+        self.state[path, frames, :VX] = places[np.argmax(gains)]
 
     def _spliced(self, head: int, last: int, tail: int, first: int) -> int:
         """`head` up to `last`, then `tail`'s evidence from `first`, and none between."""
