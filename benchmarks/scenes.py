@@ -61,6 +61,12 @@ def square(cameras: Sequence[str] = ("south", "east"), error: float = 0.0) -> Si
     return make_site({name: views[name] for name in cameras}, box(-6, -6, 6, 6))
 
 
+def street(classes: Sequence[str], **more: Any) -> Site:
+    """28 m of road, seen from the side."""
+    camera = pole((-3, -22, 9), (0, 0), 75, (480, 270))
+    return make_site({"a": camera}, box(-14, -6, 14, 6), classes=list(classes), **more)
+
+
 def back_to_back() -> Site:
     """A passage under two cameras on one pole. Their views meet in the plane x = 0."""
     nadir_to_centre = 8 * math.tan(math.radians(35)) * 3 / 4

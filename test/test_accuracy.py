@@ -56,3 +56,8 @@ def test_a_synthetic_junction():
 def test_a_synthetic_crowd_in_plain_clothes_is_not_taken_for_shadows():
     score = synthetic.crowd(("south", "east"))
     assert score["mota"] > 72 and score["idf1"] > 70, score
+
+
+def test_a_synthetic_bus_that_comes_slowly_into_view_is_seldom_split():
+    passages = synthetic.lone_buses([12])
+    assert all(passages) and sum(map(len, passages)) <= len(passages) + 2, passages

@@ -97,6 +97,12 @@ def crowd(_: Path) -> Rows:
     yield "Synthetic: that crowd, one view 0.3 m off", cell(synthetic.crowd(("south", "east"), 0.3))
 
 
+def buses(_: Path) -> Rows:
+    passages = synthetic.lone_buses()
+    right, split = passages.count(["bus"]), sum(len(classes) > 1 for classes in passages)
+    yield f"Synthetic: {len(passages)} lone buses, side on", f"{right} right; {split} split"
+
+
 def handover(_: Path) -> Rows:
     kept, people = synthetic.handover()
     yield "Synthetic: two views that only touch", f"{kept} of {people} keep their id"
@@ -106,7 +112,7 @@ CHECKS = {
     check.__name__: check
     for checks in (
         (exact, primed, added_cameras, withheld, bad_detectors, ellipses, highway_masks, doors),
-        (junction, crowd, handover),
+        (junction, crowd, buses, handover),
     )
     for check in checks
 }

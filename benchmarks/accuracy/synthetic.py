@@ -1,6 +1,7 @@
 """Synthetic scenes, drawn as pictures and tracked by the whole pipeline."""
 
 import functools
+import itertools
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -66,6 +67,16 @@ def crowd(cameras: tuple[str, ...], error: float = 0.0) -> dict[str, Any]:
     scene = list(traffic(site, 60, per_minute=70))
     frames = track(scenes.square(cameras, error), Rendered(site, scene))
     return score_tracks(frames, map(Truth(site).step, scene))
+
+
+def lone_buses(durations: Sequence[float] = (7, 9, 10, 12, 13)) -> list[list[str]]:
+    """The classes of the tracks that each bus gets, in seven lanes and both ways."""
+    site, passages = scenes.street(["pedestrian", "bicycle", "car", "van", "truck", "bus"]), []
+    for start, lane, seconds in itertools.product((-30, 30), range(-4, 3), durations):
+        path = [(1, start, lane), (1 + seconds, -start, lane)]
+        frames = track(site, Rendered(site, scenes.scripted([("bus", path)], 1 + seconds)))
+        passages.append(list({t.id: t.class_name for f in frames for t in f.tracks}.values()))
+    return passages
 
 
 def handover(people: int = 20) -> tuple[int, int]:

@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 import pytest
 
+from benchmarks import scenes
 from benchmarks.scenes import box, make_site, pole, scripted
 from hmm_tracker.events import EventDetector
 from hmm_tracker.foreground import Foreground
@@ -17,8 +18,7 @@ GATES = {"west": box(-14, -6, -10, 6), "east": box(10, -6, 14, 6)}
 
 
 def street(classes=ALL, gates=GATES):
-    camera = pole((-3, -22, 9), (0, 0), 75, (480, 270))
-    return make_site({"a": camera}, box(-14, -6, 14, 6), classes=classes, gates=gates)
+    return scenes.street(classes, gates=gates)
 
 
 def watch(site, paths, seconds, fps=10, disturb=lambda time, picture: picture):
