@@ -69,11 +69,11 @@ def test_a_detector_that_lags_goes_blind_and_dies_is_named_and_costs_no_track(ri
 
     play(0, 4, lambda time: boxes_of(site, time), lag=1.5)
     rig.status(name, "after their frames")
-    play(4, 4, lambda time: boxes_of(site, time, "Auto"))
+    play(4, 6, lambda time: boxes_of(site, time, "Auto"))  # its committed track lags by seconds
     rig.status(name, "its class 'Auto' is neither")
-    play(8, 1, lambda time: boxes_of(site, time, scale=4) * 5)
+    play(10, 1, lambda time: boxes_of(site, time - 2, scale=4) * 5)
     rig.status(name, "another size of picture")
-    junction.play(T0 + 9, 2, {A: 10})
+    junction.play(T0 + 11, 2, {A: 10})
     rig.status(name, "nothing on")
     junction.finish()
     assert junction.movements(1) == [("west", "east")]
