@@ -3,6 +3,7 @@
 import csv
 import functools
 import itertools
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
@@ -80,7 +81,9 @@ class _Numbers:
                 return self._times.read(cell)
             except BadTime as error:
                 raise _BadCell(str(error)) from None
-        if not abs(number) <= MAX_NUMBER:
+        if not math.isfinite(number):
+            raise _BadCell("is no number or time; fill it in, or delete the row")
+        if abs(number) > MAX_NUMBER:
             unit = "ms" if number < 1e14 else "us" if number < 1e17 else "ns"
             raise _BadCell(
                 f"is too large for seconds; for {_UNIT_NAMES[unit]}, end its heading in _{unit}"

@@ -54,6 +54,7 @@ def test_other_spellings_read_as_the_clean_table(saved, text):
         (CLEAN.replace("id", "TrajID"), "no column is named 'id'.*--columns id=TrajID"),
         ("time,id,x,x\n", "2 columns are named 'x'"),
         (CLEAN.replace(",3", ",nan"), "line 3: x 'nan'"),
+        (CLEAN.replace("\n2,", "\nNaN,"), "line 3: time 'NaN' is no number"),
         (CLEAN.replace(",3", ",3 m"), "line 3: x '3 m' is not a number"),
         (CLEAN.replace(",3", ""), "line 3: x is empty"),
         (CLEAN.replace(",3", ",3,5"), "line 3: 4 cells under 3"),
