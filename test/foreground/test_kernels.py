@@ -27,7 +27,8 @@ def test_planes_hold_the_resized_picture_whatever_its_layout(seed, scale):
     for given in picture, locked, np.asfortranarray(picture):
         assert np.array_equal(to_planes(given, (columns, rows)), wanted)
     assert picture.flags.writeable
-    assert np.array_equal(to_planes(picture[..., 1], (columns, rows)), wanted[[1, 1, 1]])
+    grey = resized(picture[..., 1].copy(), (columns, rows))  # on arm64 it rounds unlike colour
+    assert np.array_equal(to_planes(picture[..., 1], (columns, rows)), [grey] * 3)
 
 
 def test_solid_regions_are_closed_and_take_in_the_shade_between_them(seed):
