@@ -76,7 +76,10 @@ def _in_turns(items: Iterable[T], count: int) -> Iterator[T]:
 
 
 class OfflineRun:
-    """One recording's stages. Without `turns`, no frame is read before the last is tracked."""
+    """One recording's stages.
+
+    Without `turns`, no frame is read before the last is tracked, and each has its whole picture.
+    """
 
     def __init__(
         self, site: Site, recording: Recording, turns: bool = True, evidence: Evidence | None = None
@@ -104,7 +107,7 @@ class OfflineRun:
     def shots(self, start: float = -math.inf, end: float = math.inf) -> Iterator[Shot]:
         """The recording from `start` up to `end`, with no more pictures made than are needed."""
         if isinstance(self.recording, Videos):
-            return self.recording.shots(start, end, lean=True)
+            return self.recording.shots(start, end, lean=True, skip=self._turn > 1)
         return (shot for shot in self.recording.shots() if not self._outside(shot, start, end))
 
     def run(self, shots: Iterable[Shot]) -> Iterator[Batch]:

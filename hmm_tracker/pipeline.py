@@ -9,6 +9,7 @@
 Aligning is cheap and tracking is not, so a live caller may queue or shed instants between the two.
 """
 
+import copy
 import math
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple, cast
@@ -66,6 +67,15 @@ class MaskPacer:
             return False
         self._last = stamp
         return True
+
+    def will_skip(self, stamp: float, others: Iterable[float]) -> bool:
+        """Whether a frame to come will not be due, after those of the `others` that precede it."""
+        if not -math.inf < self._last < stamp:
+            return False
+        ahead = copy.copy(self)
+        for other in sorted(other for other in others if self._last < other < stamp):
+            ahead.due(other)
+        return not ahead.due(stamp)
 
 
 class CameraStage:

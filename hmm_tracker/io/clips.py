@@ -1,6 +1,6 @@
 """What a video file and a folder of pictures have in common."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Protocol
 
@@ -11,6 +11,8 @@ HOLE = 1.0
 
 Size = tuple[int, int]
 """Width and height."""
+Needless = Callable[[float, Iterable[float]], bool]
+"""Whether the frame at a time will go unused, given the times of the frames about it."""
 
 
 class Decoded(Protocol):
@@ -44,11 +46,12 @@ class Clip(Protocol):
         """The number of frames, for which a whole file is read."""
 
     def frames(
-        self, start: float = 0.0, counted: bool = False
+        self, start: float = 0.0, counted: bool = False, needless: Needless | None = None
     ) -> Iterator[tuple[int, float, Decoded]]:
         """The index, time and content of each frame from `start` on.
 
-        After a seek the index is an estimate, unless it is to be `counted`.
+        After a seek the index is an estimate, unless it is to be `counted`. A frame that is
+        `needless` may come without a picture, and then has a size of zero.
         """
 
     def glimpses(self, times: Iterable[float]) -> Iterator[tuple[float, Decoded]]:

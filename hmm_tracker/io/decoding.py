@@ -1,5 +1,6 @@
 """The one decoder of video, for files, streams and a bag's packets. It is PyAV's."""
 
+from collections import deque
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
@@ -12,6 +13,8 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.io.clips import Size
 from hmm_tracker.records import Image
 
+RECENT = 32
+"""Packets; twice as many as H.264 may hold back before it shows them."""
 # More threads shorten no run that tracks as well. They cost CPU time, and each delays by a frame.
 _ONE_THREAD: dict[str, Any] = (
     {"threads": 1} if "threads" in str(VideoReformatter.reformat.__doc__) else {}
@@ -30,6 +33,7 @@ class Frame:
         self.pts: int | None = raw.pts
         """Its own time, in the units of its packets' times."""
         self.dts: int | None = raw.dts
+        self.interlaced = bool(raw.interlaced_frame)
         self._quarters = round(raw.rotation / 90) % 4
         self.stored_size = self._turned((raw.width, raw.height))
         self.size = self._turned((round(raw.width * decoder.pixel_shape), raw.height))
@@ -63,6 +67,8 @@ class Decoder:
         self.scalers: dict[Size, VideoReformatter] = {}
         self.damaged = 0
         """Frames that were dropped."""
+        self.dropped: deque[int | None] = deque(maxlen=RECENT)
+        """The pts of the last few."""
 
     @property
     def pixel_shape(self) -> float:
@@ -70,18 +76,22 @@ class Decoder:
         shape = float(self._stated or self._context.sample_aspect_ratio or 1)
         return shape if 0.2 <= shape <= 5 else 1.0
 
-    def decode(self, packet: "av.Packet[Any] | None") -> list[Frame]:
-        """The frames that `packet` completes, in the order of showing. None gives the last ones."""
+    def decode(self, packet: "av.Packet[Any] | None", needless: bool = False) -> list[Frame]:
+        """The frames that `packet` completes, in the order of showing. None gives the last ones.
+
+        If its own frame is `needless`, that is made only if others refer to it.
+        """
+        self._context.skip_frame = "NONREF" if needless else "DEFAULT"
         try:
             decoded = self._context.decode(packet)
+            lost = [raw.pts for raw in decoded if raw.is_corrupt]
         except av.error.EOFError:
             return []
         except av.FFmpegError:
-            self.damaged += 1
-            return []
-        frames = [Frame(raw, self) for raw in decoded if not raw.is_corrupt]
-        self.damaged += len(decoded) - len(frames)
-        return frames
+            decoded, lost = [], [None if packet is None else packet.pts]
+        self.damaged += len(lost)
+        self.dropped += lost
+        return [Frame(raw, self) for raw in decoded if not raw.is_corrupt]
 
     def decode_bytes(self, data: bytes, pts: int) -> list[Frame]:
         """As `decode`, for one frame's bytes. `pts` comes back with that frame."""

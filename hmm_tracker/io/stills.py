@@ -8,7 +8,7 @@ from typing import Any
 import cv2
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.io.clips import Size
+from hmm_tracker.io.clips import Needless, Size
 from hmm_tracker.io.recording import NO_IMAGE
 from hmm_tracker.records import Image
 
@@ -42,7 +42,7 @@ class EvenFrames:
         return self._count
 
     def frames(
-        self, start: float = 0.0, counted: bool = False
+        self, start: float = 0.0, counted: bool = False, needless: Needless | None = None
     ) -> Iterator[tuple[int, float, Still]]:
         self.unreadable, fps = 0, self.fps or 1
         for index in range(max(0, math.ceil(start * fps - 1e-4)), self._count):

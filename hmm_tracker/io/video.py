@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.io.clips import HOLE, Clip, Decoded, Size
+from hmm_tracker.io.clips import HOLE, Clip, Decoded, Needless, Size
 from hmm_tracker.io.footage import (
     Footage,
     clip_paths,
@@ -112,22 +112,30 @@ class Videos:
         end: float = math.inf,
         lean: bool = False,
         cameras: Sequence[str] = (),
+        skip: bool = False,
     ) -> Iterator[Shot]:
         """The frames from `start` up to `end`, which include the cameras' `time_offset`.
 
         If `lean`, an image is no larger than its mask needs, and is empty if it needs no mask.
+        With `skip`, such a frame may not even be decoded, and then has no `whole` either.
         """
         offsets = {name: self.site.camera(name).time_offset for name in cameras or self.cameras}
 
         def time(item: _Item) -> float:
             return item.stamp + offsets[item.camera]
 
-        streams = (self._frames(name, start - late, end - late) for name, late in offsets.items())
-        merged, pacer = heapq.merge(*streams, key=time), MaskPacer(self.site, shared=True)
+        pacer = MaskPacer(self.site, shared=True)
+        # With several cameras it is not known in advance which frames make one instant.
+        skipper = pacer if skip and len(offsets) == 1 and not self.masks else None
+        streams = (
+            self._frames(name, start - late, end - late, skipper) for name, late in offsets.items()
+        )
+        merged = heapq.merge(*streams, key=time)
         for _, group in itertools.groupby(merged, lambda item: round(time(item), 4)):
             items = list(group)
             # Which frames make one instant is plain only while the cameras are in step.
-            searched = pacer.due(time(items[0])) or len(items) < len(offsets)
+            shown = any(item.frame.size[0] for item in items)
+            searched = (shown and pacer.due(time(items[0]))) or len(items) < len(offsets)
             yield from (self._shot(item, lean, searched) for item in items)
 
     def sample(self, camera: str, count: int) -> Iterator[Image]:
@@ -227,8 +235,10 @@ class Videos:
         image = self._image(camera, frame, lean) if wanted else NO_IMAGE
         return Shot(camera, stamp, image, number=number, whole=whole)
 
-    def _frames(self, camera: str, start: float, end: float) -> Iterator[_Item]:
-        """Each moment once, across the files."""
+    def _frames(
+        self, camera: str, start: float, end: float, pacer: MaskPacer | None
+    ) -> Iterator[_Item]:
+        """Each moment once, across the files. What the `pacer` will skip need not be decoded."""
         last, number, firsts = None, -1, self._firsts.get(camera)
         for at, (begins, clip) in enumerate(self.parts[camera]):
             period, ends = 1 / (clip.fps or 1), begins + clip.duration
@@ -244,7 +254,10 @@ class Videos:
                     camera, "overlaps", [round(begins, 3), round(min(last + period, ends), 3)]
                 )
             last = None if begins < start else last
-            for index, time, frame in self._readable(camera, clip, start - begins, bool(firsts)):
+            late = begins + self.site.camera(camera).time_offset
+            needless = partial(_will_skip, pacer, late) if pacer else None
+            read = self._readable(camera, clip, start - begins, bool(firsts), needless)
+            for index, time, frame in read:
                 number, stamp = first + index, begins + time
                 if stamp >= end - 1e-6:
                     return
@@ -255,12 +268,12 @@ class Videos:
                     yield _Item(camera, number, stamp, frame)
 
     def _readable(
-        self, camera: str, clip: Clip, start: float, counted: bool
+        self, camera: str, clip: Clip, start: float, counted: bool, needless: Needless | None
     ) -> Iterator[tuple[int, float, Decoded]]:
         """A file's frames. What goes wrong costs the rest of that file at most."""
         why, size = "", clip.size
         try:
-            for item in clip.frames(max(start, 0.0), counted):
+            for item in clip.frames(max(start, 0.0), counted, needless):
                 if item[2].size != size and item[2].size[0]:
                     size = item[2].size
                     fitting_size(self.site.camera(camera), item[2])
@@ -298,6 +311,11 @@ class Videos:
     def _warn(self, camera: str, text: str) -> None:
         if self._note(camera, "warnings", text):
             log.warning(text)
+
+
+def _will_skip(pacer: MaskPacer, late: float, time: float, others: Iterable[float]) -> bool:
+    """For the times of a clip that begins `late`."""
+    return pacer.will_skip(late + time, (late + other for other in others))
 
 
 def _united(spans: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:

@@ -14,8 +14,9 @@ import av
 import numpy as np
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.io.clips import HOLE
+from hmm_tracker.io.clips import HOLE, Decoded, Needless
 from hmm_tracker.io.decoding import Frame, Reader
+from hmm_tracker.io.skipping import Skipped, Skipper
 from hmm_tracker.records import Floats
 
 MIN_FPS, MAX_FPS = 0.1, 1000.0
@@ -39,6 +40,8 @@ class VideoFile:
             if first is None:
                 raise InputError(f"{path}: not a video that can be read; it has no whole frame")
             self.size, self.stored_size = first.size, first.stored_size
+            # In H.265 an unreferenced frame may serve a higher layer, and a packet may be a field.
+            self._skips = stream.codec_context.name == "h264" and not first.interlaced
             rate = float(stream.guessed_rate or stream.average_rate or 0)
             self._stated = rate if MIN_FPS <= rate < MAX_FPS else None
             self._tick, own = reader.tick, self._ticks(first)
@@ -63,18 +66,20 @@ class VideoFile:
         return len(self._scan())
 
     def frames(
-        self, start: float = 0.0, counted: bool = False
-    ) -> Iterator[tuple[int, float, Frame]]:
+        self, start: float = 0.0, counted: bool = False, needless: Needless | None = None
+    ) -> Iterator[tuple[int, float, Decoded]]:
+        if not (self._skips and self._seekable) or self._even or self._by_dts:
+            needless = None  # the packets' own times are not the frames'
         self.unreadable, start = 0, start - 1e-6
         for run_up in RUN_UPS if self._seekable else ():
             if start - run_up <= HOLE:
                 break
-            frames = self._play(start - run_up, counted)
+            frames = self._play(start - run_up, counted, needless)
             if (first := next(frames, None)) and first[1] <= start + self._period:
                 return (item for item in itertools.chain([first], frames) if item[1] >= start)
-        return (item for item in self._play(None, counted) if item[1] >= start)
+        return (item for item in self._play(None, counted, needless) if item[1] >= start)
 
-    def glimpses(self, times: Iterable[float]) -> Iterator[tuple[float, Frame]]:
+    def glimpses(self, times: Iterable[float]) -> Iterator[tuple[float, Decoded]]:
         if not self._seekable:
             frames = self.frames()
             for time in times:
@@ -108,12 +113,22 @@ class VideoFile:
                 return
 
     def _decoded(self, reader: Reader) -> Iterator[Frame]:
+        for packet in self._fed(reader):
+            yield from reader.decoder.decode(packet)
+
+    def _fed(self, reader: Reader) -> Iterator[Any]:
+        """The packets for a decoder, and None to end them."""
         self._reach = -math.inf
         for packet in self._packets(reader):
             if (ticks := self._ticks(packet)) is not None:
                 self._reach = max(self._reach, ticks + (packet.duration or 0))
-            yield from reader.decoder.decode(packet)
-        yield from reader.decoder.decode(None)
+            yield packet
+        yield None
+
+    def _thinned(self, reader: Reader, needless: Needless) -> Iterator[Frame | Skipped]:
+        skipper = Skipper(reader.decoder, needless, lambda pts: self._snapped(self._own(pts) or 0))
+        for packet in self._fed(reader):
+            yield from skipper.decode(packet)
 
     def _ticks(self, item: Any) -> int | None:
         ticks: int | None = item.dts if self._by_dts or item.pts is None else item.pts
@@ -161,7 +176,9 @@ class VideoFile:
         even = round(own / self._period) / (self._stated or 1 / self._period)
         return even if abs(even - own) <= min(self._tick, 1e-3) else own
 
-    def _play(self, start: float | None, counted: bool) -> Iterator[tuple[int, float, Frame]]:
+    def _play(
+        self, start: float | None, counted: bool, needless: Needless | None
+    ) -> Iterator[tuple[int, float, Decoded]]:
         scanned = self._scan() if start is not None and (counted or self._even) else None
         slots = self._slots(scanned) if scanned is not None and self._even else []
         with contextlib.closing(self._open()) as reader:
@@ -172,8 +189,9 @@ class VideoFile:
                 self._seek(reader, start)
             index = slot = damaged = 0
             last = None
-            for own, frame in self._in_order(reader):
-                lost, damaged = reader.decoder.damaged - damaged, reader.decoder.damaged
+            for own, frame in self._in_order(reader, needless):
+                lost = self._lost_before(reader, frame) - damaged
+                damaged += lost
                 if last is not None:
                     self.unreadable += lost
                     index, slot = index + 1 + lost, slot + max(1 + lost, self._steps(own - last))
@@ -189,10 +207,20 @@ class VideoFile:
         if (missing := round((self._announced - read) / self._period)) > 2:
             self.unreadable += missing
 
-    def _in_order(self, reader: Reader) -> Iterator[tuple[float, Frame]]:
+    def _lost_before(self, reader: Reader, frame: Frame | Skipped) -> int:
+        """A packet may fail some frames before its own would have been shown."""
+        decoder, now = reader.decoder, frame.pts
+        if self._by_dts or self.bare or now is None:
+            return decoder.damaged
+        ahead = (pts is not None and 0 < (pts - now) * self._tick < HOLE for pts in decoder.dropped)
+        return decoder.damaged - sum(ahead)
+
+    def _in_order(
+        self, reader: Reader, needless: Needless | None
+    ) -> Iterator[tuple[float, Frame | Skipped]]:
         """Frames with own times that increase, whatever the file says."""
         last, back, leap = None, 0.0, None
-        for frame in self._decoded(reader):
+        for frame in self._thinned(reader, needless) if needless else self._decoded(reader):
             stated = self._own(self._ticks(frame))
             following = 0.0 if last is None else last + self._period
             own = following if stated is None else stated + back
