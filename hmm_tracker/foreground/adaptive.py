@@ -96,8 +96,7 @@ class AdaptiveModel:
             self._absorb(planes, scene, labels, mask)
             self._restart_if_changed(frame, mask)
             self._since_check = 0.0
-        known: Any = cv2.convertScaleAbs(scene.background[1])
-        return texture.graded(mask, texture.new_edges(planes[1], known))
+        return texture.graded(mask, planes[1], scene.background[1])
 
     def _gain(self, planes: Image, scene: pixels.Scene) -> pixels.Plane:
         """The change in exposure and white balance since the last frame."""

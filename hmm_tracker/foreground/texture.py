@@ -4,6 +4,8 @@ An object brings edges of its own. A cast shadow or a pool of light scales the r
 adds none, and where an object has left there are fewer than before.
 """
 
+from typing import Any
+
 import cv2
 import numpy as np
 
@@ -20,9 +22,22 @@ FAINT, CLEAR = 8, 22
 _LOG = np.round(90 * np.log1p(np.arange(256) / 16)).astype(np.uint8)
 _GRADES = np.interp(np.arange(256), (FAINT, CLEAR), (0, 255 - FLAT)).astype(np.uint8)
 _BOX3 = np.ones((3, 3), np.uint8)
+_REACH = 2
+"""Pixels about a place on which its edges depend."""
 
 
-def new_edges(frame: Image, background: Image) -> Image:
+def graded(mask: Image, frame: Image, background: Any) -> Image:
+    """`mask`, raised where a grey frame has new edges, and elsewhere no higher than ENCLOSED."""
+    left, top, width, height = cv2.boundingRect(mask)
+    part = np.s_[
+        max(top - _REACH, 0) : top + height + _REACH, max(left - _REACH, 0) : left + width + _REACH
+    ]
+    grades, known = np.zeros_like(mask), np.asarray(cv2.convertScaleAbs(background[part]))
+    grades[part] = _grades(mask[part], _new_edges(frame[part], known))
+    return grades
+
+
+def _new_edges(frame: Image, background: Image) -> Image:
     """The edges that are both in a grey frame and in its ratio to the background, blurred."""
     now, before = cv2.LUT(frame, _LOG), cv2.LUT(background, _LOG)
     ratio = cv2.addWeighted(now, 0.5, before, -0.5, 128)
@@ -30,8 +45,7 @@ def new_edges(frame: Image, background: Image) -> Image:
     return np.asarray(cv2.blur(cv2.min(in_frame, cv2.add(in_ratio, in_ratio)), (3, 3)), np.uint8)
 
 
-def graded(mask: Image, edges: Image) -> Image:
-    """`mask`, raised where there are edges, and elsewhere no higher than FLAT or ENCLOSED."""
+def _grades(mask: Image, edges: Image) -> Image:
     flat = cv2.threshold(mask, FLAT, 0, cv2.THRESH_TRUNC)[1]
     found = cv2.add(flat, cv2.LUT(edges, _GRADES), flat, mask)
     enclosed = cv2.threshold(found, SURE, ENCLOSED, cv2.THRESH_BINARY)[1]
