@@ -12,6 +12,7 @@ import math
 
 from hmm_tracker.jit import inlined, subroutine
 from hmm_tracker.tracking.hmm.model.records import (
+    GROUP,
     VX,
     VY,
     Array,
@@ -54,11 +55,13 @@ def list_vectors(scene: Scene, frame: int, c: int, halo: Array, others: Array) -
     That is to the `others`, or to standing still. Returns their number.
     """
     at, scratch, count = frame % scene.settings[0].ring, scene.scratch[0], 0
-    for v in range(scene.views[at, c].vector_count):
-        vector = scene.flow[at, c, v]
-        if holds(halo, vector.x, vector.y):
-            still = fit((vector.velocity[0] ** 2 + vector.velocity[1] ** 2) / vector.sigma**2)
-            scratch.listed[count], scratch.claims[count], count = v, still, count + 1
+    view = scene.views[at, c]
+    for first in range(0, view.vector_count, GROUP):
+        if meet(view.groups[first // GROUP], halo):
+            for v in range(first, min(first + GROUP, view.vector_count)):
+                vector = scene.flow[at, c, v]
+                if holds(halo, vector.x, vector.y):
+                    scratch.listed[count], scratch.claims[count], count = v, vector.still, count + 1
     for i in range(len(others) if count else 0):
         path, theirs = scene.paths[others[i]], scene.silhouettes[others[i], at, c].halo
         if path.first <= frame <= path.last and meet(theirs, halo):

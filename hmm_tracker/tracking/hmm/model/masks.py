@@ -29,7 +29,8 @@ from hmm_tracker.tracking.hmm.model.records import (
 )
 from hmm_tracker.tracking.hmm.model.silhouettes import meet
 
-BODIES, HALOS = 0, 1
+BODIES, HALOS, NEAR = range(3)
+"""Layers of blockers: the others' bands, their halos, and the bands that `narrow` kept."""
 _LOWER = (1 << 32) - 1
 
 
@@ -147,6 +148,21 @@ def list_blockers(scene: Scene, frame: int, c: int, region: Array, others: Array
                 _block(scratch, i64(HALOS), theirs.halo, region)
                 for band in range(BANDS):
                     _block(scratch, i64(BODIES), theirs.bands[band], region)
+
+
+@inlined
+def narrow(scratch: Scratch, rect: tuple[int, int, int, int]) -> int:
+    """Put the BODIES that reach into `rect` in the layer NEAR, and return their number."""
+    (left, top, right, bottom), blockers, count = rect, scratch.blockers, 0
+    for k in range(scratch.blocker_count[BODIES]):
+        theirs = blockers[BODIES, k]
+        across = (theirs[LEFT] < right) & (left < theirs[RIGHT])
+        if across & (theirs[TOP] < bottom) & (top < theirs[BOTTOM]):
+            for side in range(4):
+                blockers[NEAR, count, side] = theirs[side]
+            count += 1
+    scratch.blocker_count[NEAR] = count
+    return count
 
 
 @subroutine

@@ -2,7 +2,7 @@
 
 import math
 
-from hmm_tracker.jit import subroutine
+from hmm_tracker.jit import inlined, subroutine
 from hmm_tracker.tracking.hmm.model.records import (
     HEADING,
     LENGTH,
@@ -119,14 +119,15 @@ def _reach(kind: ObjectClass, state: Array, ux: float, uy: float) -> float:
     return 1 / math.sqrt(along**2 / length**2 + (1 - along**2) / width**2)
 
 
-@subroutine
+@inlined
 def overlap(kind_a: ObjectClass, a: Array, kind_b: ObjectClass, b: Array) -> float:
     """From 0 for such ellipses that at most touch, to 1 for those with the same centre."""
     dx, dy = a[X] - b[X], a[Y] - b[Y]
-    apart = math.sqrt(dx * dx + dy * dy) + 1e-9
     sides = kind_a.extent[0] + kind_b.extent[0] + kind_a.extent[1] + kind_b.extent[1]
-    if apart > sides + _clearance(kind_a, a) + _clearance(kind_b, b):
+    ways = kind_a.headway * (abs(a[VX]) + abs(a[VY])) + kind_b.headway * (abs(b[VX]) + abs(b[VY]))
+    if dx * dx + dy * dy > (sides + ways / 2) ** 2:
         return 0.0
+    apart = math.sqrt(dx * dx + dy * dy) + 1e-9
     dx, dy = dx / apart, dy / apart
     return max(1 - apart / (_reach(kind_a, a, dx, dy) + _reach(kind_b, b, dx, dy)), 0.0)
 

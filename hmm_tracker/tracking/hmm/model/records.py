@@ -5,11 +5,13 @@ pixels, and scores are log probabilities in nats. Each class here describes one 
 structured array, which `table` makes; kernels and Python read its fields as attributes.
 """
 
-from typing import Annotated, Any, NamedTuple, Protocol, TypeVar, cast, get_type_hints
+from dataclasses import dataclass
+from typing import Annotated, Any, Protocol, TypeVar, cast, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
 
+from hmm_tracker.bundle import Bundle
 from hmm_tracker.tracking.hmm.parameters import Parameters
 
 Array = NDArray[Any]
@@ -31,6 +33,8 @@ LENS_SAMPLES, LENS_REACH = 1024, 2.0
 SIZE_BINS = 6
 """Octaves of apparent size, from 8 pixels, for which a detector's hit rate is kept."""
 MAX_CLASSES, MAX_BOXES, MAX_VECTORS, MAX_BLOCKERS, MAX_PATHS = 16, 128, 512, 256, 2048
+GROUP = 16
+"""Flow vectors in a row, which a search passes over together."""
 
 Vector = Annotated[Array, "f8", STATE]
 Matrix = Annotated[Array, "f8", (STATE, STATE)]
@@ -90,6 +94,7 @@ class FlowVector:
     sigma: float  # its standard deviation
     jacobian: Annotated[Array, "f8", (2, 2)]  # of that velocity, on the ground velocity 1 m away
     gain: float  # nats for an object that moves just so
+    still: float  # its fit to standing still
 
 
 class View:
@@ -104,6 +109,9 @@ class View:
     profile: Annotated[Array, "f8", (MAX_CLASSES, BANDS)]  # each band's share of the cuboid's width
     halo: Annotated[Array, "f8", 4]  # its width on each side, over the root of a silhouette's area
     vector_count: int
+    groups: Annotated[
+        Array, "i2", (MAX_VECTORS // GROUP, 4)
+    ]  # the rectangle about each GROUP of them
     looked: bool  # whether a detector did
     lag: float  # s from this frame to the detector's picture
     unboxed_cost: Annotated[Array, "f8", SIZE_BINS]
@@ -120,7 +128,7 @@ class Outline:
     spans: Annotated[Array, "f8", (BANDS, 2)]  # each band's left and right
     edges: Annotated[Array, "f8", 4]  # of the silhouette; left and right are means over the bands
     box: Annotated[Array, "f8", 4]  # around the cuboid
-    corners: Annotated[Array, "f8", (8, 2)]  # of the cuboid: its base, then its roof
+    corners: Annotated[Array, "f8", (5, 8)]  # of the cuboid, base first: column, row and scratch
 
 
 class Silhouette:
@@ -177,10 +185,10 @@ class Settings:
 
 
 class Scratch:
-    blockers: Annotated[Array, "i8", (2, MAX_BLOCKERS, 4)]  # others' bands, and their halos
-    blocker_count: Annotated[Array, "i8", 2]
+    blockers: Annotated[Array, "i8", (3, MAX_BLOCKERS, 4)]  # in the layers that `masks` names
+    blocker_count: Annotated[Array, "i8", 3]
     pieces: Annotated[Array, "i8", (3 * MAX_BLOCKERS + 4, 5)]
-    listed: Annotated[Array, "i8", MAX_VECTORS]  # flow vectors
+    listed: Annotated[Array, "u8", MAX_VECTORS]  # flow vectors
     claims: Annotated[Array, "f8", MAX_VECTORS]  # and their best fits to others
     jacobian: Annotated[Array, "f8", (8, STATE)]  # of an outline's edges, then its box
     scan: Annotated[Array, "f8", 16]
@@ -188,7 +196,8 @@ class Scratch:
     matrix: Matrix
 
 
-class Scene(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Scene(Bundle):
     """All that a path's score depends on."""
 
     parameters: Table[Parameters]

@@ -27,30 +27,35 @@ from hmm_tracker.tracking.hmm.model.records import (
     Y,
 )
 
-_EDGES = np.array([(i, i | bit) for bit in (1, 2, 4) for i in range(8) if not i & bit])
+_EDGES = np.array([(i, i | bit) for bit in (1, 2, 4) for i in range(8) if not i & bit], np.uint8)
 """Of a cuboid, as pairs of corners."""
 
 
-@subroutine
-def _project(camera: Camera, x: float, y: float, z: float) -> tuple[float, float, bool]:
-    """Mask coordinates of a point given from the camera, and whether it is before the lens."""
-    r = camera.rotation
-    u = r[0, 0] * x + r[0, 1] * y + r[0, 2] * z
-    v = r[1, 0] * x + r[1, 1] * y + r[1, 2] * z
-    w = r[2, 0] * x + r[2, 1] * y + r[2, 2] * z
-    inverse = 1 / (math.sqrt(u * u + v * v + w * w) + w + 1e-9)
-    off_axis = math.sqrt(u * u + v * v) * inverse
-    at = (off_axis if off_axis < camera.field else camera.field) * (LENS_SAMPLES / LENS_REACH)
-    i = int(at)
-    scale = (camera.lens[i] + (at - i) * (camera.lens[i + 1] - camera.lens[i])) * inverse
-    a, b = u * scale, v * scale
-    p1, p2 = camera.tangential[0], camera.tangential[1]
-    if (p1 != 0 or p2 != 0) and off_axis < 0.6:
-        s, t = u / w, v / w
-        a += 2 * p1 * s * t + p2 * (3 * s * s + t * t)
-        b += p1 * (s * s + 3 * t * t) + 2 * p2 * s * t
-    column, row = a * camera.focal[0] + camera.centre[0], b * camera.focal[1] + camera.centre[1]
-    return column, row, off_axis < camera.field
+@inlined
+def _project(camera: Camera, corners: Array) -> bool:
+    """Turn points in the camera's axes into mask coordinates, in place; one point a column.
+
+    Returns whether any is before the lens. The roots have a loop to themselves, which vectorises.
+    """
+    for i in range(8):
+        u, v, w = corners[0, i], corners[1, i], corners[2, i]
+        corners[3, i] = inverse = 1 / (math.sqrt(u * u + v * v + w * w) + w + 1e-9)
+        corners[4, i] = math.sqrt(u * u + v * v) * inverse
+    p1, p2, in_front = camera.tangential[0], camera.tangential[1], False
+    for i in range(8):
+        u, v, off_axis = corners[0, i], corners[1, i], corners[4, i]
+        at = (off_axis if off_axis < camera.field else camera.field) * (LENS_SAMPLES / LENS_REACH)
+        j = np.uint32(at)
+        scale = (camera.lens[j] + (at - j) * (camera.lens[j + 1] - camera.lens[j])) * corners[3, i]
+        a, b = u * scale, v * scale
+        if (p1 != 0 or p2 != 0) and off_axis < 0.6:
+            s, t = u / corners[2, i], v / corners[2, i]
+            a += 2 * p1 * s * t + p2 * (3 * s * s + t * t)
+            b += p1 * (s * s + 3 * t * t) + 2 * p2 * s * t
+        corners[0, i] = a * camera.focal[0] + camera.centre[0]
+        corners[1, i] = b * camera.focal[1] + camera.centre[1]
+        in_front |= off_axis < camera.field
+    return in_front
 
 
 @subroutine
@@ -60,12 +65,12 @@ def footprint(kind: ObjectClass, state: Array) -> tuple[float, float]:
     return length / 2, kind.extent[1] * math.exp(state[WIDTH]) / 2
 
 
-@subroutine
+@inlined
 def _project_cuboid(camera: Camera, kind: ObjectClass, state: Array, corners: Array) -> bool:
     """Returns whether any corner lies before the camera."""
     x, y = state[X] - camera.position[0], state[Y] - camera.position[1]
     length, width = footprint(kind, state)
-    height, roof, in_front = kind.extent[2] * math.exp(state[HEIGHT]), 1.0, False
+    height, roof, r = kind.extent[2] * math.exp(state[HEIGHT]), 1.0, camera.rotation
     if kind.wheeled:
         ax, ay, roof = math.cos(state[HEADING]), math.sin(state[HEADING]), kind.roof
     elif camera.overhead:
@@ -78,11 +83,10 @@ def _project_cuboid(camera: Camera, kind: ObjectClass, state: Array, corners: Ar
         along = length * (roof if i & 4 else 1.0) * (1 if i & 1 else -1)
         across = width * (1 if i & 2 else -1)
         z = (height if i & 4 else 0.0) - camera.position[2]
-        corners[i, 0], corners[i, 1], front = _project(
-            camera, x + along * ax - across * ay, y + along * ay + across * ax, z
-        )
-        in_front |= front
-    return in_front
+        east, north = x + along * ax - across * ay, y + along * ay + across * ax
+        for axis in range(3):
+            corners[axis, i] = r[axis, 0] * east + r[axis, 1] * north + r[axis, 2] * z
+    return _project(camera, corners)
 
 
 @subroutine
@@ -95,20 +99,22 @@ def draw_outline(
         return False
     left, top, right, bottom = 1e18, 1e18, -1e18, -1e18
     for i in range(8):
-        left, right = min(left, corners[i, 0]), max(right, corners[i, 0])
-        top, bottom = min(top, corners[i, 1]), max(bottom, corners[i, 1])
+        left, right = min(left, corners[0, i]), max(right, corners[0, i])
+        top, bottom = min(top, corners[1, i]), max(bottom, corners[1, i])
     box[LEFT], box[TOP], box[RIGHT], box[BOTTOM] = left, top, right, bottom
     pitch = (bottom - top) / BANDS
     if not 1e-3 < pitch < 1e5:
         return False
     for band in range(BANDS):
         spans[band, 0], spans[band, 1] = right, left
+    for i in range(8):
+        corners[2, i] = (corners[1, i] - top) / pitch
     for edge in range(12):
         a, b = _EDGES[edge, 0], _EDGES[edge, 1]
-        start, end = (corners[a, 1] - top) / pitch, (corners[b, 1] - top) / pitch
-        slope = (corners[b, 0] - corners[a, 0]) / (end - start)
-        for band in range(int(min(start, end) + 0.5), int(max(start, end) + 0.5)):
-            column = corners[a, 0] + (band + 0.5 - start) * slope
+        start, end = corners[2, a], corners[2, b]
+        slope = (corners[0, b] - corners[0, a]) / (end - start)
+        for band in range(np.uint32(min(start, end) + 0.5), np.uint32(max(start, end) + 0.5)):
+            column = corners[0, a] + (band + 0.5 - start) * slope
             spans[band, 0], spans[band, 1] = (
                 min(spans[band, 0], column),
                 max(spans[band, 1], column),
@@ -126,7 +132,7 @@ def draw_outline(
 @subroutine
 def pixel(value: float, limit: int) -> int:
     """The nearest boundary between pixels, within the picture."""
-    return int(min(value, limit) + 0.5) if value > 0 else 0
+    return int(min(value if value > 0 else 0.0, limit) + 0.5)
 
 
 @subroutine
@@ -154,11 +160,11 @@ def rasterise(camera: Camera, outline: Outline, halo: Array, out: Silhouette) ->
 
 @inlined
 def holds(rect: Array, x: int, y: int) -> bool:
-    return bool(rect[LEFT] <= x < rect[RIGHT] and rect[TOP] <= y < rect[BOTTOM])
+    return bool((rect[LEFT] <= x) & (x < rect[RIGHT]) & (rect[TOP] <= y) & (y < rect[BOTTOM]))
 
 
 @subroutine
 def meet(a: Array, b: Array) -> bool:
     """Whether two rectangles share any ground."""
     across = max(a[LEFT], b[LEFT]) < min(a[RIGHT], b[RIGHT])
-    return bool(across and max(a[TOP], b[TOP]) < min(a[BOTTOM], b[BOTTOM]))
+    return bool(across & (max(a[TOP], b[TOP]) < min(a[BOTTOM], b[BOTTOM])))

@@ -39,6 +39,8 @@ class Window:
         self.ring = ring = min(math.ceil(tracker.max_delay * tracker.max_rate), MAX_OPEN_FRAMES) + 4
         sizes = [(camera.size[0] + 1) * (camera.size[1] + 1) for camera in self.cameras]
         self._starts = np.cumsum([0, *sizes]).tolist()
+        self._slots = [0] * ring
+        """Which of the room for integral images each frame of the ring has."""
         settings, classes = table(records.Settings, 1), class_table(site, parameters)
         self.settings = settings[0]
         flows = parameters.flow and columns(classes)["wheeled"].any()  # walkers gain nothing by it
@@ -91,6 +93,10 @@ class Window:
         self.settings.newest = self.newest = self.newest + 1
         at, self._time = self.newest % self.ring, self._time + dt
         columns(self.scene.frames)["dt"][at] = dt
+        # The first free slot, so that only as much memory is ever touched as open frames need.
+        others = range(max(self.oldest, self.newest + 1 - self.ring), self.newest)
+        taken = {self._slots[frame % self.ring] for frame in others}
+        self._slots[at] = next(slot for slot in range(self.ring) if slot not in taken)
         views = columns(self.scene.views)[at]
         views[:] = columns(self.learnt)
         worth = self.site.tracker.evidence * min(dt, LONGEST_STEP_S)
@@ -100,15 +106,14 @@ class Window:
         for c, (camera, mask) in enumerate(zip(self.cameras, self.masks, strict=True)):
             if mask is not None:
                 integral = self.integral(self.newest, c)
-                views["start"][c] = at * self._starts[-1] + self._starts[c]
+                views["start"][c] = self._slots[at] * self._starts[-1] + self._starts[c]
                 for name, rate in self._rates.items():
                     views[name][c] = worth * rate
                 weights = camera.weights(mask, self.scene.classes[0].scale)
                 masks.integrate(mask, self._levels, weights, camera.usable, integral)
                 if self._meters:
-                    views["vector_count"][c] = self._meters[c].measure(
-                        self._time, mask, integral, worth, columns(self.scene.flow)[at, c]
-                    )
+                    view, flow = self.scene.views[at, c], columns(self.scene.flow)[at, c]
+                    self._meters[c].measure(self._time, mask, integral, worth, view, flow)
 
     def add_boxes(self, frame: int, c: int, lag: float, detections: Sequence[Detection]) -> None:
         """Say that a detector looked at camera `c`'s picture, `lag` seconds after an open frame."""
@@ -132,7 +137,7 @@ class Window:
         self.settings.oldest = self.oldest = self.oldest + 1
 
     def integral(self, frame: int, c: int) -> records.Array:
-        start = frame % self.ring * self._starts[-1]
+        start = self._slots[frame % self.ring] * self._starts[-1]
         flat = self.scene.integrals[start + self._starts[c] : start + self._starts[c + 1]]
         return flat.reshape(self.cameras[c].size[1] + 1, -1)
 

@@ -6,7 +6,7 @@ from collections import deque
 import numpy as np
 
 from hmm_tracker.tracking.hmm.model.objective import path_gain
-from hmm_tracker.tracking.hmm.model.records import VX, VY, Array
+from hmm_tracker.tracking.hmm.model.records import VX, VY, Array, X, Y
 from hmm_tracker.tracking.hmm.search import paths, seeds
 from hmm_tracker.tracking.hmm.search.seeds import Seed
 from hmm_tracker.tracking.hmm.search.store import listed
@@ -22,7 +22,7 @@ class Births:
     def __init__(self, survivors: Survivors) -> None:
         self._survivors, self._store = survivors, survivors.store
         self._window, self._scene = self._store.window, self._store.scene
-        self._flow = np.full((_FLOW_SAMPLES, 4), math.inf)
+        self._flow = np.full((4, _FLOW_SAMPLES), math.inf)
         """Places and velocities of recent vehicles: a newcomer probably goes their way."""
         self._samples = 0
         self._failed: deque[tuple[float, Seed]] = deque()
@@ -35,7 +35,7 @@ class Births:
             if store.wheeled[store.kind[path]] and store.first[path] <= frame <= store.last[path]:
                 state = store.state[path, frame % self._window.ring]
                 if math.hypot(state[VX], state[VY]) > self._window.parameters.under_way:
-                    self._flow[self._samples % _FLOW_SAMPLES] = state[: VY + 1]
+                    self._flow[:, self._samples % _FLOW_SAMPLES] = state[: VY + 1]
                     self._samples += 1
 
     def propose(self, time: float) -> bool:
@@ -83,8 +83,9 @@ class Births:
             path = store.new(kind, seed.frame)
             fits.append((seeds.plant(scene, path, seed.camera, seed.rays, _NO_FLOW, others), path))
             if wheeled and self._samples and fits[-1][0] > -math.inf:
-                away = self._flow[:, :VX] - store.place(path, seed.frame)
-                flow = self._flow[(away * away).sum(1).argmin(), VX:].copy()
+                x, y = store.state[path, seed.frame % self._window.ring, :VX]
+                nearest = ((self._flow[X] - x) ** 2 + (self._flow[Y] - y) ** 2).argmin()
+                flow = self._flow[VX:, nearest].copy()
                 path = store.new(kind, seed.frame)
                 fits.append(
                     (seeds.plant(scene, path, seed.camera, seed.rays, flow, others) + 1, path)

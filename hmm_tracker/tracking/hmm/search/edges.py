@@ -7,9 +7,16 @@ gives four more edges, and the optical flow a velocity.
 
 import math
 
-from hmm_tracker.jit import flag, i64, subroutine
+from hmm_tracker.jit import flag, i64, inlined, subroutine
 from hmm_tracker.tracking.hmm.model import boxes, flow, motion
-from hmm_tracker.tracking.hmm.model.masks import BODIES, list_blockers, sums, unexplained, weigh
+from hmm_tracker.tracking.hmm.model.masks import (
+    NEAR,
+    list_blockers,
+    narrow,
+    sums,
+    unexplained,
+    weigh,
+)
 from hmm_tracker.tracking.hmm.model.records import (
     BANDS,
     BOTTOM,
@@ -63,18 +70,25 @@ def _drift(node: Node, row: Array) -> float:
 
 
 @subroutine
-def _linearise(scene: Scene, k: int, node: Node, at: int, c: int) -> bool:
-    """Draw the filter's mean, and find the Jacobian. Returns whether it is near the picture."""
-    camera, view, kind = scene.cameras[c], scene.views[at, c], scene.classes[k]
-    outline, nudged, state = scene.outlines[0], scene.outlines[1], node.state
-    jacobian = scene.scratch[0].jacobian
+def _draw_mean(scene: Scene, k: int, node: Node, at: int, c: int) -> bool:
+    """Draw the filter's mean as the first outline. Returns whether it is near the picture."""
+    camera, outline = scene.cameras[c], scene.outlines[0]
     for i in range(STATE):
-        state[i] = node.mean[i]
-    if not draw_outline(camera, view, kind, k, state, outline):
+        node.state[i] = node.mean[i]
+    if not draw_outline(camera, scene.views[at, c], scene.classes[k], k, node.state, outline):
         return False
     box = outline.box
-    if box[RIGHT] < 0 or box[BOTTOM] < 0 or box[LEFT] > camera.columns or box[TOP] > camera.rows:
-        return False
+    return not (
+        box[RIGHT] < 0 or box[BOTTOM] < 0 or box[LEFT] > camera.columns or box[TOP] > camera.rows
+    )
+
+
+@subroutine
+def _linearise(scene: Scene, k: int, node: Node, at: int, c: int) -> None:
+    """Find the Jacobian of the first outline, which is that of the node's state."""
+    camera, view, kind = scene.cameras[c], scene.views[at, c], scene.classes[k]
+    outline, nudged, state = scene.outlines[0], scene.outlines[1], node.state
+    jacobian, box = scene.scratch[0].jacobian, outline.box
     for i in range(STATE):
         moves = i != VX and i != VY and (kind.wheeled or (i != HEADING and i != LENGTH))
         state[i] += _NUDGE
@@ -86,18 +100,27 @@ def _linearise(scene: Scene, k: int, node: Node, at: int, c: int) -> bool:
     for side in range(4, 8):
         jacobian[side, VX] = view.lag * jacobian[side, X]
         jacobian[side, VY] = view.lag * jacobian[side, Y]
-    return True
 
 
-@subroutine
-def _step(outline: Outline, side: int, piece: int) -> tuple[int, float, float, float]:
-    """The band, row and columns of a level piece of the outline's top or bottom.
+@inlined
+def _piece(
+    outline: Outline, side: int, piece: int, pitch: float
+) -> tuple[int, float, float, float]:
+    """A straight piece of one side of the outline: its band, its place, and its two ends.
 
-    The outermost band is piece 0. Each further one may jut out on the left and on the right.
+    Left and right have one for each band. At the top and the bottom the outermost band is piece 0,
+    and each further one may jut out on the left and on the right.
     """
+    if side % 2 == 0:
+        top = outline.edges[TOP]
+        return (
+            piece,
+            outline.spans[piece, side // 2],
+            top + piece * pitch,
+            top + (piece + 1) * pitch,
+        )
     depth, inwards = piece // 2, 1 if side == TOP else -1
     band = depth if side == TOP else BANDS - 1 - depth
-    pitch = (outline.edges[BOTTOM] - outline.edges[TOP]) / BANDS
     left, right = outline.spans[band, 0], outline.spans[band, 1]
     if piece % 2:
         left = max(left, outline.spans[band - inwards, 1]) if depth else right
@@ -112,39 +135,28 @@ def _scan(scene: Scene, k: int, at: int, c: int, side: int, shift: float, step: 
     camera, view, scratch = scene.cameras[c], scene.views[at, c], scene.scratch[0]
     outline, scan, stride = scene.outlines[0], scratch.scan, camera.columns + 1
     pitch, upright = (outline.edges[BOTTOM] - outline.edges[TOP]) / BANDS, side % 2 == 0
+    across, along = (camera.columns, camera.rows) if upright else (camera.rows, camera.columns)
     inward = _INWARD * (outline.edges[2 + side % 2] - outline.edges[side % 2])
+    inner = min(int(inward / step + 0.5), _STRIPS)
+    first, last = (-_STRIPS, inner) if side < RIGHT else (-inner, _STRIPS)
     for strip in range(2 * _STRIPS + 1):
         scan[strip] = 0.0
     # A vehicle seen at a slant ends in a tip, which alone says little. A walker's limbs mislead.
-    steps = BANDS if scene.classes[k].wheeled else 1
-    for piece in range(BANDS if upright else steps):
-        if upright:
-            band, edge = piece, outline.spans[piece, side // 2] + shift
-            low = pixel(outline.edges[TOP] + band * pitch, camera.rows)
-            high = pixel(outline.edges[TOP] + (band + 1) * pitch, camera.rows)
-        else:
-            band, edge, left, right = _step(outline, side, piece)
-            edge, low, high = (
-                edge + shift,
-                pixel(left, camera.columns),
-                pixel(right, camera.columns),
-            )
-            if high <= low:
-                continue
-        limit = camera.columns if upright else camera.rows
-        for strip in range(2 * _STRIPS):
-            if (strip + 0.5 - _STRIPS) * (step if side < RIGHT else -step) > inward:
-                continue
-            a = pixel(edge + (strip - _STRIPS) * step, limit)
-            b = pixel(edge + (strip - _STRIPS + 1) * step, limit)
+    for piece in range(BANDS if upright or scene.classes[k].wheeled else 1):
+        band, edge, start, end = _piece(outline, side, piece, pitch)
+        edge, low, high = edge + shift, pixel(start, along), pixel(end, along)
+        if high <= low:
+            continue
+        a, b = pixel(edge + first * step, across), pixel(edge + last * step, across)
+        hidden = narrow(scratch, (a, low, b, high) if upright else (low, a, high, b))
+        cost, b = view.body_cost * scene.classes[k].solidity[band], a
+        for strip in range(first + 1, last + 1):
+            a, b = b, pixel(edge + strip * step, across)
             rect = (a, low, b, high) if upright else (low, a, high, b)
             full, bare = sums(scene.integrals, view.start, stride, *rect)
-            if full and scratch.blocker_count[BODIES]:
-                layer = i64(BODIES)
-                full = unexplained(scene.integrals, view.start, stride, rect, scratch, layer)
-            scan[strip + 1] += (
-                view.body_gain * full - view.body_cost * scene.classes[k].solidity[band] * bare
-            )
+            if hidden and full:
+                full = unexplained(scene.integrals, view.start, stride, rect, scratch, i64(NEAR))
+            scan[_STRIPS + strip] += view.body_gain * full - cost * bare
     for strip in range(2 * _STRIPS):
         scan[strip + 1] = scan[strip] + (scan[strip + 1] if side >= RIGHT else -scan[strip + 1])
 
@@ -286,11 +298,14 @@ def measure(scene: Scene, path: int, frame: int, others: Array) -> None:
             node.information[i, j] = 0.0
     for c in range(len(scene.cameras)):
         view = scene.views[at, c]
-        if (view.body_gain or view.box_count) and _linearise(scene, k, node, at, c):
+        if (view.body_gain or view.box_count) and _draw_mean(scene, k, node, at, c):
+            ours = scene.silhouettes[path, at, c]
+            shown = view.body_gain != 0 and _shows(scene, k, at, c, ours)
+            if shown or view.box_count:
+                _linearise(scene, k, node, at, c)
             if view.box_count:
                 _measure_box(scene, k, node, frame, c, others)
-            ours = scene.silhouettes[path, at, c]
-            if view.body_gain and _shows(scene, k, at, c, ours):
+            if shown:
                 _measure_flow(scene, node, frame, c, ours.halo, others)
                 _measure_mask(scene, k, node, frame, c, others)
     _keep_apart(scene, k, node, frame, others)

@@ -50,18 +50,21 @@ def multiply(matrix: Array, vector: Array, out: Array) -> None:
 
 
 @subroutine
-def start(kind: ObjectClass, node: Node, position_variance: float, heading_variance: float) -> None:
-    """Set a node's filter to the birth prior, about the position and heading of its state."""
+def start(kind: ObjectClass, node: Node, position: float, velocity: float, heading: float) -> None:
+    """Set a node's filter to a prior at rest, about the position and heading of its state.
+
+    The arguments are variances; that of the `velocity` is over a newcomer's.
+    """
     for i in range(STATE):
         for j in range(STATE):
             node.covariance[i, j] = 0.0
         node.mean[i] = node.state[i] if i < VX or i == HEADING else kind.scale * (i > HEADING)
         node.covariance[i, i] = (
-            position_variance
+            position
             if i < VX
-            else motion.speed_variance(kind)
+            else velocity * motion.speed_variance(kind)
             if i < HEADING
-            else heading_variance
+            else heading
             if i == HEADING
             else kind.spread[i - LENGTH] ** 2
         )
@@ -150,7 +153,7 @@ def refilter(scene: Scene, path: int) -> None:
             predict(p, kind, scene.nodes[path, (frame - 1) % ring], node, dt)
             keep_prediction(node)
         elif not ours.anchored:
-            start(kind, node, (1 + kind.extent[0]) ** 2 / 4, 0.1)  # damps the fit
+            start(kind, node, (1 + kind.extent[0]) ** 2 / 4, 1.0, 0.1)  # damps the fit
             node.mean[VX], node.mean[VY] = node.state[VX], node.state[VY]
             keep_prediction(node)
         multiply(node.precision, node.predicted, pull)

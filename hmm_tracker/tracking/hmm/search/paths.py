@@ -3,7 +3,7 @@
 from hmm_tracker.jit import flag, lean_kernel, subroutine
 from hmm_tracker.tracking.hmm.model import motion
 from hmm_tracker.tracking.hmm.model.objective import draw, frame_gain
-from hmm_tracker.tracking.hmm.model.records import STATE, VX, VY, Array, Scene
+from hmm_tracker.tracking.hmm.model.records import STATE, Array, Scene
 from hmm_tracker.tracking.hmm.search import kalman
 from hmm_tracker.tracking.hmm.search.edges import measure
 
@@ -108,9 +108,7 @@ def remeasure(scene: Scene, path: int, others: Array, looseness: float) -> None:
     kind = scene.classes[ours.kind]
     for frame in range(ours.first, ours.last + 1):
         node = scene.nodes[path, frame % ring]
-        kalman.start(kind, node, (looseness * kind.extent[0]) ** 2, 0.01)
-        for i in (VX, VY):
-            node.covariance[i, i] *= looseness**2
+        kalman.start(kind, node, (looseness * kind.extent[0]) ** 2, looseness**2, 0.01)
         for i in range(STATE):
             node.mean[i] = node.state[i]
         measure(scene, path, frame, others)

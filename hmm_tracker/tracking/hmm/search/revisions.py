@@ -45,8 +45,10 @@ class Revisions:
                 survivors.offer({label: afresh})
         own = store.kind[survivors.best[label]]
         kinds = [own, *self._classes_around(own)[1]]
-        for kind in [kinds[turn // 2 % len(kinds)]] if turn % 2 else kinds:
-            self._merge(label, kind, turn)
+        if turn % 2:
+            self._absorb_one(label, kinds[turn // 2 % len(kinds)], turn // 2)
+        else:
+            self._absorb_parts(label, kinds)
 
     def _afresh(self, path: int, others: Array) -> int | None:
         """A path that is sought anew from the newest frame, with any class and heading."""
@@ -80,19 +82,31 @@ class Revisions:
             if newcomer is not None:
                 survivors.offer({label: other, survivors.new_label(): newcomer}, rival=True)
 
-    def _merge(self, label: int, kind: int, turn: int) -> None:
-        """Fit it again as a class, without one neighbour or without all of a smaller class."""
+    def _neighbours(self, label: int) -> list[int]:
+        best = self._survivors.best
+        return [k for k in self._store.neighbours(best, best[label]) if k != label]
+
+    def _absorb_one(self, label: int, kind: int, choice: int) -> None:
+        """Seek it anew without one of its neighbours, or else fit it again as a class."""
+        if near := self._neighbours(label):
+            path, part = self._survivors.best[label], near[choice % len(near)]
+            may_grow = self._store.kind[path] != self._by_size[-1]
+            whole = self._afresh(path, self._survivors.others(label, part)) if may_grow else None
+            self._merge(label, [part], kind, whole)
+
+    def _absorb_parts(self, label: int, kinds: list[int]) -> None:
+        """Fit it as each class, without all its smaller neighbours, or else without the nearest."""
+        best, rank = self._survivors.best, self._by_size.index
+        for kind in kinds:
+            if not (near := self._neighbours(label)):
+                return
+            parts = [k for k in near if rank(self._store.kind[best[k]]) < rank(kind)]
+            self._merge(label, parts or near[:1], kind)
+
+    def _merge(self, label: int, parts: list[int], kind: int, whole: int | None = None) -> None:
+        """Offer `whole`, or the object as a `kind`, and end the `parts` that it makes needless."""
         survivors, store, path = self._survivors, self._store, self._survivors.best[label]
-        near = [k for k in store.neighbours(survivors.best, path) if k != label]
-        if not near:
-            return
-        rank = self._by_size.index
-        parts = [k for k in near if rank(store.kind[survivors.best[k]]) < rank(kind)]
-        if turn % 2 or not parts:
-            parts = [near[turn // 2 % len(near) * (turn % 2)]]
-        others = survivors.others(label, *parts)
-        may_grow = store.kind[path] != self._by_size[-1]
-        whole = self._afresh(path, others) if turn % 2 and may_grow else None
+        others, rank = survivors.others(label, *parts), self._by_size.index
         if whole is None:
             whole = store.refitted(path, kind, others)
         if rank(store.kind[whole]) > rank(store.kind[path]):  # it has far to go

@@ -102,8 +102,8 @@ def _patches(
     view, count = scene.views[scene.settings[0].newest % scene.settings[0].ring, c], 0
     if view.body_gain:
         _mark(scene, c, region, paths, blocks)
-    for j in range(blocks.shape[0]):
-        for i in range(blocks.shape[1]):
+    for j in range(region[TOP] // BLOCK, region[BOTTOM] // BLOCK):
+        for i in range(region[LEFT] // BLOCK, region[RIGHT] // BLOCK):
             if blocks[j, i] > 0 and count < len(out):
                 _take_patch(blocks, queue, j, i, out[count])
                 count += out[count, 0] > scene.parameters[0].least_seed * view.body_gain * UNIT
@@ -184,7 +184,7 @@ def plant(scene: Scene, path: int, c: int, rays: Array, flow: Array, others: Arr
     node.state[X], node.state[Y], node.state[HEADING] = x, y, heading
     spread = 0.4 * kind.extent[0] + 0.05 * math.hypot(x - eye[0], y - eye[1])
     for attempt in range(3):
-        kalman.start(kind, node, (spread / (1 + attempt)) ** 2, 0.01 if headings == 1 else 0.1)
+        kalman.start(kind, node, (spread / (1 + attempt)) ** 2, 1.0, 0.01 if headings == 1 else 0.1)
         node.mean[VX], node.mean[VY] = flow[0], flow[1]
         measure(scene, path, frame, others)
     node.state[VX], node.state[VY] = 0.0, 0.0

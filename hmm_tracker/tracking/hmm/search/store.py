@@ -22,7 +22,7 @@ _SEAM = 2
 
 
 def listed(rows: Iterable[int]) -> Array:
-    return np.fromiter(rows, np.int64)
+    return np.array([*rows], np.int64)
 
 
 class Store:
@@ -158,7 +158,7 @@ class Store:
         self.kind[path], self.nodes["drawn"][path] = kind, False
         self.state[path, :, LENGTH:] = self.scene.classes[kind].scale
         if self.wheeled[kind] and not self.wheeled[was]:
-            frames = np.arange(self.first[path], self.last[path] + 1) % self.window.ring
+            frames = self._places(path)
             vx, vy = self.state[path, frames, VX:HEADING].T
             self.state[path, frames, HEADING] = np.unwrap(np.arctan2(vy, vx), period=np.pi)
         if self.anchored[path]:  # the committed frames were fitted with the old size
@@ -177,7 +177,7 @@ class Store:
         kind, was = self.kind[path], self.kind[source]
         if not self.wheeled[kind] or self.extents[kind, 0] <= self.extents[was, 0]:
             return
-        frames = np.arange(self.first[path], self.last[path] + 1) % self.window.ring
+        frames = self._places(path)
         ours, theirs = self.state[path, frames], self.state[source, frames]
         growth = self.extents[kind, 0] * np.exp(ours[:, LENGTH])
         growth -= self.extents[was, 0] * np.exp(theirs[:, LENGTH])
@@ -204,6 +204,10 @@ class Store:
         self.last[path], self.nodes["drawn"][path] = self.last[tail], False
         paths.settle(self.scene, path, True)
         return path
+
+    def _places(self, path: int) -> Array:
+        """Where in the ring its nodes are."""
+        return np.arange(int(self.first[path]), int(self.last[path]) + 1) % self.window.ring
 
     def _take(self) -> int:
         self._taken.add(path := self._free.pop())

@@ -35,7 +35,10 @@ class Survivors:
 
     def others(self, *labels: int) -> Array:
         """The best paths of all but these objects."""
-        return listed(path for label, path in self.best.items() if label not in labels)
+        others = self.best.copy()
+        for label in labels:
+            others.pop(label, None)
+        return listed(others.values())
 
     def score(self) -> float:
         """Of the best hypothesis, over the open frames."""
