@@ -182,8 +182,11 @@ class FusionStage:
         """The instants that still wait for a camera."""
         return [self._stray_boxes.add_to(instant) for instant in self.aligner.flush()]
 
-    def track(self, instant: Instant) -> Iterator[Batch]:
-        """Step the tracker, as the result is read. If time has jumped, all tracks end first."""
+    def track(self, instant: Instant, hurry: bool = False) -> Iterator[Batch]:
+        """Step the tracker, as the result is read. If time has jumped, all tracks end first.
+
+        A live caller that is falling behind may ask it to `hurry`.
+        """
         if instant.reset:
             yield self.end_tracks()
         images = instant.pictures if self._needs_pictures else instant.masks
@@ -192,7 +195,7 @@ class FusionStage:
             for late in instant.late:
                 time = late.stamp + self._site.camera(late.camera).time_offset
                 tracker.add_detections(time, late.camera, late.boxes or ())
-            frames = tracker.step(instant.time, images, instant.detections)
+            frames = tracker.step(instant.time, images, instant.detections, hurry)
         else:
             frames = self.tracker.step(instant.time, images)
         if frames:

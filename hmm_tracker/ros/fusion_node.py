@@ -172,11 +172,11 @@ class FusionNode(SiteNode):
     def _read_stats(self) -> None:
         before, self._stats = self._stats, self._fusion.tracker.stats()
         if self._stats["work_limited_frames"] > before["work_limited_frames"]:
-            self.note("crowd", "too many objects at once for a full search; shrink the area")
+            self.note("crowd", "too many objects at once for a full search here; shrink the area")
 
     def _step(self, instant: Instant) -> None:
         try:
-            for batch in self._fusion.track(instant):
+            for batch in self._fusion.track(instant, hurry=self._worker.behind):
                 self._publish(batch)
         except Exception:
             self._fusion.tracker = make_tracker(self.site)  # the old one's state is unknown now

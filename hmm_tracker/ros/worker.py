@@ -23,6 +23,8 @@ class Worker:
         self, max_backlog: float, on_error: Callable[[Exception], None], max_waiting: int = 64
     ) -> None:
         self.shed = 0
+        self.behind = False
+        """Whether the running job waited for over half of `max_backlog`."""
         self._max_backlog, self._max_waiting, self._on_error = max_backlog, max_waiting, on_error
         self._jobs: deque[_Job] = deque()
         self._changed = threading.Condition()
@@ -84,6 +86,7 @@ class Worker:
                 if self._closing and job.deadline < time.monotonic():
                     self.shed += 1
                     continue
+            self.behind = job.deadline - time.monotonic() < self._max_backlog / 2
             try:
                 job.run()
             except Exception as error:

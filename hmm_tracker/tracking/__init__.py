@@ -42,8 +42,12 @@ class BoxTracker(Tracker, Protocol):
         images: Mapping[str, Image],
         /,
         detections: Mapping[str, Iterable[Detection]] | None = None,
+        hurry: bool = False,
     ) -> list[TrackFrame]:
-        """A camera with no boxes was looked at and is empty; one that is left out was not."""
+        """A camera with no boxes was looked at and is empty; one that is left out was not.
+
+        In a `hurry` it puts off what work it can, and counts that in `work_limited_frames`.
+        """
 
     def add_detections(self, time: float, camera: str, boxes: Iterable[Detection]) -> None:
         """Take the boxes of an earlier instant. They are dropped if its frame is final."""

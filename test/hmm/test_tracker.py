@@ -17,6 +17,7 @@ from hmm_tracker.site import parse_site
 from hmm_tracker.tracking import make_tracker
 
 CROSSING = [("pedestrian", [(0, -5, 0), (8, 5, 0)]), ("pedestrian", [(0, 5, 1.2), (8, -5, 1.2)])]
+LANES = (-4, 1), (-2, -1), (0, 1), (2, -1), (4, 1)
 
 
 def yard(**tracker):
@@ -42,6 +43,18 @@ def test_every_frame_comes_back_once_with_position_and_velocity(fps):
     assert scores["error_m"] < 0.2
     assert np.median([abs(t.vx) for f in frames for t in f.tracks]) == pytest.approx(1.25, abs=0.1)
     assert stats["frames"] == len(scene)
+
+
+def test_in_a_hurry_work_is_put_off_and_counted_and_nobody_is_lost():
+    walkers = [("pedestrian", [(0, -5 * s, y), (8, 5 * s, y)]) for y, s in LANES]
+    scene, site = scripted(walkers, 8), yard()
+    tracker, renderer, frames = make_tracker(site), MaskRenderer(site, "a"), []
+    for now in scene:
+        frames += tracker.step(now.time, {"a": renderer.render(now)}, hurry=True)
+    scores = score_tracks(frames + tracker.flush(), scene)
+    assert (scores["tracks"], scores["switches"]) == (len(LANES), 0)
+    assert tracker.stats()["work_limited_frames"] > 0
+    assert follow(site, scene)[1]["work_limited_frames"] == 0
 
 
 def test_the_answer_does_not_depend_on_the_clock_s_zero():

@@ -1,5 +1,8 @@
+import queue
 import threading
 import time
+
+import pytest
 
 from hmm_tracker.ros.worker import Worker
 
@@ -30,6 +33,17 @@ def test_frames_that_waited_too_long_are_shed():
     worker.offer(list)
     assert (worker.shed, worker.waiting) == (1, 1)
     release.set()
+    worker.close()
+
+
+@pytest.mark.parametrize(("max_backlog", "behind"), [(0.04, True), (60, False)])
+def test_a_frame_that_waited_for_half_its_time_is_behind(max_backlog, behind):
+    (worker, release, _), seen = blocked(max_backlog), queue.Queue()
+    worker.offer(lambda: seen.put(worker.behind))
+    time.sleep(0.025)
+    worker.order(lambda: seen.put(worker.behind))
+    release.set()
+    assert [seen.get(timeout=30), seen.get(timeout=30)] == [behind, False]
     worker.close()
 
 

@@ -29,8 +29,11 @@ class Search(Protocol):
     def add_boxes(self, frame: int, c: int, lag: float, detections: Sequence[Detection]) -> None:
         """Take a look at camera `c`, `lag` seconds after an open frame."""
 
-    def step(self, dt: float) -> bool:
-        """Take the window's newest frame. Returns whether a bound on the work bit."""
+    def step(self, dt: float, hurry: bool = False) -> bool:
+        """Take the window's newest frame. Returns whether a bound on the work bit.
+
+        In a `hurry`, the bounds may be lower.
+        """
 
     def agrees(self, force: bool) -> bool:
         """Whether the survivors agree on the oldest open frame; `force` drops those that do not."""
@@ -100,6 +103,7 @@ class HmmTracker:
         time: float,
         views: Mapping[str, Image],
         detections: Mapping[str, Iterable[Detection]] | None = None,
+        hurry: bool = False,
     ) -> list[TrackFrame]:
         if not self._newest.time < time < math.inf:
             raise InputError(f"stamp {time} does not follow {self._newest.time}; flush to go back")
@@ -119,7 +123,7 @@ class HmmTracker:
         self._searched.append(time)
         self._searched_at, self._waiting = time, {}
         self._place_looks()
-        self._limited += self._search.step(min(dt, MAX_GAP_S))
+        self._limited += self._search.step(min(dt, MAX_GAP_S), hurry)
         self._best = self._search.estimates(self._window.newest)
         self._identities.newest(self._best)
         return frames + self._commit_settled()

@@ -57,7 +57,7 @@ class ExactSearch:
     def add_boxes(self, frame: int, c: int, lag: float, detections: Sequence[Detection]) -> None:
         raise InputError("tracker.exact takes masks alone; leave out the detections, or that key")
 
-    def step(self, dt: float) -> bool:
+    def step(self, dt: float, hurry: bool = False) -> bool:
         reach = float(np.clip(self._speed * dt / self._settings.cell_size, 1.5, _LONGEST_MOVE))
         moves = functools.cache(functools.partial(self._moves, reach * self._settings.cell_size))
         entry = self._border_cost

@@ -16,8 +16,8 @@ from hmm_tracker.tracking.hmm.search.revisions import Revisions
 from hmm_tracker.tracking.hmm.search.store import Store, listed
 from hmm_tracker.tracking.hmm.search.survivors import Survivors
 
-MAX_REVISIONS = 24
-"""Objects revised in one step."""
+MAX_REVISIONS, HURRIED_REVISIONS = 24, 1
+"""Objects revised in one step. Revisions take most of the time, and can wait for a later one."""
 
 
 @dataclass
@@ -57,13 +57,12 @@ class BeamSearch:
         self.window.add_boxes(frame, c, lag, detections)
         self._births.looks.append((frame, c))
 
-    def step(self, dt: float) -> bool:
-        """Take the window's newest frame. Returns whether a bound on the work bit."""
+    def step(self, dt: float, hurry: bool = False) -> bool:
         self._time = round(self._time + dt, 4)
         self._extend_best()
         self.survivors.extend_rivals()
         self._watch_changed()
-        limited = self._revise()
+        limited = self._revise(HURRIED_REVISIONS if hurry else MAX_REVISIONS)
         limited |= self._births.propose(self._time)
         self._watch_changed()
         self.survivors.tidy()
@@ -125,10 +124,10 @@ class BeamSearch:
             elif watch.odds < most - self._settings.entry_cost:
                 self._revisions.end(label)
 
-    def _revise(self) -> bool:
+    def _revise(self, most: int) -> bool:
         best, watches = self.survivors.best, self._watches
         due = sorted((watches[k].due, k) for k in best if watches[k].due <= self._time)
-        for _, label in due[:MAX_REVISIONS]:
+        for _, label in due[:most]:
             watch = watches[label]
             if label in best and not watch.lost and not self.store.full:
                 watch.turn += 1
@@ -136,7 +135,7 @@ class BeamSearch:
                 self.survivors.tidy()
             if label in best:
                 watch.due = round(self._time + self._pause(best[label]), 4)
-        return len(due) > MAX_REVISIONS
+        return len(due) > most
 
     def _pause(self, path: int) -> float:
         """Until a path's next revision. More views leave a vehicle's shape less in doubt."""
