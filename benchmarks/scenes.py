@@ -13,6 +13,8 @@ from hmm_tracker.site.camera_model import Perspective
 from hmm_tracker.site.lens import Lens
 from hmm_tracker.site.yaml_file import read_yaml
 
+ALL_CLASSES = "pedestrian", "bicycle", "car", "van", "truck", "bus"
+
 
 def pole(
     position: Sequence[float],

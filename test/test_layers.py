@@ -9,7 +9,7 @@ import pytest
 PACKAGE = Path(__file__).parents[1] / "hmm_tracker"
 LAYERS = [
     "__version__ errors records",
-    "text jit bundle threads health",
+    "text jit threads health",
     "site filters",
     "foreground",
     "detection",
@@ -24,8 +24,8 @@ LAYERS = [
 """A part may import itself, and the parts on earlier lines."""
 RANKS = {part: rank for rank, line in enumerate(LAYERS) for part in line.split()}
 LIBRARIES = """
-    av backports compression cv2 distributed llvmlite numba numpy openpyxl PIL pyproj rosbags
-    ruamel scipy tqdm yaml
+    av backports compression cv2 distributed numba numpy openpyxl PIL pyproj rosbags ruamel scipy
+    tqdm yaml
 """
 """All that may be imported outside ros/. None of them needs ROS."""
 

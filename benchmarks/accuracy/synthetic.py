@@ -71,7 +71,7 @@ def crowd(cameras: tuple[str, ...], error: float = 0.0) -> dict[str, Any]:
 
 def lone_buses(durations: Sequence[float] = (7, 9, 10, 12, 13)) -> list[list[str]]:
     """The classes of the tracks that each bus gets, in seven lanes and both ways."""
-    site, passages = scenes.street(["pedestrian", "bicycle", "car", "van", "truck", "bus"]), []
+    site, passages = scenes.street(scenes.ALL_CLASSES), []
     for start, lane, seconds in itertools.product((-30, 30), range(-4, 3), durations):
         path = [(1, start, lane), (1 + seconds, -start, lane)]
         frames = track(site, Rendered(site, scenes.scripted([("bus", path)], 1 + seconds)))

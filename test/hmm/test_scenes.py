@@ -13,11 +13,10 @@ from hmm_tracker.foreground import Foreground
 from hmm_tracker.simulator import MaskRenderer, PictureRenderer
 from hmm_tracker.tracking import make_tracker
 
-ALL = ["pedestrian", "bicycle", "car", "van", "truck", "bus"]
 GATES = {"west": box(-14, -6, -10, 6), "east": box(10, -6, 14, 6)}
 
 
-def street(classes=ALL, gates=GATES):
+def street(classes=scenes.ALL_CLASSES, gates=GATES):
     return scenes.street(classes, gates=gates)
 
 
@@ -47,7 +46,7 @@ def stopping_car(wait, x=0.0, delay=1.0):
     return "car", [(delay + time, along, -2) for time, along in braking + leaving]
 
 
-@pytest.mark.parametrize("name", ALL)
+@pytest.mark.parametrize("name", scenes.ALL_CLASSES)
 def test_each_class_is_one_object_of_that_class_from_border_to_border(name):
     speed = {"pedestrian": 1.5, "bicycle": 5}.get(name, 8)
     reach = 16 if name == "pedestrian" else 30

@@ -7,8 +7,8 @@ scene has 15 arrays, and goes to nearly every subroutine.
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import typeof, types
+from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate
 from numba.extending import (
     NativeValue,
@@ -19,7 +19,7 @@ from numba.extending import (
     unbox,
 )
 
-_WORD = ir.IntType(64)
+_WORD = cgutils.intp_t
 _WORDS = 4
 """For each array in a bundle's directory: its address, and up to three dimensions."""
 
@@ -29,7 +29,7 @@ class Bundle:
 
     def __post_init__(self) -> None:
         arrays = dict(vars(self))
-        directory = np.zeros((len(arrays), _WORDS), np.int64)
+        directory = np.zeros((len(arrays), _WORDS), np.intp)
         for row, (name, array) in zip(directory, arrays.items(), strict=True):
             if not array.flags.c_contiguous or array.ndim >= _WORDS:
                 raise ValueError(f"{name} is not contiguous, or has over three dimensions")
