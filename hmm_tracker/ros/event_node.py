@@ -20,7 +20,7 @@ from hmm_tracker.msg import Event as EventMessage
 from hmm_tracker.msg import TrackArray
 from hmm_tracker.records import Event, TrackFrame
 from hmm_tracker.ros.convert import make
-from hmm_tracker.ros.feed import Backlog
+from hmm_tracker.ros.feed import QUIET, Backlog
 from hmm_tracker.ros.node import Rate, SiteNode, Status
 from hmm_tracker.ros.reload import ANNOUNCEMENT
 from hmm_tracker.ros.worker import Worker
@@ -86,11 +86,13 @@ class EventNode(SiteNode):
 
     def drained(self, waited: float) -> bool:
         """A fusion_node that was stopped with us sends `last`, unless it had nothing open."""
-        if waited > 0.2 and not (self.started and self.count_publishers(self._tracks.topic_name)):
+        silence = time.monotonic() - self._heard
+        alone = not (self.started and self.count_publishers(self._tracks.topic_name))
+        if alone and min(waited, silence) > QUIET:  # one that has gone may have left messages
             return True
         if self._previous is None:
             return waited > 1.5
-        just_ended = time.monotonic() - self._heard < waited + 0.5
+        just_ended = silence < waited + 0.5
         return self._previous.last and (just_ended or waited > 1.5)
 
     def close(self) -> None:

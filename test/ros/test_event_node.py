@@ -1,12 +1,15 @@
 """event_node's services and `events/live`, with fusion_node before it."""
 
 import json
+import signal
 
+import pytest
 import yaml
-from junction import T0
+from junction import T0, write_site
 from live_junction import Junction
 
-from hmm_tracker.io.messages import seconds
+from hmm_tracker.io.messages import Encoder, seconds
+from hmm_tracker.records import Track, TrackFrame
 
 
 def test_a_reload_keeps_the_tracks_a_bad_file_is_refused_and_events_come_early(rig):
@@ -43,3 +46,31 @@ def test_a_reload_keeps_the_tracks_a_bad_file_is_refused_and_events_come_early(r
     counts = json.loads(rig.call("event_node/counts").message)
     assert counts["movements"] == [{"class": "car", "from": "west", "to": "east", "count": 1}]
     assert counts["lines"] == [{"class": "car", "line": "added", "direction": "right", "count": 1}]
+
+
+def test_a_stopping_node_reads_all_that_came_before_its_publisher_left(rig):
+    from hmm_tracker.msg import TrackArray
+    from rclpy.duration import Duration
+    from rclpy.serialization import serialize_message
+
+    from hmm_tracker.ros.convert import make
+
+    encoder = Encoder(write_site(rig.site), make)
+    cars = tuple(Track(number, "car", 0.0, 0.0, 0.0, 0.0, 0.0) for number in range(1, 4))
+    frames = [TrackFrame(T0 + index / 10, cars) for index in range(300)]
+    burst = [serialize_message(encoder.tracks(frame, frame is frames[-1])) for frame in frames]
+    node = rig.start("event_node")
+    rig.ready(node)
+    publisher = rig.publisher("tracks", TrackArray, len(burst))
+    node.popen.send_signal(signal.SIGINT)
+    rig.spin(0.5)
+    for message in burst:
+        publisher.publish(message)
+    publisher.wait_for_all_acked(Duration(seconds=1))
+    rig.node.destroy_publisher(publisher)
+    rig.until(lambda: not node.alive and len(exits(rig)) == len(cars), 20)
+    assert exits(rig) == pytest.approx([frames[-1].time] * len(cars), abs=1e-3, rel=0)
+
+
+def exits(rig):
+    return [seconds(event.header.stamp) for event in rig.events if event.type == "exit"]
