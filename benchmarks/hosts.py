@@ -134,7 +134,8 @@ def fusion_host(rig: Rig, args: argparse.Namespace) -> dict[str, Any]:
     status = rig.status("fusion_node: node")
     rig.stop(*nodes)
     frames = [replace(f, time=f.time - start) for f in map(decode_tracks, messages)]
-    return score(frames, args) | {key: int(status[key]) for key in ("shed", "resets")}
+    counters = "shed", "work_limited_frames", "resets"
+    return score(frames, args) | {key: int(status[key]) for key in counters}
 
 
 def score(frames: list[TrackFrame], args: argparse.Namespace) -> dict[str, Any]:
