@@ -12,7 +12,7 @@ from collections import deque
 from collections.abc import Mapping
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from hmm_tracker import __version__
 from hmm_tracker.errors import InputError
@@ -64,6 +64,8 @@ class Processes:
         """A pool that loses a worker fails its futures, so there is nothing to watch."""
 
     def close(self) -> None:
+        # Before Python 3.11.5, a pool waits for ever to send a large task to workers that died.
+        cast(Any, self._pool)._call_queue._reader.close()
         self._pool.shutdown(cancel_futures=True)
 
 
