@@ -14,14 +14,14 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.manoeuvres import DT, Drive
+from hmm_tracker.batch.offline import OfflineRun
 from hmm_tracker.events import EventDetector
 from hmm_tracker.events.provisional import ProvisionalEvents
-from hmm_tracker.io.video import Videos
-from hmm_tracker.offline import OfflineRun
 from hmm_tracker.pipeline import FusionStage
 from hmm_tracker.records import Event, Observation, Track, TrackFrame
 from hmm_tracker.simulator import MaskRenderer, traffic
 from hmm_tracker.site import Site, load_site, parse_site
+from hmm_tracker.sources.video.videos import Videos
 
 KINDS = "entry", "line_cross", "stop", "turn"
 SAME_TIME = 3.0

@@ -23,10 +23,10 @@ from hmm_tracker.events.routes.chain import Chain, forward, posterior, reestimat
 from hmm_tracker.events.routes.features import features, resampled
 from hmm_tracker.events.routes.learning import learn
 from hmm_tracker.events.routes.route import even_states
-from hmm_tracker.io.tables import read_rows
-from hmm_tracker.io.track_table import TrackTable
 from hmm_tracker.records import Event, Floats, Track, TrackFrame
 from hmm_tracker.site import load_site
+from hmm_tracker.sources.tables.rows import read_rows
+from hmm_tracker.sources.tables.track_table import TrackTable
 
 Labelled = list[tuple[str, Floats]]
 

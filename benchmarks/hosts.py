@@ -32,10 +32,10 @@ from junction import CAMERAS, DEMO
 from ros_rig import Rig
 
 from hmm_tracker.evaluation.metrics import score_tracks
-from hmm_tracker.io.messages import decode_tracks, seconds
 from hmm_tracker.records import TrackFrame
 from hmm_tracker.simulator import PictureRenderer, Truth, traffic
 from hmm_tracker.site import load_site
+from hmm_tracker.sources.messages.tracks import decode_tracks, seconds
 
 FPS, LOSS = 15, 5
 CUT_AT, HEALED_AT, PARTITION_CASE_S = 15, 25, 45

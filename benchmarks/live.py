@@ -30,12 +30,12 @@ from rtsp_camera import RtspServer, encode, missing
 from sensor_msgs.msg import CompressedImage, Image
 
 from hmm_tracker.evaluation.metrics import score_tracks
-from hmm_tracker.io.messages import decode_tracks, seconds
 from hmm_tracker.records import TrackFrame
 from hmm_tracker.ros.convert import to_image
 from hmm_tracker.ros.plan import plan
 from hmm_tracker.simulator import PictureRenderer, Truth, traffic
 from hmm_tracker.site import Site, load_site
+from hmm_tracker.sources.messages.tracks import decode_tracks, seconds
 
 FPS, EMPTY_S = 15, 1
 CAMERAS = "southwest", "southeast", "northeast", "northwest"

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from benchmarks.accuracy import peer, scoring
 from benchmarks.accuracy.clips import open_clip
-from hmm_tracker.io.video import Videos
-from hmm_tracker.offline import OfflineRun
+from hmm_tracker.batch.offline import OfflineRun
 from hmm_tracker.records import TrackFrame
+from hmm_tracker.sources.video.videos import Videos
 from hmm_tracker.threads import use_one_thread
 
 METHODS = ("hmm", "kalman_pda", "multi_cue", "condensation")

@@ -23,7 +23,7 @@ from typing import Any, NamedTuple
 import cv2
 import numpy as np
 
-from hmm_tracker.io.video_writer import VideoWriter
+from hmm_tracker.display.video_writer import VideoWriter
 
 Rows = Iterator[tuple[str, str]]
 

@@ -7,7 +7,7 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, W
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.base import Nodetype
 
-from hmm_tracker.io.bag_storage import LAYOUTS
+from hmm_tracker.sources.bags.storage import LAYOUTS
 
 TYPES = get_typestore(Stores.ROS2_JAZZY)
 for _name, _fields in LAYOUTS.items():

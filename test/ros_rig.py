@@ -26,8 +26,8 @@ from sensor_msgs.msg import Image
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 
-from hmm_tracker.io.messages import seconds
 from hmm_tracker.ros.convert import to_image
+from hmm_tracker.sources.messages.tracks import seconds
 
 PATIENCE = 120
 """s. Nothing here asserts speed, and a cold compile on a busy machine is slow."""

@@ -15,17 +15,18 @@ LAYERS = [
     "detection",
     "tracking events",
     "pipeline",
-    "io",
-    "offline display simulator evaluation",
-    "survey calibrate",
+    "sources display",
+    "results simulator evaluation",
+    "batch",
+    "web",
     "cli ros",
     "__main__",
 ]
 """A part may import itself, and the parts on earlier lines."""
 RANKS = {part: rank for rank, line in enumerate(LAYERS) for part in line.split()}
 LIBRARIES = """
-    av backports compression cv2 distributed numba numpy openpyxl PIL pyproj rosbags ruamel scipy
-    tqdm yaml
+    av backports charset_normalizer compression cv2 dateutil distributed flask jinja2 markupsafe
+    numba numpy openpyxl PIL pyproj rosbags ruamel scipy shapely tqdm werkzeug yaml
 """
 """All that may be imported outside ros/. None of them needs ROS."""
 

@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from benchmarks.accuracy.clips import Clip
-from hmm_tracker.offline import OfflineRun
+from hmm_tracker.batch.offline import OfflineRun
 from hmm_tracker.records import Observation, TrackFrame
 from hmm_tracker.site.camera_model import Perspective
 from hmm_tracker.site.geometry import Polygon

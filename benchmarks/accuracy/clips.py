@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
+from hmm_tracker.batch.offline import Evidence, OfflineRun, track
 from hmm_tracker.detection import Pacer
-from hmm_tracker.io.detection_files import read_detections
-from hmm_tracker.io.video import Videos
-from hmm_tracker.io.video_file import VideoFile
-from hmm_tracker.offline import Evidence, OfflineRun, track
 from hmm_tracker.records import Observation, TrackFrame
 from hmm_tracker.site import Site, load_site
+from hmm_tracker.sources.tables.detection_files import read_detections
+from hmm_tracker.sources.video.video_file import VideoFile
+from hmm_tracker.sources.video.videos import Videos
 from hmm_tracker.tracking.hmm.parameters import DEFAULTS, Parameters
 from hmm_tracker.tracking.hmm.tracker import HmmTracker
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.accuracy.clips import Clip
-from hmm_tracker.io.tables import read_rows
-from hmm_tracker.io.video_file import VideoFile
 from hmm_tracker.records import Track, TrackFrame
+from hmm_tracker.sources.tables.rows import read_rows
+from hmm_tracker.sources.video.video_file import VideoFile
 
 _COLUMNS = {"frame": int, "id": int, "class": str, "u": float, "v": float}
 

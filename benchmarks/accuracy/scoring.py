@@ -18,12 +18,12 @@ from hmm_tracker.evaluation.metrics import score_events, score_tracks
 from hmm_tracker.evaluation.truth_files import read_tracks
 from hmm_tracker.events import EventDetector
 from hmm_tracker.foreground import Foreground
-from hmm_tracker.io.tables import read_rows
-from hmm_tracker.io.video import Videos
 from hmm_tracker.records import Event, Floats, Track, TrackFrame
 from hmm_tracker.site import Site
 from hmm_tracker.site.coverage import sees
 from hmm_tracker.site.geometry import Polygon
+from hmm_tracker.sources.tables.rows import read_rows
+from hmm_tracker.sources.video.videos import Videos
 from hmm_tracker.tracking import make_tracker
 
 Score = dict[str, Any]

@@ -10,13 +10,13 @@ import numpy as np
 
 from benchmarks import scenes
 from benchmarks.accuracy.scoring import events_of, owners
+from hmm_tracker.batch.offline import track
 from hmm_tracker.evaluation.metrics import score_events, score_tracks
-from hmm_tracker.io.recording import Shot
-from hmm_tracker.io.track_table import TrackTable
-from hmm_tracker.offline import track
 from hmm_tracker.records import Image, TrackFrame
 from hmm_tracker.simulator import PictureRenderer, Truth, replay, traffic
 from hmm_tracker.site import Site
+from hmm_tracker.sources.recording import Shot
+from hmm_tracker.sources.tables.track_table import TrackTable
 
 VEHICLE_RADIUS = 2.0
 """Metres within which a track matches a road user."""

@@ -16,19 +16,19 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from hmm_tracker.calibrate import draft as drafts
-from hmm_tracker.calibrate.draft import Document, section
-from hmm_tracker.calibrate.editor import Editor, Footage
-from hmm_tracker.calibrate.point_table import read_points
-from hmm_tracker.calibrate.reels import Reel, file_reel
-from hmm_tracker.calibrate.server import Server
-from hmm_tracker.calibrate.site_file import read_document, save_document
 from hmm_tracker.cli import common, inputs
 from hmm_tracker.errors import InputError
-from hmm_tracker.io.recording import Recording
-from hmm_tracker.io.video import Videos, file_source
 from hmm_tracker.site import Site, parse_site
 from hmm_tracker.site.advice import calibration_advice
+from hmm_tracker.sources.recording import Recording
+from hmm_tracker.sources.video.videos import Videos, file_source
+from hmm_tracker.web.server import Server
+from hmm_tracker.web.setup import draft as drafts
+from hmm_tracker.web.setup.draft import Document, section
+from hmm_tracker.web.setup.editor import Editor, Footage
+from hmm_tracker.web.setup.point_table import read_points
+from hmm_tracker.web.setup.reels import Reel, file_reel
+from hmm_tracker.web.setup.site_file import read_document, save_document
 
 log = logging.getLogger("hmm_tracker")
 
@@ -92,7 +92,7 @@ def _footage(
         camera = {"image_size": [16, 16], "calibration": {"metres_per_pixel": 1}}
         parse_site({"version": 1, "cameras": {name: camera}}, args.site)
     if args.bag:
-        from hmm_tracker.io.bags import Bag, BagFile
+        from hmm_tracker.sources.bags.bag import Bag, BagFile
 
         bag = BagFile(args.bag)
         topics = bag.match(dict.fromkeys(given) | known or {"camera": None}, given)

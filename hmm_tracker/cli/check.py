@@ -6,17 +6,17 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from hmm_tracker.calibrate.trial import MAX_SECONDS, SECONDS, run_trial
 from hmm_tracker.cli import common, inputs
 from hmm_tracker.display import site_pictures
 from hmm_tracker.errors import InputError
-from hmm_tracker.io.outputs import output_folder
-from hmm_tracker.io.recording import Recording
-from hmm_tracker.io.video import Footage, Videos
 from hmm_tracker.records import Image
+from hmm_tracker.results.outputs import output_folder
 from hmm_tracker.site import Camera, Site, advice, load_site
 from hmm_tracker.site.coverage import samples, sees
 from hmm_tracker.site.length_advice import fitted_lengths, looseness
+from hmm_tracker.sources.recording import Recording
+from hmm_tracker.sources.video.videos import Footage, Videos
+from hmm_tracker.web.setup.trial import MAX_SECONDS, SECONDS, run_trial
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -79,7 +79,7 @@ def _pictures(
     """The site as a bag completes it, a frame of each camera, and that bag."""
     bag = None
     if args.bag:
-        from hmm_tracker.io.bags import Bag
+        from hmm_tracker.sources.bags.bag import Bag
 
         bag = Bag(site, args.bag, inputs.input_names(args))
         site = bag.site

@@ -12,11 +12,11 @@ from hmm_tracker.cli.common import add_columns_argument, number
 from hmm_tracker.errors import InputError
 from hmm_tracker.evaluation import metrics, sheets, truth_files
 from hmm_tracker.evaluation.sampling import frame_period
-from hmm_tracker.io.own_run import own_run
-from hmm_tracker.io.track_table import TrackTable
 from hmm_tracker.records import TrackFrame
 from hmm_tracker.site import Site, load_site
 from hmm_tracker.site.clock import Clock
+from hmm_tracker.sources.tables.own_run import own_run
+from hmm_tracker.sources.tables.track_table import TrackTable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from hmm_tracker import __version__
 from hmm_tracker.cli import common
-from hmm_tracker.display.report.page import Report
 from hmm_tracker.events.uncounted import uncounted_lines
-from hmm_tracker.io.event_files import FILES, EventFiles
-from hmm_tracker.io.outputs import output_folder, write_summary
-from hmm_tracker.io.own_run import own_run
-from hmm_tracker.io.tables import write_table
-from hmm_tracker.io.track_table import TrackTable
+from hmm_tracker.results.event_files import FILES, EventFiles
+from hmm_tracker.results.outputs import output_folder, write_summary
+from hmm_tracker.results.report.page import Report
 from hmm_tracker.site import Site, load_site
+from hmm_tracker.sources.tables.own_run import own_run
+from hmm_tracker.sources.tables.rows import write_table
+from hmm_tracker.sources.tables.track_table import TrackTable
 
 MAX_GAP = 86400.0
 """A table has no rows for an empty scene, so gaps of up to a day count as observed."""

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from hmm_tracker.cli.common import grouped, named, number
 from hmm_tracker.errors import InputError
-from hmm_tracker.io.recording import Recording
-from hmm_tracker.io.stills import EvenFrames
-from hmm_tracker.io.timeline import NameTime
-from hmm_tracker.io.times import read_time
-from hmm_tracker.io.video import Videos, file_source
 from hmm_tracker.site import Site
 from hmm_tracker.site.clock import dated
+from hmm_tracker.sources.recording import Recording
+from hmm_tracker.sources.tables.times import read_time
+from hmm_tracker.sources.video.stills import EvenFrames
+from hmm_tracker.sources.video.timeline import NameTime
+from hmm_tracker.sources.video.videos import Videos, file_source
 
 
 def add_input_arguments(parser: argparse.ArgumentParser, timed: bool = True) -> None:
@@ -91,7 +91,7 @@ def open_recording(
     """
     require_cameras(site)
     if args.bag:
-        from hmm_tracker.io.bags import Bag
+        from hmm_tracker.sources.bags.bag import Bag
 
         if args.fps or args.start_time or args.name_time:
             raise InputError(

@@ -8,18 +8,18 @@ import re
 from datetime import datetime, timedelta
 from pathlib import Path
 
+from hmm_tracker.batch.job import Job
+from hmm_tracker.batch.offline import Evidence, shown
 from hmm_tracker.cli import common, inputs
 from hmm_tracker.errors import InputError
-from hmm_tracker.io.detection_files import StoredDetections, read_detections
-from hmm_tracker.io.recording import Recording
-from hmm_tracker.io.stills import EvenFrames
-from hmm_tracker.io.times import read_time
-from hmm_tracker.io.video import Videos
-from hmm_tracker.offline import Evidence, shown
 from hmm_tracker.pipeline import takes_boxes
 from hmm_tracker.site import Site, load_site
 from hmm_tracker.site.clock import dated
-from hmm_tracker.survey.job import Job
+from hmm_tracker.sources.recording import Recording
+from hmm_tracker.sources.tables.detection_files import StoredDetections, read_detections
+from hmm_tracker.sources.tables.times import read_time
+from hmm_tracker.sources.video.stills import EvenFrames
+from hmm_tracker.sources.video.videos import Videos
 
 MAX_FRAMES = 100_000_000
 """That a file of boxes may span, where there is no video to end the run."""

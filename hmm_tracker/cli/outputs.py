@@ -17,21 +17,21 @@ import numba
 import numpy as np
 
 from hmm_tracker import __version__
+from hmm_tracker.batch.detector_watch import DetectorWatch
+from hmm_tracker.batch.job import Job, merged
+from hmm_tracker.batch.offline import OfflineRun, Step
+from hmm_tracker.batch.stopwatch import Stopwatch
 from hmm_tracker.cli import common
 from hmm_tracker.cli.verdict import findings
 from hmm_tracker.display.film import Film
-from hmm_tracker.display.report.page import Report
-from hmm_tracker.io import event_files
-from hmm_tracker.io.detection_files import DetectionWriter
-from hmm_tracker.io.footage import OUR_VIDEO
-from hmm_tracker.io.outputs import TrackWriter, write_summary
-from hmm_tracker.io.recording import Shot
-from hmm_tracker.io.video import Videos
-from hmm_tracker.offline import OfflineRun, Step
 from hmm_tracker.records import Event, Observation
-from hmm_tracker.survey.detector_watch import DetectorWatch
-from hmm_tracker.survey.job import Job, merged
-from hmm_tracker.survey.stopwatch import Stopwatch
+from hmm_tracker.results import event_files
+from hmm_tracker.results.outputs import TrackWriter, write_summary
+from hmm_tracker.results.report.page import Report
+from hmm_tracker.sources.recording import Shot
+from hmm_tracker.sources.tables.detection_files import DetectionWriter
+from hmm_tracker.sources.video.footage import OUR_VIDEO
+from hmm_tracker.sources.video.videos import Videos
 
 FILES = "summary.json", "tracks.csv", "report.html", "counts.xlsx", OUR_VIDEO, *event_files.FILES
 BAG, BOXES = "tracks_bag", ".detections.csv"
@@ -70,7 +70,7 @@ class Outputs:
         site, recording = job.site, job.recording
         self._bag = self.film = None
         if args.record:
-            from hmm_tracker.io.bag_writer import BagWriter
+            from hmm_tracker.results.bag_writer import BagWriter
 
             self._bag = BagWriter(site, folder / BAG, args.record)
             closing.callback(self._bag.close)

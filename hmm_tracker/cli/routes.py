@@ -10,9 +10,9 @@ from hmm_tracker.cli import common
 from hmm_tracker.errors import InputError
 from hmm_tracker.events.routes import learning
 from hmm_tracker.events.routes.model import MAX_ROUTES, RouteModel
-from hmm_tracker.io.tables import read_rows, write_table
-from hmm_tracker.io.track_table import TrackTable, track_id
 from hmm_tracker.records import Floats
+from hmm_tracker.sources.tables.rows import read_rows, write_table
+from hmm_tracker.sources.tables.track_table import TrackTable, track_id
 from hmm_tracker.text import plain_name
 
 log = logging.getLogger("hmm_tracker")

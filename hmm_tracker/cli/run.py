@@ -10,22 +10,22 @@ import math
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
+from hmm_tracker.batch.dispatch import Dispatch
+from hmm_tracker.batch.identity import identity
+from hmm_tracker.batch.job import Job, Stretch, Tracking
+from hmm_tracker.batch.journal import journalled
+from hmm_tracker.batch.offline import Evidence, OfflineRun
+from hmm_tracker.batch.plan import Planner
+from hmm_tracker.batch.scout import Scout
+from hmm_tracker.batch.workers import Cluster, Processes
+from hmm_tracker.batch.workplace import Workplace
 from hmm_tracker.cli import common, inputs
 from hmm_tracker.cli.job import box_files, make_job
 from hmm_tracker.cli.outputs import Outputs
 from hmm_tracker.cli.verdict import tell
 from hmm_tracker.errors import InputError
-from hmm_tracker.io.outputs import output_folder
-from hmm_tracker.io.video import Videos
-from hmm_tracker.offline import Evidence, OfflineRun
-from hmm_tracker.survey.dispatch import Dispatch
-from hmm_tracker.survey.identity import identity
-from hmm_tracker.survey.job import Job, Stretch, Tracking
-from hmm_tracker.survey.journal import journalled
-from hmm_tracker.survey.plan import Planner
-from hmm_tracker.survey.scout import Scout
-from hmm_tracker.survey.workers import Cluster, Processes
-from hmm_tracker.survey.workplace import Workplace
+from hmm_tracker.results.outputs import output_folder
+from hmm_tracker.sources.video.videos import Videos
 
 MAX_JOBS = 256
 WORTH_RESUMING = 120.0

@@ -9,15 +9,15 @@ from pathlib import Path
 
 from hmm_tracker import simulator
 from hmm_tracker.cli import common, inputs
+from hmm_tracker.display.video_writer import VideoWriter
 from hmm_tracker.errors import InputError
 from hmm_tracker.events.kinds import to_json
-from hmm_tracker.io.outputs import TrackWriter, output_folder
-from hmm_tracker.io.streams import is_stream
-from hmm_tracker.io.track_table import TrackTable
-from hmm_tracker.io.video import file_source
-from hmm_tracker.io.video_writer import VideoWriter
+from hmm_tracker.results.outputs import TrackWriter, output_folder
 from hmm_tracker.simulator import MaskRenderer, PictureRenderer
 from hmm_tracker.site import Site, load_site
+from hmm_tracker.sources.streams.stream import is_stream
+from hmm_tracker.sources.tables.track_table import TrackTable
+from hmm_tracker.sources.video.videos import file_source
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -57,7 +57,7 @@ def main(args: argparse.Namespace) -> None:
         videos = {name: VideoWriter(out / f"{name}.mp4", fps) for name in site.cameras}
         bag = None
         if args.bag:
-            from hmm_tracker.io.bag_writer import BagWriter
+            from hmm_tracker.results.bag_writer import BagWriter
 
             bag = BagWriter(site, out / "bag", args.bag)
         for writer in [bag] if bag else videos.values():

@@ -6,15 +6,15 @@ from pathlib import Path
 
 import yaml
 
+from hmm_tracker.batch.offline import OfflineRun
 from hmm_tracker.cli.common import number, progress
 from hmm_tracker.cli.inputs import add_input_arguments, open_recording
 from hmm_tracker.errors import InputError
 from hmm_tracker.evaluation.metrics import score_tracks
-from hmm_tracker.io.recording import Recording
-from hmm_tracker.offline import OfflineRun
 from hmm_tracker.records import Observation
 from hmm_tracker.site import Site, load_site
 from hmm_tracker.site.model import PRESETS
+from hmm_tracker.sources.recording import Recording
 from hmm_tracker.tracking.align import Aligner
 from hmm_tracker.tracking.hmm.tuning import Masks, Tuner, fitted_classes, track
 

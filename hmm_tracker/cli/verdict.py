@@ -5,11 +5,11 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from hmm_tracker.batch.job import Job
+from hmm_tracker.batch.offline import shown
 from hmm_tracker.errors import InputError
 from hmm_tracker.events.uncounted import uncounted_lines
-from hmm_tracker.offline import shown
 from hmm_tracker.site import Site
-from hmm_tracker.survey.job import Job
 
 log = logging.getLogger("hmm_tracker")
 

@@ -1,1 +1,1 @@
-"""Drawings of a site and its tracks, the annotated video and the report."""
+"""Drawings of a site and its tracks, and the annotated video."""

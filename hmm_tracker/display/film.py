@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from hmm_tracker.display.annotate import Annotator
-from hmm_tracker.io.video_writer import VideoWriter
+from hmm_tracker.display.video_writer import VideoWriter
 from hmm_tracker.records import Image, TrackFrame
 from hmm_tracker.site import Site
 

@@ -12,13 +12,13 @@ import numpy as np
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.evaluation.metrics import NAMING_FIELDS
-from hmm_tracker.io.tables import read_rows
-from hmm_tracker.io.track_table import TrackTable
 from hmm_tracker.records import Event, Floats, Track, TrackFrame
 from hmm_tracker.site import Camera
 from hmm_tracker.site.clock import Clock
 from hmm_tracker.site.event_kinds import FIELDS
 from hmm_tracker.site.schema import suggest
+from hmm_tracker.sources.tables.rows import read_rows
+from hmm_tracker.sources.tables.track_table import TrackTable
 from hmm_tracker.text import plain_name, read_head, read_text
 
 MAX_BYTES = 500_000_000

@@ -8,15 +8,15 @@ from typing import Any
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.health import MAX_LAG
-from hmm_tracker.io.box_messages import BOXES_TYPE, BoxReader
-from hmm_tracker.io.images import read_message
-from hmm_tracker.io.messages import seconds
 from hmm_tracker.records import Detection
 from hmm_tracker.ros.feed import QUIET
 from hmm_tracker.ros.node import REMEMBER, Rate, SiteNode, Status
 from hmm_tracker.ros.optional import message_type, not_installed
 from hmm_tracker.ros.plan import check_topics, source_topic
 from hmm_tracker.ros.topic_input import FirstPicture, TopicInput
+from hmm_tracker.sources.messages.boxes import BOXES_TYPE, BoxReader
+from hmm_tracker.sources.messages.images import read_message
+from hmm_tracker.sources.messages.tracks import seconds
 
 BLIND_AFTER = 25
 """Looks in a row that find nothing, though objects are being tracked."""

@@ -8,11 +8,11 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import CameraInfo
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.io.camera_info import info_topic
-from hmm_tracker.io.late_calibration import LateCalibration
 from hmm_tracker.ros.optional import message_type, not_installed
 from hmm_tracker.ros.plan import check_topics, source_topic
 from hmm_tracker.ros.topic_input import FirstPicture, TopicInput
+from hmm_tracker.sources.messages.camera_info import info_topic
+from hmm_tracker.sources.messages.late_calibration import LateCalibration
 
 if TYPE_CHECKING:
     from hmm_tracker.ros.node import SiteNode

@@ -8,8 +8,6 @@ from sensor_msgs.msg import CompressedImage
 from sensor_msgs.msg import Image as ImageMessage
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.io.camera_info import is_rectified
-from hmm_tracker.io.messages import seconds
 from hmm_tracker.pipeline import CameraStage
 from hmm_tracker.records import Image
 from hmm_tracker.ros.convert import to_image, to_png
@@ -19,6 +17,8 @@ from hmm_tracker.ros.feed import Backlog, PictureFeed, take_source
 from hmm_tracker.ros.node import SiteNode, Status
 from hmm_tracker.ros.plan import runs_detector, source_topic
 from hmm_tracker.ros.worker import Worker
+from hmm_tracker.sources.messages.camera_info import is_rectified
+from hmm_tracker.sources.messages.tracks import seconds
 
 SAVE_EVERY = 300.0
 """s between saves of the background."""

@@ -8,10 +8,10 @@ from cv_bridge import CvBridge
 from sensor_msgs.msg import CompressedImage
 from sensor_msgs.msg import Image as ImageMessage
 
-from hmm_tracker.io.images import normalise
-from hmm_tracker.io.levels import Levels
 from hmm_tracker.records import Image
 from hmm_tracker.ros.optional import message_type
+from hmm_tracker.sources.levels import Levels
+from hmm_tracker.sources.messages.images import normalise
 
 _BRIDGE = CvBridge()
 _JPEG = [cv2.IMWRITE_JPEG_QUALITY, 90]

@@ -14,17 +14,17 @@ from std_srvs.srv import Trigger
 from hmm_tracker.display.annotate import Annotator
 from hmm_tracker.errors import InputError
 from hmm_tracker.events.kinds import to_json
-from hmm_tracker.io.messages import Encoder, decode_event, decode_tracks, seconds
-from hmm_tracker.io.outputs import TrackWriter, output_folder
 from hmm_tracker.msg import Event as EventMessage
 from hmm_tracker.msg import TrackArray
 from hmm_tracker.records import Event, Image
+from hmm_tracker.results.outputs import TrackWriter, output_folder
 from hmm_tracker.ros.convert import make, to_image
 from hmm_tracker.ros.event_node import EVENT_QOS
 from hmm_tracker.ros.false_tracks import TrackJudge
 from hmm_tracker.ros.node import SiteNode
 from hmm_tracker.ros.plan import source_topic
 from hmm_tracker.simulator import PictureRenderer, Truth, traffic
+from hmm_tracker.sources.messages.tracks import Encoder, decode_event, decode_tracks, seconds
 
 FPS = 10
 MAX_LEAD = 0.35

@@ -4,14 +4,14 @@ from collections import OrderedDict
 from typing import Any
 
 from hmm_tracker.detection import BackgroundDetector, Detector
-from hmm_tracker.io.box_messages import BOXES_TYPE, encode_boxes
-from hmm_tracker.io.messages import seconds
 from hmm_tracker.pipeline import CameraStage
 from hmm_tracker.records import Detection, Image
 from hmm_tracker.ros.convert import make
 from hmm_tracker.ros.debug_image import DebugImage
 from hmm_tracker.ros.node import SiteNode, Status
 from hmm_tracker.ros.optional import message_type, not_installed
+from hmm_tracker.sources.messages.boxes import BOXES_TYPE, encode_boxes
+from hmm_tracker.sources.messages.tracks import seconds
 
 KEPT_HEADERS = 4096
 

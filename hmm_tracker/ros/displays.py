@@ -9,10 +9,10 @@ from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker, MarkerArray
 
 from hmm_tracker.display import drawing
-from hmm_tracker.io.messages import Encoder
 from hmm_tracker.records import Track, TrackFrame
 from hmm_tracker.ros.node import SiteNode
 from hmm_tracker.ros.robot_topics import cuboid_pose
+from hmm_tracker.sources.messages.tracks import Encoder
 
 
 class Displays:

@@ -13,18 +13,18 @@ from std_msgs.msg import Empty, String
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.events.provisional import ProvisionalEvents
-from hmm_tracker.io.live_events import LiveEvents
-from hmm_tracker.io.messages import Encoder, decode_tracks
-from hmm_tracker.io.store import Store, event_line
 from hmm_tracker.msg import Event as EventMessage
 from hmm_tracker.msg import TrackArray
 from hmm_tracker.records import Event, TrackFrame
+from hmm_tracker.results.live_events import LiveEvents
+from hmm_tracker.results.store import Store, event_line
 from hmm_tracker.ros.convert import make
 from hmm_tracker.ros.feed import QUIET, Backlog
 from hmm_tracker.ros.node import Rate, SiteNode, Status
 from hmm_tracker.ros.reload import ANNOUNCEMENT
 from hmm_tracker.ros.worker import Worker
 from hmm_tracker.site import Site
+from hmm_tracker.sources.messages.tracks import Encoder, decode_tracks
 
 SYNC_EVERY = 0.75
 """s between writes to the store."""

@@ -15,11 +15,6 @@ from std_msgs.msg import Header
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.health import camera_problems, loss_problem
-from hmm_tracker.io.images import COLOUR_MASK
-from hmm_tracker.io.levels import Levels
-from hmm_tracker.io.messages import seconds
-from hmm_tracker.io.streams import Playback, Source, Stream, is_stream
-from hmm_tracker.io.video import file_source
 from hmm_tracker.pipeline import CameraStage, picture_size
 from hmm_tracker.records import Image
 from hmm_tracker.ros.convert import to_image, to_jpeg, to_picture
@@ -27,6 +22,11 @@ from hmm_tracker.ros.node import REMEMBER, Rate, SiteNode, Status
 from hmm_tracker.ros.plan import check_source, source_topic
 from hmm_tracker.ros.topic_input import TopicInput
 from hmm_tracker.ros.worker import Worker
+from hmm_tracker.sources.levels import Levels
+from hmm_tracker.sources.messages.images import COLOUR_MASK
+from hmm_tracker.sources.messages.tracks import seconds
+from hmm_tracker.sources.streams.stream import Playback, Source, Stream, is_stream
+from hmm_tracker.sources.video.videos import file_source
 
 QUIET = 0.3
 """s without frames, after which a node that is stopping expects no more."""

@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.io.messages import Encoder, seconds
 from hmm_tracker.msg import TrackArray
 from hmm_tracker.pipeline import Batch, CameraStage, FusionStage
 from hmm_tracker.records import Detection, Image, Observation, TrackFrame
@@ -24,6 +23,7 @@ from hmm_tracker.ros.plan import box_cameras, check_evidence
 from hmm_tracker.ros.robot_topics import RobotTopics
 from hmm_tracker.ros.worker import Worker
 from hmm_tracker.site.coverage import sees
+from hmm_tracker.sources.messages.tracks import Encoder, seconds
 from hmm_tracker.tracking import make_tracker, needs_images
 from hmm_tracker.tracking.align import Instant
 

@@ -12,13 +12,13 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import PointCloud2, PointField
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.io.messages import Encoder
 from hmm_tracker.msg import EstimateArray
 from hmm_tracker.records import Belief, Track, TrackFrame
 from hmm_tracker.ros.convert import make
 from hmm_tracker.ros.footprints import Body, GroundGrid, outlines
 from hmm_tracker.ros.node import SiteNode
 from hmm_tracker.ros.optional import message_type
+from hmm_tracker.sources.messages.tracks import Encoder
 
 _XYZ = [
     PointField(name=name, offset=4 * index, datatype=PointField.FLOAT32, count=1)

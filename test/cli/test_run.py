@@ -15,13 +15,13 @@ import yaml
 from rosbags.highlevel import AnyReader
 
 from hmm_tracker.cli.main import main
+from hmm_tracker.display.video_writer import VideoWriter
 from hmm_tracker.evaluation.metrics import score_tracks
-from hmm_tracker.io.bag_writer import BagWriter
-from hmm_tracker.io.track_table import TrackTable
-from hmm_tracker.io.video import Footage
-from hmm_tracker.io.video_writer import VideoWriter
+from hmm_tracker.results.bag_writer import BagWriter
 from hmm_tracker.simulator import demo_site_file
 from hmm_tracker.site import load_site
+from hmm_tracker.sources.tables.track_table import TrackTable
+from hmm_tracker.sources.video.videos import Footage
 
 SITE = """
 version: 1

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.io import detection_files
-from hmm_tracker.io.detection_files import DetectionWriter, read_detections
 from hmm_tracker.records import Detection
+from hmm_tracker.sources.tables import detection_files
+from hmm_tracker.sources.tables.detection_files import DetectionWriter, read_detections
 
 HEADER = "frame,class,score,left,top,width,height\n"
 CAR = Detection("car", 0.5, 500.5, 200, 100, 60)

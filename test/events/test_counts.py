@@ -3,8 +3,8 @@ import csv
 import pytest
 
 from hmm_tracker.events.counts import Counter
-from hmm_tracker.io.event_files import EventFiles
 from hmm_tracker.records import Event
+from hmm_tracker.results.event_files import EventFiles
 
 TEN = 1_700_042_400  # 10:00 UTC
 

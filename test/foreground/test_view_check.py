@@ -6,10 +6,10 @@ import pytest
 
 from hmm_tracker.foreground.registration import Shift
 from hmm_tracker.foreground.view_check import ViewCheck
-from hmm_tracker.io.video import Footage
 from hmm_tracker.records import Detection
 from hmm_tracker.simulator import PictureRenderer, traffic
 from hmm_tracker.site import load_site, parse_site
+from hmm_tracker.sources.video.videos import Footage
 
 DEMO = load_site(Path(__file__).parents[2] / "config" / "demo.yaml")
 

@@ -18,10 +18,10 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from hmm_tracker.cli.main import main
 from hmm_tracker.events.kinds import from_json
 from hmm_tracker.foreground import Foreground
-from hmm_tracker.io.messages import decode_event, decode_tracks, definitions
-from hmm_tracker.io.outputs import track_rows
-from hmm_tracker.io.store import Store
+from hmm_tracker.results.outputs import track_rows
+from hmm_tracker.results.store import Store
 from hmm_tracker.site import load_site
+from hmm_tracker.sources.messages.tracks import decode_event, decode_tracks, definitions
 
 V1 = Path(__file__).with_name("v1")
 SITE, RUN = V1 / "site.yaml", V1 / "run"

@@ -10,10 +10,10 @@ from live_junction import Junction
 from tiny_detectors import RED, tiny_detector
 
 from hmm_tracker.display.drawing import BOX
-from hmm_tracker.io.box_messages import BoxReader, encode_boxes
-from hmm_tracker.io.images import read_message
 from hmm_tracker.records import Detection
 from hmm_tracker.simulator import PictureRenderer
+from hmm_tracker.sources.messages.boxes import BoxReader, encode_boxes
+from hmm_tracker.sources.messages.images import read_message
 
 
 def boxes_of(site, time, label="2", scale=1.0):

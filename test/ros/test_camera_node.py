@@ -11,9 +11,9 @@ from junction import T0, A, car, times, write_site
 from mock_camera import PASSWORD, SIZE, MockCamera
 
 import hmm_tracker
-from hmm_tracker.io.images import read_message
-from hmm_tracker.io.messages import seconds
 from hmm_tracker.simulator import PictureRenderer
+from hmm_tracker.sources.messages.images import read_message
+from hmm_tracker.sources.messages.tracks import seconds
 
 STATUS = f"camera_node: {A}"
 

@@ -8,8 +8,8 @@ import yaml
 from junction import T0, write_site
 from live_junction import Junction
 
-from hmm_tracker.io.messages import Encoder, seconds
 from hmm_tracker.records import Track, TrackFrame
+from hmm_tracker.sources.messages.tracks import Encoder, seconds
 
 
 def test_a_reload_keeps_the_tracks_a_bad_file_is_refused_and_events_come_early(rig):

@@ -11,8 +11,8 @@ import yaml
 from junction import CAMERAS, T0, A, B, car, stored_counts, stored_events, times, write_site
 from live_junction import Junction
 
-from hmm_tracker.io.messages import seconds
 from hmm_tracker.simulator import MaskRenderer
+from hmm_tracker.sources.messages.tracks import seconds
 
 
 def test_cameras_at_two_rates_of_which_one_stops_and_returns(rig):

@@ -3,8 +3,8 @@
 import pytest
 from junction import T0, A, car, times, write_site
 
-from hmm_tracker.io.messages import decode_tracks
 from hmm_tracker.simulator import PictureRenderer
+from hmm_tracker.sources.messages.tracks import decode_tracks
 from hmm_tracker.tracking import make_tracker
 
 

@@ -10,12 +10,12 @@ import yaml
 from junction import CAMERAS, DEMO, T0, A, B, car, times, write_site
 from live_junction import Junction
 
-from hmm_tracker.io.transforms import Pose, TransformTree
 from hmm_tracker.records import Track
 from hmm_tracker.ros.footprints import MAX_CELLS, GroundGrid, outlines
 from hmm_tracker.simulator import MaskRenderer
 from hmm_tracker.site import load_site, parse_site
 from hmm_tracker.site.geometry import Polygon
+from hmm_tracker.sources.messages.transforms import Pose, TransformTree
 
 
 def test_the_live_tracks_come_as_estimates_a_grid_and_points(rig):

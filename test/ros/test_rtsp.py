@@ -5,9 +5,9 @@ import pytest
 from junction import A, car, times, write_site
 from rtsp_camera import encode
 
-from hmm_tracker.io.images import read_message
-from hmm_tracker.io.messages import seconds
 from hmm_tracker.simulator import PictureRenderer
+from hmm_tracker.sources.messages.images import read_message
+from hmm_tracker.sources.messages.tracks import seconds
 
 
 def test_speeds_hold_from_the_connect_and_ids_through_a_pause(rig, rtsp):

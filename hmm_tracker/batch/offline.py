@@ -1,0 +1,225 @@
+"""Feeds a recording to the stages of `pipeline`."""
+
+import math
+from collections import Counter, deque
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from hmm_tracker.detection import Detector, Pacer
+from hmm_tracker.errors import InputError
+from hmm_tracker.foreground.registration import WIDTH
+from hmm_tracker.health import camera_problems
+from hmm_tracker.pipeline import Batch, CameraStage, FusionStage, takes_boxes
+from hmm_tracker.records import Detection, Observation, TrackFrame
+from hmm_tracker.site import Site
+from hmm_tracker.site.clock import dated
+from hmm_tracker.sources.recording import Recording, Shot
+from hmm_tracker.sources.video.videos import Videos
+from hmm_tracker.tracking import needs_images
+
+PRIMING_FRAMES = 60
+TURN = 32
+"""Frames that a stage takes in a row. The processor's caches then hold its code and tables."""
+TURN_BYTES = 16_000_000
+"""Of pictures or masks, at which a turn ends early."""
+
+T = TypeVar("T", bound=tuple[Any, ...])
+Boxes = tuple[Detection, ...]
+
+
+@dataclass(frozen=True)
+class Evidence:
+    """What the tracker is given, beside any boxes in the recording itself."""
+
+    masks: bool = True
+    stored: Mapping[str, Mapping[int, Boxes]] = field(default_factory=dict)
+    """Boxes by camera and frame."""
+    models: Mapping[str, str] = field(default_factory=dict)
+    """By camera: a detector to run."""
+    rate: float = 5.0
+    """Its looks a second."""
+
+
+class Step(NamedTuple):
+    """A committed frame."""
+
+    frame: TrackFrame
+    last: bool = False
+    """Every track ends after it."""
+    looks: tuple[Observation, ...] = ()
+    """The boxes since the last one, as their detector gave them."""
+
+
+def shown(site: Site, stamp: float) -> str:
+    """A stamp for a message."""
+    return f"{site.clock.local(stamp):%Y-%m-%d %H:%M:%S}" if dated(stamp) else f"{stamp:.1f} s"
+
+
+def _in_turns(items: Iterable[T], count: int) -> Iterator[T]:
+    """`items`, made `count` at a time. Those made before a failure still come before it."""
+    made: list[T] = []
+    held = 0
+    try:
+        for item in items:
+            made.append(item)
+            held += sum(part.nbytes for part in item if isinstance(part, np.ndarray))
+            if len(made) == count or held >= TURN_BYTES:
+                yield from made
+                made, held = [], 0
+    except Exception:
+        yield from made
+        raise
+    yield from made
+
+
+class OfflineRun:
+    """One recording's stages.
+
+    Without `turns`, no frame is read before the last is tracked, and each has its whole picture.
+    """
+
+    def __init__(
+        self, site: Site, recording: Recording, turns: bool = True, evidence: Evidence | None = None
+    ) -> None:
+        self.evidence = evidence = evidence or Evidence()
+        if needs_images(site) and recording.masks:
+            raise InputError(f"{site.tracker.method} needs pictures, not masks; use --method hmm")
+        if (evidence.stored or evidence.models or not evidence.masks) and not takes_boxes(site):
+            raise InputError("boxes need the method hmm, without tracker.exact; leave them out")
+        self.detectors = {n: Detector(site, n, model) for n, model in evidence.models.items()}
+        self.recording, self._turn = recording, TURN if turns else 1
+        self.fusion = FusionStage(site, recording.cameras)
+        filmed = [name for name in recording.cameras if name not in recording.masks]
+        segment = evidence.masks and not needs_images(site)
+        self.cameras = {name: CameraStage(site, name, segment) for name in filmed}
+        self.foregrounds = {n: c.foreground for n, c in self.cameras.items() if c.foreground}
+        self._site = site
+        self._pacers = {name: Pacer(evidence.rate) for name in self.detectors}
+        self._pictures: Counter[str] = Counter()
+        self._looks: deque[Observation] = deque(maxlen=100_000)
+        self._view_problems: dict[str, str] = {}
+        self._failures: dict[str, str] = {}
+        self._shifts = dict.fromkeys(self.cameras, 0.0)
+
+    def shots(self, start: float = -math.inf, end: float = math.inf) -> Iterator[Shot]:
+        """The recording from `start` up to `end`, with no more pictures made than are needed."""
+        if isinstance(self.recording, Videos):
+            return self.recording.shots(start, end, lean=True, skip=self._turn > 1)
+        return (shot for shot in self.recording.shots() if not self._outside(shot, start, end))
+
+    def run(self, shots: Iterable[Shot]) -> Iterator[Batch]:
+        return self.fuse(observation for _, observation in self.observe(shots))
+
+    def observe(self, shots: Iterable[Shot]) -> Iterator[tuple[Shot, Observation]]:
+        """Each usable shot, and what it shows."""
+        if self._turn > 1 and not self.detectors:  # whole frames are too large to wait for a turn
+            shots = _in_turns((shot._replace(whole=None) for shot in shots), self._turn)
+        for shot in shots:
+            if shot.number is None and shot.image.size:
+                shot = shot._replace(number=self._pictures[shot.camera])
+                self._pictures[shot.camera] += 1
+            if observation := self._observation(shot):
+                yield shot, self._with_boxes(shot, observation)
+
+    def steps(self, batches: Iterable[Batch]) -> Iterator[Step]:
+        """The frames one by one. The newest is held until it is known whether it is a last one."""
+        held: list[TrackFrame] = []
+        for batch in batches:
+            held += batch.frames
+            while len(held) > (not batch.last):
+                frame, looks = held.pop(0), []
+                while self._looks and (not held or self._time(self._looks[0]) <= frame.time + 1e-6):
+                    looks.append(self._looks.popleft())
+                yield Step(frame, not held, tuple(looks))
+
+    def fuse(self, observations: Iterable[Observation]) -> Iterator[Batch]:
+        """Track to the end. If the input fails, what was read is committed before the error."""
+        try:
+            yield from _in_turns(self._track(_in_turns(observations, self._turn)), self._turn)
+        except InputError:
+            yield from self._finish()
+            raise
+        yield from self._finish()
+
+    def health(self, name: str) -> dict[str, Any]:
+        """As plain JSON values: a camera's source, what became of its frames, and any problem."""
+        aligner, view = self.fusion.aligner, self._view_problems.get(name, "")
+        problems = camera_problems(name, view=view, stamps=aligner.problem(name))
+        width = self._site.camera(name).image_size[0]
+        return self.recording.health(name) | {
+            "left_out": self.cameras[name].left_out if name in self.cameras else 0,
+            **{fate: count for fate, count in aligner.counts(name).items() if fate != "queued"},
+            "problem": ". ".join(problems.values()) or None,
+            "shift_px": round(self._shifts.get(name, 0.0) * width / WIDTH, 1),
+            **({"detector_failure": self._failures[name]} if name in self._failures else {}),
+        }
+
+    def _time(self, seen: Shot | Observation) -> float:
+        return seen.stamp + self._site.camera(seen.camera).time_offset
+
+    def _outside(self, shot: Shot, start: float, end: float) -> bool:
+        """Pictures that are passed over still count, for the numbers of stored boxes."""
+        outside = self._time(shot) < start or self._time(shot) >= end
+        self._pictures[shot.camera] += bool(outside and shot.image.size)
+        return outside
+
+    def _observation(self, shot: Shot) -> Observation | None:
+        name, stamp, image, arrival = shot[:4]
+        camera = self.cameras.get(name)
+        if camera is None or shot.number is None:
+            mask = image if image.size and self.evidence.masks else None
+            return Observation(stamp, name, mask, arrival=arrival, number=shot.number)
+        if (seen := camera.step(stamp, image, arrival)) is None:
+            problem = f"frames were left out, first at {shown(self._site, stamp)}"
+            self._view_problems.setdefault(name, f"{problem}: {camera.problem}")
+            return None
+        self._shifts[name] = max(self._shifts[name], camera.view_check.shift.size)
+        picture = seen.picture if self.evidence.masks else None
+        return Observation(stamp, name, seen.mask, picture, arrival, number=shot.number)
+
+    def _with_boxes(self, shot: Shot, observation: Observation) -> Observation:
+        name, camera, boxes = shot.camera, self.cameras.get(shot.camera), shot.boxes
+        if name in self.evidence.stored:
+            boxes = None if shot.number is None else self.evidence.stored[name].get(shot.number)
+        elif camera and name in self._pacers:
+            due = camera.needs_look(shot.stamp) and self._pacers[name].due(shot.stamp)
+            boxes = self._detect(shot) if due else None
+        if boxes is None:
+            return observation
+        self._looks.append(Observation(shot.stamp, name, boxes=boxes, number=shot.number))
+        return observation._replace(boxes=camera.saw(shot.stamp, boxes) if camera else boxes)
+
+    def _detect(self, shot: Shot) -> Boxes | None:
+        """A detector that fails is dropped, and the masks carry on alone."""
+        try:
+            return self.detectors[shot.camera].detect(shot.whole() if shot.whole else shot.image)
+        except Exception as error:  # an execution provider may raise anything
+            failure = f"the detector failed at {shown(self._site, shot.stamp)}: {error}"
+            if not self.evidence.masks:
+                raise InputError(f"camera {shot.camera}: {failure}") from None
+            self._failures[shot.camera] = " ".join(failure.split())[:400]
+            del self._pacers[shot.camera]
+            return None
+
+    def _track(self, observations: Iterable[Observation]) -> Iterator[Batch]:
+        for observation in observations:
+            for instant in self.fusion.align(observation):
+                yield from self.fusion.track(instant)
+
+    def _finish(self) -> Iterator[Batch]:
+        for instant in self.fusion.drain():
+            yield from self.fusion.track(instant)
+        yield self.fusion.end_tracks()
+
+
+def track(
+    site: Site, recording: Recording, prime: bool = False, evidence: Evidence | None = None
+) -> list[TrackFrame]:
+    """Every committed frame of a recording, as `hmm-tracker run` finds them."""
+    run = OfflineRun(site, recording, evidence=evidence)
+    for camera, foreground in run.foregrounds.items() if prime else ():
+        foreground.prime(recording.sample(camera, PRIMING_FRAMES))
+    return [frame for batch in run.run(run.shots()) for frame in batch.frames]

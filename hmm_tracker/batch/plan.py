@@ -1,0 +1,68 @@
+"""Cuts what remains of a job into stretches."""
+
+import math
+from collections.abc import Iterable
+from itertools import pairwise
+
+from hmm_tracker.batch.job import Job, Stretch
+from hmm_tracker.batch.journal import Journal
+from hmm_tracker.sources.video.videos import Videos
+
+MIN_STRETCH, MAX_STRETCH = 20.0, 900.0
+"""s of video."""
+MIN_OVERLAP, MAX_OVERLAP, OVERLAP_SHARE = 12.0, 60.0, 1 / 15
+"""s before its start at which a stretch begins, and their share of it between those limits."""
+
+
+class Planner:
+    """Measures time in seconds of video, so that a night without any takes none."""
+
+    def __init__(self, job: Job, videos: Videos) -> None:
+        self._job, self._videos = job, videos
+
+    def filmed(self, start: float, end: float) -> float:
+        return sum(max(0.0, min(b, end) - max(a, start)) for a, b in self._videos.spans)
+
+    def whole(self) -> Stretch:
+        job = self._job
+        return self._stretch(job.start, job.end, self.filmed(job.start, job.end))
+
+    def plan(self, done: Iterable[Journal], workers: int) -> list[Journal | Stretch]:
+        """The job in order, as journals that hold a part of it and stretches to be tracked."""
+        job, plan, reached = self._job, list[Journal | Stretch](), self._job.start
+        useful = [
+            j for j in done if self.filmed(j.stretch.start, j.until) > 0 or j.until == job.end
+        ]
+        for journal in sorted(useful, key=lambda j: (j.stretch.start, -j.until)):
+            if journal.until > reached:
+                plan += [*self._cut(reached, journal.stretch.start, workers), journal]
+                reached = journal.until
+        return plan + self._cut(reached, job.end, workers)
+
+    def _cut(self, start: float, end: float, workers: int) -> list[Stretch]:
+        if start >= end:
+            return []
+        seconds = self.filmed(start, end)
+        count = workers * math.ceil(seconds / workers / MAX_STRETCH) if workers > 1 else 1
+        count = max(1, min(count, int(seconds / MIN_STRETCH)))
+        cuts = [self._after(start, index * seconds / count) for index in range(1, count)]
+        return [self._stretch(a, b, seconds / count) for a, b in pairwise([start, *cuts, end])]
+
+    def _after(self, start: float, seconds: float) -> float:
+        for a, b in self._videos.spans:
+            if b - max(a, start) > seconds:
+                return max(a, start) + seconds
+            seconds -= max(0.0, b - max(a, start))
+        return self._videos.spans[-1][1]
+
+    def _stretch(self, start: float, end: float, seconds: float) -> Stretch:
+        """It begins at a frame that one long run would search, and so searches the same ones."""
+        lead = start - min(max(OVERLAP_SHARE * seconds, MIN_OVERLAP), MAX_OVERLAP)
+        if lead <= self._job.view_since:
+            return Stretch(self._job.view_since, start, end)
+        first = max((a for a, _ in self._videos.spans if a < lead), default=None)
+        if first is None:
+            return Stretch(-math.inf, start, end)
+        fps = max(parts[0].clip.fps or 1 for parts in self._videos.parts.values())
+        period = math.ceil(fps / self._job.site.tracker.max_rate) / fps
+        return Stretch(first + (lead - first) // period * period - 0.4 / fps, start, end)

@@ -1,1 +1,0 @@
-"""Files, streams and stamps: everything that enters or leaves a stage."""

@@ -1,0 +1,1 @@
+"""What is stored, and the way from it to counts, the workbook and the report."""

@@ -1,0 +1,90 @@
+"""Writes rosbag2 bags with their message definitions embedded, with no ROS installed."""
+
+import shutil
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+from rosbags.interfaces import Connection
+from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
+from rosbags.typesys import Stores, get_types_from_msg, get_typestore
+
+from hmm_tracker.errors import InputError
+from hmm_tracker.records import Event, Image, TrackFrame
+from hmm_tracker.site import Site
+from hmm_tracker.sources.messages.tracks import Encoder, definitions
+
+STORAGE = {"mcap": StoragePlugin.MCAP, "sqlite": StoragePlugin.SQLITE3}
+JPEG_QUALITY = 92
+_MARK = "written_by", "hmm_tracker"
+
+
+class BagWriter:
+    """A new bag at `path`. Only a bag that was written here before is replaced."""
+
+    def __init__(self, site: Site, path: Path, storage: str = "mcap") -> None:
+        self._types = get_typestore(Stores.ROS2_JAZZY)
+        for name, text in definitions().items():
+            self._types.register(get_types_from_msg(text, name))
+        if path.exists():
+            metadata = path / "metadata.yaml"
+            if not (metadata.is_file() and ": ".join(_MARK).encode() in metadata.read_bytes()):
+                raise InputError(f"{path}: exists already; move it, or choose another --out")
+            shutil.rmtree(path)
+        self._writer = Writer(path, version=8, storage_plugin=STORAGE[storage])
+        self._writer.set_custom_data(*_MARK)
+        if storage == "mcap":
+            self._writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
+        self._writer.open()
+        self._connections: dict[str, Connection] = {}
+        # A fixed run id makes the same input give the same bag.
+        self._encoder = Encoder(site, self.make, run_id=1)
+
+    def make(self, kind: str, /, **fields: Any) -> Any:
+        """A message of the type `kind`."""
+        if "ended" in fields:
+            fields["ended"] = np.array(fields["ended"], np.int64)
+        return self._types.types[kind](**fields)
+
+    def write(self, topic: str, time: float, message: Any) -> None:
+        """Store `message` as received at `time`."""
+        kind = message.__msgtype__
+        if not 0 <= time < 2**31:
+            raise InputError(f"a bag cannot hold the stamp {time:.3f}; correct `time_offset`")
+        if topic not in self._connections:
+            connection = self._writer.add_connection(topic, kind, typestore=self._types)
+            self._connections[topic] = connection
+        data = self._types.serialize_cdr(message, kind)
+        self._writer.write(self._connections[topic], round(time * 1e9), data)
+
+    def image(self, topic: str, time: float, image: Image, compression: str = "") -> None:
+        """An Image, or a CompressedImage if `compression` is jpeg or png."""
+        header = self._encoder.header(time)
+        if compression:
+            options = [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY] if compression == "jpeg" else []
+            data = cv2.imencode(f".{compression}", image, options)[1].ravel()
+            kind = "sensor_msgs/msg/CompressedImage"
+            message = self.make(kind, header=header, format=compression, data=data)
+        else:
+            message = self.make(
+                "sensor_msgs/msg/Image",
+                header=header,
+                height=image.shape[0],
+                width=image.shape[1],
+                encoding="mono8" if image.ndim == 2 else "bgr8",
+                is_bigendian=0,
+                step=image[0].size,
+                data=image.ravel(),
+            )
+        self.write(topic, time, message)
+
+    def tracks(self, frame: TrackFrame, last: bool = False) -> None:
+        self.write("/tracks", frame.time, self._encoder.tracks(frame, last))
+
+    def event(self, event: Event, time: float) -> None:
+        """`time` is when the event became known."""
+        self.write("/events", time, self._encoder.event(event))
+
+    def close(self) -> None:
+        self._writer.close()

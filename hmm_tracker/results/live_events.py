@@ -1,0 +1,132 @@
+"""The event stage of a live site, which carries on when it or the tracker restarts."""
+
+from collections import Counter, deque
+from dataclasses import replace
+from typing import Any
+
+from hmm_tracker.events import EventDetector
+from hmm_tracker.events.track_history import TrackHistory
+from hmm_tracker.records import Event, TrackFrame
+from hmm_tracker.results.store import Store
+from hmm_tracker.site import Site
+
+ONCE_PER_TRACK = "entry", "exit", "movement", "route", "anomaly"
+RECENT = 3600.0
+"""s for which a track that a shutdown closed may still be open in the tracker."""
+SAME_TIME = 0.5
+"""s within which two events of one track, type and place are the same event."""
+KEPT_EVENTS = 200
+"""Of each open track, so that a reload gives none of them again."""
+COUNTED = {"movement": ("from", "to"), "line_cross": ("line", "direction")}
+
+
+class LiveEvents:
+    """Finds events and stores them. Each is returned with the run id of its track."""
+
+    def __init__(self, site: Site, store: Store | None = None) -> None:
+        self._detector, self._store = EventDetector(site), store
+        self._run_id: int | None = None
+        self._stored: dict[int, list[Event]] = {}  # of the tracks from before a restart or reload
+        self._history = TrackHistory(site.events.track_timeout)
+        self._given: dict[int, deque[Event]] = {}
+        self._totals: Counter[tuple[Any, ...]] = Counter()
+        self._span: list[float] = []
+
+    def step(self, run_id: int, frame: TrackFrame, last: bool = False) -> list[tuple[int, Event]]:
+        """Take a frame of the tracker's run `run_id`. With `last`, every track ends after it."""
+        events = []
+        if run_id != self._run_id:
+            events += self.flush()
+            first, self._run_id = self._run_id is None, run_id
+            if first and self._store:
+                self._resume(self._store, run_id, frame.time)
+        if frame.tracks or frame.cameras or not last:
+            if self._store:
+                self._store.add_frame(run_id, frame)
+            self._span = [*(self._span[:1] or [frame.time]), frame.time]
+            self._history.add(frame)
+            events += self._record(self._detector.step(frame))
+        return events + self.flush() if last else events
+
+    def flush(self) -> list[tuple[int, Event]]:
+        """Close the open tracks."""
+        self._history.clear()
+        events, self._stored = self._record(self._detector.flush()), {}
+        if self._store:
+            self._store.interrupt()
+        return events
+
+    def reload(self, site: Site) -> list[tuple[int, Event]]:
+        """Go on with other places and rules. If this raises InputError, nothing has changed.
+
+        The open tracks are replayed, so each is known to be where it is. Of what they did so far,
+        only what later events presuppose is given: an entry, and being in a zone.
+        """
+        detector, owed = EventDetector(site), {}
+        for event in (e for frame in self._history.frames() for e in detector.step(frame)):
+            if event.type == "entry" and event.id not in self._given:
+                owed[event.id, None] = event
+            elif event.type == "zone_enter" and not self._known_inside(event):
+                owed[event.id, event.fields["zone"]] = event
+            elif event.type == "zone_exit":
+                owed.pop((event.id, event.fields["zone"]), None)
+        self._detector, self._history.timeout = detector, site.events.track_timeout
+        for number, given in self._given.items():
+            self._stored[number] = list(given)
+        return self._record(list(owed.values()))
+
+    def counts(self) -> dict[str, Any]:
+        """As plain JSON values: the totals between the first and the last frame, and who is in."""
+        rows: dict[str, Any] = {kind: [] for kind in COUNTED}
+        for (kind, *values), count in sorted(self._totals.items()):
+            keys = "class", *COUNTED[kind]
+            rows[kind].append(dict(zip(keys, values, strict=True)) | {"count": count})
+        start, end = self._span or (None, None)
+        counted = {"movements": rows["movement"], "lines": rows["line_cross"]}
+        return {"start": start, "end": end, **counted, "zones": dict(self._detector.occupancy)}
+
+    def _known_inside(self, visit: Event) -> bool:
+        known = [
+            event.type
+            for event in self._given.get(visit.id, ())
+            if event.type.startswith("zone_") and event.fields["zone"] == visit.fields["zone"]
+        ]
+        return known[-1:] == ["zone_enter"]
+
+    def _note(self, event: Event) -> None:
+        if event.id in self._history:
+            self._given.setdefault(event.id, deque(maxlen=KEPT_EVENTS)).append(event)
+
+    def _resume(self, store: Store, run_id: int, now: float) -> None:
+        """Replay the tracks that were open, so that their movements know where they began."""
+        frames = store.recent_frames(run_id, now)
+        resumed = {track.id for frame in frames[-1:] for track in frame.tracks if frame.time < now}
+        for frame in frames:
+            if tracks := tuple(track for track in frame.tracks if track.id in resumed):
+                self._history.add(frame := replace(frame, tracks=tracks))
+                self._detector.step(frame)
+        for event in store.recent_events(run_id, now):
+            self._stored.setdefault(event.id, []).append(event)
+            self._note(event)
+            if event.type == "exit" and event.time < now - RECENT and event.id not in resumed:
+                del self._stored[event.id]
+
+    def _record(self, events: list[Event]) -> list[tuple[int, Event]]:
+        run_id = self._run_id or 0
+        fresh = [e for e in events if not any(_same(e, old) for old in self._stored.get(e.id, ()))]
+        for event in fresh:
+            self._note(event)
+            if keys := COUNTED.get(event.type):
+                self._totals[(event.type, event.class_name, *map(event.fields.get, keys))] += 1
+            if self._store:
+                self._store.add_event(run_id, event)
+        for number in [number for number in self._given if number not in self._history]:
+            del self._given[number]
+        return [(run_id, event) for event in fresh]
+
+
+def _same(new: Event, old: Event) -> bool:
+    if new.type != old.type:
+        return False
+    places = all(new.fields.get(k) == old.fields.get(k) for k in ("line", "zone", "rule", "name"))
+    return new.type in ONCE_PER_TRACK or (places and abs(new.time - old.time) <= SAME_TIME)

@@ -1,0 +1,1 @@
+"""Where pictures, boxes and tables come from. Nothing here imports a stage."""

@@ -1,0 +1,1 @@
+"""Network cameras, USB cameras, and files played in real time."""

@@ -1,0 +1,232 @@
+"""A detector's boxes on disk: our table, and MOTChallenge's `det.txt`."""
+
+import logging
+import re
+from array import array
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from hmm_tracker.detection import coco
+from hmm_tracker.detection.fit import misfit
+from hmm_tracker.errors import InputError
+from hmm_tracker.records import Detection, Floats
+from hmm_tracker.site import Camera, Site
+from hmm_tracker.sources.tables.rows import TableWriter, read_rows
+from hmm_tracker.text import encoding_of, read_text
+
+log = logging.getLogger(__name__)
+
+COLUMNS = {"frame": int, "class": str} | dict.fromkeys(
+    ("score", "left", "top", "width", "height"), float
+)
+MAX_ROWS = 50_000_000
+MAX_PER_FRAME = 2000
+MAX_CLASSES = 2000
+MAX_MOT_BYTES = 500_000_000
+_MOT_CELLS = 6
+
+_Row = tuple[int, str, Sequence[float] | None]
+"""Frame, label, and the score and box unless nothing was seen."""
+
+
+class StoredDetections(Mapping[int, tuple[Detection, ...]]):
+    """Boxes by frame, for the frames that were looked at. Kept as arrays: days of them fit."""
+
+    def __init__(
+        self,
+        looked_at: NDArray[np.int64],
+        frames: NDArray[np.int64],
+        names: NDArray[np.object_],
+        values: Floats,
+    ) -> None:
+        order = np.argsort(frames, kind="stable")
+        self._looked_at = np.unique(looked_at)
+        self._starts = np.r_[np.searchsorted(frames[order], self._looked_at), len(frames)]
+        self._names, self._values = names[order], values[order]
+
+    def __getitem__(self, frame: int) -> tuple[Detection, ...]:
+        at = np.searchsorted(self._looked_at, frame)
+        if at == len(self) or self._looked_at[at] != frame:
+            raise KeyError(frame)
+        rows = slice(*self._starts[at : at + 2])
+        pairs = zip(self._names[rows], self._values[rows].tolist(), strict=True)
+        return tuple(Detection(name, *values) for name, values in pairs)
+
+    def __iter__(self) -> Iterator[int]:
+        return map(int, self._looked_at)
+
+    def __len__(self) -> int:
+        return len(self._looked_at)
+
+
+def read_detections(
+    path: Path,
+    camera: Camera,
+    video_size: tuple[int, int] | None = None,
+    site: Site | None = None,
+) -> StoredDetections:
+    """A file's boxes by frame, from 0, scaled from the video's pixels to the camera's.
+
+    With the `site`, the boxes' names and sizes are checked against its classes. A box whose file
+    gives no class has the name "".
+    """
+    path, video_size = Path(path), video_size or camera.image_size
+    mot = _is_mot(path)
+    looked_at, frames, kinds, numbers = array("q"), array("q"), array("q"), array("d")
+    labels: dict[str, int] = {}
+    for count, (frame, label, box) in enumerate(_mot_rows(path) if mot else _table_rows(path)):
+        if count == MAX_ROWS or len(labels) > MAX_CLASSES:
+            raise InputError(f"{path}: past the limit of {MAX_ROWS} rows or {MAX_CLASSES} classes")
+        if not looked_at or looked_at[-1] != frame:
+            looked_at.append(frame)
+        if box is not None and min(box[3:]) < 0:
+            raise InputError(f"{path}: frame {frame + mot}: a box's size is negative; correct it")
+        if box is not None and min(box[3:]) > 0:
+            frames.append(frame)
+            kinds.append(labels.setdefault(label, len(labels)))
+            numbers.extend(box)
+    if not looked_at:
+        raise InputError(f"{path}: has no rows; a frame in which nothing was seen needs one too")
+    values = np.asarray(numbers).reshape(-1, 5)
+    names = _class_names(path, labels, site)
+    if frames:
+        _check_crowding(path, np.asarray(frames) + mot)
+        if mot and values[:, 0].min() > 1 and np.abs(values[:, 1]).max() <= 1:
+            raise InputError(f"{path}: seems to lack its header; add {','.join(COLUMNS)}")
+        values[:, 0] = _probabilities(path, values[:, 0], mot)
+        values[:, 1:] *= np.tile(np.divide(camera.image_size, video_size), 2)
+        if found := misfit(values[:, 1:], names, np.asarray(kinds), camera, site):
+            complaint = (
+                f"{path}: the boxes {'do' if found.certain else 'may'} not fit camera "
+                f"{camera.name}'s picture of {video_size[0]}x{video_size[1]}: {found.reason}; "
+                "give left, top, width and height in the pixels of that size"
+            )
+            if found.certain:
+                raise InputError(complaint)
+            log.warning(complaint)
+        values[:, 1:] = values[:, 1:].round(2)
+    named = np.array(names, object)[np.asarray(kinds)]
+    return StoredDetections(np.asarray(looked_at), np.asarray(frames), named, values)
+
+
+def _is_mot(path: Path) -> bool:
+    """Whether the first long line starts with two numbers, where a table has its header."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(4096)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}; check the path") from None
+    rows = map(_mot_cells, head.decode(encoding_of(head), "replace").splitlines())
+    first = next((cells for cells in rows if len(cells) >= _MOT_CELLS), [""])
+    return all(re.fullmatch(r"[-+.\deE]+", cell) for cell in first[:2])
+
+
+def _mot_cells(line: str) -> list[str]:
+    """Between semicolons or tabs, a comma is a decimal mark."""
+    line = line.partition("#")[0].replace('"', "").replace("\u2212", "-")
+    if ";" in line or ("\t" in line and ",\t" not in line):
+        line = line.replace(",", ".")
+    return line.replace(",", " ").replace(";", " ").split()
+
+
+def _mot_rows(path: Path) -> Iterator[_Row]:
+    width = 0
+    for number, line in enumerate(read_text(path, MAX_MOT_BYTES).split("\n"), 1):
+        cells = _mot_cells(line)
+        if not cells or (not width and len(cells) < _MOT_CELLS and not cells[0].isdecimal()):
+            continue  # a blank line, or a title
+        if not width and len(cells) >= _MOT_CELLS:
+            width = len(cells)
+        try:
+            row = [float(cell) for cell in cells[:7]]
+        except ValueError:
+            row = [np.nan]
+        if len(cells) not in (1, width) or not all(abs(value) < 1e12 for value in row):
+            raise InputError(
+                f"{path}: line {number}: expected frame,id,left,top,width,height,score as "
+                "numbers, and as many on each line; correct it"
+            )
+        if row[0] < 1 or not row[0].is_integer():
+            raise InputError(
+                f"{path}: line {number}: frame {cells[0]}, but MOTChallenge counts whole frames "
+                f"from 1; renumber them, or use a table with the header {','.join(COLUMNS)}"
+            )
+        yield int(row[0]) - 1, "", [(*row, 1.0)[6], *row[2:6]] if len(row) > 1 else None
+
+
+def _table_rows(path: Path) -> Iterator[_Row]:
+    headed = {name: name for name in COLUMNS}  # cells may be empty, but no column may be absent
+    try:
+        for frame, label, *box in read_rows(path, COLUMNS, list(COLUMNS)[1:], headed):
+            if frame < 0:
+                raise InputError(f"{path}: frame {frame}; frames count from 0")
+            if None not in box:
+                yield frame, label or "", box
+            elif label is None and set(box) == {None}:
+                yield frame, "", None
+            else:
+                raise InputError(
+                    f"{path}: frame {frame}: a box has no {list(COLUMNS)[2 + box.index(None)]}; "
+                    "fill it in, or delete the row"
+                )
+    except InputError as error:
+        cause, lacks_column, _ = str(error).partition("; rename one, or map it")
+        cure = f"; the header must be {','.join(COLUMNS)}" if lacks_column else ""
+        raise InputError(cause + cure) from None
+
+
+def _class_names(path: Path, labels: Iterable[str], site: Site | None) -> list[str]:
+    ours = [kind.name for kind in site.classes] if site else []
+    names = [coco.class_name(label, ours) for label in labels]
+    unknown = [name for name in names if ours and name not in ("", *coco.NAMES, *ours)]
+    complaint = (
+        f"{path}: the classes {', '.join(unknown[:8])[:200]} are neither COCO's nor the site's "
+        f"({', '.join(ours)}); rename those that should count"
+    )
+    if unknown and unknown == names:
+        raise InputError(complaint)
+    if unknown:
+        log.warning(complaint)
+    return names
+
+
+def _check_crowding(path: Path, frames: NDArray[np.int64]) -> None:
+    numbers, counts = np.unique(frames, return_counts=True)
+    if counts.max() > MAX_PER_FRAME:
+        raise InputError(
+            f"{path}: frame {numbers[counts.argmax()]} has {counts.max()} boxes, past the limit of "
+            f"{MAX_PER_FRAME}; apply a score threshold and non-maximum suppression"
+        )
+
+
+def _probabilities(path: Path, scores: Floats, mot: bool) -> Floats:
+    """Scores from 0 to 1. MOTChallenge allows any scale, of which only the order can be used."""
+    if scores.min() >= 0 and scores.max() <= 1:
+        return scores
+    if mot:
+        return np.searchsorted(np.sort(scores), scores, side="right") / len(scores)
+    if scores.min() >= 0 and np.median(scores) > 1 and scores.max() <= 100:
+        return (scores / 100).round(6)
+    raise InputError(
+        f"{path}: scores run from {scores.min():g} to {scores.max():g}; give them from 0 to 1"
+    )
+
+
+class DetectionWriter:
+    """Writes the table that `read_detections` reads, in the video's pixels."""
+
+    def __init__(self, path: Path, camera: Camera, video_size: tuple[int, int]) -> None:
+        self._scale = np.tile(np.divide(video_size, camera.image_size), 2)
+        self._table = TableWriter(Path(path), list(COLUMNS))
+
+    def write(self, frame: int, boxes: Iterable[Detection]) -> None:
+        """Call it for each frame that was looked at, even if nothing was seen."""
+        rows = [[frame, *box[:2], *(self._scale * box[2:]).round(4).tolist()] for box in boxes]
+        for row in rows or [[frame, *[""] * (len(COLUMNS) - 1)]]:
+            self._table.write(row)
+
+    def close(self) -> None:
+        self._table.close()

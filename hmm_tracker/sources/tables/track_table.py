@@ -1,0 +1,221 @@
+"""Any tracker's table of tracks, in any row order."""
+
+import functools
+import itertools
+import logging
+import math
+import re
+import sqlite3
+import weakref
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from operator import itemgetter
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hmm_tracker.errors import InputError
+from hmm_tracker.records import Floats, Track, TrackFrame
+from hmm_tracker.site.clock import Clock
+from hmm_tracker.site.geometry import Polygon
+from hmm_tracker.sources.tables.rows import read_rows
+from hmm_tracker.sources.tables.strands import MAX_SPEED, strands
+
+UNKNOWN_CLASS = "unknown"
+MAX_CLASSES = 256
+_COLUMNS = {"time": datetime, "id": str, "class": str, "x": float, "y": float}
+_VELOCITY_TIME = 0.5
+_ROUNDING = 1e-5
+_CRAWL = 0.7
+"""m/s; slower than a walk."""
+_SCHEMA = """
+CREATE TABLE point (id, time, row, part, class, x, y, PRIMARY KEY (id, time, row)) WITHOUT ROWID;
+CREATE TABLE track (id, part, number, last, step, speed, PRIMARY KEY (id, part));
+"""
+_ROW = "WHERE id = ? AND time = ? AND row = ?"
+_SPEEDS = "SELECT speed FROM track WHERE speed IS NOT NULL ORDER BY speed"
+_INTEGER = re.compile(r"(-?[0-9]{1,18})([.,]0+)?")
+log = logging.getLogger("hmm_tracker")
+
+
+@functools.lru_cache(1024)
+def track_id(text: str) -> int | str:
+    """An id as a number if it is one, so that 7, 07 and 7.0 are the same track."""
+    match = _INTEGER.fullmatch(text)
+    return int(match[1]) if match else text
+
+
+class TrackTable:
+    """Reads and checks `time,id,x,y` and an optional `class`. Dates are on `clock`.
+
+    With `mend`, an id that several objects share is split, and each track gets the class that
+    most of its rows have. The rows are sorted in a temporary database on disk, so memory follows
+    the longest track and not the table.
+    """
+
+    def __init__(
+        self,
+        path: Path,
+        rename: Mapping[str, str] | None = None,
+        clock: Clock | None = None,
+        mend: bool = False,
+    ) -> None:
+        self._path = path
+        self._db = db = sqlite3.connect("")
+        weakref.finalize(self, db.close)
+        self.warnings: list[str] = []
+        self.renumbered = False
+        """Whether the ids in `frames` differ from the table's."""
+        rows = enumerate(read_rows(path, _COLUMNS, ("class",), rename, clock))
+        try:
+            db.executescript(_SCHEMA)
+            db.executemany(
+                "INSERT INTO point VALUES (?,?,?,0,?,?,?)",
+                (
+                    (track_id(name), time, row, (kind or UNKNOWN_CLASS).lower(), x, y)
+                    for row, (time, name, kind, x, y) in rows
+                ),
+            )
+            if len(self._classes()) > MAX_CLASSES:
+                raise InputError(
+                    f"{path}: more than {MAX_CLASSES} classes; map the right column with --columns"
+                )
+            self._drop_unassigned()
+            self._list_tracks(mend)
+        except sqlite3.OperationalError as error:
+            raise InputError(f"{path}: cannot sort it ({error}); free space in TMPDIR") from None
+        if "frame" in (rename or {}).get("time", "").lower():
+            self._warn("time must be in seconds; divide frame numbers by the frame rate")
+        self.classes = self._classes()
+        self.span: tuple[float, float] | None = None
+        """When the recording began and ended. Without it, the last row is taken for its end."""
+
+    def check_units(self, area: Polygon | None) -> None:
+        """Warn of tracks that cannot be in metres and seconds on the site's ground."""
+        speeds = [speed for (speed,) in self._db.execute(_SPEEDS)]
+        box = self._db.execute("SELECT min(x), min(y), max(x), max(y) FROM point").fetchone()
+        if box[0] is None:
+            return
+        size = max(box[2] - box[0], box[3] - box[1])
+        cure = "A heading may end in its unit, such as time_ms or x_cm"
+        if 0 < size < 0.05:
+            self._warn(f"all tracks lie within {size:.2g} m; give x and y in metres, not degrees")
+        elif speeds and (middle := speeds[len(speeds) // 2]) > MAX_SPEED:
+            self._warn(
+                f"a typical track moves at {middle:.0f} m/s; give x and y in metres, not pixels or "
+                f"centimetres, and time in seconds. {cure}"
+            )
+        elif speeds and size > 5 and 0 < (fast := speeds[len(speeds) * 9 // 10]) < _CRAWL:
+            self._warn(
+                f"even the fast tracks move at {fast:.2g} m/s; give time in seconds, not in "
+                f"milliseconds or frames. {cure}"
+            )
+        if area and ((area.array.max(0) < box[:2]).any() or (area.array.min(0) > box[2:]).any()):
+            self._warn("no track is in the site's area; check units and origin")
+
+    def numbers(self) -> Iterator[tuple[int, int | str]]:
+        """Each track's id in `frames`, and its id in the table."""
+        return self._db.execute("SELECT number, id FROM track ORDER BY number")
+
+    def _warn(self, words: str) -> None:
+        self.warnings.append(f"{self._path.name}: {words}")
+        log.warning("%s: %s", self._path, words)
+
+    def _classes(self) -> list[str]:
+        found = self._db.execute("SELECT DISTINCT class FROM point LIMIT ?", (MAX_CLASSES + 1,))
+        return sorted(kind for (kind,) in found)
+
+    def _drop_unassigned(self) -> None:
+        """Trackers leave the id -1 on detections that belong to no track."""
+        if not any(self._db.execute("SELECT 1 FROM point WHERE id < -1 LIMIT 1")) and (
+            dropped := self._db.execute("DELETE FROM point WHERE id = -1").rowcount
+        ):
+            self._warn(f"{dropped} rows have the id -1, which means no track; they are left out")
+
+    def _list_tracks(self, mend: bool) -> None:
+        db, repeats, split = self._db, 0, []
+        for (name,) in db.execute("SELECT DISTINCT id FROM point").fetchall():
+            query = "SELECT time, x, y, row, class FROM point WHERE id = ? ORDER BY time, row"
+            rows = db.execute(query, (name,)).fetchall()
+            parts = strands([row[:3] for row in rows]) if mend else None
+            before = [None, *(row[0] for row in rows)]
+            parts = parts or [-(row[0] == time) for row, time in zip(rows, before, strict=False)]
+            groups = defaultdict(list)
+            for part, row in zip(parts, rows, strict=True):
+                groups[part].append(row)
+            repeats += len(again := groups.pop(-1, []))
+            db.executemany(f"DELETE FROM point {_ROW}", ((name, r[0], r[3]) for r in again))
+            split += [name] * (len(groups) > 1)
+            for part, own in groups.items():
+                self._add_track(name, part, own, mend)
+        if repeats:
+            self._warn(f"{repeats} rows repeat an id and time; the first is used")
+        if split:
+            self._warn(
+                f"{len(split)} ids, such as {split[0]}, jump further than an object can; they "
+                "are split into several tracks, which ids.csv lists"
+            )
+        if any(db.execute("SELECT 1 FROM track WHERE typeof(id) = 'text' LIMIT 1")):
+            self.renumbered = True
+            db.execute("UPDATE track SET number = rowid")
+        elif split:
+            self.renumbered, highest = True, db.execute("SELECT max(id) FROM track").fetchone()[0]
+            db.execute("UPDATE track SET number = ? + rowid WHERE part > 0", (highest,))
+
+    def _add_track(self, name: int | str, part: int, rows: list[Any], vote: bool) -> None:
+        """`rows` are its time, x, y, row and class."""
+        votes = Counter(row[4] for row in reversed(rows))
+        winner = max(votes, key=lambda kind: (kind != UNKNOWN_CLASS, votes[kind]))
+        if part or (vote and len(votes) > 1):
+            changes = ((part, winner, name, row[0], row[3]) for row in rows)
+            self._db.executemany(f"UPDATE point SET part = ?, class = ? {_ROW}", changes)
+        first, last = rows[0], rows[-1]
+        farthest = max(rows[:: -(len(rows) // 20 + 1)], key=lambda r: math.dist(r[1:3], first[1:3]))
+        speed = math.dist(farthest[1:3], first[1:3]) / max(farthest[0] - first[0], 1e-9)
+        step = (last[0] - first[0]) / max(len(rows) - 1, 1)
+        self._db.execute(
+            "INSERT INTO track VALUES (?,?,?,?,?,?)",
+            (name, part, name, last[0], step, speed if len(rows) > 2 else None),
+        )
+
+    def frames(self) -> Iterator[TrackFrame]:
+        """One frame per distinct time, in order. Velocity is a running mean over about 0.5 s.
+
+        Tracks that last until the recording's end are not listed as `ended`.
+        """
+        first, final = self._db.execute("SELECT min(time), max(time) FROM point").fetchone()
+        start, end = self.span or (first, final)
+        if self.span and (first is None or start < first - _ROUNDING):
+            yield TrackFrame(start)
+        rows = self._db.execute(
+            "SELECT time, number, class, x, y, last, step FROM point JOIN track USING (id, part) "
+            "ORDER BY time, number"
+        )
+        previous: dict[int, tuple[float, float, Track]] = {}
+        ending: list[int] = []
+        for time, group in itertools.groupby(rows, itemgetter(0)):
+            ended, ending, tracks = tuple(ending), [], []
+            for _, number, kind, x, y, last, step in group:
+                vx = vy = heading = span = 0.0
+                if number in previous:
+                    then, kept, old = previous.pop(number)
+                    span = kept + (time - then)
+                    vx, vy = (kept * old.vx + x - old.x) / span, (kept * old.vy + y - old.y) / span
+                    heading = math.atan2(vy, vx) if vx or vy else old.heading
+                tracks.append(Track(number, kind, x, y, vx, vy, heading))
+                if time < last:
+                    previous[number] = time, min(span, _VELOCITY_TIME), tracks[-1]
+                elif end - last > (_ROUNDING if self.span else 0.9 * min(step, 1.0)):
+                    ending.append(number)
+            yield TrackFrame(time, tuple(tracks), ended)
+        if self.span and (final is None or end > final + _ROUNDING):
+            yield TrackFrame(end, (), tuple(ending))
+
+    def paths(self) -> Iterator[tuple[int | str, str, Floats]]:
+        """Each track's id in the table, its last class, and its rows of time, x, y."""
+        query = "SELECT id, class, time, x, y, part FROM point ORDER BY id, part, time"
+        for (name, _), group in itertools.groupby(self._db.execute(query), itemgetter(0, 5)):
+            points = list(group)
+            yield name, points[-1][1], np.array([point[2:5] for point in points], float)

@@ -1,0 +1,237 @@
+"""What the page asks for: the site as a draft, a preview of changes, and saving."""
+
+import copy
+import dataclasses
+import functools
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import cv2
+import numpy as np
+
+from hmm_tracker.display.ground_map import read_picture
+from hmm_tracker.errors import InputError
+from hmm_tracker.records import Image
+from hmm_tracker.site import Site, advice, parse_site
+from hmm_tracker.site.calibration import Calibration, PointPair
+from hmm_tracker.site.camera_model import CameraModel
+from hmm_tracker.site.geo import LatLon
+from hmm_tracker.site.geometry import Point
+from hmm_tracker.site.length_advice import length_advice
+from hmm_tracker.site.model import PRESETS
+from hmm_tracker.site.schema import parse
+from hmm_tracker.sources.recording import Recording
+from hmm_tracker.web.setup import draft as drafts
+from hmm_tracker.web.setup.draft import Document, Draft, section
+from hmm_tracker.web.setup.overlay import in_picture, listed, overlay
+from hmm_tracker.web.setup.reels import Reel
+from hmm_tracker.web.setup.site_file import read_document, save_document
+from hmm_tracker.web.setup.trial import run_trial
+
+PATH_POINTS = 60
+"""About the most that are drawn of one track."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Footage:
+    """What the page can show of the cameras, beside their first pictures."""
+
+    reels: Mapping[str, Reel]
+    frame: int
+    """The one that is shown first."""
+    open: Callable[[Site], tuple[Site, Recording]]
+
+
+@functools.lru_cache(64)
+def _fit(calibration: Calibration, size: tuple[int, int]) -> CameraModel:
+    if calibration.pose:
+        raise InputError("this camera's pose comes from TF, so nothing can be drawn here")
+    if calibration.needs_camera_info and not (calibration.points or calibration.lengths):
+        raise InputError("this camera's lens comes from CameraInfo, so nothing can be drawn here")
+    if calibration.needs_camera_info:
+        calibration = dataclasses.replace(calibration, intrinsics=None)
+    return calibration.fit(size)
+
+
+class Editor:
+    """One site file. `additions` are the cameras and map that the command line brought."""
+
+    def __init__(
+        self,
+        path: Path,
+        pictures: Mapping[str, Image],
+        additions: Document,
+        footage: Footage | None = None,
+    ) -> None:
+        self._path, self._additions, self._footage = path, additions, footage
+        self._reels = footage.reels if footage else {}
+        document = self.document()
+        self.pictures = {f"camera/{name}": _jpeg(image) for name, image in pictures.items()}
+        """JPEG files, by their address on the server."""
+        if "image" in section(document, "map"):
+            image = parse(Path, document["map"]["image"], "map.image", path.parent)
+            self.pictures["map"] = _jpeg(read_picture(image))
+        self.state()
+
+    def document(self) -> Document:
+        """The file as it is now, with the additions."""
+        document, additions = read_document(self._path), copy.deepcopy(self._additions)
+        for name, camera in additions.pop("cameras", {}).items():
+            document["cameras"] = section(document, "cameras")
+            document["cameras"].setdefault(name, camera)
+        return document | additions
+
+    def state(self) -> dict[str, Any]:
+        document = self.document()
+        try:
+            draft = drafts.draft_of(document)
+            sizes = {name: self._size(document, name) for name in section(document, "cameras")}
+        except InputError as error:
+            raise InputError(f"{self._path}: {error}") from None
+        zones, saved = section(document, "zones"), read_document(self._path)
+        saved_map = section(saved, "map")
+        same_map = saved_map.get("image") == section(document, "map").get("image")
+        return {
+            "file": self._path.name,
+            "cameras": sizes,
+            "pictures": list(self.pictures),
+            "frames": {name: reel.length for name, reel in self._reels.items()},
+            "frame": self._footage.frame if self._footage else 0,
+            "saved_scale": saved_map.get("metres_per_pixel") if same_map else None,
+            "older_than_map": not same_map and bool(saved.get("area")),
+            "classes": list(dict.fromkeys([*PRESETS, *draft.classes])),
+            "zones_with_rules": [name for name in zones if len(section(zones, name)) > 1],
+            "draft": dataclasses.asdict(draft),
+        }
+
+    def frame(self, name: str, index: int) -> bytes:
+        """A JPEG file."""
+        if name not in self._reels:
+            raise InputError("that camera has no footage")
+        return _jpeg(self._reels[name].picture(index))
+
+    def place(self, request: Mapping[str, Any]) -> dict[str, Any]:
+        """Where pasted `text` is, from `origin` if there is one yet."""
+        try:
+            lat_lon = LatLon.from_yaml(request.get("text"), "that point")
+        except InputError as error:
+            raise InputError(str(error).replace("metres go under `ground`", "or metres")) from None
+        origin = parse(LatLon | None, request.get("origin"), "origin", Path()) or lat_lon
+        ground = PointPair((0, 0), (0, 0), lat_lon).placed(origin).ground
+        return {"lat_lon": lat_lon, "origin": origin, "ground": ground}
+
+    def follow(self, request: Mapping[str, Any]) -> dict[str, Any]:
+        """Where ground `points` must go to stay where `before` had them in the picture."""
+        name, given = str(request.get("camera")), request.get("points")
+        points = np.reshape(parse(tuple[Point, ...], given, "points", Path()), (-1, 2))
+        before, draft = (drafts.parse_draft(request.get(key)) for key in ("before", "draft"))
+        try:
+            moved = self.model(draft, name).to_ground(in_picture(self.model(before, name), points))
+        except InputError:
+            moved = points
+        return {"points": listed(np.where(np.isfinite(moved), moved, points))}
+
+    def trial(self, request: Mapping[str, Any]) -> dict[str, Any]:
+        """The tracks of a short run of `draft` from `frame` on, on the ground and in pixels."""
+        if self._footage is None or max((r.length for r in self._reels.values()), default=0) < 2:
+            raise InputError("there is no video; pass --input CAMERA=VIDEO")
+        site = parse_site(self._complete(drafts.parse_draft(request.get("draft"))), self._path)
+        site, recording = self._footage.open(site)
+        trial = run_trial(
+            site, recording, max(parse(int, request.get("frame"), "frame", Path()), 0)
+        )
+        paths = [np.r_[path[:: len(path) // PATH_POINTS + 1], path[-1:]] for path in trial.paths]
+        return {
+            "findings": trial.findings,
+            "advice": trial.advice,
+            "ground": [listed(path) for path in paths],
+            "pixels": {
+                camera.name: [listed(in_picture(camera.model, path), 1) for path in paths]
+                for camera in advice.fitted_cameras(site)
+            },
+        }
+
+    def ground(self, request: Mapping[str, Any]) -> dict[str, Any]:
+        """The ground position of `pixel` in `camera`."""
+        pixel = parse(Point, request.get("pixel"), "pixel", Path())
+        model = self.model(drafts.parse_draft(request.get("draft")), str(request.get("camera")))
+        place = model.to_ground(np.array([pixel]))[0]
+        if np.isnan(place).any():
+            raise InputError("that is above the horizon; click on the ground")
+        return {"ground": listed(place)}
+
+    def preview(self, request: Mapping[str, Any]) -> dict[str, Any]:
+        """What stops `draft` from being saved, advice, and the overlay for `camera`."""
+        draft, name = drafts.parse_draft(request.get("draft")), str(request.get("camera"))
+        answer: dict[str, Any] = {"problem": None, "advice": [], "overlay": None}
+        try:
+            site = parse_site(self._complete(draft), self._path)
+            answer["advice"] = advice.site_advice(site)
+        except InputError as error:
+            answer["problem"] = str(error).removeprefix(f"{self._path}: ")
+        try:
+            model = self.model(draft, name)
+        except InputError as error:
+            return answer | {"unfitted": str(error)}
+        size = self._size(self.document(), name)
+        if answer["problem"]:
+            answer["advice"] = advice.calibration_advice(model, draft.points.get(name, ()))
+            if marks := advice.marks_of(self._calibration(draft, name), size, model):
+                answer["advice"] += length_advice(marks)
+        probe = parse(Point | None, request.get("probe"), "probe", Path())
+        return answer | {"overlay": overlay(model, size, draft, name, probe)}
+
+    def save(self, request: Mapping[str, Any]) -> dict[str, Any]:
+        """Write `draft`, unless the file's geometry has changed since the page read `base`."""
+        if drafts.parse_draft(request.get("base")) != drafts.draft_of(self.document()):
+            raise InputError(f"{self._path.name} was changed elsewhere; reload this page")
+        save_document(self._path, self._complete(drafts.parse_draft(request.get("draft"))))
+        self._additions = {}
+        return self.state()
+
+    def _complete(self, draft: Draft) -> Document:
+        for name in draft.points:
+            try:
+                self.model(draft, name)
+            except InputError as error:
+                raise InputError(f"camera {name}: {error}") from None
+        if draft.map and draft.map.metres_per_pixel is None:
+            raise InputError("the map has no scale; mark a known distance on it")
+        document = drafts.applied(self.document(), draft)
+        if draft.points and not document.get("area"):
+            raise InputError("there is no area; draw the ground on which objects are tracked")
+        if not draft.classes:
+            raise InputError("no class is chosen; tick what to track")
+        return document
+
+    @staticmethod
+    def _size(document: Document, name: str) -> tuple[int, int]:
+        value = section(section(document, "cameras"), name).get("image_size")
+        size: tuple[int, int] = parse(tuple[int, int], value, f"cameras.{name}.image_size", Path())
+        return size
+
+    def model(self, draft: Draft, name: str) -> CameraModel:
+        """The camera `name`, as `draft` calibrates it."""
+        try:
+            return _fit(self._calibration(draft, name), self._size(self.document(), name))
+        except InputError as error:
+            cure = "paste each latitude and longitude together into x"
+            text = str(error).replace("as latitude and longitude (`lat_lon`)", cure)
+            raise InputError(text) from None
+
+    def _calibration(self, draft: Draft, name: str) -> Calibration:
+        pairs, marks = draft.points.get(name), draft.marks.get(name, ())
+        if pairs and marks:
+            raise InputError("there are both ground points and lengths or lines; keep one kind")
+        if marks and sum(mark.kind == "length" for mark in marks) < 2:
+            raise InputError("mark two or more lengths first; about eight give a good fit")
+        if pairs is not None and len(pairs) < 4 and not marks:
+            raise InputError(f"mark known lengths, or four points (it has {len(pairs)})")
+        document = drafts.applied(self.document(), dataclasses.replace(draft, shapes=()))
+        given = section(section(section(document, "cameras"), name), "calibration")
+        return Calibration.from_yaml(given, "calibration", self._path.parent).placed(draft.origin)
+
+
+def _jpeg(image: Image) -> bytes:
+    return cv2.imencode(".jpg", image, [cv2.IMWRITE_JPEG_QUALITY, 93])[1].tobytes()

@@ -1,0 +1,105 @@
+import time
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from mock_camera import PASSWORD, SIZE, MockCamera
+from rtsp_camera import encode
+
+from hmm_tracker.site import parse_site
+from hmm_tracker.sources.streams import stream as streams
+
+
+def site_of(source, **live):
+    camera = {"image_size": list(SIZE), "source": source, "calibration": {"metres_per_pixel": 0.1}}
+    return parse_site({"version": 1, "cameras": {"a": camera}, "live": {"timeout": 0.6} | live})
+
+
+def until(condition):
+    deadline = time.monotonic() + 30
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+@pytest.mark.parametrize("scheme", ["http", "rtsp"])
+def test_a_stream_that_stalls_is_reported_and_opened_again(scheme, capfd):
+    with MockCamera(scheme) as camera:
+        frames = []
+        stream = streams.Stream(site_of(camera.url), "a", lambda *frame: frames.append(frame))
+        stream.start()
+        until(lambda: len(frames) > 5)
+        camera.stalled = True
+        until(lambda: stream.problem)
+        problem, before, camera.stalled = stream.problem, len(frames), False
+        until(lambda: len(frames) > before + 5)
+        stream.close()
+    assert f"{scheme}://{camera.host} stalled" in problem
+    assert stream.reconnects >= 1
+    assert all(picture.shape[1::-1] == SIZE for _, picture in frames)
+    assert all(b[0] > a[0] for a, b in pairwise(frames))
+    assert PASSWORD not in problem + "".join(capfd.readouterr())
+
+
+def test_a_wrong_password_is_retried_ever_more_slowly(monkeypatch):
+    monkeypatch.setattr(streams, "FIRST_RETRY", 0.01)
+    monkeypatch.setattr(streams, "LAST_RETRY", 0.08)
+    with MockCamera("rtsp") as camera:
+        stream = streams.Stream(site_of(camera.url.replace(PASSWORD, "wrong")), "a", print)
+        stream.start()
+        until(lambda: stream.reconnects > 5)
+        stream.close()
+    assert "gives no picture; trying again in 0.08 s" in stream.problem
+
+
+def test_a_missing_device_is_named():
+    stream = streams.Stream(site_of("/dev/video-unplugged"), "a", print)
+    stream.start()
+    until(lambda: stream.problem)
+    stream.close()
+    assert "/dev/video-unplugged gives no picture" in stream.problem
+
+
+@pytest.mark.parametrize(
+    ("url", "shown"),
+    [
+        ("rtsp://admin:secret@camera.example:554/main", "rtsp://camera.example:554"),
+        ("rtsp://admin:sec@ret@[::1]/main", "rtsp://[::1]"),
+        ("rtsp://camera.example/user=admin&password=secret", "rtsp://camera.example"),
+        ("http://camera.example?password=sec@ret", "http://..."),
+        ("rtsp://admin:sec/ret@camera.example", "rtsp://..."),
+        ("rtsp://admin:secret", "rtsp://..."),
+    ],
+)
+def test_no_password_is_shown(url, shown):
+    assert streams.redact(url) == shown
+
+
+def numbered(index):
+    """A picture whose stripes spell its index in binary."""
+    bits = np.array([index >> bit & 1 for bit in range(10)], np.uint8)
+    return np.tile(np.repeat(bits * 200 + 20, SIZE[0] // 10)[:, None], (SIZE[1], 1, 3))
+
+
+def number_of(picture):
+    return sum(int(picture[60, 8 + 16 * bit, 0] > 128) << bit for bit in range(10))
+
+
+@pytest.mark.parametrize("b_frames", [0, 2])
+def test_h264_over_rtsp_is_dated_by_its_own_times_through_a_pause(rtsp, tmp_path, b_frames):
+    video = encode(map(numbered, range(900)), 10, tmp_path / "a.mp4", "-bf", b_frames)
+    rtsp.play({"a": video})
+    frames, site = [], site_of(rtsp.url("a"), timeout=4, max_gap=30)
+    stream = streams.Stream(site, "a", lambda t, picture: frames.append((t, number_of(picture))))
+    stream.start()
+    until(lambda: len(frames) > 10)
+    with rtsp.paused():
+        time.sleep(2.5)
+    until(lambda: len(frames) > 50 and (b_frames or stream.dated_by == "camera"))
+    stream.close()
+    stamps, numbers = np.array(frames).T
+    assert stream.reconnects == 0
+    assert (np.diff(numbers) == 1).all()
+    assert np.median(np.diff(stamps)) == pytest.approx(0.1, abs=0.003)
+    assert np.diff(stamps).min() > 0.07
+    assert stamps[-1] - stamps[0] == pytest.approx((numbers[-1] - numbers[0]) / 10, rel=0.03)

@@ -1,0 +1,116 @@
+import random
+from datetime import datetime
+
+import pytest
+
+from hmm_tracker.errors import InputError
+from hmm_tracker.sources.tables.rows import read_rows, write_table
+from hmm_tracker.sources.tables.track_table import TrackTable
+
+CLEAN = "time,id,x\n0.5,Müller,-1234.25\n2,b,3\n"
+COLUMNS = {"time": datetime, "id": str, "x": float}
+ROWS = [(0.5, "Müller", -1234.25), (2, "b", 3)]
+
+
+@pytest.fixture
+def saved(tmp_path):
+    def save(text, encoding="utf-8"):
+        (tmp_path / "t.csv").write_bytes(text.encode(encoding))
+        return tmp_path / "t.csv"
+
+    return save
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-be", "utf-32"])
+@pytest.mark.parametrize("ending", ["\n", "\r\n", "\r"])
+def test_encodings_and_line_endings(saved, encoding, ending):
+    assert list(read_rows(saved(CLEAN.replace("\n", ending), encoding), COLUMNS)) == ROWS
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", "  "),
+        CLEAN.replace(",", " , "),
+        "sep=;\n" + CLEAN.replace(",", ";"),
+        "Survey, May\n\n" + CLEAN + ",,\n\x1a",
+        CLEAN.replace("time,id,x", "# TIME,Id,X"),
+        CLEAN.replace("-1234.25", '"\u22121,234.25"'),
+        CLEAN.replace("\n2,", "\ntime,id,x\n2,"),
+        CLEAN.replace("0.5", "1970-01-01T01:00:00.5+01:00"),
+        'x,note,id,time\n"-1234,25",,Müller,"0,5"\n3,"a\nb",b,2,\n',
+    ],
+)
+def test_other_spellings_read_as_the_clean_table(saved, text):
+    assert list(read_rows(saved(text), COLUMNS)) == ROWS
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "empty"),
+        (CLEAN.replace("id", "TrajID"), "no column is named 'id'.*--columns id=TrajID"),
+        ("time,id,x,x\n", "2 columns are named 'x'"),
+        (CLEAN.replace(",3", ",nan"), "line 3: x 'nan'"),
+        (CLEAN.replace("\n2,", "\nNaN,"), "line 3: time 'NaN' is no number"),
+        (CLEAN.replace(",3", ",3 m"), "line 3: x '3 m' is not a number"),
+        (CLEAN.replace(",3", ""), "line 3: x is empty"),
+        (CLEAN.replace(",3", ",3,5"), "line 3: 4 cells under 3"),
+        ("time;id;x\n0,5;a;1.234\n", "line 2: x '1.234' has '.' where"),
+        ('time,id,x\n1,a,"1,234"\n', "thousands or decimals"),
+        (CLEAN + "9" * 200_000, "line 4 is past the limit"),
+    ],
+    ids=lambda value: value[:20],
+)
+def test_a_bad_table_is_refused_with_its_line(saved, text, message):
+    with pytest.raises(InputError, match=message):
+        list(read_rows(saved(text), COLUMNS))
+
+
+def test_a_code_page_is_not_guessed(saved):
+    with pytest.raises(InputError, match=r"line 2 .*UTF-8"):
+        list(read_rows(saved(CLEAN, "cp1252"), COLUMNS))
+
+
+def test_formulas_are_written_as_text_and_read_back(tmp_path):
+    rows = [("=1+1", -1.5), ("<b>", 2.0), ('a,"b"', 0.0), ("# 1", 1.0)]
+    write_table(tmp_path / "t.csv", ("name", "x"), rows)
+    assert (tmp_path / "t.csv").read_text().splitlines()[1] == "'=1+1,-1.5"
+    assert list(read_rows(tmp_path / "t.csv", {"name": str, "x": float})) == rows
+
+
+def test_arbitrary_damage_gives_tracks_or_a_refusal(tmp_path):
+    rng, outcomes = random.Random(0), set()
+    for _ in range(400):
+        data = bytearray(b"time,id,x,y\n0,1,2.5,3\n1e-320,1,3.5,4\n1,2,0,0\n")
+        for _ in range(rng.randint(1, 3)):
+            data[rng.randrange(len(data))] = rng.choice(b'0,;."\r\n\0 e-:#\xff')
+        (tmp_path / "t.csv").write_bytes(data)
+        try:
+            times = [frame.time for frame in TrackTable(tmp_path / "t.csv").frames()]
+            assert times == sorted(set(times))
+            outcomes.add("read")
+        except InputError as error:
+            assert "t.csv: " in str(error)
+            outcomes.add("refused")
+    assert outcomes == {"read", "refused"}
+
+
+def test_unsorted_and_repeated_rows_become_frames(saved, caplog):
+    table = TrackTable(saved("id,time,x,y\n7,2,4,0\n8,3,0,0\n07,0,0,0\n7.0,2,9,9\n"))
+    frames = list(table.frames())
+    assert [(f.time, f.ended) for f in frames] == [(0, ()), (2, ()), (3, (7,))]
+    assert frames[1].tracks[0] == (7, "unknown", 4, 0, 2, 0, 0)
+    assert "1 rows repeat" in caplog.text
+
+
+def test_another_projects_exports(data):
+    path = data / "radeberg/export_as_saved.csv"
+    with pytest.raises(InputError, match="--columns id=TrajID"):
+        TrackTable(path)
+    first = next(TrackTable(path, {"id": "trajid"}).paths())[2][0]
+    assert first == pytest.approx([9.299907, 424117.459043, 5662227.311464], abs=1e-5)
+    points = read_rows(data / "radeberg/points_as_saved.csv", {"x": int, "lat": float})
+    assert next(points) == (656, 5662251.217)
