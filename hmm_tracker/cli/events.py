@@ -10,9 +10,9 @@ from hmm_tracker.events.uncounted import uncounted_lines
 from hmm_tracker.results.event_files import FILES, EventFiles
 from hmm_tracker.results.outputs import output_folder, write_summary
 from hmm_tracker.results.report.page import Report
+from hmm_tracker.results.tables import write_table
 from hmm_tracker.site import Site, load_site
 from hmm_tracker.sources.tables.own_run import own_run
-from hmm_tracker.sources.tables.rows import write_table
 from hmm_tracker.sources.tables.track_table import TrackTable
 
 MAX_GAP = 86400.0

@@ -26,10 +26,10 @@ from hmm_tracker.cli.verdict import findings
 from hmm_tracker.display.film import Film
 from hmm_tracker.records import Event, Observation
 from hmm_tracker.results import event_files
+from hmm_tracker.results.detection_writer import DetectionWriter
 from hmm_tracker.results.outputs import TrackWriter, write_summary
 from hmm_tracker.results.report.page import Report
 from hmm_tracker.sources.recording import Shot
-from hmm_tracker.sources.tables.detection_files import DetectionWriter
 from hmm_tracker.sources.video.footage import OUR_VIDEO
 from hmm_tracker.sources.video.videos import Videos
 

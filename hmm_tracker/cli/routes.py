@@ -11,7 +11,8 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.events.routes import learning
 from hmm_tracker.events.routes.model import MAX_ROUTES, RouteModel
 from hmm_tracker.records import Floats
-from hmm_tracker.sources.tables.rows import read_rows, write_table
+from hmm_tracker.results.tables import write_table
+from hmm_tracker.sources.tables.rows import read_rows
 from hmm_tracker.sources.tables.track_table import TrackTable, track_id
 from hmm_tracker.text import plain_name
 

@@ -13,8 +13,8 @@ from hmm_tracker.events.kinds import to_json
 from hmm_tracker.events.modes import TrackStats
 from hmm_tracker.records import Event, TrackFrame
 from hmm_tracker.results import geojson
+from hmm_tracker.results.tables import TableWriter, write_table
 from hmm_tracker.site import Site
-from hmm_tracker.sources.tables.rows import TableWriter, write_table
 
 FILES = (
     "events.jsonl",

@@ -7,8 +7,8 @@ from typing import Any
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import TrackFrame
+from hmm_tracker.results.tables import TableWriter
 from hmm_tracker.site import Site
-from hmm_tracker.sources.tables.rows import TableWriter
 
 FORMAT_VERSION = 1
 TRACK_COLUMNS = "time", "id", "class", "x", "y", "vx", "vy", "heading"

@@ -24,8 +24,8 @@ from hmm_tracker.records import Event, Track, TrackFrame
 from hmm_tracker.results.event_files import write_counts
 from hmm_tracker.results.journal import Journal
 from hmm_tracker.results.outputs import TRACK_COLUMNS, track_rows
+from hmm_tracker.results.tables import safe_cells
 from hmm_tracker.site import Site
-from hmm_tracker.sources.tables.rows import safe_cells
 
 FORMAT_VERSION = 1
 DAY, HOUR = 86400, 3600

@@ -5,8 +5,9 @@ import pytest
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Detection
+from hmm_tracker.results.detection_writer import DetectionWriter
 from hmm_tracker.sources.tables import detection_files
-from hmm_tracker.sources.tables.detection_files import DetectionWriter, read_detections
+from hmm_tracker.sources.tables.detection_files import read_detections
 
 HEADER = "frame,class,score,left,top,width,height\n"
 CAR = Detection("car", 0.5, 500.5, 200, 100, 60)

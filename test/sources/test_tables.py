@@ -4,7 +4,8 @@ from datetime import datetime
 import pytest
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.sources.tables.rows import read_rows, write_table
+from hmm_tracker.results.tables import write_table
+from hmm_tracker.sources.tables.rows import read_rows
 from hmm_tracker.sources.tables.track_table import TrackTable
 
 CLEAN = "time,id,x\n0.5,Müller,-1234.25\n2,b,3\n"

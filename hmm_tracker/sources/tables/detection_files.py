@@ -14,7 +14,7 @@ from hmm_tracker.detection.fit import misfit
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Detection, Floats
 from hmm_tracker.site import Camera, Site
-from hmm_tracker.sources.tables.rows import TableWriter, read_rows
+from hmm_tracker.sources.tables.rows import read_rows
 from hmm_tracker.text import encoding_of, read_text
 
 log = logging.getLogger(__name__)
@@ -213,20 +213,3 @@ def _probabilities(path: Path, scores: Floats, mot: bool) -> Floats:
     raise InputError(
         f"{path}: scores run from {scores.min():g} to {scores.max():g}; give them from 0 to 1"
     )
-
-
-class DetectionWriter:
-    """Writes the table that `read_detections` reads, in the video's pixels."""
-
-    def __init__(self, path: Path, camera: Camera, video_size: tuple[int, int]) -> None:
-        self._scale = np.tile(np.divide(video_size, camera.image_size), 2)
-        self._table = TableWriter(Path(path), list(COLUMNS))
-
-    def write(self, frame: int, boxes: Iterable[Detection]) -> None:
-        """Call it for each frame that was looked at, even if nothing was seen."""
-        rows = [[frame, *box[:2], *(self._scale * box[2:]).round(4).tolist()] for box in boxes]
-        for row in rows or [[frame, *[""] * (len(COLUMNS) - 1)]]:
-            self._table.write(row)
-
-    def close(self) -> None:
-        self._table.close()

@@ -1,4 +1,4 @@
-"""Reads tables as people and spreadsheets save them, and writes tables that spreadsheets keep."""
+"""Reads tables as people and spreadsheets save them."""
 
 import csv
 import functools
@@ -6,7 +6,7 @@ import itertools
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping
 from datetime import datetime
 from pathlib import Path
 from typing import Any, TextIO
@@ -20,7 +20,7 @@ MAX_LINE = 100_000
 MAX_NUMBER = 1e12
 _HEADER_LINES = 30
 _SEPARATORS = ",;\t| "
-_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '\u2019.,])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 _ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
@@ -119,7 +119,7 @@ class _Numbers:
 @functools.lru_cache(1024)
 def _text(cell: str) -> str:
     text = unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _UNSEEN.sub("", cell)).strip())
-    return text[1:] if text[:1] == "'" and text[1:].startswith(_FORMULA) else text
+    return text[1:] if text[:1] == "'" and text[1:].startswith(FORMULA_STARTS) else text
 
 
 def _key(name: str) -> str:
@@ -258,44 +258,3 @@ def _convert(
         else:
             raise _BadCell(f"{name} is empty; fill it in, or delete the row")
     return tuple(values)
-
-
-def safe_cells(row: Iterable[Any]) -> list[Any]:
-    """Puts an apostrophe before text that a spreadsheet would run. Pass numbers as numbers."""
-    return ["'" + c if isinstance(c, str) and c.startswith(_FORMULA) else c for c in row]
-
-
-class TableWriter:
-    """Writes CSV in which text stays text."""
-
-    def __init__(self, path: Path, header: Sequence[str]) -> None:
-        self._file = path.open("w", encoding="utf-8", newline="")
-        self._writer = csv.writer(self._file, lineterminator="\n")
-        self.write(header)
-
-    def write(self, row: Iterable[Any]) -> None:
-        self._writer.writerow(safe_cells(row))
-
-    def flush(self) -> None:
-        self._file.flush()
-
-    def close(self) -> None:
-        self._file.close()
-
-
-def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
-    """Write a whole table, so that a reader sees the old one or the new one and never a part."""
-    special = path.exists() and not path.is_file()  # such as /dev/stdout
-    partial = path if special or path.is_symlink() else path.with_name(path.name + ".partial")
-    writer = TableWriter(partial, header)
-    try:
-        try:
-            for row in rows:
-                writer.write(row)
-        finally:
-            writer.close()
-        if partial != path:
-            partial.replace(path)
-    finally:
-        if partial != path:
-            partial.unlink(missing_ok=True)
