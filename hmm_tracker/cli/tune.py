@@ -13,7 +13,7 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.evaluation.metrics import score_tracks
 from hmm_tracker.records import Observation
 from hmm_tracker.site import Site, load_site
-from hmm_tracker.site.model import PRESETS
+from hmm_tracker.site.classes import PRESETS
 from hmm_tracker.sources.recording import Recording
 from hmm_tracker.tracking.align import Aligner
 from hmm_tracker.tracking.hmm.tuning import Masks, Tuner, fitted_classes, track

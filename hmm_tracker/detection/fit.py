@@ -13,7 +13,7 @@ from hmm_tracker.detection.crop import area_crop
 from hmm_tracker.records import Floats
 from hmm_tracker.site import Camera, Site
 from hmm_tracker.site.camera_model import Perspective
-from hmm_tracker.site.model import PRESETS
+from hmm_tracker.site.classes import PRESETS
 
 _MAX_OUTSIDE = 0.02
 """The share of boxes that may lie mostly outside the picture."""

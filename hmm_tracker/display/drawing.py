@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from hmm_tracker.display.lettering import lettering
 from hmm_tracker.records import Detection, Floats, Image, Track, TrackFrame
 from hmm_tracker.site import Site
-from hmm_tracker.site.model import PRESETS
+from hmm_tracker.site.classes import PRESETS
 
 Colour = tuple[int, int, int]
 """Blue, green, red."""

@@ -1,7 +1,6 @@
 """The standard turning count: intervals by approach, turn and class, and the peak hour."""
 
 import itertools
-import re
 from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
@@ -9,19 +8,16 @@ from typing import NamedTuple
 from hmm_tracker.events.counts import Bin
 from hmm_tracker.events.gates import Gates, gate_names
 from hmm_tracker.site import Site
+from hmm_tracker.site.classes import HEAVY
 
 QUARTER = 900.0
 COMPLETE = 0.99
 """The share of an interval that must be observed, for it to count as whole."""
 PEAK_OBSERVED = 0.8
 """The share of an hour that must be observed, for it to be a candidate for the peak."""
-HEAVY_LENGTH = 7.0
-"""m from which a site's own class is a heavy vehicle."""
 TURNS = "left", "straight", "right", "u_turn"
 _ALL_PAIRS = 4
 """With more gates, only the movements that were seen are listed."""
-_ON_FOOT = re.compile(r"pedestrians?|persons?|people|walkers?|peds?")
-_HEAVY = re.compile(r"(?!.*(mini|light|pickup)).*(truck|lorry|bus|coach|semi|hgv|heavy|tram)")
 
 
 class Flow(NamedTuple):
@@ -40,10 +36,6 @@ class Peak(NamedTuple):
     def factor(self) -> float:
         """The hour's volume, over four times that of its busiest quarter."""
         return sum(self.volumes) / (4 * max(self.volumes))
-
-
-def on_foot(class_name: str) -> bool:
-    return bool(_ON_FOOT.fullmatch(class_name.lower()))
 
 
 def observed_share(bins: Sequence[Bin]) -> float:
@@ -74,10 +66,9 @@ class TurningCount:
         turns: Mapping[tuple[str, str], str],
     ) -> None:
         self.intervals, self.quarters = intervals, quarters
-        self.pedestrians = [name for name in classes if on_foot(name)]
-        self.vehicles = [name for name in classes if not on_foot(name)]
-        long = [kind.name for kind in site.classes if kind.size[0] >= HEAVY_LENGTH]
-        self.heavy = [name for name in self.vehicles if name in long or _HEAVY.match(name.lower())]
+        self.pedestrians = [name for name in classes if site.preset_of(name) == "pedestrian"]
+        self.vehicles = [name for name in classes if name not in self.pedestrians]
+        self.heavy = [name for name in classes if site.preset_of(name) in HEAVY]
         gates, names = Gates(site), gate_names(site)
         pairs = itertools.product(names, names) if len(names) <= _ALL_PAIRS else ()
         flows = [

@@ -70,11 +70,11 @@ class _Renderer:
     def _bodies(self, frame: TrackFrame) -> list[_Body]:
         bodies = []
         for track in frame.tracks:
-            stride, size = 0.0, self._classes[track.class_name].size
-            if track.class_name == "pedestrian" and math.hypot(track.vx, track.vy) > 0.3:
+            stride, kind = 0.0, self._classes[track.class_name]
+            if kind.preset == "pedestrian" and math.hypot(track.vx, track.vy) > 0.3:
                 stride = round(2 * math.sin(5.5 * frame.time + track.id % 7)) / 5
-            shape = shape_of(track.class_name, size, stride)
-            bodies.append(_body(track.id, shape, size, track.x, track.y, track.heading))
+            shape = shape_of(kind.preset, kind.size, stride)
+            bodies.append(_body(track.id, shape, kind.size, track.x, track.y, track.heading))
         return bodies + self._obstacles
 
     def _project(self, groups: list[Floats]) -> list[Floats]:

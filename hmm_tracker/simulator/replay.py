@@ -9,6 +9,7 @@ from hmm_tracker.records import Floats, TrackFrame
 from hmm_tracker.simulator import roads
 from hmm_tracker.simulator.scene import Trajectory, frames_of
 from hmm_tracker.site import ObjectClass, Site
+from hmm_tracker.site.classes import preset_named
 from hmm_tracker.site.geometry import Polygon
 
 SMOOTHING = 0.3
@@ -39,9 +40,9 @@ def replay(
         for track in frame.tracks:
             rows.setdefault(track.id, []).append((frame.time - start, track.x, track.y))
             names[track.id] = track.class_name
-    classes, trajectories = roads.classes_of(site), []
+    trajectories = []
     for key, points in rows.items():
-        kind = classes.get(names[key], site.classes[0])
+        kind = _class_for(site, names[key])
         first, xy = _resampled(np.array(points), fps)
         if len(xy) < 2:
             continue
@@ -54,6 +55,13 @@ def replay(
         trajectories.append(Trajectory(key, kind.name, first, states))
     end = max((item.first_frame + len(item.states) + 1 for item in trajectories), default=0)
     return frames_of(trajectories, fps, end if duration == math.inf else duration * fps, start)
+
+
+def _class_for(site: Site, name: str) -> ObjectClass:
+    """The site's class of that name, or else of the preset that the name means."""
+    preset = preset_named(name)
+    alike = (kind for kind in site.classes if preset and kind.preset == preset.name)
+    return site.class_named(name) or next(alike, preset or site.classes[0])
 
 
 def _resampled(points: Floats, fps: float) -> tuple[int, Floats]:

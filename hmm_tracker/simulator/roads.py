@@ -10,15 +10,15 @@ from numpy.typing import NDArray
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Floats
 from hmm_tracker.site import ObjectClass, Site
+from hmm_tracker.site.classes import PRESETS
 from hmm_tracker.site.geometry import Polygon
-from hmm_tracker.site.model import PRESETS
 
 LANE = 3.5
 PAVEMENT = 2.5
 
 
 def walks(kind: ObjectClass) -> bool:
-    return kind.size[0] < 1.0
+    return kind.preset == "pedestrian"
 
 
 def area_of(site: Site) -> Polygon:

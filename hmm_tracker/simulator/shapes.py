@@ -121,14 +121,14 @@ def _bicycle(size: Floats) -> list[Face]:
 
 
 @functools.lru_cache(256)
-def shape_of(name: str, size: tuple[float, float, float], stride: float = 0.0) -> Shape:
+def shape_of(preset: str, size: tuple[float, float, float], stride: float = 0.0) -> Shape:
     """The model of a preset, or a plain box, filling a cuboid of `size`."""
     scale = np.array(size)
     vehicles = {"car": _car, "van": _van, "bus": _bus, "truck": _truck, "bicycle": _bicycle}
-    if name in vehicles:
-        parts = vehicles[name](scale)
+    if preset in vehicles:
+        parts = vehicles[preset](scale)
     else:
-        parts = _pedestrian(stride) if name == "pedestrian" else _block(PAINT, FULL, FULL, (0, 1))
+        parts = _pedestrian(stride) if preset == "pedestrian" else _block(PAINT, FULL, FULL, (0, 1))
     faces = np.array([face for _, face in parts]) * scale
     normals = np.cross(faces[:, 2] - faces[:, 0], faces[:, 3] - faces[:, 1])
     normals /= np.linalg.norm(normals, axis=1, keepdims=True)

@@ -53,7 +53,7 @@ def _arrivals(
 ) -> Iterator[Trajectory | int]:
     rng, planner, ids = np.random.default_rng(seed), Planner(), itertools.count(1)
     arms, time = roads.arms_of(site), 0.0
-    shares = np.array([SHARES.get(kind.name, 3.0) for kind in site.classes])
+    shares = np.array([SHARES.get(kind.preset, 3.0) for kind in site.classes])
     while per_minute > 0:
         now = math.ceil(time / STEP)
         yield math.floor((now * STEP - warm_up) * fps)

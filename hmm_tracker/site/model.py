@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import MISSING, dataclass, replace
 from pathlib import Path
-from typing import Any
 from zoneinfo import ZoneInfo
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.site.calibration import Calibration
 from hmm_tracker.site.camera_model import CameraModel
+from hmm_tracker.site.classes import PRESETS, ObjectClass, plain_name, preset_named
 from hmm_tracker.site.classic_settings import ClassicSettings
 from hmm_tracker.site.clock import Clock
 from hmm_tracker.site.event_settings import EventSettings, Zone
@@ -16,49 +16,8 @@ from hmm_tracker.site.geo import LatLon
 from hmm_tracker.site.geometry import Gate, Point, Polygon
 from hmm_tracker.site.lens import Lens
 from hmm_tracker.site.live_settings import LiveSettings
-from hmm_tracker.site.schema import parse, parse_fields, parse_speed, setting, suggest
+from hmm_tracker.site.schema import parse, setting, suggest
 from hmm_tracker.site.tracker_settings import ForegroundSettings, TrackerSettings
-
-
-@dataclass(frozen=True)
-class ObjectClass:
-    """A kind of object, as an upright cuboid."""
-
-    name: str = setting(MISSING, "the name in outputs")
-    size: tuple[float, float, float] = setting(MISSING, "length, width, height in m", 0.05, 40)
-    max_speed: float = setting(10.0, "m/s; nothing of this class moves faster", 0.1, 100)
-    roof: float = setting(1.0, "the length at the top, as a share of that at the ground", 0.1, 1)
-
-    @classmethod
-    def from_yaml(cls, value: Any, where: str, folder: Path) -> "ObjectClass":
-        if isinstance(value, str):
-            if value not in PRESETS:
-                raise InputError(f"{where}: '{value}' is no preset; {suggest(value, PRESETS)}")
-            return PRESETS[value]
-        if isinstance(value, dict) and (preset := PRESETS.get(str(value.get("name")))):
-            value = {
-                "size": preset.size,
-                "max_speed": preset.max_speed,
-                "roof": preset.roof,
-            } | value
-        if isinstance(value, dict) and "max_speed" in value:
-            value = value | {"max_speed": parse_speed(value["max_speed"], f"{where}.max_speed")}
-        return parse_fields(cls, value, where, folder)
-
-
-PRESETS = {
-    preset.name: preset
-    for preset in (
-        ObjectClass("pedestrian", (0.5, 0.5, 1.72), 4.0),
-        ObjectClass("bicycle", (1.7, 0.6, 1.75), 12.0, 0.35),
-        ObjectClass("motorcycle", (2.0, 0.7, 1.6), 45.0, 0.35),
-        ObjectClass("car", (4.3, 1.8, 1.5), 45.0, 0.6),
-        ObjectClass("van", (5.3, 2.0, 2.3), 45.0, 0.8),
-        ObjectClass("truck", (8.5, 2.5, 3.4), 35.0, 0.9),
-        ObjectClass("semi_trailer", (16.5, 2.55, 4.0), 35.0),
-        ObjectClass("bus", (12.0, 2.55, 3.1), 35.0),
-    )
-}
 
 
 @dataclass(frozen=True)
@@ -175,6 +134,16 @@ class Site:
         """The name for a reader. A file that is just called `site` goes by its folder's."""
         plain = self.path.stem == "site" and self.path.resolve().parent.name
         return self.name or plain or self.path.stem
+
+    def class_named(self, name: str) -> ObjectClass | None:
+        """The site's class of that name, in any case or spelling."""
+        alike = [kind for kind in self.classes if plain_name(kind.name) == plain_name(name)]
+        return min(alike, key=lambda kind: kind.name != name, default=None)
+
+    def preset_of(self, class_name: str) -> str | None:
+        """What kind of road user a class in a table of tracks is, as the name of a preset."""
+        kind = self.class_named(class_name) or preset_named(class_name)
+        return kind.preset if kind else None
 
     def camera(self, name: str) -> Camera:
         if name not in self.cameras:

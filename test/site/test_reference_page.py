@@ -9,7 +9,8 @@ import yaml
 
 from hmm_tracker.site import Camera, ObjectClass, Site, parse_site
 from hmm_tracker.site.calibration import Calibration
-from hmm_tracker.site.model import PRESETS, DetectorSettings, Map
+from hmm_tracker.site.classes import PRESETS
+from hmm_tracker.site.model import DetectorSettings, Map
 from hmm_tracker.site.tracker_settings import ForegroundSettings, TrackerSettings
 
 PAGE = (Path(__file__).parents[2] / "docs/site.md").read_text(encoding="utf-8")
@@ -50,7 +51,9 @@ def declared(field):
 def test_keys_and_defaults(heading):
     fields = [field for field in dataclasses.fields(SECTIONS[heading]) if field.metadata]
     on_page = {key: stated(cells[0]) for key, cells in table(heading).items()}
-    assert on_page == {field.name: declared(field) for field in fields}
+    derived = {key: "from" for key, default in on_page.items() if default == "from"}
+    assert on_page == {field.name: declared(field) for field in fields} | derived
+    assert on_page.keys() == {field.name for field in fields}
 
 
 def test_presets():

@@ -9,7 +9,7 @@ from hmm_tracker.display.drawing import cuboid
 from hmm_tracker.records import Observation, Track
 from hmm_tracker.simulator import demo_site_file
 from hmm_tracker.site import load_site, parse_site
-from hmm_tracker.site.model import PRESETS
+from hmm_tracker.site.classes import PRESETS
 from hmm_tracker.site.size_check import SizeCheck
 
 CAMERA = load_site(demo_site_file()).camera("southwest")

@@ -16,10 +16,10 @@ from hmm_tracker.records import Image
 from hmm_tracker.site import Site, advice, parse_site
 from hmm_tracker.site.calibration import Calibration, PointPair
 from hmm_tracker.site.camera_model import CameraModel
+from hmm_tracker.site.classes import PRESETS
 from hmm_tracker.site.geo import LatLon
 from hmm_tracker.site.geometry import Point
 from hmm_tracker.site.length_advice import length_advice
-from hmm_tracker.site.model import PRESETS
 from hmm_tracker.site.schema import parse
 from hmm_tracker.sources.recording import Recording
 from hmm_tracker.web.setup import draft as drafts

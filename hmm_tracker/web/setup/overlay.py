@@ -9,8 +9,8 @@ from hmm_tracker.display import drawing
 from hmm_tracker.records import Floats, Track
 from hmm_tracker.site import advice
 from hmm_tracker.site.camera_model import CameraModel
+from hmm_tracker.site.classes import PRESETS
 from hmm_tracker.site.geometry import Point
-from hmm_tracker.site.model import PRESETS
 from hmm_tracker.web.setup.draft import Draft
 
 

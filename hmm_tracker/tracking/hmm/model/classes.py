@@ -6,7 +6,7 @@ import numpy as np
 
 from hmm_tracker.records import Floats
 from hmm_tracker.site import ObjectClass, Site
-from hmm_tracker.site.model import PRESETS
+from hmm_tracker.site.classes import PRESETS
 from hmm_tracker.tracking.hmm.model import records
 from hmm_tracker.tracking.hmm.parameters import Parameters
 
@@ -48,7 +48,7 @@ def class_table(site: Site, p: Parameters) -> records.Table[records.ObjectClass]
         record.spread = np.array([length, p.size_spread, height])
         walking = p.walker_acceleration * kind.max_speed / _WALKER.max_speed
         record.acceleration = p.vehicle_acceleration if wheeled else walking
-        rare = wheeled and kind.name != _CAR.name
+        rare = wheeled and kind.preset != "car"
         record.existence = (p.existence + p.rare_class * rare) * site.tracker.evidence
         heft = math.sqrt(max(min(math.prod(kind.size), math.prod(_CAR.size)) / least, 1))
         record.stiffness = p.collision * site.tracker.evidence * heft  # as its evidence grows

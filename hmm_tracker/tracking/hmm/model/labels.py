@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Detection
 from hmm_tracker.site import ObjectClass
+from hmm_tracker.site.classes import plain_name, preset_named
 
 _MEANINGS = {
     "person": {"pedestrian": 1.0, "bicycle": 0.8, "motorcycle": 0.8},
@@ -24,10 +25,14 @@ def label_odds(label: str, classes: tuple[ObjectClass, ...]) -> tuple[float, ...
     """For each class, from 0 if the label cannot mean it to 1."""
     if not label:
         return (1.0,) * len(classes)
-    meanings = _MEANINGS.get(label.lower(), {})
+    plain, preset = plain_name(label), preset_named(label)
+    meanings = _MEANINGS.get(plain, {preset.name: 1.0} if preset else {})
+    named = [plain_name(kind.name) == plain for kind in classes]
+    if any(named) and plain not in _MEANINGS:  # from a detector that knows the site's classes
+        return tuple(map(float, named))
     return tuple(
-        1.0 if kind.name.lower() == label.lower() else meanings.get(kind.name, 0.0)
-        for kind in classes
+        1.0 if is_named else meanings.get(kind.preset, 0.0)
+        for kind, is_named in zip(classes, named, strict=True)
     )
 
 
