@@ -77,10 +77,10 @@ def main(args: argparse.Namespace) -> None:
 def _table(site: Site, args: argparse.Namespace) -> TrackTable:
     """The tracks of `run` are taken as they are, so that they give its answer."""
     if run := own_run(args.tracks):
-        table = TrackTable(args.tracks, args.columns, site.clock)
+        table = TrackTable(args.tracks, args.columns, site.clock, classes=site.classes)
         if sum(1 for _ in table.numbers()) == run.tracks and not table.warnings:
             table.span = run.start, run.end
-            listed = (kind.name.lower() for kind in site.classes)
+            listed = (kind.name for kind in site.classes)
             table.classes = list(dict.fromkeys([*listed, *table.classes]))
             return table
-    return TrackTable(args.tracks, args.columns, site.clock, mend=True)
+    return TrackTable(args.tracks, args.columns, site.clock, mend=True, classes=site.classes)

@@ -5,6 +5,7 @@ import pytest
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.results.tables import write_table
+from hmm_tracker.site import ObjectClass
 from hmm_tracker.sources.tables.rows import read_rows
 from hmm_tracker.sources.tables.track_table import TrackTable
 
@@ -105,6 +106,14 @@ def test_unsorted_and_repeated_rows_become_frames(saved, caplog):
     assert [(f.time, f.ended) for f in frames] == [(0, ()), (2, ()), (3, (7,))]
     assert frames[1].tracks[0] == (7, "unknown", 4, 0, 2, 0, 0)
     assert "1 rows repeat" in caplog.text
+
+
+def test_a_class_takes_the_sites_spelling_or_keeps_its_own(saved):
+    names = "ogv1", "Ogv1", "PSV", "psv", "Car", ""
+    rows = "".join(f"0,{n},0,0,{name}\n" for n, name in enumerate(names))
+    site = [ObjectClass("OGV1", (8.5, 2.5, 3.4))]
+    table = TrackTable(saved("time,id,x,y,class\n" + rows), classes=site)
+    assert table.classes == ["OGV1", "PSV", "car", "unknown"]
 
 
 def test_another_projects_exports(data):

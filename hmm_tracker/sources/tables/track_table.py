@@ -8,7 +8,7 @@ import re
 import sqlite3
 import weakref
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import datetime
 from operator import itemgetter
 from pathlib import Path
@@ -18,10 +18,13 @@ import numpy as np
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Floats, Track, TrackFrame
+from hmm_tracker.site import ObjectClass
 from hmm_tracker.site.clock import Clock
 from hmm_tracker.site.geometry import Polygon
+from hmm_tracker.site.model import PRESETS
 from hmm_tracker.sources.tables.rows import read_rows
 from hmm_tracker.sources.tables.strands import MAX_SPEED, strands
+from hmm_tracker.text import plain_name
 
 UNKNOWN_CLASS = "unknown"
 MAX_CLASSES = 256
@@ -53,6 +56,9 @@ class TrackTable:
     With `mend`, an id that several objects share is split, and each track gets the class that
     most of its rows have. The rows are sorted in a temporary database on disk, so memory follows
     the longest track and not the table.
+
+    A class that is one of the site's `classes`, or a preset, in any letter case takes its
+    spelling. Any other keeps the first that it has in the table.
     """
 
     def __init__(
@@ -61,6 +67,7 @@ class TrackTable:
         rename: Mapping[str, str] | None = None,
         clock: Clock | None = None,
         mend: bool = False,
+        classes: Sequence[ObjectClass] = (),
     ) -> None:
         self._path = path
         self._db = db = sqlite3.connect("")
@@ -68,13 +75,20 @@ class TrackTable:
         self.warnings: list[str] = []
         self.renumbered = False
         """Whether the ids in `frames` differ from the table's."""
+        self._known = PRESETS | {kind.name: kind for kind in classes}
+        spellings = {plain_name(name): name for name in (UNKNOWN_CLASS, *self._known)}
+
+        @functools.lru_cache(MAX_CLASSES)
+        def spelt(name: str) -> str:
+            return name if name in self._known else spellings.setdefault(plain_name(name), name)
+
         rows = enumerate(read_rows(path, _COLUMNS, ("class",), rename, clock))
         try:
             db.executescript(_SCHEMA)
             db.executemany(
                 "INSERT INTO point VALUES (?,?,?,0,?,?,?)",
                 (
-                    (track_id(name), time, row, (kind or UNKNOWN_CLASS).lower(), x, y)
+                    (track_id(name), time, row, spelt(kind or UNKNOWN_CLASS), x, y)
                     for row, (time, name, kind, x, y) in rows
                 ),
             )
