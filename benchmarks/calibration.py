@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
+from hmm_tracker.calibration.camera_model import Perspective
+from hmm_tracker.calibration.length_advice import LOOSE, looseness
+from hmm_tracker.calibration.length_fit import Length, Marks
 from hmm_tracker.records import Floats
-from hmm_tracker.site.camera_model import Perspective
-from hmm_tracker.site.length_advice import LOOSE, looseness
-from hmm_tracker.site.length_fit import Length, Marks
 
 SIZE = 1280, 720
 

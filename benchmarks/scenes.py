@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from hmm_tracker.calibration.camera_model import Perspective
+from hmm_tracker.calibration.lens import Lens
 from hmm_tracker.records import Track, TrackFrame
 from hmm_tracker.site import Site, parse_site
-from hmm_tracker.site.camera_model import Perspective
-from hmm_tracker.site.lens import Lens
-from hmm_tracker.site.yaml_file import read_yaml
+from hmm_tracker.yaml_file import read_yaml
 
 ALL_CLASSES = "pedestrian", "bicycle", "car", "van", "truck", "bus"
 

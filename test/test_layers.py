@@ -10,6 +10,8 @@ PACKAGE = Path(__file__).parents[1] / "hmm_tracker"
 LAYERS = [
     "__version__ errors records",
     "text jit threads health",
+    "yaml_file",
+    "calibration",
     "site filters",
     "foreground",
     "detection",

@@ -10,8 +10,8 @@ import numpy as np
 
 from benchmarks.accuracy.clips import Clip
 from hmm_tracker.batch.offline import OfflineRun
+from hmm_tracker.calibration.camera_model import Perspective
 from hmm_tracker.records import Observation, TrackFrame
-from hmm_tracker.site.camera_model import Perspective
 from hmm_tracker.site.geometry import Polygon
 from hmm_tracker.site.model import Camera
 

@@ -16,10 +16,10 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from hmm_tracker.calibration.point_advice import calibration_advice
 from hmm_tracker.cli import common, inputs
 from hmm_tracker.errors import InputError
 from hmm_tracker.site import Site, parse_site
-from hmm_tracker.site.advice import calibration_advice
 from hmm_tracker.sources.recording import Recording
 from hmm_tracker.sources.video.videos import Videos, file_source
 from hmm_tracker.web.server import Server

@@ -6,6 +6,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from hmm_tracker.calibration.length_advice import fitted_lengths, looseness
+from hmm_tracker.calibration.point_advice import point_errors
 from hmm_tracker.cli import common, inputs
 from hmm_tracker.display import site_pictures
 from hmm_tracker.errors import InputError
@@ -13,7 +15,6 @@ from hmm_tracker.records import Image
 from hmm_tracker.results.outputs import output_folder
 from hmm_tracker.site import Camera, Site, advice, load_site
 from hmm_tracker.site.coverage import samples, sees
-from hmm_tracker.site.length_advice import fitted_lengths, looseness
 from hmm_tracker.sources.recording import Recording
 from hmm_tracker.sources.video.videos import Footage, Videos
 from hmm_tracker.web.setup.trial import MAX_SECONDS, SECONDS, run_trial
@@ -101,7 +102,7 @@ def _describe(site: Site, camera: Camera) -> str:
         x, y, z = camera.model.position
         facts.append(f"stands at ({x:.1f}, {y:.1f}), {z:.1f} m up")
     if pairs := camera.calibration.points:
-        pixels, metres = (np.sqrt(np.mean(e**2)) for e in advice.point_errors(camera.model, pairs))
+        pixels, metres = (np.sqrt(np.mean(e**2)) for e in point_errors(camera.model, pairs))
         facts.append(f"{len(pairs)} points fit to {pixels:.1f} pixels, {metres:.2f} m (RMS)")
     if marks := advice.marks_of(camera.calibration, camera.image_size, camera.model):
         misfit = fitted_lengths(marks) / [length.metres for length in marks.lengths] - 1

@@ -5,6 +5,7 @@ import math
 import cv2
 import numpy as np
 
+from hmm_tracker.calibration.point_advice import point_errors
 from hmm_tracker.display import drawing
 from hmm_tracker.display.drawing import label
 from hmm_tracker.display.ground_map import MapPainter, extent
@@ -38,7 +39,7 @@ def camera_picture(site: Site, camera: Camera, picture: Image | None) -> Image:
     painter.places(image)
     painter.tracks(image, _specimens(site, camera))
     pairs = camera.calibration.points
-    for index, metres in enumerate(advice.point_errors(camera.model, pairs)[1]):
+    for index, metres in enumerate(point_errors(camera.model, pairs)[1]):
         clicked, fitted = (
             painter.scaled(pairs[index].pixel),
             painter.project(np.array([pairs[index].ground])),

@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from hmm_tracker.site import Site, parse_site
-from hmm_tracker.site.yaml_file import read_yaml
+from hmm_tracker.yaml_file import read_yaml
 
 RELOADED = "gates", "lines", "zones", "events"
 ANNOUNCEMENT = "site/reloaded"

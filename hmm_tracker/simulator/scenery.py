@@ -3,11 +3,11 @@
 import cv2
 import numpy as np
 
+from hmm_tracker.calibration.camera_model import CameraModel
 from hmm_tracker.records import Floats, Image
 from hmm_tracker.simulator import roads
 from hmm_tracker.simulator.traffic import STOP_LINE
 from hmm_tracker.site import Site
-from hmm_tracker.site.camera_model import CameraModel
 
 GRASS, PAVING, KERB = (92, 138, 112), (164, 170, 174), (192, 196, 198)
 ASPHALT, PAINT, HAZE = (104, 100, 98), (224, 228, 228), (222, 212, 200)

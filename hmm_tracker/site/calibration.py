@@ -8,17 +8,17 @@ from typing import Any, Literal
 
 import numpy as np
 
+from hmm_tracker.calibration.camera_model import CameraModel, Overhead, Perspective
+from hmm_tracker.calibration.files import read_lens, read_tsai
+from hmm_tracker.calibration.length_fit import Length, Marks, Segment
+from hmm_tracker.calibration.lens import Lens
+from hmm_tracker.calibration.point_fit import Pair, fit_points
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Floats
-from hmm_tracker.site.calibration_files import read_lens, read_tsai
-from hmm_tracker.site.camera_model import CameraModel, Overhead, Perspective
 from hmm_tracker.site.geo import LatLon, to_metres
 from hmm_tracker.site.geometry import Point
-from hmm_tracker.site.length_fit import Length, Marks, Segment
-from hmm_tracker.site.lens import Lens
-from hmm_tracker.site.point_fit import fit_points
 from hmm_tracker.site.schema import parse_fields, setting
-from hmm_tracker.site.yaml_file import read_yaml
+from hmm_tracker.yaml_file import read_yaml
 
 FILE_VERSION = 1
 FROM_TOPIC = "camera_info"
@@ -27,7 +27,13 @@ MAX_REACH = 20_000.0
 
 
 @dataclass(frozen=True)
-class PointPair:
+class KnownLength(Length):
+    pixels: Segment = setting(MISSING, "its two ends, on the ground")
+    metres: float = setting(MISSING, "its length", 0.01, 2000)
+
+
+@dataclass(frozen=True)
+class PointPair(Pair):
     pixel: Point = setting(MISSING, "[column, row]")
     ground: Point = setting(MISSING, "[x, y] in m; or give `lat_lon`")
     lat_lon: LatLon | None = None
@@ -65,7 +71,7 @@ class Calibration:
     pose: Literal["tf"] | None = setting(None, "`tf`, in place of position and orientation")
     file: Path | None = setting(None, "a Tsai XML file, or YAML with the keys of this block")
     metres_per_pixel: float | None = setting(None, "the picture is the ground", 1e-4, 100)
-    lengths: tuple[Length, ...] = setting((), "things of known length on the ground")
+    lengths: tuple[KnownLength, ...] = setting((), "things of known length on the ground")
     parallels: tuple[tuple[Segment, ...], ...] = setting((), "groups of parallel ground lines")
     uprights: tuple[Segment, ...] = setting((), "lines that are vertical")
 

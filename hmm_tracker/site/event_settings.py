@@ -1,20 +1,16 @@
 """The `events` and `zones` sections of the site file."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import MISSING, dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Event
-from hmm_tracker.site.event_kinds import BORDER_GATES, FIELDS, WORDS
+from hmm_tracker.site.event_kinds import FIELDS, WORDS
 from hmm_tracker.site.geometry import Point, Polygon
 from hmm_tracker.site.schema import parse, parse_fields, parse_speed, setting, suggest
 
-if TYPE_CHECKING:
-    from hmm_tracker.site.model import Site
-
-MAX_GATES = 64
 Turn = Literal["left", "right", "straight", "u_turn"]
 
 
@@ -190,51 +186,3 @@ class EventSettings:
     compound: dict[str, Compound] = setting(dict, "sequences of events, by name")
     count_interval: float = setting(900.0, "s in one bin of the counts", 1, 86400)
     max_gap: float = setting(2.0, "s between frames above which time is not observed", 0.01, 3600)
-
-    def validate(self, site: "Site") -> None:
-        """Check the names that rules refer to."""
-        if len(site.gates) > MAX_GATES:
-            raise InputError(f"gates: {len(site.gates)} are given; the limit is {MAX_GATES}")
-        if self.illegal_routes and self.routes is None:
-            raise InputError("events.illegal_routes: needs a model; name it in events.routes")
-        gates = site.gates or BORDER_GATES
-        for i, movement in enumerate(self.movements):
-            check_name(movement.origin, gates, f"events.movements[{i}].from")
-            check_name(movement.goal, gates, f"events.movements[{i}].to")
-        known: dict[str, Iterable[str]] = {key: words for key, words in WORDS.items() if words}
-        known |= {"gate": gates, "from": gates, "to": gates, "zone": site.zones, "line": site.lines}
-        for name, compound in self.compound.items():
-            for part, pattern in compound.patterns.items():
-                for key in pattern.values.keys() & known.keys():
-                    where = f"events.compound.{name}.{part}.{key}"
-                    check_name(pattern.values[key], known[key], where)
-
-    def doubtful_limits(self, site: "Site") -> Iterable[str]:
-        """Advice on speed limits that were probably meant in km/h or mph."""
-        holders: dict[str, Any] = {f"zones.{name}": zone for name, zone in site.zones.items()}
-        for where, holder in ({"events": self} | holders).items():
-            for n in holder.speed_limit.doubtful:
-                yield (
-                    f"{where}.speed_limit: {n:g} is read as m/s, which is {3.6 * n:g} km/h; "
-                    f"write {n:g} km/h, {n:g} mph or {n:g} m/s"
-                )
-
-    def classes_named(self, site: "Site") -> Iterable[tuple[str, str]]:
-        """Every class that a rule names, after the rule's key."""
-        holders: dict[str, Any] = {"events": self}
-        holders |= {f"events.movements[{i}]": rule for i, rule in enumerate(self.movements)}
-        for name, zone in site.zones.items():
-            holders |= {f"zones.{name}": zone, f"zones.{name}.one_way": zone.one_way}
-        rules = {f"events.illegal_routes.{name}": who for name, who in self.illegal_routes.items()}
-        for where, holder in holders.items():
-            rules |= {f"{where}.{k}": v for k, v in getattr(holder, "__dict__", {}).items()}
-        for where, rule in rules.items():
-            if isinstance(rule, Classes | PerClass):
-                yield from ((where, name) for name in rule.names)
-
-
-def check_name(name: str, known: Iterable[str], where: str) -> None:
-    """Refuse a reference to something that does not exist."""
-    if name not in (known := list(known)):
-        cure = suggest(name, known) if known else "declare it first"
-        raise InputError(f"{where}: '{name}' is unknown; {cure}")

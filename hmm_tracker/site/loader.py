@@ -13,8 +13,9 @@ from hmm_tracker.site.coverage import samples, sees
 from hmm_tracker.site.geo import LatLon
 from hmm_tracker.site.geometry import Polygon
 from hmm_tracker.site.model import Camera, Site
+from hmm_tracker.site.rules import check_rules
 from hmm_tracker.site.schema import parse_fields
-from hmm_tracker.site.yaml_file import read_yaml
+from hmm_tracker.yaml_file import read_yaml
 
 VERSION = 1
 MAX_CAMERAS = 64
@@ -45,7 +46,7 @@ def parse_site(document: Any, path: str | Path = "site.yaml") -> Site:
         _check_classes(site)
         _check_ground(site)
         _check_seen(site)
-        site.events.validate(site)
+        check_rules(site)
     except InputError as error:
         raise InputError(" ".join(f"{path}: {error}".splitlines())) from None
     return site

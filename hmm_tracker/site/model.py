@@ -5,16 +5,16 @@ from dataclasses import MISSING, dataclass, replace
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from hmm_tracker.calibration.camera_model import CameraModel
+from hmm_tracker.calibration.lens import Lens
 from hmm_tracker.errors import InputError
 from hmm_tracker.site.calibration import Calibration
-from hmm_tracker.site.camera_model import CameraModel
 from hmm_tracker.site.classes import PRESETS, ObjectClass, plain_name, preset_named
 from hmm_tracker.site.classic_settings import ClassicSettings
 from hmm_tracker.site.clock import Clock
 from hmm_tracker.site.event_settings import EventSettings, Zone
 from hmm_tracker.site.geo import LatLon
 from hmm_tracker.site.geometry import Gate, Point, Polygon
-from hmm_tracker.site.lens import Lens
 from hmm_tracker.site.live_settings import LiveSettings
 from hmm_tracker.site.schema import parse, setting, suggest
 from hmm_tracker.site.tracker_settings import ForegroundSettings, TrackerSettings

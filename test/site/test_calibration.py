@@ -8,9 +8,9 @@ import pytest
 import yaml
 from scipy.spatial.transform import Rotation
 
+from hmm_tracker.calibration.lens import Lens
 from hmm_tracker.errors import InputError
 from hmm_tracker.site import parse_site
-from hmm_tracker.site.lens import Lens
 
 SIZE = 1280, 720
 UTM = np.array([424120.0, 5662245.0, 0.0])

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from hmm_tracker.calibration.lens import Lens
 from hmm_tracker.errors import InputError
 from hmm_tracker.site import parse_site
-from hmm_tracker.site.lens import Lens
 
 CALIBRATION = {"intrinsics": "camera_info", "pose": "tf"}
 SITE = {

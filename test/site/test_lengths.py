@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 
 from benchmarks import calibration as benchmark
+from hmm_tracker.calibration.length_advice import LOOSE, length_advice, looseness
+from hmm_tracker.calibration.length_fit import Length, Marks
 from hmm_tracker.errors import InputError
 from hmm_tracker.site import load_site, parse_site
-from hmm_tracker.site.length_advice import LOOSE, length_advice, looseness
-from hmm_tracker.site.length_fit import Length, Marks
 
 CAMERA = Marks(benchmark.SIZE, ()).camera(np.array([0.0, 0.4, 0.02, np.log(9)]))
 AREA = [[-8, 14], [8, 14], [8, 40], [-8, 40]]

@@ -2,8 +2,8 @@ import cv2
 import numpy as np
 import pytest
 
+from hmm_tracker.calibration.files import read_lens
 from hmm_tracker.errors import InputError
-from hmm_tracker.site.calibration_files import read_lens
 
 K = np.array([[500.5, 0, 322], [0, 501.5, 238], [0, 0, 1]])
 D = np.array([[-0.1, 0.02, 0.001, 0.001, 0]])

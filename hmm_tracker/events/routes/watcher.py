@@ -9,7 +9,8 @@ from hmm_tracker.events.motion import Motion, Sample
 from hmm_tracker.events.routes.model import RouteModel
 from hmm_tracker.events.watcher import Subject, Watcher
 from hmm_tracker.site import Site
-from hmm_tracker.site.event_settings import EventSettings, check_name
+from hmm_tracker.site.event_settings import EventSettings
+from hmm_tracker.site.rules import check_name
 
 MAX_POINTS = 20_000
 """A longer track keeps every other point."""

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from hmm_tracker.calibration.lens import Lens
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Floats
-from hmm_tracker.site.lens import Lens
 from hmm_tracker.sources.messages.transforms import IDENTITY, Pose
 
 

@@ -5,11 +5,11 @@ from dataclasses import MISSING, dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
+from hmm_tracker.calibration.length_fit import Segment
 from hmm_tracker.errors import InputError
-from hmm_tracker.site.calibration import PointPair
+from hmm_tracker.site.calibration import KnownLength, PointPair
 from hmm_tracker.site.geo import LatLon
 from hmm_tracker.site.geometry import Point
-from hmm_tracker.site.length_fit import Length, Segment
 from hmm_tracker.site.schema import parse, setting
 
 Document = dict[str, Any]
@@ -127,7 +127,7 @@ def draft_of(document: Document) -> Draft:
 
 def _marks(calibration: Document, where: str) -> tuple[Mark, ...]:
     lines = tuple[Segment, ...]
-    kinds = {"lengths": tuple[Length, ...], "parallels": tuple[lines, ...], "uprights": lines}
+    kinds = {"lengths": tuple[KnownLength, ...], "parallels": tuple[lines, ...], "uprights": lines}
     lengths, parallels, uprights = (
         parse(kind, calibration.get(key) or [], f"{where}.{key}", Path())
         for key, kind in kinds.items()

@@ -10,16 +10,17 @@ from typing import Any
 import cv2
 import numpy as np
 
+from hmm_tracker.calibration.camera_model import CameraModel
+from hmm_tracker.calibration.length_advice import length_advice
+from hmm_tracker.calibration.point_advice import calibration_advice
 from hmm_tracker.display.ground_map import read_picture
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Image
 from hmm_tracker.site import Site, advice, parse_site
 from hmm_tracker.site.calibration import Calibration, PointPair
-from hmm_tracker.site.camera_model import CameraModel
 from hmm_tracker.site.classes import PRESETS
 from hmm_tracker.site.geo import LatLon
 from hmm_tracker.site.geometry import Point
-from hmm_tracker.site.length_advice import length_advice
 from hmm_tracker.site.schema import parse
 from hmm_tracker.sources.recording import Recording
 from hmm_tracker.web.setup import draft as drafts
@@ -176,7 +177,7 @@ class Editor:
             return answer | {"unfitted": str(error)}
         size = self._size(self.document(), name)
         if answer["problem"]:
-            answer["advice"] = advice.calibration_advice(model, draft.points.get(name, ()))
+            answer["advice"] = calibration_advice(model, draft.points.get(name, ()))
             if marks := advice.marks_of(self._calibration(draft, name), size, model):
                 answer["advice"] += length_advice(marks)
         probe = parse(Point | None, request.get("probe"), "probe", Path())

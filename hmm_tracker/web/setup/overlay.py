@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from hmm_tracker.calibration.camera_model import CameraModel
+from hmm_tracker.calibration.point_advice import point_errors
 from hmm_tracker.display import drawing
 from hmm_tracker.records import Floats, Track
-from hmm_tracker.site import advice
-from hmm_tracker.site.camera_model import CameraModel
 from hmm_tracker.site.classes import PRESETS
 from hmm_tracker.site.geometry import Point
 from hmm_tracker.web.setup.draft import Draft
@@ -54,7 +54,7 @@ def overlay(
         for kind, at in (("pedestrian", place), ("car", beside))
     }
     shapes = [np.array(shape.points).reshape(-1, 2) for shape in draft.shapes]
-    pixels, metres = advice.point_errors(model, pairs)
+    pixels, metres = point_errors(model, pairs)
     return {
         "errors": listed(np.c_[pixels, metres]),
         "marks": listed(ends),

@@ -14,9 +14,9 @@ from ruamel.yaml.error import YAMLError
 from hmm_tracker.errors import InputError
 from hmm_tracker.site import Site, parse_site
 from hmm_tracker.site.loader import VERSION
-from hmm_tracker.site.yaml_file import MAX_BYTES, read_yaml
 from hmm_tracker.text import read_text
 from hmm_tracker.web.setup.draft import Document
+from hmm_tracker.yaml_file import MAX_BYTES, read_yaml
 
 _PAIRS = ("pixel", "ground"), ("pixel", "lat_lon"), ("pixels", "metres")
 log = logging.getLogger("hmm_tracker")

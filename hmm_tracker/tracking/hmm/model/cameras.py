@@ -3,13 +3,13 @@
 import cv2
 import numpy as np
 
+from hmm_tracker.calibration.camera_model import Overhead, Perspective
+from hmm_tracker.calibration.lens import Lens
 from hmm_tracker.errors import InputError
 from hmm_tracker.foreground.scaling import mask_size, resized
 from hmm_tracker.records import Floats, Image
 from hmm_tracker.site import Camera, Site
-from hmm_tracker.site.camera_model import Overhead, Perspective
 from hmm_tracker.site.coverage import ignored_pixels, samples
-from hmm_tracker.site.lens import Lens
 from hmm_tracker.tracking.hmm.model import records
 from hmm_tracker.tracking.hmm.model.classes import blob_reach
 from hmm_tracker.tracking.hmm.model.masks import temper

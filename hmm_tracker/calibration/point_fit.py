@@ -1,13 +1,21 @@
 """Recovers a camera from pairs of pixels and ground points."""
 
+from dataclasses import dataclass
+
 import cv2
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hmm_tracker.calibration.camera_model import Perspective
+from hmm_tracker.calibration.lens import Lens
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Floats
-from hmm_tracker.site.camera_model import Perspective
-from hmm_tracker.site.lens import Lens
+
+
+@dataclass(frozen=True)
+class Pair:
+    pixel: tuple[float, float]
+    ground: tuple[float, float]
 
 
 def fit_points(

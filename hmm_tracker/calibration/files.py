@@ -1,5 +1,6 @@
 """Other tools' calibration files: those of ROS camera_calibration and OpenCV, and Tsai XML."""
 
+import contextlib
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -7,12 +8,11 @@ from xml.etree import ElementTree
 import cv2
 import numpy as np
 
+from hmm_tracker.calibration.camera_model import Perspective
+from hmm_tracker.calibration.lens import Lens
 from hmm_tracker.errors import InputError
-from hmm_tracker.site.camera_model import Perspective
-from hmm_tracker.site.lens import Lens
-from hmm_tracker.site.schema import parse
-from hmm_tracker.site.yaml_file import MAX_BYTES, read_yaml
 from hmm_tracker.text import read_text
+from hmm_tracker.yaml_file import MAX_BYTES, read_yaml
 
 _TSAI_KEYS = ("width", "height", "dpx", "dpy", "focal", "kappa1", "cx", "cy", "sx")
 _TSAI_POSE = ("tx", "ty", "tz", "rx", "ry", "rz")
@@ -44,8 +44,14 @@ def _numbers(document: Any, keys: tuple[str, ...]) -> tuple[float, ...]:
     value = value["data"] if isinstance(value, dict) else value
     if isinstance(value, list) and all(isinstance(row, list) for row in value):
         value = [number for row in value for number in row]
-    numbers: tuple[float, ...] = parse(tuple[float, ...], value, keys[0], Path())
-    return numbers
+    return tuple(_number(item, keys[0]) for item in value)
+
+
+def _number(value: Any, key: str) -> float:
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        if abs(number := float(value)) < 1e12 and not isinstance(value, bool):
+            return number
+    raise InputError(f"{key}: expected a number such as 1.5, not {value!r:.60}")
 
 
 def _size(document: Any, matrix: tuple[float, ...], image_size: tuple[int, int]) -> tuple[int, int]:
@@ -53,9 +59,8 @@ def _size(document: Any, matrix: tuple[float, ...], image_size: tuple[int, int])
     centred = len(matrix) == 9 and abs(np.divide(matrix[2:6:3], image_size) - 0.5).max() < 0.06
     if centred and not document.keys() & {"image_width", "image_height"}:
         return image_size
-    given = [document["image_width"], document["image_height"]]
-    size: tuple[int, int] = parse(tuple[int, int], given, "image_width and image_height", Path())
-    return size
+    width, height = (int(_number(document[key], key)) for key in ("image_width", "image_height"))
+    return width, height
 
 
 def _opencv_xml(path: Path) -> dict[str, Any]:
@@ -71,7 +76,7 @@ def read_tsai(path: Path, image_size: tuple[int, int]) -> Perspective:
     try:
         root = ElementTree.fromstring(read_text(path, MAX_BYTES).lstrip())
         given = {key: text for part in root.iter() for key, text in part.attrib.items()}
-        c = {key: parse(float, given.get(key), key, path) for key in _TSAI_KEYS + _TSAI_POSE}
+        c = {key: _number(given.get(key), key) for key in _TSAI_KEYS + _TSAI_POSE}
         scales = [abs(c[key]) for key in ("dpx", "dpy", "focal", "sx")]
         if min(scales) < 1e-9 or min(c["width"], c["height"]) < 1:
             raise InputError("a size or focal length is zero; export the calibration again")

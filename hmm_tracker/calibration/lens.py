@@ -8,7 +8,6 @@ import numpy as np
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Floats
-from hmm_tracker.site.schema import suggest
 
 # CameraInfo's distortion models and their usual aliases: our name, and the most coefficients.
 _MODELS = {
@@ -40,7 +39,7 @@ class Lens:
         if len(k) != 9 or not np.isfinite([*k, *d]).all() or min(k[0], k[4], *size) < 1:
             raise InputError("the camera matrix or size is empty or invalid; calibrate the camera")
         if (model_name or "plumb_bob") not in _MODELS:
-            raise InputError(f"distortion model '{model_name}': {suggest(model_name, _MODELS)}")
+            raise InputError(f"distortion model '{model_name}': use one of: {', '.join(_MODELS)}")
         model, most = _MODELS[model_name or "plumb_bob"]
         if any(d[most:]):
             raise InputError(f"{model_name} takes {most} distortion coefficients, not {len(d)}")

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from hmm_tracker.calibration.length_fit import Length, Marks, Segment
 from hmm_tracker.records import Floats
-from hmm_tracker.site.length_fit import Length, Marks, Segment
 
 LOOSE = 0.04
 """The standard deviation of ground distances, as a share of them, above which a fit is loose."""

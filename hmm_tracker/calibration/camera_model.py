@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from hmm_tracker.calibration.lens import Lens
 from hmm_tracker.records import Floats
-from hmm_tracker.site.lens import Lens
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,19 +12,17 @@ where they turn out to be at right angles, that is used too.
 import itertools
 import math
 from collections.abc import Sequence
-from dataclasses import MISSING, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from hmm_tracker.calibration.camera_model import Perspective
+from hmm_tracker.calibration.lens import Lens
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Floats
-from hmm_tracker.site.camera_model import Perspective
-from hmm_tracker.site.geometry import Point
-from hmm_tracker.site.lens import Lens
-from hmm_tracker.site.schema import setting
 
-Segment = tuple[Point, Point]
+Segment = tuple[tuple[float, float], tuple[float, float]]
 
 MIN_LENGTHS = 2
 MAX_MARKS = 200
@@ -44,8 +42,8 @@ _UNSEEN = 1e3
 
 @dataclass(frozen=True)
 class Length:
-    pixels: Segment = setting(MISSING, "its two ends, on the ground")
-    metres: float = setting(MISSING, "its length", 0.01, 2000)
+    pixels: Segment
+    metres: float
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""Lenses and cameras: read from files or fitted to marks, with advice on the fit."""

@@ -1,0 +1,65 @@
+"""Holds a site's rules against its places and classes."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from hmm_tracker.errors import InputError
+from hmm_tracker.site.event_kinds import BORDER_GATES, WORDS
+from hmm_tracker.site.event_settings import Classes, PerClass
+from hmm_tracker.site.model import Site
+from hmm_tracker.site.schema import suggest
+
+MAX_GATES = 64
+
+
+def check_rules(site: Site) -> None:
+    """Check the names that rules refer to."""
+    if len(site.gates) > MAX_GATES:
+        raise InputError(f"gates: {len(site.gates)} are given; the limit is {MAX_GATES}")
+    if site.events.illegal_routes and site.events.routes is None:
+        raise InputError("events.illegal_routes: needs a model; name it in events.routes")
+    gates = site.gates or BORDER_GATES
+    for i, movement in enumerate(site.events.movements):
+        check_name(movement.origin, gates, f"events.movements[{i}].from")
+        check_name(movement.goal, gates, f"events.movements[{i}].to")
+    known: dict[str, Iterable[str]] = {key: words for key, words in WORDS.items() if words}
+    known |= {"gate": gates, "from": gates, "to": gates, "zone": site.zones, "line": site.lines}
+    for name, compound in site.events.compound.items():
+        for part, pattern in compound.patterns.items():
+            for key in pattern.values.keys() & known.keys():
+                where = f"events.compound.{name}.{part}.{key}"
+                check_name(pattern.values[key], known[key], where)
+
+
+def doubtful_limits(site: Site) -> Iterable[str]:
+    """Advice on speed limits that were probably meant in km/h or mph."""
+    holders: dict[str, Any] = {f"zones.{name}": zone for name, zone in site.zones.items()}
+    for where, holder in ({"events": site.events} | holders).items():
+        for n in holder.speed_limit.doubtful:
+            yield (
+                f"{where}.speed_limit: {n:g} is read as m/s, which is {3.6 * n:g} km/h; "
+                f"write {n:g} km/h, {n:g} mph or {n:g} m/s"
+            )
+
+
+def classes_named(site: Site) -> Iterable[tuple[str, str]]:
+    """Every class that a rule names, after the rule's key."""
+    holders: dict[str, Any] = {"events": site.events}
+    holders |= {f"events.movements[{i}]": rule for i, rule in enumerate(site.events.movements)}
+    for name, zone in site.zones.items():
+        holders |= {f"zones.{name}": zone, f"zones.{name}.one_way": zone.one_way}
+    rules = {
+        f"events.illegal_routes.{name}": who for name, who in site.events.illegal_routes.items()
+    }
+    for where, holder in holders.items():
+        rules |= {f"{where}.{k}": v for k, v in getattr(holder, "__dict__", {}).items()}
+    for where, rule in rules.items():
+        if isinstance(rule, Classes | PerClass):
+            yield from ((where, name) for name in rule.names)
+
+
+def check_name(name: str, known: Iterable[str], where: str) -> None:
+    """Refuse a reference to something that does not exist."""
+    if name not in (known := list(known)):
+        cure = suggest(name, known) if known else "declare it first"
+        raise InputError(f"{where}: '{name}' is unknown; {cure}")
