@@ -65,6 +65,11 @@ def test_no_part_imports_one_beside_it_or_downstream_of_it(edges):
     ] == []
 
 
+def test_only_jit_imports_numba(edges):
+    """It does so in a way that works beside any version of `coverage`."""
+    assert {part for _, part, words in edges if words[0] == "numba"} == {"jit"}
+
+
 def test_only_the_nodes_import_ros(edges):
     allowed = {PACKAGE.name, *LIBRARIES.split(), *sys.stdlib_module_names}
     assert [

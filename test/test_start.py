@@ -54,5 +54,13 @@ def test_every_kernel_is_compiled_when_the_stages_are_built():
     assert done.returncode == 0, done.stderr.decode()
 
 
+def test_numba_is_imported_beside_a_coverage_that_it_cannot_use(tmp_path):
+    (tmp_path / "coverage.py").write_text("OLD = True  # and without coverage.types.Tracer")
+    environment = os.environ | {"PYTHONPATH": os.pathsep.join([str(tmp_path), str(ROOT)])}
+    program = "import hmm_tracker.tracking.hmm.tracker, coverage; assert coverage.OLD"
+    done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+
+
 if __name__ == "__main__":
     track_frames_of_every_layout()

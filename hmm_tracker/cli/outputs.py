@@ -13,10 +13,9 @@ from typing import Any
 
 import av
 import cv2
-import numba
 import numpy as np
 
-from hmm_tracker import __version__
+from hmm_tracker import __version__, jit
 from hmm_tracker.batch.detector_watch import DetectorWatch
 from hmm_tracker.batch.job import Job, merged
 from hmm_tracker.batch.offline import OfflineRun, Step
@@ -163,7 +162,7 @@ class Outputs:
         stages = merged(facts.pop("cpu_s", None), dict(self._watch.seconds), "cpu_s")
         advice = (facts.pop("advice", None) or "").splitlines()
         sections = "foreground", "tracker", "classic", "events", "live"
-        libraries = {"numpy": np, "opencv": cv2, "numba": numba, "av": av}
+        libraries = {"numpy": np, "opencv": cv2, "numba": jit.numba, "av": av}
         summary = {
             "complete": complete,
             "frames": self._frames,

@@ -34,9 +34,11 @@ _CORNERS = np.array([(x, y, z) for z in (0, 1) for x, y in ((1, 1), (1, -1), (-1
 CUBOID_PATH = [0, 1, 2, 3, 0, 4, 5, 1, 5, 6, 2, 6, 7, 3, 7, 4]
 
 
-def class_colours(names: Iterable[str]) -> dict[str, Colour]:
-    spare = cycle(SPARE_COLOURS)
-    return CLASS_COLOURS | {name: next(spare) for name in names if name not in CLASS_COLOURS}
+def class_colours(site: Site, others: Iterable[str] = ()) -> dict[str, Colour]:
+    """For the site's classes and `others`. The first class of each preset has that one's colour."""
+    free, spare = dict(CLASS_COLOURS), cycle(SPARE_COLOURS)
+    names = dict.fromkeys([*(kind.name for kind in site.classes), *others])
+    return {name: free.pop(site.preset_of(name) or "", ()) or next(spare) for name in names}
 
 
 def round_step(span: float, count: int) -> float:
@@ -101,7 +103,7 @@ class Painter:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._classes = PRESETS | {kind.name: kind for kind in site.classes}
-        self._colours = class_colours(self._classes)
+        self._colours = class_colours(site, PRESETS)
 
     def project(self, points: Floats) -> Floats:
         """N x 2 points on the ground, or N x 3 points, as N x 2 pixels or NaN."""

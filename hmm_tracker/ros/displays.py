@@ -21,7 +21,7 @@ class Displays:
     def __init__(self, node: SiteNode) -> None:
         self._node = node
         self._markers = node.publisher(MarkerArray, "markers", 5)
-        self._colours = drawing.class_colours(kind.name for kind in node.site.classes)
+        self._colours = drawing.class_colours(node.site)
         self._trails = drawing.Trails()
         self._shown: set[tuple[str, int]] = set()
         self._places: set[tuple[str, int]] = set()

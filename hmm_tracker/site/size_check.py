@@ -86,7 +86,8 @@ class SizeCheck:
                 "under `classes`, such as [car, van, truck], or check the calibration's scale"
             )
         # Most road traffic is cars, and cars that seem too large would pass for vans.
-        usual = "car" if "car" in ratios else max(shaped, key=lambda name: shaped[name].sum())
+        cars = [kind.name for kind in self._site.classes if kind.preset == "car"]
+        usual = max(cars or shaped, key=lambda name: shaped[name].sum())
         sizes = {name: np.sqrt(ratio.prod(1)) for name, ratio in ratios.items()}
         chosen = shaped[usual].copy()
         for name, size in sizes.items():

@@ -5,7 +5,7 @@ import numba
 import numpy as np
 import pytest
 
-from hmm_tracker.tracking.hmm.model.bundle import Bundle
+from hmm_tracker.jit.bundle import Bundle
 
 
 @dataclass(frozen=True)

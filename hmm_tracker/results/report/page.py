@@ -47,7 +47,7 @@ class Report(Digest):
         seen = [*self.tracks, *sorted({key[1] for b in self.counter.bins() for key in b.counts})]
         names = [name for name in dict.fromkeys(known + seen) if name in seen]
         for name in names:
-            blue, green, red = (int(0.84 * v) for v in class_colours(known + names)[name])
+            blue, green, red = (int(0.84 * v) for v in class_colours(self._site, names)[name])
             self._colours[name] = f"#{red:02x}{green:02x}{blue:02x}"
         body = note("No frame was observed.")
         if self.series.bins:

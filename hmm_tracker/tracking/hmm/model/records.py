@@ -11,7 +11,7 @@ from typing import Annotated, Any, Protocol, TypeVar, cast, get_type_hints
 import numpy as np
 from numpy.typing import NDArray
 
-from hmm_tracker.tracking.hmm.model.bundle import Bundle
+from hmm_tracker.jit.bundle import Bundle
 from hmm_tracker.tracking.hmm.parameters import Parameters
 
 Array = NDArray[Any]

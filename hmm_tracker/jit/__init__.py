@@ -10,9 +10,18 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-import numba
 import numpy as np
-from numba.core import event
+
+# numba fails to import beside a `coverage` before 7.6.1, as Ubuntu 22.04 and 24.04 ship. It needs
+# none, and so sees none while it is imported. No other part imports numba.
+_coverage, sys.modules["coverage"] = sys.modules.get("coverage"), None  # type: ignore[assignment]
+try:
+    import numba as numba
+    from numba.core import event
+finally:
+    del sys.modules["coverage"]
+    if _coverage:
+        sys.modules["coverage"] = _coverage
 
 F = TypeVar("F", bound=Callable[..., Any])
 log = logging.getLogger("hmm_tracker")
@@ -63,7 +72,7 @@ def _remove_stale(cache: Path, part: str) -> None:
 
     numba itself would miss an edit to a callee in another file, and never deletes anything.
     """
-    files = sorted(Path(__file__).with_name(part).rglob("*.py"))
+    files = sorted(Path(__file__).parent.with_name(part).rglob("*.py"))
     stamp = cache / f"{zlib.crc32(b''.join(map(Path.read_bytes, files))):08x}.nbs"
     if not stamp.exists():
         with contextlib.suppress(OSError):
