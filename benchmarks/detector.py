@@ -1,4 +1,4 @@
-"""What cropping to the area gains, and what a look costs, as a Markdown table.
+"""What cropping to the area gains, and what a detector frame costs, as a Markdown table.
 
     HMM_TRACKER_DATA=... python -m benchmarks.detector MODEL [SCENE...] [--rate HZ] [--far]
 
@@ -14,7 +14,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from hmm_tracker.detection import Detector, Pacer
+from hmm_tracker.detection import Detector
+from hmm_tracker.detection.pacer import Pacer
 from hmm_tracker.records import Detection
 from hmm_tracker.site import Site, load_site
 from hmm_tracker.site.coverage import samples
@@ -69,7 +70,7 @@ def main() -> None:
     parser.add_argument("--far", action="store_true", help="keep the far third of each area")
     args = parser.parse_args()
     use_one_thread()
-    print("| Scene | Width shown | Boxes, whole picture | Boxes, cropped | CPU ms a look |")
+    print("| Scene | Width shown | Boxes, whole picture | Boxes, cropped | CPU ms a frame |")
     print("|---|---|---|---|---|")
     for scene in args.scenes:
         folder = Path(os.environ["HMM_TRACKER_DATA"], "traffic", scene)

@@ -17,7 +17,7 @@ from typing import NamedTuple, cast
 import cv2
 import numpy as np
 
-from hmm_tracker.detection.crop import area_crop
+from hmm_tracker.boxes.crop import area_crop
 from hmm_tracker.foreground import Foreground
 from hmm_tracker.foreground.scaling import checked, mask_size
 from hmm_tracker.foreground.view_check import ViewCheck

@@ -13,6 +13,7 @@ LAYERS = [
     "yaml_file",
     "calibration",
     "site filters",
+    "boxes",
     "foreground",
     "detection",
     "tracking events",

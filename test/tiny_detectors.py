@@ -9,7 +9,7 @@ import numpy as np
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 
-from hmm_tracker.detection.coco import NAMES
+from hmm_tracker.boxes.coco import NAMES
 
 RED = (0, 0, 255)
 SCORE = 0.9

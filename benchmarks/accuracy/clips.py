@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from hmm_tracker.batch.offline import Evidence, OfflineRun, track
-from hmm_tracker.detection import Pacer
+from hmm_tracker.detection.pacer import Pacer
 from hmm_tracker.records import Observation, TrackFrame
 from hmm_tracker.site import Site, load_site
 from hmm_tracker.sources.tables.detection_files import read_detections

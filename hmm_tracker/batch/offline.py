@@ -8,7 +8,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from hmm_tracker.detection import Detector, Pacer
+from hmm_tracker.detection import Detector
+from hmm_tracker.detection.pacer import Pacer
 from hmm_tracker.errors import InputError
 from hmm_tracker.foreground.registration import WIDTH
 from hmm_tracker.health import camera_problems

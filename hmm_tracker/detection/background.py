@@ -11,7 +11,7 @@ from hmm_tracker.records import Detection, Image
 Boxes = tuple[Detection, ...]
 
 _WINDOW = 20
-"""The number of due looks over which the rate is judged."""
+"""The number of due detector frames over which the rate is judged."""
 _ENOUGH = 0.8
 """The share of them that must be taken."""
 _CLOSING_S = 2.0
@@ -20,8 +20,8 @@ _CLOSING_S = 2.0
 class BackgroundDetector:
     """Calls `on_boxes(stamp, detect(picture))` on a thread of its own, up to `rate` times a second.
 
-    Nothing queues. A look that falls due while the detector is busy goes to the first picture
-    after it is free, so boxes are never later than one look takes.
+    Nothing queues. If a frame falls due while the detector is busy, it takes the first picture
+    after it is free, so boxes are never later than one frame takes.
     """
 
     def __init__(
@@ -56,7 +56,7 @@ class BackgroundDetector:
 
     @property
     def achieved_rate(self) -> float:
-        """`rate`, less the share of the recent looks that it was too busy for."""
+        """`rate`, less the share of the recent detector frames that it was too busy for."""
         with self._changed:
             settled = list(self._taken)[:-1]
         return self._rate * (sum(settled) / len(settled) if settled else 1.0)
@@ -71,12 +71,12 @@ class BackgroundDetector:
         if achieved == 0:
             return f"the detector has not answered for {_WINDOW / self._rate:.0f} s or more"
         return (
-            f"the detector looks {achieved:.1f} times a second, not {self._rate:g}, as a look "
-            f"takes {self._seconds:.2f} s; lower detector.rate, or use a smaller model"
+            f"the detector takes {achieved:.1f} frames a second, not {self._rate:g}, as each "
+            f"needs {self._seconds:.2f} s; lower detector.rate, or use a smaller model"
         )
 
     def close(self) -> None:
-        """Let the look in hand finish, unless it hangs. No boxes are delivered afterwards."""
+        """Let the frame in hand finish, unless it hangs. No boxes are delivered afterwards."""
         with self._changed:
             self._closing = True
             self._changed.notify()

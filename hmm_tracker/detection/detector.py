@@ -5,8 +5,8 @@ import math
 import cv2
 import numpy as np
 
-from hmm_tracker.detection.coco import ROAD_USERS, class_name
-from hmm_tracker.detection.crop import area_crop, widened
+from hmm_tracker.boxes.coco import ROAD_USERS, class_name
+from hmm_tracker.boxes.crop import area_crop, widened
 from hmm_tracker.detection.hub import model_file
 from hmm_tracker.detection.layouts import Candidates, Size, recognise, usual_size
 from hmm_tracker.detection.network import Network, Tensor

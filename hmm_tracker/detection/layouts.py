@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hmm_tracker.detection import coco
+from hmm_tracker.boxes import coco
 from hmm_tracker.detection.network import MAX_SIDE, Network, Tensor
 from hmm_tracker.errors import InputError
 

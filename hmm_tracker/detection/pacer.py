@@ -1,4 +1,4 @@
-"""Which frames a detector looks at."""
+"""Chooses the detector frames: those of a camera's frames that the detector is given."""
 
 import math
 

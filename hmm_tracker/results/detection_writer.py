@@ -19,7 +19,7 @@ class DetectionWriter:
         self._table = TableWriter(Path(path), list(COLUMNS))
 
     def write(self, frame: int, boxes: Iterable[Detection]) -> None:
-        """Call it for each frame that was looked at, even if nothing was seen."""
+        """Call it for each detector frame, even if nothing was seen."""
         rows = [[frame, *box[:2], *(self._scale * box[2:]).round(4).tolist()] for box in boxes]
         for row in rows or [[frame, *[""] * (len(COLUMNS) - 1)]]:
             self._table.write(row)

@@ -3,7 +3,8 @@
 from collections import OrderedDict
 from typing import Any
 
-from hmm_tracker.detection import BackgroundDetector, Detector
+from hmm_tracker.detection import Detector
+from hmm_tracker.detection.background import BackgroundDetector
 from hmm_tracker.pipeline import CameraStage
 from hmm_tracker.records import Detection, Image
 from hmm_tracker.ros.convert import make

@@ -17,8 +17,9 @@ from tiny_detectors import (
     tiny_detector,
 )
 
-from hmm_tracker.detection import Detector, coco_name
-from hmm_tracker.detection.crop import area_crop
+from hmm_tracker.boxes.coco import coco_name
+from hmm_tracker.boxes.crop import area_crop
+from hmm_tracker.detection import Detector
 from hmm_tracker.errors import InputError
 
 FAR = ((-2, 40), (2, 40), (2, 60), (-2, 60))

@@ -4,7 +4,8 @@ import threading
 import numpy as np
 import pytest
 
-from hmm_tracker.detection import BackgroundDetector, Pacer
+from hmm_tracker.detection.background import BackgroundDetector
+from hmm_tracker.detection.pacer import Pacer
 
 PICTURE = np.zeros((4, 4), np.uint8)
 
@@ -65,7 +66,7 @@ def test_a_slow_detector_looks_less_often_says_so_and_recovers():
     rig.play(range(60, 120), 5)
     assert rig.delivered[30:] == [frame / 10 for frame in range(60, 120, 5)]
     assert rig.background.achieved_rate == pytest.approx(2, abs=0.2)
-    assert "times a second, not 5" in rig.background.trouble()
+    assert "frames a second, not 5" in rig.background.trouble()
     rig.play(range(120, 180), 1)
     assert rig.background.trouble() is None
     rig.background.close()

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmm_tracker.tracking.hmm.model.labels import label_odds
+from hmm_tracker.boxes.labels import label_odds
 from hmm_tracker.tracking.hmm.model.records import BLOCK, UNIT, columns
 from hmm_tracker.tracking.hmm.model.window import LONGEST_STEP_S, MASK_LEVELS
 

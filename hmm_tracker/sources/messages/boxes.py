@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hmm_tracker.detection import coco
-from hmm_tracker.detection.fit import misfit
+from hmm_tracker.boxes import coco
+from hmm_tracker.boxes.fit import misfit
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Detection
 from hmm_tracker.site import Site

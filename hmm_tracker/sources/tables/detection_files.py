@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from hmm_tracker.detection import coco
-from hmm_tracker.detection.fit import misfit
+from hmm_tracker.boxes import coco
+from hmm_tracker.boxes.fit import misfit
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Detection, Floats
 from hmm_tracker.site import Camera, Site
@@ -33,33 +33,33 @@ _Row = tuple[int, str, Sequence[float] | None]
 
 
 class StoredDetections(Mapping[int, tuple[Detection, ...]]):
-    """Boxes by frame, for the frames that were looked at. Kept as arrays: days of them fit."""
+    """The boxes of each detector frame. Kept as arrays: days of them fit."""
 
     def __init__(
         self,
-        looked_at: NDArray[np.int64],
+        detector_frames: NDArray[np.int64],
         frames: NDArray[np.int64],
         names: NDArray[np.object_],
         values: Floats,
     ) -> None:
         order = np.argsort(frames, kind="stable")
-        self._looked_at = np.unique(looked_at)
-        self._starts = np.r_[np.searchsorted(frames[order], self._looked_at), len(frames)]
+        self._detector_frames = np.unique(detector_frames)
+        self._starts = np.r_[np.searchsorted(frames[order], self._detector_frames), len(frames)]
         self._names, self._values = names[order], values[order]
 
     def __getitem__(self, frame: int) -> tuple[Detection, ...]:
-        at = np.searchsorted(self._looked_at, frame)
-        if at == len(self) or self._looked_at[at] != frame:
+        at = np.searchsorted(self._detector_frames, frame)
+        if at == len(self) or self._detector_frames[at] != frame:
             raise KeyError(frame)
         rows = slice(*self._starts[at : at + 2])
         pairs = zip(self._names[rows], self._values[rows].tolist(), strict=True)
         return tuple(Detection(name, *values) for name, values in pairs)
 
     def __iter__(self) -> Iterator[int]:
-        return map(int, self._looked_at)
+        return map(int, self._detector_frames)
 
     def __len__(self) -> int:
-        return len(self._looked_at)
+        return len(self._detector_frames)
 
 
 def read_detections(
@@ -75,20 +75,20 @@ def read_detections(
     """
     path, video_size = Path(path), video_size or camera.image_size
     mot = _is_mot(path)
-    looked_at, frames, kinds, numbers = array("q"), array("q"), array("q"), array("d")
+    detector_frames, frames, kinds, numbers = array("q"), array("q"), array("q"), array("d")
     labels: dict[str, int] = {}
     for count, (frame, label, box) in enumerate(_mot_rows(path) if mot else _table_rows(path)):
         if count == MAX_ROWS or len(labels) > MAX_CLASSES:
             raise InputError(f"{path}: past the limit of {MAX_ROWS} rows or {MAX_CLASSES} classes")
-        if not looked_at or looked_at[-1] != frame:
-            looked_at.append(frame)
+        if not detector_frames or detector_frames[-1] != frame:
+            detector_frames.append(frame)
         if box is not None and min(box[3:]) < 0:
             raise InputError(f"{path}: frame {frame + mot}: a box's size is negative; correct it")
         if box is not None and min(box[3:]) > 0:
             frames.append(frame)
             kinds.append(labels.setdefault(label, len(labels)))
             numbers.extend(box)
-    if not looked_at:
+    if not detector_frames:
         raise InputError(f"{path}: has no rows; a frame in which nothing was seen needs one too")
     values = np.asarray(numbers).reshape(-1, 5)
     names = _class_names(path, labels, site)
@@ -109,7 +109,7 @@ def read_detections(
             log.warning(complaint)
         values[:, 1:] = values[:, 1:].round(2)
     named = np.array(names, object)[np.asarray(kinds)]
-    return StoredDetections(np.asarray(looked_at), np.asarray(frames), named, values)
+    return StoredDetections(np.asarray(detector_frames), np.asarray(frames), named, values)
 
 
 def _is_mot(path: Path) -> bool:

@@ -7,13 +7,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple, Protocol
 
+from hmm_tracker.boxes.labels import checked_boxes
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Belief, Detection, Image, Track, TrackFrame
 from hmm_tracker.site import Site
 from hmm_tracker.tracking.delays import Delays
 from hmm_tracker.tracking.hmm.exact.search import ExactSearch
 from hmm_tracker.tracking.hmm.identities import Estimate, Identities
-from hmm_tracker.tracking.hmm.model.labels import checked_boxes
 from hmm_tracker.tracking.hmm.model.window import MAX_OPEN_FRAMES, Window
 from hmm_tracker.tracking.hmm.parameters import DEFAULTS, Parameters
 from hmm_tracker.tracking.hmm.search.beam import BeamSearch

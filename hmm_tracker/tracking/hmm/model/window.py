@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
+from hmm_tracker.boxes.labels import label_odds
 from hmm_tracker.errors import InputError
 from hmm_tracker.foreground.pixels import SHADED
 from hmm_tracker.foreground.texture import FLAT
@@ -14,7 +15,6 @@ from hmm_tracker.tracking.hmm.model import masks, records
 from hmm_tracker.tracking.hmm.model.cameras import MaskCamera
 from hmm_tracker.tracking.hmm.model.classes import class_table, first_profile
 from hmm_tracker.tracking.hmm.model.flow_meter import FlowMeter
-from hmm_tracker.tracking.hmm.model.labels import label_odds
 from hmm_tracker.tracking.hmm.model.records import MAX_BOXES, MAX_PATHS, UNIT, columns, table
 from hmm_tracker.tracking.hmm.parameters import DEFAULTS, Parameters
 

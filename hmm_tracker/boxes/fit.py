@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from hmm_tracker.boxes.crop import area_crop
 from hmm_tracker.calibration.camera_model import Perspective
-from hmm_tracker.detection.crop import area_crop
 from hmm_tracker.records import Floats
 from hmm_tracker.site import Camera, Site
 from hmm_tracker.site.classes import PRESETS

@@ -1,0 +1,1 @@
+"""What holds for any detector's boxes, whether they are made here, stored or received."""
