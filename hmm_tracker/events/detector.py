@@ -24,7 +24,7 @@ from hmm_tracker.events.zones import Visits
 from hmm_tracker.records import Event, Track, TrackFrame
 from hmm_tracker.site import Site
 from hmm_tracker.site.outline import Outline
-from hmm_tracker.site.rules import classes_named, doubtful_limits
+from hmm_tracker.site.rules import check_limits, classes_named, doubtful_limits
 
 MAX_HELD = 1000
 """Events that a track can hold back before it counts as real."""
@@ -108,6 +108,7 @@ class EventDetector:
         on_finished: Callable[[TrackStats], None] | None = None,
         start_known: bool = True,
     ) -> None:
+        check_limits(site, imported is not None)
         self._places, self._start_known = _Places(site), start_known
         self._timeout, self._on_finished = site.events.track_timeout, on_finished
         self._open: dict[int, _Followed] = {}

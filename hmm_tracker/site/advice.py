@@ -11,11 +11,12 @@ from hmm_tracker.calibration.camera_model import CameraModel, Perspective
 from hmm_tracker.calibration.length_advice import length_advice
 from hmm_tracker.calibration.length_fit import Marks
 from hmm_tracker.calibration.point_advice import calibration_advice
+from hmm_tracker.errors import InputError
 from hmm_tracker.records import Floats
 from hmm_tracker.site import Camera, Site
 from hmm_tracker.site.calibration import Calibration
 from hmm_tracker.site.coverage import samples, sees
-from hmm_tracker.site.rules import doubtful_limits
+from hmm_tracker.site.rules import check_limits, doubtful_limits
 
 SMALL_PIXELS = 8.0
 LOW_DEGREES = 6.0
@@ -64,7 +65,15 @@ def site_advice(site: Site) -> list[str]:
         advice += [f"cameras.{camera.name}: {line}" for line in lines]
     if site.cameras and len(fitted_cameras(site)) == len(site.cameras):
         advice += _coverage_advice(site)
-    return [*advice, *_place_advice(site), *doubtful_limits(site)]
+    return [*advice, *_place_advice(site), *_limit_advice(site)]
+
+
+def _limit_advice(site: Site) -> list[str]:
+    try:
+        check_limits(site)
+    except InputError as error:
+        return [f"{str(error).removeprefix(f'{site.path}: ')}. Until then, nothing is counted"]
+    return list(doubtful_limits(site))
 
 
 def _coverage_advice(site: Site) -> Iterator[str]:

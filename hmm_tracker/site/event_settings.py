@@ -60,16 +60,15 @@ class PerClass:
 class SpeedLimit(PerClass):
     """Each number is in m/s, unless it is followed by its unit."""
 
-    doubtful: tuple[float, ...] = ()
-    """Numbers without a unit that look like a road sign's."""
+    bare: tuple[str, ...] = ()
+    """The keys of `values` that were given without a unit."""
 
     @classmethod
     def from_yaml(cls, value: Any, where: str, folder: Path) -> "SpeedLimit":
         given = value or {} if isinstance(value, dict | None) else {"default": value}
         speeds = {name: parse_speed(speed, where) for name, speed in given.items()}
-        bare = [speeds[name] for name, speed in given.items() if not str(speed)[-1].isalpha()]
-        doubtful = tuple(n for n in bare if n > 40 or (n >= 20 and n % 5 == 0))
-        return cls(PerClass.from_yaml(speeds, where, folder).values, doubtful)
+        bare = tuple(name.lower() for name, speed in given.items() if not str(speed)[-1].isalpha())
+        return cls(PerClass.from_yaml(speeds, where, folder).values, bare)
 
 
 @dataclass(frozen=True)

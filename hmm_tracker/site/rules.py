@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from hmm_tracker.errors import InputError
+from hmm_tracker.site.classes import PRESETS, plain_name
 from hmm_tracker.site.event_kinds import BORDER_GATES, WORDS
 from hmm_tracker.site.event_settings import Classes, PerClass
 from hmm_tracker.site.model import Site
@@ -31,15 +32,38 @@ def check_rules(site: Site) -> None:
                 check_name(pattern.values[key], known[key], where)
 
 
+def check_limits(site: Site, imported: bool = False) -> None:
+    """Refuse a speed limit without a unit that nothing can reach: it is a road sign's number.
+
+    Tracks that are `imported`, or made by another tracker, do not keep to the site's classes.
+    """
+    kinds = [*site.classes, *(() if site.cameras and not imported else PRESETS.values())]
+    for where, name, limit in _bare_limits(site):
+        bound = [kind for kind in kinds if plain_name(kind.name) == plain_name(name)] or kinds
+        if limit >= max(kind.max_speed for kind in bound):
+            advice = _unit_advice(where, limit, ", and nothing here reaches that")
+            raise InputError(f"{site.path}: {advice}")
+
+
 def doubtful_limits(site: Site) -> Iterable[str]:
-    """Advice on speed limits that were probably meant in km/h or mph."""
-    holders: dict[str, Any] = {f"zones.{name}": zone for name, zone in site.zones.items()}
-    for where, holder in ({"events": site.events} | holders).items():
-        for n in holder.speed_limit.doubtful:
-            yield (
-                f"{where}.speed_limit: {n:g} is read as m/s, which is {3.6 * n:g} km/h; "
-                f"write {n:g} km/h, {n:g} mph or {n:g} m/s"
-            )
+    """Advice on speed limits that are possible in m/s, but look like a road sign's."""
+    for where, _, limit in _bare_limits(site):
+        if limit > 40 or (limit >= 20 and limit % 5 == 0):
+            yield _unit_advice(where, limit)
+
+
+def _bare_limits(site: Site) -> Iterable[tuple[str, str, float]]:
+    """The key, the class and the number of each limit that has no unit."""
+    limits = {f"zones.{name}": zone.speed_limit for name, zone in site.zones.items()}
+    for where, limit in ({"events": site.events.speed_limit} | limits).items():
+        yield from ((f"{where}.speed_limit", name, limit.values[name]) for name in limit.bare)
+
+
+def _unit_advice(where: str, limit: float, trouble: str = "") -> str:
+    return (
+        f"{where}: {limit:g} is read as m/s, which is {3.6 * limit:g} km/h{trouble}; "
+        f"write {limit:g} km/h, {limit:g} mph or {limit:g} m/s"
+    )
 
 
 def classes_named(site: Site) -> Iterable[tuple[str, str]]:
