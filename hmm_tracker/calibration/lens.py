@@ -14,8 +14,11 @@ _MODELS = {
     "plumb_bob": ("rational", 5),
     "rational_polynomial": ("rational", 8),
     "rational": ("rational", 8),
+    "radtan": ("rational", 5),
+    "none": ("rational", 0),
     "equidistant": ("fisheye", 4),
     "fisheye": ("fisheye", 4),
+    "fov": ("fov", 1),
 }
 _SAMPLES = 8192
 
@@ -23,7 +26,11 @@ _SAMPLES = 8192
 @dataclass(frozen=True)
 class Lens:
     """A pinhole with distortion: `rational` (OpenCV's k1 k2 p1 p2 k3 k4 k5 k6), `fisheye`
-    (k1 to k4) or `tsai` (one coefficient, from distorted to undistorted radius)."""
+    (k1 to k4), `tsai` (one coefficient, from distorted to undistorted radius) or `fov` (w).
+
+    Or a wide-angle model of Kalibr's: `omni` (k1 k2 p1 p2 xi), `eucm` (alpha beta) or `ds`
+    (xi alpha).
+    """
 
     size: tuple[int, int]
     focal: tuple[float, float]
@@ -62,6 +69,11 @@ class Lens:
 
     @property
     def tangential(self) -> tuple[float, ...]:
+        """p1 and p2 on the plane z = 1. For `omni` they hold 45 degrees off the axis."""
+        if self.model == "omni":
+            return tuple(
+                p / (1 + self.coefficients[4] * 2**0.5) ** 2 for p in self.coefficients[2:4]
+            )
         return self.coefficients[2:4] if self.model == "rational" else (0.0, 0.0)
 
     @cached_property
@@ -71,20 +83,11 @@ class Lens:
         A polynomial folds back outside the field that it was fitted on, which would show
         things beside the camera in mid-picture. Past the fold, the radius keeps growing instead.
         """
-        k = self.coefficients
-        angle = np.linspace(0, 2.2 if self.model == "fisheye" else 1.55, _SAMPLES)
-        r = angle if self.model == "fisheye" else np.tan(angle)
+        wide = self.model not in ("rational", "tsai")
+        angle = np.linspace(0, 2.2 if wide else 1.55, _SAMPLES)
+        r = angle if wide else np.tan(angle)
         with np.errstate(all="ignore"):
-            if self.model == "fisheye":
-                radius = r * np.polyval([*k[3::-1], 1], r * r)
-            elif self.model == "tsai":
-                radius = r.copy()
-                for _ in range(40):
-                    radius -= (radius + k[0] * radius**3 - r) / (1 + 3 * k[0] * radius**2)
-                radius[~(np.abs(radius + k[0] * radius**3 - r) < 1e-6)] = np.nan
-            else:
-                above, below = [k[4], k[1], k[0], 1], [k[7], k[6], k[5], 1]
-                radius = r * np.polyval(above, r * r) / np.polyval(below, r * r)
+            radius = _radius(self.model, self.coefficients, np.asarray(angle, float))
         folds = np.flatnonzero(~(np.diff(radius) > 0))
         if len(folds):
             radius[folds[0] :] = radius[folds[0]] + r[folds[0] :] - r[folds[0]]
@@ -108,9 +111,37 @@ class Lens:
         return np.asarray(rays)
 
     def _decentring(self, rays: Floats) -> Floats:
-        p1, p2 = self.tangential
-        if not (p1 or p2):
+        if not any(self.tangential):
             return np.zeros(2)
-        x, y = (np.clip(rays[..., i] / np.maximum(rays[..., 2], 1e-9), -3, 3) for i in (0, 1))
+        p1, p2, xi = *self.coefficients[2:4], self.coefficients[4] * (self.model == "omni")
+        depth = np.maximum(rays[..., 2] + xi * np.linalg.norm(rays, axis=-1), 1e-9)
+        x, y = (np.clip(rays[..., i] / depth, -3, 3) for i in (0, 1))
         dx = 2 * p1 * x * y + p2 * (3 * x * x + y * y)
         return np.stack([dx, p1 * (x * x + 3 * y * y) + 2 * p2 * x * y], -1)
+
+
+def _radius(model: str, k: tuple[float, ...], angle: Floats) -> Floats:
+    """In focal lengths, for each angle off the axis."""
+    across, along, r = np.sin(angle), np.cos(angle), np.tan(angle)
+    radius: Floats
+    if model == "fisheye":
+        radius = angle * np.polyval([*k[3::-1], 1], angle * angle)
+    elif model == "fov":
+        w = max(abs(k[0]), 1e-6)
+        radius = np.arctan2(2 * np.tan(w / 2) * across, along) / w
+    elif model == "omni":
+        r = across / (along + k[4])
+        radius = r * np.polyval([k[1], k[0], 1], r * r)
+    elif model == "eucm":
+        radius = across / (k[0] * np.sqrt(k[1] * across**2 + along**2) + (1 - k[0]) * along)
+    elif model == "ds":
+        radius = across / (k[1] * np.hypot(across, along + k[0]) + (1 - k[1]) * (along + k[0]))
+    elif model == "tsai":
+        radius = r.copy()
+        for _ in range(40):
+            radius -= (radius + k[0] * radius**3 - r) / (1 + 3 * k[0] * radius**2)
+        radius[~(np.abs(radius + k[0] * radius**3 - r) < 1e-6)] = np.nan
+    else:
+        above, below = [k[4], k[1], k[0], 1], [k[7], k[6], k[5], 1]
+        radius = r * np.polyval(above, r * r) / np.polyval(below, r * r)
+    return radius

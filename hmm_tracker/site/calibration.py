@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from hmm_tracker.calibration.camera_model import CameraModel, Overhead, Perspective
-from hmm_tracker.calibration.files import read_lens, read_tsai
+from hmm_tracker.calibration.files import chain_camera, read_lens, read_tsai
 from hmm_tracker.calibration.length_fit import Length, Marks, Segment
 from hmm_tracker.calibration.lens import Lens
 from hmm_tracker.calibration.point_fit import Pair, fit_points
@@ -66,6 +66,7 @@ class PointPair(Pair):
 class Calibration:
     points: tuple[PointPair, ...] = setting((), "four or more pixels with their ground positions")
     intrinsics: Path | None = setting(None, "a camera_calibration file, or `camera_info`")
+    camera: str | None = setting(None, "which one of a Kalibr chain, such as cam1")
     position: tuple[float, float, float] | None = setting(None, "of the optical frame, in m")
     orientation: tuple[float, float, float, float] | None = setting(None, "x, y, z, w")
     pose: Literal["tf"] | None = setting(None, "`tf`, in place of position and orientation")
@@ -104,6 +105,8 @@ class Calibration:
             raise InputError("`parallels` and `uprights` go with `lengths`")
         if posed and None in (self.intrinsics, self.position, self.orientation):
             raise InputError("a pose needs all of `intrinsics`, `position` and `orientation`")
+        if self.camera and self.intrinsics is None:
+            raise InputError("`camera` goes with `intrinsics` that name a Kalibr chain")
         if self.pose and self.intrinsics is None:
             raise InputError("`pose: tf` needs `intrinsics`: a file, or `camera_info`")
 
@@ -113,6 +116,12 @@ class Calibration:
 
     def placed(self, origin: LatLon | None) -> "Calibration":
         return replace(self, points=tuple(pair.placed(origin) for pair in self.points))
+
+    def of_camera(self, name: str, source: str | None) -> "Calibration":
+        """With the `camera` of a Kalibr chain that has this name or topic, if none is given."""
+        if self.camera or self.intrinsics is None or self.needs_camera_info:
+            return self
+        return replace(self, camera=chain_camera(self.intrinsics, name, source))
 
     def marks(self, image_size: tuple[int, int], lens: Lens | None) -> Marks:
         return _kept(Marks(image_size, self.lengths, self.parallels, self.uprights, lens))
@@ -126,7 +135,7 @@ class Calibration:
         if lens is not None:
             lens = lens.resized(image_size)
         elif self.intrinsics is not None:
-            lens = read_lens(self.intrinsics, image_size)
+            lens = read_lens(self.intrinsics, image_size, self.camera)
         if self.lengths:
             marks = self.marks(image_size, lens)
             try:

@@ -74,7 +74,8 @@ def _fitted(name: str, camera: Camera, origin: LatLon | None) -> Camera:
             "start with a letter and use letters, digits and single underscores"
         )
     try:
-        return replace(camera, name=name, calibration=camera.calibration.placed(origin)).refitted()
+        calibration = camera.calibration.placed(origin).of_camera(name, camera.source)
+        return replace(camera, name=name, calibration=calibration).refitted()
     except InputError as error:
         raise InputError(f"cameras.{name}.calibration: {error}") from None
 

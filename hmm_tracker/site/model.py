@@ -162,6 +162,7 @@ class Site:
         camera, where = self.camera(name), f"cameras.{name}.calibration.pose"
         placed = Calibration(
             intrinsics=camera.calibration.intrinsics,
+            camera=camera.calibration.camera,
             position=parse(tuple[float, float, float], [*map(float, position)], where, Path()),
             orientation=parse(
                 tuple[float, float, float, float], [*map(float, orientation)], where, Path()

@@ -42,6 +42,6 @@ def test_another_trackers_table_is_held_against_the_presets(tmp_path, capsys):
     (tmp_path / "tracks.csv").write_text("time,id,class,x,y\n0,1,car,0,0\n1,1,car,9,0\n")
     for limit, status in ((50, 2), (13.9, 0)):
         (tmp_path / "site.yaml").write_text(f"version: 1\nevents: {{speed_limit: {limit}}}\n")
-        files = str(tmp_path / "site.yaml"), str(tmp_path / "tracks.csv")
+        files = str(tmp_path / "site.yaml"), "--tracks", str(tmp_path / "tracks.csv")
         assert main(["events", *files, "--out", str(tmp_path / "out")]) == status
     assert "write 50 km/h" in capsys.readouterr().err

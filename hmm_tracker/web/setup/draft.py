@@ -80,7 +80,7 @@ def section(document: Any, key: str) -> dict[str, Any]:
 
 def editable(camera: Document) -> bool:
     """Whether the camera's calibration is one that the page may change."""
-    return not section(camera, "calibration").keys() - {*_FITTED_TO, "intrinsics"}
+    return not section(camera, "calibration").keys() - {*_FITTED_TO, "intrinsics", "camera"}
 
 
 def _class_name(entry: Any) -> str:

@@ -51,7 +51,7 @@ def _fit(calibration: Calibration, size: tuple[int, int]) -> CameraModel:
     if calibration.needs_camera_info and not (calibration.points or calibration.lengths):
         raise InputError("this camera's lens comes from CameraInfo, so nothing can be drawn here")
     if calibration.needs_camera_info:
-        calibration = dataclasses.replace(calibration, intrinsics=None)
+        calibration = dataclasses.replace(calibration, intrinsics=None, camera=None)
     return calibration.fit(size)
 
 
@@ -230,8 +230,9 @@ class Editor:
         if pairs is not None and len(pairs) < 4 and not marks:
             raise InputError(f"mark known lengths, or four points (it has {len(pairs)})")
         document = drafts.applied(self.document(), dataclasses.replace(draft, shapes=()))
-        given = section(section(section(document, "cameras"), name), "calibration")
-        return Calibration.from_yaml(given, "calibration", self._path.parent).placed(draft.origin)
+        camera = section(section(document, "cameras"), name)
+        given = Calibration.from_yaml(camera.get("calibration"), "calibration", self._path.parent)
+        return given.placed(draft.origin).of_camera(name, str(camera.get("source")))
 
 
 def _jpeg(image: Image) -> bytes:
