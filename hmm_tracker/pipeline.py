@@ -12,6 +12,7 @@ Aligning is cheap and tracking is not, so a live caller may queue or shed instan
 import copy
 import math
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple, cast
 
 import cv2
@@ -156,15 +157,21 @@ class Batch(NamedTuple):
 
 
 class FusionStage:
-    """All cameras' observations to tracks. `align` and `track` share no state."""
+    """All cameras' observations to tracks. `align` and `track` share no state.
 
-    def __init__(self, site: Site, cameras: Iterable[str]) -> None:
+    The `blind` cameras send frames, but neither masks nor boxes, and so never count as working.
+    """
+
+    def __init__(self, site: Site, cameras: Iterable[str], blind: Iterable[str] = ()) -> None:
         self.aligner, self.tracker = Aligner(site, cameras), make_tracker(site)
         self._site, self._needs_pictures = site, needs_images(site)
         self._takes_boxes = takes_boxes(site)
         self._stray_boxes = StrayBoxes(site)
         self._pacer = MaskPacer(site)
         self._mask: Image = np.zeros(0, np.uint8)
+        self._blind = set(blind)
+        self._working: dict[float, tuple[str, ...]] = {}
+        """The cameras that worked, by the time of each frame that is not yet final."""
 
     def align(self, observation: Observation) -> list[Instant]:
         """The instants that this observation completes. Boxes may come apart from their frame."""
@@ -190,6 +197,7 @@ class FusionStage:
         if instant.reset:
             yield self.end_tracks()
         images = instant.pictures if self._needs_pictures else instant.masks
+        self._working[instant.time] = tuple(c for c in instant.cameras if c not in self._blind)
         if self._takes_boxes:
             tracker = cast(BoxTracker, self.tracker)
             for late in instant.late:
@@ -199,7 +207,10 @@ class FusionStage:
         else:
             frames = self.tracker.step(instant.time, images)
         if frames:
-            yield Batch(frames, last=False)
+            yield self._batch(frames, last=False)
 
     def end_tracks(self) -> Batch:
-        return Batch(self.tracker.flush(), last=True)
+        return self._batch(self.tracker.flush(), last=True)
+
+    def _batch(self, frames: list[TrackFrame], last: bool) -> Batch:
+        return Batch([replace(f, cameras=self._working.pop(f.time)) for f in frames], last)

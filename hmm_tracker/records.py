@@ -78,7 +78,7 @@ class TrackFrame:
     ended: tuple[int, ...] = ()
     """Ids whose last point was in an earlier frame, and which will not return."""
     cameras: tuple[str, ...] = ()
-    """The cameras that contributed to this frame."""
+    """The cameras that worked at this time, whether or not this very frame was searched."""
     forced: bool = False
     """The delay cap, not agreement of the survivors, decided part of this frame."""
     beliefs: Mapping[int, Belief] = field(default_factory=dict, compare=False)

@@ -6,7 +6,7 @@ uint64 sequence         # Counts from 1 on each topic and in each run. A jump me
 
 Track[] tracks
 int64[] ended           # Ids whose last point was in an earlier message, and which will not return
-string[] cameras        # The cameras that contributed to this instant
+string[] cameras        # The cameras that worked at this instant
 bool forced             # The cap on the delay, not the evidence, decided part of this instant
 
 # Every track ends with this message: the input stopped, time jumped, or the tracker was reset or

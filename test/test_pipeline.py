@@ -29,7 +29,20 @@ def test_an_observation_without_a_mask_is_an_instant_in_which_nothing_is_seen():
         (instant,) = fusion.align(Observation(stamp, "a", mask))
         frames += [frame for batch in fusion.track(instant) for frame in batch.frames]
     frames += fusion.end_tracks().frames
-    assert [(frame.time, frame.cameras) for frame in frames] == [(0.0, ("a",)), (0.1, ())]
+    assert [(frame.time, frame.cameras) for frame in frames] == [(0.0, ("a",)), (0.1, ("a",))]
+
+
+def test_a_frame_names_the_cameras_that_work_whatever_their_rates():
+    camera = pole((0, -12, 8), (0, 0), size=(160, 120))
+    site = make_site(dict.fromkeys(["fast", "slow", "unused"], camera), box(-5, -5, 5, 5))
+    sent = [Observation(k / 30, "fast", None if k % 3 else MASK) for k in range(90)]
+    sent += [Observation(k / 5, "slow", MASK) for k in range(15) if not 5 <= k < 10]
+    sent += [Observation(k / 30, "unused") for k in range(90)]
+    fusion = FusionStage(site, site.cameras, blind=["unused"])
+    instants = aligned(sorted(sent, key=lambda seen: seen[:2]), site)
+    batches = [batch for instant in instants for batch in fusion.track(instant)]
+    named = [frame.cameras for batch in [*batches, fusion.end_tracks()] for frame in batch.frames]
+    assert named[6:] == [("fast",) if 30 <= k < 60 else ("fast", "slow") for k in range(6, 90)]
 
 
 BOXES = (Detection("person", 0.9, 10, 10, 5, 15),)

@@ -92,7 +92,9 @@ class OfflineRun:
             raise InputError("boxes need the method hmm, without tracker.exact; leave them out")
         self.detectors = {n: Detector(site, n, model) for n, model in evidence.models.items()}
         self.recording, self._turn = recording, TURN if turns else 1
-        self.fusion = FusionStage(site, recording.cameras)
+        boxed = {*evidence.stored, *evidence.models, *getattr(recording, "boxes", ())}
+        blind = () if evidence.masks else set(recording.cameras) - boxed
+        self.fusion = FusionStage(site, recording.cameras, blind)
         filmed = [name for name in recording.cameras if name not in recording.masks]
         segment = evidence.masks and not needs_images(site)
         self.cameras = {name: CameraStage(site, name, segment) for name in filmed}

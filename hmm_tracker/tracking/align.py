@@ -37,6 +37,8 @@ class Instant(NamedTuple):
     """Time has jumped: flush the tracker and the events before this instant."""
     late: tuple[Observation, ...] = ()
     """Boxes for earlier instants, which have arrived since the last one."""
+    cameras: tuple[str, ...] = ()
+    """Those that work: they have an observation here, or their next one is not yet due."""
 
     @property
     def masks(self) -> dict[str, Image]:
@@ -219,7 +221,12 @@ class Aligner:
                 stamp, seen[name] = lane.queue.popleft()
                 lane.used.append(stamp)
                 lane.counts["used"] += 1
-        instant = Instant(time, seen, self._reset_due)
+        working = tuple(
+            name
+            for name, lane in self._lanes.items()
+            if name in seen or (lane.used and time - lane.used[-1] < 0.95 * lane.period)
+        )
+        instant = Instant(time, seen, self._reset_due, cameras=working)
         self.resets += self._reset_due
         self._emitted, self._reset_due = time, False
         return instant

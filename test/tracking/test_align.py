@@ -52,7 +52,7 @@ def test_one_camera_passes_straight_through_with_its_offset():
     align = aligner("a", a=0.25)
     for i in range(5):
         seen = Observation(i / 7, "a")
-        assert align.push(seen) == [(round(i / 7 + 0.25, 9), {"a": seen}, False, ())]
+        assert align.push(seen) == [(round(i / 7 + 0.25, 9), {"a": seen}, False, (), ("a",))]
 
 
 def test_cameras_at_10_and_15_hz_give_15_instants_a_second():
