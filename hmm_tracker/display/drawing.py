@@ -36,9 +36,11 @@ CUBOID_PATH = [0, 1, 2, 3, 0, 4, 5, 1, 5, 6, 2, 6, 7, 3, 7, 4]
 
 def class_colours(site: Site, others: Iterable[str] = ()) -> dict[str, Colour]:
     """For the site's classes and `others`. The first class of each preset has that one's colour."""
-    free, spare = dict(CLASS_COLOURS), cycle(SPARE_COLOURS)
-    names = dict.fromkeys([*(kind.name for kind in site.classes), *others])
-    return {name: free.pop(site.preset_of(name) or "", ()) or next(spare) for name in names}
+    free, spare, colours = dict(CLASS_COLOURS), cycle(SPARE_COLOURS), {}
+    for name in dict.fromkeys([*(kind.name for kind in site.classes), *others]):
+        preset = site.preset_of(name) or ""
+        colours[name] = free.pop(preset) if preset in free else next(spare)
+    return colours
 
 
 def round_step(span: float, count: int) -> float:
