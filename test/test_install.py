@@ -21,13 +21,15 @@ UBUNTU = {
     "22.04": (
         "python=3.10 pyyaml=5.4.1",  # PyPI has no wheel of it
         "pip==22.0.2 coverage==6.2 numpy==1.21.5 opencv-python-headless==4.5.4.60 openpyxl==3.0.9 "
-        "pillow==9.0.1 pyproj==3.3.0 ruamel.yaml==0.17.16 scipy==1.8.0 tqdm==4.57.0",
+        "pillow==9.0.1 pyproj==3.3.0 scipy==1.8.0 tqdm==4.57.0 shapely==1.8.0 "
+        "python-dateutil==2.8.1 flask==2.0.1 werkzeug==2.0.2 jinja2==3.0.3",
     ),
     "24.04": (
         "python=3.12",
         "pip==24.0 coverage==7.4.4 numpy==1.26.4 opencv-python-headless==4.6.0.66 openpyxl==3.1.2 "
-        "pillow==10.2.0 pyproj==3.6.1 pyyaml==6.0.1 ruamel.yaml==0.17.21 scipy==1.11.4 "
-        "tqdm==4.66.2",
+        "pillow==10.2.0 pyproj==3.6.1 pyyaml==6.0.1 scipy==1.11.4 "
+        "tqdm==4.66.2 shapely==2.0.3 python-dateutil==2.8.2 flask==3.0.2 werkzeug==3.0.1 "
+        "jinja2==3.1.2",
     ),
 }
 
