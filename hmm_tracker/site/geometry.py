@@ -1,5 +1,6 @@
 """Plane polygons, in metres or pixels."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -7,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from shapely import geometry
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Floats
@@ -37,7 +39,8 @@ class Polygon:
         polygon = cls(points)
         if np.ptp(polygon.array, axis=0).max() < 0.01:
             raise InputError(f"{where}: its corners are within 1 cm; give metres, and not degrees")
-        if polygon._crosses_itself():
+        # An outline may touch itself. Where it crosses, some ground counts twice or negatively.
+        if not math.isclose(polygon.shape.buffer(0).area, polygon.area, abs_tol=1e-9, rel_tol=1e-6):
             raise InputError(f"{where}: the polygon crosses itself; list the corners in order")
         if polygon.area < 1e-9:
             raise InputError(f"{where}: the corners lie on one line; move one of them")
@@ -49,20 +52,18 @@ class Polygon:
         return np.array(self.points, float)
 
     @cached_property
-    def _edges(self) -> Floats:
-        return np.roll(self.array, -1, axis=0) - self.array
+    def shape(self) -> Any:
+        """As shapely has it. Version 1.8 has no queries for arrays, so those are below."""
+        return geometry.Polygon(self.points)
 
     @property
     def area(self) -> float:
-        return abs(float(cross(self.array - self.array[0], self._edges).sum())) / 2
+        return float(self.shape.area)
 
     @property
     def centre(self) -> Floats:
         """The centre of mass."""
-        corners = self.array - self.array[0]
-        weights = cross(corners, self._edges)
-        offset = weights @ (2 * corners + self._edges) / (3 * weights.sum())
-        return np.asarray(self.array[0] + offset)
+        return np.array(self.shape.centroid.coords[0])
 
     def contains(self, points: ArrayLike) -> NDArray[np.bool_]:
         """Whether each of `points` (... x 2) is inside."""
@@ -78,24 +79,12 @@ class Polygon:
         """From each of `points` (... x 2) to the outline; negative inside."""
         at = np.asarray(points, float)
         nearest = np.full(at.shape[:-1], np.inf)
-        for corner, edge in zip(self.array, self._edges, strict=True):
+        edges = np.roll(self.array, -1, axis=0) - self.array
+        for corner, edge in zip(self.array, edges, strict=True):
             along = np.clip((at - corner) @ edge / (edge @ edge), 0, 1)
             apart = np.linalg.norm(at - corner - along[..., None] * edge, axis=-1)
             nearest = np.minimum(nearest, apart)
         return np.where(self.contains(at), -nearest, nearest)
-
-    def _crosses_itself(self) -> bool:
-        to_start = self.array[None] - self.array[:, None]
-        edges = self._edges[:, None]
-        straddles = cross(edges, to_start) * cross(edges, to_start + self._edges[None]) < -1e-12
-        if (straddles & straddles.T).any():
-            return True
-        # A crossing exactly at a corner straddles nothing, but its lobes wind opposite ways.
-        middles, aside = to_start[0] + self._edges / 2, 1e-6 * self._edges[:, ::-1] * (1, -1)
-        to_corner = to_start[:1] - np.r_[middles + aside, middles - aside][:, None]
-        to_next = to_corner + self._edges
-        swept = np.arctan2(cross(to_corner, to_next), (to_corner * to_next).sum(2)).sum(1)
-        return bool(np.ptp(swept) > 3.5 * np.pi)
 
 
 @dataclass(frozen=True)

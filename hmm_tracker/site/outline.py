@@ -6,7 +6,7 @@ from hmm_tracker.site.geometry import Polygon
 
 
 class Outline:
-    """A polygon for one point at a time, which plain Python does faster than arrays."""
+    """A polygon for one point at a time, which plain Python does faster than numpy or shapely."""
 
     def __init__(self, polygon: Polygon) -> None:
         corners = polygon.points
@@ -15,7 +15,7 @@ class Outline:
             for (x, y), (x1, y1) in zip(corners, corners[1:] + corners[:1], strict=True)
         ]
         self.area = polygon.area
-        self.thickness = 2 * self.area / sum(math.hypot(*edge[2:4]) for edge in self._edges)
+        self.thickness = 2 * self.area / float(polygon.shape.length)
         """About the width of a strip, or half the side of a square."""
 
     def distance(self, x: float, y: float) -> float:
