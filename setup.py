@@ -29,7 +29,6 @@ setup(
         "python-dateutil>=2.8",
         "pyyaml>=5.4",
         "rosbags>=0.11",
-        "ruamel.yaml>=0.17.21",
         "scipy>=1.8",
         "shapely>=1.8",
         "tqdm>=4.60",

@@ -29,7 +29,7 @@ LAYERS = [
 RANKS = {part: rank for rank, line in enumerate(LAYERS) for part in line.split()}
 LIBRARIES = """
     av backports charset_normalizer compression cv2 dateutil distributed flask jinja2 markupsafe
-    numba numpy openpyxl PIL pyproj rosbags ruamel scipy shapely tqdm werkzeug yaml
+    numba numpy openpyxl PIL pyproj rosbags scipy shapely tqdm werkzeug yaml
 """
 """All that may be imported outside ros/. None of them needs ROS."""
 

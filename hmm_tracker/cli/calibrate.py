@@ -13,8 +13,7 @@ import threading
 import webbrowser
 from pathlib import Path
 
-import cv2
-import numpy as np
+from shapely.geometry import MultiPoint
 
 from hmm_tracker.calibration.point_advice import calibration_advice
 from hmm_tracker.cli import common, inputs
@@ -28,7 +27,7 @@ from hmm_tracker.web.setup.draft import Document, section
 from hmm_tracker.web.setup.editor import Editor, Footage
 from hmm_tracker.web.setup.point_table import read_points
 from hmm_tracker.web.setup.reels import Reel, file_reel
-from hmm_tracker.web.setup.site_file import read_document, save_document
+from hmm_tracker.web.setup.site_file import SiteFile
 
 log = logging.getLogger("hmm_tracker")
 
@@ -60,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    document = read_document(args.site)
+    document = SiteFile(args.site).read()
     known = section(document, "cameras")
     footage, sources = _footage(args, {n: section(known, n).get("source") for n in known})
     pictures = {name: reel.picture(args.frame) for name, reel in footage.reels.items()}
@@ -149,11 +148,10 @@ def _import_points(args: argparse.Namespace, editor: Editor) -> None:
             raise InputError(f"{path}: {error}") from None
     points, shapes = draft.points, draft.shapes
     if not document.get("area"):
-        ground = np.array([pair.ground for pairs in points.values() for pair in pairs])
-        hull = cv2.convexHull((ground - ground[0]).astype(np.float32), returnPoints=False)
-        shapes += (drafts.Shape("area", "", tuple(map(tuple, ground[hull.ravel()].tolist()))),)
+        hull = MultiPoint([pair.ground for pairs in points.values() for pair in pairs]).convex_hull
+        shapes += (drafts.Shape("area", "", tuple(hull.exterior.coords)[:-1]),)
     changed = drafts.applied(document, dataclasses.replace(draft, shapes=shapes))
-    site = save_document(args.site, changed)
+    site = editor.file.save(changed)
     for name, path in tables.items():
         for line in calibration_advice(site.camera(name).model, points[name]):
             log.warning(f"{path}: {line}")

@@ -27,7 +27,7 @@ from hmm_tracker.web.setup import draft as drafts
 from hmm_tracker.web.setup.draft import Document, Draft, section
 from hmm_tracker.web.setup.overlay import in_picture, listed, overlay
 from hmm_tracker.web.setup.reels import Reel
-from hmm_tracker.web.setup.site_file import read_document, save_document
+from hmm_tracker.web.setup.site_file import SiteFile
 from hmm_tracker.web.setup.trial import run_trial
 
 PATH_POINTS = 60
@@ -66,6 +66,7 @@ class Editor:
         footage: Footage | None = None,
     ) -> None:
         self._path, self._additions, self._footage = path, additions, footage
+        self.file = SiteFile(path)
         self._reels = footage.reels if footage else {}
         document = self.document()
         self.pictures = {f"camera/{name}": _jpeg(image) for name, image in pictures.items()}
@@ -77,7 +78,7 @@ class Editor:
 
     def document(self) -> Document:
         """The file as it is now, with the additions."""
-        document, additions = read_document(self._path), copy.deepcopy(self._additions)
+        document, additions = self.file.read(), copy.deepcopy(self._additions)
         for name, camera in additions.pop("cameras", {}).items():
             document["cameras"] = section(document, "cameras")
             document["cameras"].setdefault(name, camera)
@@ -90,7 +91,7 @@ class Editor:
             sizes = {name: self._size(document, name) for name in section(document, "cameras")}
         except InputError as error:
             raise InputError(f"{self._path}: {error}") from None
-        zones, saved = section(document, "zones"), read_document(self._path)
+        zones, saved = section(document, "zones"), self.file.read()
         saved_map = section(saved, "map")
         same_map = saved_map.get("image") == section(document, "map").get("image")
         return {
@@ -187,7 +188,7 @@ class Editor:
         """Write `draft`, unless the file's geometry has changed since the page read `base`."""
         if drafts.parse_draft(request.get("base")) != drafts.draft_of(self.document()):
             raise InputError(f"{self._path.name} was changed elsewhere; reload this page")
-        save_document(self._path, self._complete(drafts.parse_draft(request.get("draft"))))
+        self.file.save(self._complete(drafts.parse_draft(request.get("draft"))))
         self._additions = {}
         return self.state()
 

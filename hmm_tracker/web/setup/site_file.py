@@ -1,114 +1,89 @@
 """Reads a site file that may be unfinished, and saves it with its comments and layout kept."""
 
-import io
+import itertools
 import logging
 import os
 import shutil
+import tempfile
 from pathlib import Path
-from typing import Any
-
-from ruamel.yaml import YAML
-from ruamel.yaml.comments import CommentedMap, CommentedSeq
-from ruamel.yaml.error import YAMLError
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.site import Site, parse_site
 from hmm_tracker.site.loader import VERSION
 from hmm_tracker.text import read_text
 from hmm_tracker.web.setup.draft import Document
-from hmm_tracker.yaml_file import MAX_BYTES, read_yaml
+from hmm_tracker.web.setup.yaml_edit import edited, written
+from hmm_tracker.yaml_file import MAX_BYTES, parse_yaml
 
-_PAIRS = ("pixel", "ground"), ("pixel", "lat_lon"), ("pixels", "metres")
 log = logging.getLogger("hmm_tracker")
 
 
-def read_document(path: Path) -> Document:
-    """The file's values, or those of a new site if there is no file."""
-    document = (read_yaml(path) if path.exists() else None) or {"version": VERSION}
-    if not isinstance(document, dict) or str(document.get("version")) != str(VERSION):
-        raise InputError(
-            f"{path}: not a site file with `version: {VERSION}`; name another, or upgrade"
-        )
-    return document
+class SiteFile:
+    """Each save edits the text as its user left it, so what Undo brings back has its comments."""
 
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._users = self._saved = ""
 
-def save_document(path: Path, document: Document) -> Site:
-    """Replace the file in one step, if `document` is a valid site."""
-    site, target = parse_site(document, path), path.resolve()
-    old = read_yaml(path) if path.exists() else None
-    if document == old:
+    def read(self) -> Document:
+        """The file's values, or those of a new site if there is no file."""
+        document = parse_yaml(self._text(), self.path) or {"version": VERSION}
+        if not isinstance(document, dict) or str(document.get("version")) != str(VERSION):
+            raise InputError(
+                f"{self.path}: not a site file with `version: {VERSION}`; name another, or upgrade"
+            )
+        return document
+
+    def save(self, document: Document) -> Site:
+        """Replace the file in one step, if `document` is a valid site."""
+        site, present, target = parse_site(document, self.path), self._text(), self.path.resolve()
+        if present != self._saved:
+            self._users = present
+        if (text := self._edited(document)) is None:
+            if parse_yaml(text := written(document), self.path) != document:
+                raise InputError(f"{self.path}: a name cannot be stored as YAML; use a simpler one")
+            backup = _backed_up(target)
+            log.warning(f"{self.path}: its comments could not be kept; the old file is {backup}")
+            self._users = text
+        if text != present:
+            crlf = target.exists() and b"\r\n" in target.read_bytes().replace(b"\0", b"")
+            replace_text(target, text.replace("\n", "\r\n") if crlf else text)
+        self._saved = text
         return site
-    yaml = YAML()
-    yaml.indent(mapping=2, sequence=4, offset=2)
-    yaml.width, yaml.preserve_quotes = 4096, True
-    target.parent.mkdir(parents=True, exist_ok=True)
-    scratch = target.with_name(f".{target.name}.{os.getpid()}")
 
-    def written(tree: Any) -> bool:
-        yaml.dump(tree, text := io.StringIO())
-        scratch.write_text(text.getvalue(), encoding="utf-8")
-        return bool(read_yaml(scratch) == document)
+    def _text(self) -> str:
+        return read_text(self.path, MAX_BYTES) if self.path.exists() else ""
 
-    try:
-        try:
-            tree = yaml.load(read_text(path, MAX_BYTES)) if old else None
-            kept = written(_merged(tree, old, document))
-        except (YAMLError, InputError):
-            kept = False
-        if not kept:  # aliases, or keys that the two YAML readers see differently
-            if not written(_styled(document)):
-                raise InputError(f"{path}: a name cannot be stored as YAML; use a simpler one")
-            shutil.copy2(target, backup := target.with_name(target.name + ".bak"))
-            log.warning(f"{path}: its comments could not be kept; the old file is {backup.name}")
-        if target.exists():
-            shutil.copymode(target, scratch)
-        scratch.replace(target)
-    finally:
-        scratch.unlink(missing_ok=True)
-    return site
+    def _edited(self, document: Document) -> str | None:
+        """None where aliases are in the way: an anchor would go, or a key that a merge gives."""
+        text = self._users
+        for _ in range(4):
+            try:
+                old = parse_yaml(text, self.path)
+            except InputError:
+                break
+            if old == document:
+                return text
+            text = edited(text, old, document) if old else f"{text}\n{written(document)}".lstrip()
+        return None
 
 
-def _merged(node: Any, old: Any, new: Any) -> Any:
-    """`node`, the commented form of `old`, changed in place as little as gives `new`."""
-    if old == new:
-        return node
-    if all(isinstance(value, dict) for value in (node, old, new)):
-        keys = {str(key): key for key in node}
-        for name in keys.keys() - new.keys():
-            del node[keys[name]]
-        for name, value in new.items():
-            if name not in old or name not in keys:
-                node[name] = _styled(value)
-            elif old[name] != value:
-                node[keys[name]] = _merged(node[keys[name]], old[name], value)
-        return node
-    if all(isinstance(value, list) for value in (node, old, new)) and old:
-        for index in reversed(range(len(old))):
-            if len(node) > len(new) and old[index] not in new:
-                del node[index]
-                old = old[:index] + old[index + 1 :]
-        del node[len(new) :]
-        for index, value in enumerate(new):
-            if index >= len(node):
-                node.append(_styled(value))
-            elif old[index] != value:
-                node[index] = _merged(node[index], old[index], value)
-        return node
-    return _styled(new)
+def replace_text(path: Path, text: str) -> None:
+    """In one step, and with the permissions that the file had: it may hold a password."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
+        with (scratch := Path(folder, path.name)).open("w", encoding="utf-8", newline="") as file:
+            file.write(text)
+            file.flush()
+            os.fsync(file.fileno())
+        if path.exists():
+            shutil.copymode(path, scratch)
+        scratch.replace(path)
 
 
-def _styled(value: Any) -> Any:
-    """`value` with each polygon and point pair on a line of its own."""
-    node: Any
-    if isinstance(value, dict):
-        node = CommentedMap((key, _styled(item)) for key, item in value.items())
-        inline = any({*value} == {*keys} for keys in _PAIRS)
-    elif isinstance(value, list):
-        node = CommentedSeq(map(_styled, value))
-        items = [part for item in value for part in (item if isinstance(item, list) else [item])]
-        inline = not any(isinstance(item, list | dict) for item in items)
-    else:
-        return value
-    if inline:
-        node.fa.set_flow_style()
-    return node
+def _backed_up(path: Path) -> str:
+    """The name of a copy, which is one that no file had."""
+    names = (f"{path.name}.bak{count or ''}" for count in itertools.count())
+    name = next(name for name in names if not os.path.lexists(path.with_name(name)))
+    shutil.copy2(path, path.with_name(name))
+    return name
