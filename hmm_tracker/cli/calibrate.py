@@ -21,12 +21,13 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.site import Site, parse_site
 from hmm_tracker.sources.recording import Recording
 from hmm_tracker.sources.video.videos import Videos, file_source
-from hmm_tracker.web.server import Server
+from hmm_tracker.web.server import listen
 from hmm_tracker.web.setup import draft as drafts
 from hmm_tracker.web.setup.draft import Document, section
 from hmm_tracker.web.setup.editor import Editor, Footage
 from hmm_tracker.web.setup.point_table import read_points
 from hmm_tracker.web.setup.reels import Reel, file_reel
+from hmm_tracker.web.setup.routes import setup_page
 from hmm_tracker.web.setup.site_file import SiteFile
 
 log = logging.getLogger("hmm_tracker")
@@ -160,16 +161,17 @@ def _import_points(args: argparse.Namespace, editor: Editor) -> None:
 
 
 def _serve(args: argparse.Namespace, editor: Editor) -> None:
-    with Server(editor, int(args.port)) as server:
+    server, url = listen(setup_page(editor), int(args.port))
+    with server:
         # A shell starts background jobs with SIGINT ignored, and Python then leaves it so.
         signal.signal(signal.SIGINT, signal.default_int_handler)
-        port = server.server_address[1]
-        print(f"Open {server.url}")
+        port = server.socket.getsockname()[1]
+        print(f"Open {url}")
         print(f"From another machine, first run: ssh -L {port}:127.0.0.1:{port} THIS_HOST")
         print("Press Ctrl+C when you have saved.", flush=True)
         desktop = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
         if desktop and not args.no_browser:
-            threading.Thread(target=webbrowser.open, args=(server.url,), daemon=True).start()
+            threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
         with contextlib.suppress(KeyboardInterrupt):
             server.serve_forever()
     if args.site.exists():

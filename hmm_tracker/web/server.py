@@ -1,25 +1,18 @@
-"""Serves the page on loopback. No part of a request ever becomes a file name."""
+"""Serves a page on loopback. No part of a request ever becomes a file name."""
 
 import json
-import re
 import secrets
-import threading
-from http import HTTPStatus
-from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from pathlib import Path
+import socket
 from typing import Any
 
+from flask import Blueprint, Flask, Response, abort, request
+from werkzeug.exceptions import HTTPException
+from werkzeug.serving import BaseWSGIServer, WSGIRequestHandler, make_server
+
 from hmm_tracker.errors import InputError
-from hmm_tracker.web.setup.editor import Editor
 
 MAX_REQUEST = 1_000_000
 LOOPBACK = "localhost", "127.0.0.1", "[::1]"
-_FILES = {
-    "": ("page.html", "text/html"),
-    "page.css": ("page.css", "text/css"),
-    "pane.js": ("pane.js", "text/javascript"),
-    "page.js": ("page.js", "text/javascript"),
-}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
@@ -28,112 +21,62 @@ _HEADERS = {
 }
 
 
-class Server(ThreadingHTTPServer):
-    """Every address starts with a secret, which keeps the machine's other users out."""
-
-    def __init__(self, editor: Editor, port: int = 0) -> None:
-        try:
-            super().__init__(("127.0.0.1", port), _Handler)
-        except OSError as error:
-            raise InputError(f"port {port}: {error.strerror}; choose another with --port") from None
-        self.editor, self.secret, self.lock = editor, secrets.token_hex(12), threading.Lock()
-        self.trial_lock = threading.Lock()
-        """A short run takes a while, during which the page goes on."""
-        self.url = f"http://127.0.0.1:{self.server_address[1]}/{self.secret}/"
-
-
-class _Handler(BaseHTTPRequestHandler):
-    server: Server
+class _Handler(WSGIRequestHandler):
     timeout = 30
 
-    def handle(self) -> None:
-        try:
-            super().handle()
-        except ConnectionError:
-            self.close_connection = True
-
-    def do_GET(self) -> None:
-        if (name := self._admitted()) is None:
-            return
-        if name in _FILES:
-            file, kind = _FILES[name]
-            content = (Path(__file__).with_name("setup") / file).read_bytes()
-            self._send(HTTPStatus.OK, f"{kind}; charset=utf-8", content)
-        elif name in self.server.editor.pictures:
-            self._send(HTTPStatus.OK, "image/jpeg", self.server.editor.pictures[name])
-        elif frame := re.fullmatch(r"camera/(\w+)/([0-9]{1,8})", name):
-            self._answer(lambda: self.server.editor.frame(frame[1], int(frame[2])))
-        elif name == "state":
-            self._answer(self.server.editor.state)
-        else:
-            self._refuse(HTTPStatus.NOT_FOUND, "no such page")
-
-    def do_POST(self) -> None:
-        if (name := self._admitted()) is None:
-            return
-        editor, length = self.server.editor, self.headers.get("Content-Length", "")
-        actions = editor.preview, editor.ground, editor.place, editor.follow, editor.trial
-        action = {each.__name__: each for each in (*actions, editor.save)}.get(name)
-        if action is None:
-            self._refuse(HTTPStatus.NOT_FOUND, "no such action")
-        elif self.headers.get_content_type() != "application/json":
-            self._refuse(HTTPStatus.UNSUPPORTED_MEDIA_TYPE, "send JSON")
-        elif not (length.isdecimal() and len(length) < 9 and int(length) <= MAX_REQUEST):
-            self._refuse(HTTPStatus.REQUEST_ENTITY_TOO_LARGE, f"send up to {MAX_REQUEST} bytes")
-        else:
-            body = self.rfile.read(int(length))
-            self._answer(lambda: action(_decoded(body)), name == "trial")
-
-    def log_message(self, format: str, *args: Any) -> None:
+    def log(self, type: str, message: str, *args: Any) -> None:
         """Requests are not logged: they hold the secret."""
 
-    def _admitted(self) -> str | None:
-        """The address after the secret, for a request from our own page."""
-        # An SSH tunnel may use any port. A foreign host name means DNS rebinding.
-        host = self.headers.get("Host", "")
-        local = host in LOOPBACK or host.rpartition(":")[0] in LOOPBACK
-        secret, slash, name = self.path.lstrip("/").partition("/")
-        opened = name == "" and self.headers.get("Sec-Fetch-Dest") == "document"
-        ours = self.headers.get("Sec-Fetch-Site", "none") in ("none", "same-origin") or opened
-        if not (local and ours and self.headers.get("Origin") in (None, f"http://{host}")):
-            self._refuse(HTTPStatus.FORBIDDEN, "requests from other origins are refused")
-        elif not (slash and secrets.compare_digest(secret.encode(), self.server.secret.encode())):
-            self._refuse(HTTPStatus.FORBIDDEN, "open the whole address that calibrate printed")
-        else:
-            return name
-        return None
 
-    def _answer(self, action: Any, slow: bool = False) -> None:
-        try:
-            with self.server.trial_lock if slow else self.server.lock:
-                result = action()
-        except InputError as error:
-            self._refuse(HTTPStatus.BAD_REQUEST, str(error))
-        except OSError as error:
-            self._refuse(HTTPStatus.BAD_REQUEST, f"the site cannot be saved: {error.strerror}")
-        else:
-            if isinstance(result, bytes):
-                self._send(HTTPStatus.OK, "image/jpeg", result)
-            else:
-                self._send(HTTPStatus.OK, "application/json", json.dumps(result).encode())
-
-    def _refuse(self, status: HTTPStatus, reason: str) -> None:
-        self._send(status, "text/plain; charset=utf-8", reason.encode(errors="replace"))
-
-    def _send(self, status: HTTPStatus, kind: str, content: bytes) -> None:
-        self.send_response(status)
-        for key, value in (_HEADERS | {"Content-Type": kind}).items():
-            self.send_header(key, value)
-        self.send_header("Content-Length", str(len(content)))
-        self.end_headers()
-        self.wfile.write(content)
-
-
-def _decoded(body: bytes) -> dict[str, Any]:
+def listen(page: Blueprint, port: int = 0) -> tuple[BaseWSGIServer, str]:
+    """A server, and the page's address. That holds a secret, which keeps other users out."""
+    app, secret = Flask(__name__, static_folder=None), secrets.token_hex(12)
+    app.register_blueprint(page, url_prefix=f"/{secret}")
+    app.before_request(lambda: _admit(secret))
+    app.after_request(_guarded)
+    app.register_error_handler(InputError, lambda error: _refusal(400, str(error)))
+    app.register_error_handler(HTTPException, lambda error: _refusal(error.code, error.description))
     try:
-        request = json.loads(body)
+        with socket.create_server(("127.0.0.1", port)) as bound:
+            port = bound.getsockname()[1]
+            server = make_server("127.0.0.1", port, app, True, 1, _Handler, fd=bound.fileno())
+    except OSError as error:
+        raise InputError(f"port {port}: {error.strerror}; choose another with --port") from None
+    return server, f"http://127.0.0.1:{port}/{secret}/"
+
+
+def posted() -> dict[str, Any]:
+    """The request's JSON object."""
+    if request.mimetype != "application/json":
+        abort(415, "send JSON")
+    if request.content_length is None or request.content_length > MAX_REQUEST:
+        abort(413, f"send up to {MAX_REQUEST} bytes")
+    try:
+        fields = json.loads(request.stream.read(request.content_length))
     except (ValueError, RecursionError):
-        request = None
-    if not isinstance(request, dict):
+        fields = None
+    if not isinstance(fields, dict):
         raise InputError("the request is not a JSON object; reload the page")
-    return request
+    return fields
+
+
+def _admit(secret: str) -> None:
+    # An SSH tunnel may use any port. A foreign host name means DNS rebinding.
+    header, host = request.headers.get, request.headers.get("Host", "")
+    local = host in LOOPBACK or host.rpartition(":")[0] in LOOPBACK
+    given, slash, name = request.path.lstrip("/").partition("/")
+    opened = name == "" and header("Sec-Fetch-Dest") == "document"
+    ours = header("Sec-Fetch-Site", "none") in ("none", "same-origin") or opened
+    if not (local and ours and header("Origin") in (None, f"http://{host}")):
+        abort(403, "requests from other origins are refused")
+    if not (slash and secrets.compare_digest(given.encode(errors="replace"), secret.encode())):
+        abort(403, "open the whole address that was printed")
+
+
+def _guarded(response: Response) -> Response:
+    response.headers.update(_HEADERS)
+    return response
+
+
+def _refusal(status: int, reason: str) -> Response:
+    return Response(reason.encode(errors="replace"), status, mimetype="text/plain")

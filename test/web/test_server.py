@@ -10,20 +10,21 @@ import pytest
 from hmm_tracker.errors import InputError
 from hmm_tracker.simulator import demo_site_file
 from hmm_tracker.site import load_site
-from hmm_tracker.web.server import MAX_REQUEST, Server
+from hmm_tracker.web.server import MAX_REQUEST, listen
 from hmm_tracker.web.setup.editor import Editor
 from hmm_tracker.web.setup.reels import file_reel
+from hmm_tracker.web.setup.routes import setup_page
 
 
 class Client:
-    def __init__(self, server, path):
-        self.server, self.path = server, path
+    def __init__(self, server, url, path):
+        self.address, self.secret, self.path = server.socket.getsockname(), url.split("/")[3], path
         self.base = json.loads(self.send("state")[1])["draft"]
 
     def send(self, name, body=None, headers=(), secret=None):
-        link = http.client.HTTPConnection(*self.server.server_address, timeout=30)
+        link = http.client.HTTPConnection(*self.address, timeout=30)
         headers = {"Content-Type": "application/json"} | dict(headers)
-        address = f"/{secret or self.server.secret}/{name}"
+        address = f"/{secret or self.secret}/{name}"
         text = json.dumps(body) if isinstance(body, dict) else body
         link.request("GET" if body is None else "POST", address, text, headers)
         response = link.getresponse()
@@ -36,14 +37,15 @@ class Client:
 @pytest.fixture
 def client(tmp_path):
     path = shutil.copy(demo_site_file(), tmp_path / "site.yaml")
-    with Server(Editor(path, {"southwest": np.zeros((54, 96), np.uint8)}, {})) as server:
-        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
-        yield Client(server, path)
+    server, url = listen(setup_page(Editor(path, {"southwest": np.zeros((54, 96), np.uint8)}, {})))
+    with server:
+        threading.Thread(target=server.serve_forever, daemon=True).start()
+        yield Client(server, url, path)
         server.shutdown()
 
 
 def test_it_listens_on_loopback_and_works_through_a_tunnel(client):
-    assert client.server.server_address[0] == "127.0.0.1"
+    assert client.address[0] == "127.0.0.1"
     tunnel = {"Host": "localhost:9", "Origin": "http://localhost:9"}
     assert client.save(tunnel, classes=["car"])[0] == 200
     assert [kind.name for kind in load_site(client.path).classes] == ["car"]
