@@ -13,7 +13,9 @@ setup(
     python_requires=">=3.10",
     packages=[*find_packages(include=["hmm_tracker", "hmm_tracker.*"]), *SHIPPED],
     package_dir=SHIPPED,
-    package_data={"": ["py.typed", "*.msg", "*.html", "*.css", "*.js", "*.yaml"]},
+    package_data={
+        "": ["py.typed", "*.msg", "*.html", "*.css", "*.js", "*.yaml", "static/*", "templates/*"]
+    },
     install_requires=[
         "av>=14.2",
         'backports.zstd>=1; python_version < "3.14"',
