@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from hmm_tracker.sources.tables.rows import FORMULA_STARTS
+from hmm_tracker.sources.tables.cells import FORMULA_STARTS
 
 
 def safe_cells(row: Iterable[Any]) -> list[Any]:

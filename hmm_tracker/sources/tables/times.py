@@ -1,25 +1,20 @@
 """Reads times as people and programs write them."""
 
+import contextlib
+import functools
 import re
 import unicodedata
-from datetime import date, datetime, timedelta, timezone
+from datetime import date, datetime
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.site.clock import Clock
 
 _ELAPSED = re.compile(r"(?:(\d{1,6}):(?=.*:[0-5]\d))?(\d{1,6}):([0-5]\d(?:[.,]\d+)?)")
 _DURATION = re.compile(r"PT(?=\d)(?:(\d{1,6})H)?(?:(\d{1,6})M)?(?:(\d{1,9}(?:[.,]\d+)?)S)?")
-_DATE = re.compile(
-    r"(?P<year>\d{4})(?:"
-    r"(?P<mark>[-/.])(?P<month>\d\d?)(?P=mark)(?P<day>\d\d?)|(?P<monthday>\d{4})"
-    r"|-?W(?P<week>\d\d)-?(?P<weekday>\d)|-?(?P<ordinal>\d{3})"
-    r")(?!\d)|(?P<a>\d\d?)(?P<between>[-/.])(?P<b>\d\d?)(?P=between)(?P<last>\d{4}|\d\d)(?!\d)"
-)
-_TIME_OF_DAY = re.compile(
-    r"(?:T|_|,? +|^)(?P<hour>\d\d|\d(?!\d))(?::?(?P<minute>[0-5]\d)(?::?(?P<second>[0-5]\d|60))?)?"
-    r"(?P<fraction>[.,]\d+)? ?(?P<half>[AP]M)? ?(?P<utc>Z|UTC|GMT)?"
-    r"(?:(?P<sign>[+-])(?P<hours>[01]\d)(?::?(?P<minutes>[0-5]\d))?)?"
-)
+_ISO_DATE = re.compile(r"\d{4}-?(\d\d-?\d\d|W\d\d-?\d|\d{3})(?!\d)")
+_SHORT_FRACTION = re.compile(r"(?<=T\d\d)(?::?(\d\d))?([.,]\d+)")
+_DAY_OR_MONTH_FIRST = re.compile(r"(?:^| )(\d\d?)([-/.])\w+\2\d")
+_NO_DATE = datetime(1, 1, 1)
 _UNREAD = "is no number or time; write it like 9.5, 0:09, 00:00:09 or 2025-05-04 10:07:00"
 
 
@@ -41,53 +36,54 @@ class Times:
         if match := _ELAPSED.fullmatch(text) or _DURATION.fullmatch(text):
             hours, minutes, seconds = (_number(part) for part in match.groups())
             return 3600 * hours + 60 * minutes + seconds
-        day = _DATE.match(text)
-        rest = text[day.end() :] or "T00" if day else text
-        clock = _TIME_OF_DAY.fullmatch(rest)
-        if not clock or not (day or clock["half"] or text.startswith("T")):
-            raise BadTime(_UNREAD)
-        seconds = _since_midnight(clock)
-        if not day:
-            return seconds
-        try:
-            moment = datetime(*self._date(day).timetuple()[:3]) + timedelta(0, seconds // 1)
-        except BadTime:
-            raise
-        except (ValueError, OverflowError):
-            raise BadTime("is no valid date; correct it") from None
-        if clock["utc"] or clock["sign"]:
-            ahead = 3600 * _number(clock["hours"]) + 60 * _number(clock["minutes"])
-            shown = moment.replace(tzinfo=timezone.utc).timestamp()
-            return shown + (ahead if clock["sign"] == "-" else -ahead) + seconds % 1
-        stamps = self._clock.stamps(moment)
+        moment = self._moment(text)
+        if moment.year == _NO_DATE.year:
+            return (moment - _NO_DATE).total_seconds()
+        stamps = [moment.timestamp()] if moment.tzinfo else self._clock.stamps(moment)
         if len(stamps) != 1:
             fault = "is ambiguous, as the clocks go back" if stamps else "is skipped by the clocks"
             raise BadTime(f"{fault} then; add its offset, like +02:00, or check `timezone`")
-        return stamps[0] + seconds % 1
+        return stamps[0]
 
-    def _date(self, match: re.Match[str]) -> date:
-        if match["last"]:
-            a, b, year = int(match["a"]), int(match["b"]), int(match["last"])
-            year += 2000 * (year < 100)
-            if match["between"] == "." or max(a, b) > 12:
-                day_first = match["between"] == "." or a > 12
-                self._day_first = day_first if self._day_first is None else self._day_first
-            elif self._day_first is None and a != b:
-                raise BadTime(
-                    f"is an ambiguous date; write {year}-{b:02}-{a:02} or {year}-{a:02}-{b:02}"
-                )
-            return date(year, b, a) if self._day_first else date(year, a, b)
-        year = int(match["year"])
-        if match["week"]:
-            return date.fromisocalendar(year, int(match["week"]), int(match["weekday"]))
-        if match["ordinal"]:
-            day = date(year, 1, 1) + timedelta(int(match["ordinal"]) - 1)
-            if day.year != year:
-                raise ValueError(day)
-            return day
-        if match["monthday"]:
-            return date(year, *divmod(int(match["monthday"]), 100))
-        return date(year, int(match["month"]), int(match["day"]))
+    def _moment(self, text: str) -> datetime:
+        first, last = readings(text)
+        if first == last:
+            if first.day > 12 and (match := _DAY_OR_MONTH_FIRST.search(text)):
+                self._day_first = int(match[1]) == first.day
+        elif self._day_first is None:
+            raise BadTime(f"is an ambiguous date; write {first.date()} or {last.date()}")
+        return first if self._day_first else last
+
+
+@functools.lru_cache(64)
+def readings(text: str) -> tuple[datetime, datetime]:
+    """What a date or a time of day means if days come before months, and if they come after."""
+    from dateutil import parser
+
+    text = re.sub(r"([AP])\.M\.?", r"\1M", text)
+    text = re.sub(r"(UTC|GMT)(?=[+-])", "", text.replace("_", " "))  # dateutil flips its sign
+    text = _SHORT_FRACTION.sub(_in_seconds, f"{date.min}{text}" if re.match(r"T\d", text) else text)
+    try:
+        if _ISO_DATE.match(text):
+            with contextlib.suppress(ValueError):
+                return (moment := _whole(parser.isoparse(text))), moment
+        if not re.search(r"\d:\d\d|\d ?[AP]M\b|\d{4}|\w+([-/.])\w+\1\d\d", text):
+            raise BadTime(_UNREAD)
+        mark = _DAY_OR_MONTH_FIRST.search(text)
+        orders = (True, mark[2] == ".") if mark else (False, False)
+        first, last = (
+            _whole(parser.parse(text, default=_NO_DATE, dayfirst=order, tzinfos=_offset))
+            for order in orders
+        )
+        other = parser.parse(text, default=datetime(4, 3, 3), ignoretz=True, dayfirst=orders[0])
+    except BadTime:
+        raise
+    except (ValueError, ArithmeticError):
+        valid = re.match(r"\d+([-/.])\d+\1\d+", text)
+        raise BadTime("is no valid date or time; correct it" if valid else _UNREAD) from None
+    if other.date() not in (first.date(), date(4, 3, 3)) or (first.tzinfo and ":" not in text):
+        raise BadTime("is not a whole date and time; write it like 2025-05-04 10:07:00")
+    return first, last
 
 
 def read_time(text: str, clock: Clock, where: str) -> float:
@@ -104,13 +100,19 @@ def _number(text: str | None) -> float:
     return float((text or "0").replace(",", "."))
 
 
-def _since_midnight(match: re.Match[str]) -> float:
-    hour = int(match["hour"])
-    if match["half"] and 1 <= hour <= 12:
-        hour = hour % 12 + 12 * (match["half"] == "PM")
-    last_unit = 1 if match["second"] else 60 if match["minute"] else 3600
-    seconds = 3600 * hour + 60 * _number(match["minute"]) + _number(match["second"])
-    seconds += last_unit * _number(match["fraction"])
-    if seconds > 86400:
-        raise BadTime("is no valid time of day; correct it")
+def _in_seconds(match: re.Match[str]) -> str:
+    """ISO 8601 allows a fraction of an hour or a minute, which dateutil does not."""
+    seconds = 60 * _number(match[1]) + _number(match[2]) * (60 if match[1] else 3600)
+    return f":{int(seconds // 60):02}:{seconds % 60:09.6f}"
+
+
+def _offset(name: str | None, seconds: int | None) -> int | None:
+    if name and seconds is None:
+        raise BadTime(f"has the zone {name}, which may mean several; give its offset, like +02:00")
     return seconds
+
+
+def _whole(moment: datetime) -> datetime:
+    if moment.utcoffset() is not None and moment.year == _NO_DATE.year:
+        raise BadTime("has an offset but no date; add the date")
+    return moment

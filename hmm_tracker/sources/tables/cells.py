@@ -1,0 +1,118 @@
+"""Reads a table's cells as numbers, times or text, in the unit that their heading names."""
+
+import functools
+import math
+import re
+import unicodedata
+from collections.abc import Callable
+from datetime import datetime
+from typing import Any
+
+from hmm_tracker.site.clock import Clock
+from hmm_tracker.sources.tables.times import BadTime, Times
+
+MAX_NUMBER = 1e12
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '\u2019.,])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
+_ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
+_UNSEEN = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
+_UNIT = re.compile(r"(?:^|[_ (\[/])(?:in )?([a-z\u03bc]+)[)\]]?$")
+_UNITS: dict[type, dict[str, float]] = {
+    datetime: dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e3)
+    | dict.fromkeys(("us", "\u03bcs", "usec", "micros", "microseconds"), 1e6)
+    | dict.fromkeys(("ns", "nsec", "nanos", "nanosec", "nanoseconds"), 1e9)
+    | dict.fromkeys(("min", "minutes"), 1 / 60),
+    float: {"mm": 1e3, "cm": 100, "km": 1e-3, "ft": 1 / 0.3048, "feet": 1 / 0.3048},
+}
+"""How many of a unit that ends a heading make a second, or a metre."""
+_UNIT_NAMES = {"ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
+
+
+class BadCell(Exception):
+    """The message says what is wrong with a cell, and the cure."""
+
+
+class CellReader:
+    """Reads one file's numbers. Its first decimal mark holds for the rest: 1,234 is ambiguous."""
+
+    def __init__(self, separator: str, clock: Clock) -> None:
+        self._mark = ""
+        self._separator, self._times = separator, Times(clock)
+
+    def reader(self, kind: type, heading: str) -> Callable[[str], Any]:
+        """What reads a column's cells, in the unit that its heading names, if any."""
+        unit = _UNIT.search(heading_key(heading))
+        per = _UNITS.get(kind, {}).get(unit[1] if unit else "")
+        if kind is datetime:
+            return functools.partial(self.stamp, per=per or 1.0)
+        if kind is float:
+            return functools.partial(self.real, per=per) if per else self.real
+        return self.whole if kind is int else _text
+
+    def real(self, cell: str, per: float = 1.0) -> float:
+        number = self._plain(cell) / per
+        if not abs(number) <= MAX_NUMBER:
+            raise BadCell(f"is no number within {MAX_NUMBER:g}; use metres and seconds")
+        return number
+
+    def whole(self, cell: str) -> int:
+        number = self.real(cell)
+        if not number.is_integer():
+            raise BadCell("is not a whole number; correct it")
+        return int(number)
+
+    def stamp(self, cell: str, per: float) -> float:
+        try:
+            number = self._plain(cell) / per
+        except BadCell:
+            spelt = unicodedata.normalize("NFKC", cell).strip()
+            if _NUMBER.fullmatch(spelt) or _GROUPED.fullmatch(spelt):
+                raise
+            try:
+                return self._times.read(cell)
+            except BadTime as error:
+                raise BadCell(str(error)) from None
+        if not math.isfinite(number):
+            raise BadCell("is no number or time; fill it in, or delete the row")
+        if abs(number) > MAX_NUMBER:
+            unit = "ms" if number < 1e14 else "us" if number < 1e17 else "ns"
+            raise BadCell(
+                f"is too large for seconds; for {_UNIT_NAMES[unit]}, end its heading in _{unit}"
+            )
+        return number
+
+    def _plain(self, cell: str) -> float:
+        try:
+            if "_" in cell or ("." in cell and self._mark != "."):
+                raise ValueError
+            return float(cell)
+        except ValueError:
+            return self._spelt(cell)
+
+    def _spelt(self, cell: str) -> float:
+        text = unicodedata.normalize("NFKC", cell).strip().replace("\u2212", "-")
+        grouped = _GROUPED.fullmatch(text)
+        if not _NUMBER.fullmatch(text):
+            if not grouped:
+                raise BadCell("is not a number; write it like 1.5, or delete the row")
+            text = text.replace(grouped[1], "")
+        elif grouped and grouped[1] == self._separator and not self._mark:
+            raise BadCell("could be thousands or decimals; save the table with decimal points")
+        mark = "," if "," in text else "." if "." in text else self._mark
+        if self._mark not in ("", mark):
+            raise BadCell(
+                f"has '{mark}' where earlier numbers have '{self._mark}'; use one of them"
+            )
+        self._mark = mark
+        return float(text.replace(",", "."))
+
+
+@functools.lru_cache(1024)
+def _text(cell: str) -> str:
+    text = unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _UNSEEN.sub("", cell)).strip())
+    return text[1:] if text[:1] == "'" and text[1:].startswith(FORMULA_STARTS) else text
+
+
+def heading_key(name: str) -> str:
+    return unicodedata.normalize("NFKC", name).strip().lstrip("#\ufeff").strip().casefold()
