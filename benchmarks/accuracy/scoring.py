@@ -15,7 +15,6 @@ from scipy.optimize import linear_sum_assignment
 
 from benchmarks.accuracy.clips import CAVIAR_FPS, CAVIAR_LAG, Clip, open_clip
 from hmm_tracker.evaluation.metrics import score_events, score_tracks
-from hmm_tracker.evaluation.truth_files import read_tracks
 from hmm_tracker.events import EventDetector
 from hmm_tracker.foreground import Foreground
 from hmm_tracker.records import Event, Floats, Track, TrackFrame
@@ -23,6 +22,7 @@ from hmm_tracker.site import Site
 from hmm_tracker.site.coverage import sees
 from hmm_tracker.site.geometry import Polygon
 from hmm_tracker.sources.tables.rows import read_rows
+from hmm_tracker.sources.tables.track_table import TrackTable
 from hmm_tracker.sources.video.videos import Videos
 from hmm_tracker.tracking import make_tracker
 
@@ -224,7 +224,7 @@ def caviar(name: str, site: Site, frames: Sequence[TrackFrame]) -> Score:
 
 @functools.cache
 def _truth(folder: Path) -> list[TrackFrame]:
-    return list(read_tracks(folder / "truth.csv", {}))
+    return list(TrackTable(folder / "truth.csv").frames())
 
 
 def _labels(file: Path, time_column: str) -> list[Event]:

@@ -15,8 +15,10 @@ from hmm_tracker.evaluation.sampling import frame_period
 from hmm_tracker.records import TrackFrame
 from hmm_tracker.site import Site, load_site
 from hmm_tracker.site.clock import Clock
+from hmm_tracker.sources.tables.mot import is_mot
 from hmm_tracker.sources.tables.own_run import own_run
-from hmm_tracker.sources.tables.track_table import TrackTable
+from hmm_tracker.sources.tables.rows import own_columns
+from hmm_tracker.sources.tables.track_table import COLUMNS, TrackTable
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -71,11 +73,11 @@ def main(args: argparse.Namespace) -> None:
 
 def _score_tracks(args: argparse.Namespace, site: Site | None, clock: Clock) -> dict[str, Any]:
     def table(path: Path) -> TrackTable:
-        return TrackTable(path, truth_files.own_columns(path, args.columns), clock)
+        return TrackTable(path, own_columns(path, args.columns, COLUMNS), clock)
 
     tracks = table(args.tracks)
     truth: Iterable[TrackFrame]
-    if truth_files.is_mot(args.truth):
+    if is_mot(args.truth):
         truth, distractors = _mot_truth(args, site, tracks)
     else:
         truth, distractors = (labels := table(args.truth)).frames(), []

@@ -12,9 +12,9 @@ from hmm_tracker.events.routes import learning
 from hmm_tracker.events.routes.model import MAX_ROUTES, RouteModel
 from hmm_tracker.records import Floats
 from hmm_tracker.results.tables import write_table
-from hmm_tracker.sources.tables.rows import read_rows
+from hmm_tracker.sources.tables.rows import own_columns, read_rows
 from hmm_tracker.sources.tables.track_table import TrackTable, track_id
-from hmm_tracker.text import plain_name
+from hmm_tracker.text import caseless
 
 log = logging.getLogger("hmm_tracker")
 
@@ -45,16 +45,11 @@ def main(args: argparse.Namespace) -> None:
 
 def _labelled(table: TrackTable, args: argparse.Namespace) -> dict[str, list[Floats]]:
     labels: dict[int | str, str] = {}
-    try:
-        rows = list(read_rows(args.labels, {"id": str, "route": str}, rename=args.columns))
-    except InputError:  # only the tracks may have their own name for the id
-        if "id" not in args.columns:
-            raise
-        rename = {key: name for key, name in args.columns.items() if key != "id"}
-        rows = list(read_rows(args.labels, {"id": str, "route": str}, rename=rename))
+    columns = {"id": str, "route": str}
+    rows = read_rows(args.labels, columns, (), own_columns(args.labels, args.columns, columns))
     spellings: dict[str, str] = {}
     for name, typed in rows:
-        route = spellings.setdefault(plain_name(typed), typed)
+        route = spellings.setdefault(caseless(typed), typed)
         if labels.setdefault(track_id(name), route) != route:
             raise InputError(f"{args.labels}: id {name} has two routes; keep one")
     known = {name for _, name in table.numbers()}

@@ -2,7 +2,7 @@
 
 import json
 import math
-import re
+from array import array
 from collections import defaultdict
 from collections.abc import Mapping
 from datetime import datetime
@@ -17,50 +17,25 @@ from hmm_tracker.site import Camera
 from hmm_tracker.site.clock import Clock
 from hmm_tracker.site.event_kinds import FIELDS
 from hmm_tracker.site.schema import suggest
-from hmm_tracker.sources.tables.rows import read_rows
-from hmm_tracker.sources.tables.track_table import TrackTable
-from hmm_tracker.text import plain_name, read_head, read_text
+from hmm_tracker.sources.tables.files import open_table
+from hmm_tracker.sources.tables.mot import mot_rows
+from hmm_tracker.sources.tables.rows import own_columns, read_rows
+from hmm_tracker.text import caseless, read_text
 
 MAX_BYTES = 500_000_000
 _PEOPLE = 1, 2, 7, 8, 12
 """MOT16's pedestrian, person on a vehicle, static person, distractor and reflection."""
 
 
-def _first_line(path: Path) -> str:
-    return (read_head(path).strip().splitlines() or [""])[0]
-
-
-def _cells(line: str) -> list[str]:
-    line = line.replace('"', "").strip()
-    line = line.replace(",", ".") if ";" in line or "\t" in line else line
-    return re.split(r"\s*[,;\s]\s*", line.rstrip(",;"))
-
-
-def is_mot(path: Path) -> bool:
-    """Whether the file starts with a frame, an id and a box, where a table has its header."""
-    cells = _cells(_first_line(path))
-    return len(cells) >= 6 and all(re.fullmatch(r"[-+.\deE]+", cell) for cell in cells[:2])
-
-
 def _mot_rows(path: Path, own_region: bool) -> Floats:
     """Ten columns a row; those that the file lacks are -1, but 1 for the flag."""
-    rows, widths = [], set()
-    for number, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1):
-        if not line.strip(" \t,;"):
-            continue
-        try:
-            row = [float(cell) for cell in _cells(line)]
-        except ValueError:
-            row = []
-        widths.add(len(row))
-        if len(row) < 6 or len(widths) > 1 or not all(abs(value) < 1e12 for value in row):
-            raise InputError(
-                f"{path}: line {number}: expected frame,id,left,top,width,height and as many "
-                "further numbers as on the first line; correct it"
-            )
-        rows.append((row + [1, -1, -1, -1][len(row) - 6 :])[:10])
-    table = np.array(rows)
-    if widths == {9}:  # MOT16 and later give class and visibility there
+    values, width = array("d"), 0
+    for _, row in mot_rows(path):
+        if len(row) > 1:
+            width = len(row)
+            values.extend((row + [1, -1, -1, -1][width - 6 :])[:10])
+    table = np.array(values).reshape(-1, 10)
+    if width == 9:  # MOT16 and later give class and visibility there
         table = table[(table[:, 6] != 0) | np.isin(table[:, 7], _PEOPLE)]
         table[:, 7:] = -1
     elif own_region:
@@ -93,17 +68,6 @@ def read_mot(
     return [TrackFrame((frame - 1) / fps, tuple(frames[frame])) for frame in sorted(frames)]
 
 
-def own_columns(path: Path, rename: Mapping[str, str]) -> dict[str, str]:
-    """The part of `rename` that fits this table, as one mapping serves all the tables."""
-    names = list(dict.fromkeys([*rename.values(), "time", "id", "x", "y"]))
-    first = next(read_rows(path, dict.fromkeys(names, str), names), None) if rename else None
-    return {k: v for k, v in rename.items() if first is None or first[names.index(v)] is not None}
-
-
-def read_tracks(path: Path, rename: Mapping[str, str]) -> list[TrackFrame]:
-    return list(TrackTable(path, own_columns(path, rename)).frames())
-
-
 def read_events(
     path: Path, rename: Mapping[str, str] | None = None, clock: Clock | None = None
 ) -> list[Event]:
@@ -118,10 +82,12 @@ def read_events(
 
 
 def _events_in(path: Path, rename: Mapping[str, str], clock: Clock | None) -> list[Event]:
-    if path.suffix.lower() not in (".json", ".jsonl") and _first_line(path)[:1] != "{":
+    with open_table(path) as sheets:
+        braced = any("".join(sheet.head).lstrip()[0] == "{" for sheet in sheets)
+    if path.suffix.lower() not in (".json", ".jsonl") and not braced:
         texts = ("type", "class", *NAMING_FIELDS)
         columns: dict[str, type] = {"time": datetime, **dict.fromkeys(texts, str)}
-        rows = read_rows(path, columns, texts, own_columns(path, rename), clock)
+        rows = read_rows(path, columns, texts, own_columns(path, rename, columns), clock)
         return [_event(dict(zip(("time", *texts), row, strict=True))) for row in rows]
     events = []
     for number, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1):
@@ -139,7 +105,7 @@ def _event(record: Mapping[str, object]) -> Event:
     if not math.isfinite(time):
         raise ValueError(time)
     names = {
-        key: plain_name(str(record[key]))
+        key: caseless(str(record[key]))
         for key in ("type", "class", *NAMING_FIELDS)
         if record.get(key) is not None
     }

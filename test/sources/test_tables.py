@@ -1,4 +1,6 @@
+import collections
 import random
+import tracemalloc
 from datetime import datetime
 
 import pytest
@@ -36,6 +38,7 @@ def test_encodings_and_line_endings(saved, encoding, ending):
         CLEAN.replace(",", "\t"),
         CLEAN.replace(",", "  "),
         CLEAN.replace(",", " , "),
+        CLEAN.replace("time,id,x", "Time (s),id,x_m") + "Total,,-1231.25\n",
         "sep=;\n" + CLEAN.replace(",", ";"),
         "Survey, May\n\n" + CLEAN + ",,\n\x1a",
         CLEAN.replace("time,id,x", "# TIME,Id,X"),
@@ -71,9 +74,41 @@ def test_a_bad_table_is_refused_with_its_line(saved, text, message):
         list(read_rows(saved(text), COLUMNS))
 
 
-def test_a_code_page_is_not_guessed(saved):
-    with pytest.raises(InputError, match=r"line 2 .*UTF-8"):
-        list(read_rows(saved(CLEAN, "cp1252"), COLUMNS))
+@pytest.mark.parametrize("name", ["Süd", "côté", "Peñón", "São", "Sør", "€", "ÖÄÜ", "Юг", "北门"])
+@pytest.mark.parametrize("before", [0, 5000])
+def test_one_odd_letter_is_read_in_utf_8_and_in_the_western_code_page(saved, name, before):
+    text = "id,route\n" + "1,north\n" * before + f"2,{name}\n"
+    for encoding in ["utf-8", "utf-16"] + ["cp1252"] * (name not in ("Юг", "北门")):
+        assert list(read_rows(saved(text, encoding), {"route": str}))[-1] == (name,)
+
+
+@pytest.mark.parametrize(
+    ("encoding", "names"),
+    [("cp1251", "Север,Восток,легковой"), ("cp932", "北口,交差点の南,乗用車")],
+)
+def test_other_code_pages_are_read_where_there_is_enough_to_tell(saved, encoding, names):
+    path = saved("from,to,class\n" + f"{names}\n" * 9, encoding)
+    assert next(read_rows(path, {"to": str})) == (names.split(",")[1],)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_utf_8_stays_utf_8(saved, seed):
+    rng = random.Random(seed)
+    letters = rng.sample("aZ9üßÉñłőЮжλ北口の車한€°½🚗", rng.randint(1, 5))
+    size = rng.choice([1, 3, 30, 30_000])
+    names = ["".join(rng.choices(letters, k=rng.randint(1, 5))) for _ in range(size)]
+    path = saved("id\n" + "\n".join(names))
+    assert [name for (name,) in read_rows(path, {"id": str})] == names
+
+
+def test_a_long_table_is_not_held_in_memory(saved):
+    path = saved("id,note\n" + f"1,{'n' * 1000}\n" * 20_000 + "Süd,\n", "cp1252")
+    tracemalloc.start()
+    last = collections.deque(read_rows(path, {"id": str}), 1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert last[0] == ("Süd",)
+    assert peak < path.stat().st_size / 4
 
 
 def test_formulas_are_written_as_text_and_read_back(tmp_path):

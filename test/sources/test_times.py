@@ -48,7 +48,7 @@ def test_a_time_without_a_date(text, seconds):
         ("2025-05-04 25:00", "no valid date or time"),
         ("10:07 04/05/2025", "ambiguous date"),
         ("May 2025", "not a whole date"),
-        ("2025-05-04 10-07-00", "not a whole date|no valid"),
+        ("2025-05-04 10-07-00", "no number or time"),
         ("2025-05-04 10:07 IST", "give its offset"),
         ("2025-05-04T10:07+99:00", "no valid date"),
         ("07:00-07:15", "no date"),

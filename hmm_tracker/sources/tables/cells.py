@@ -17,13 +17,15 @@ _NUMBER = re.compile(r"[+-]?(\d+([.,]\d*)?|[.,]\d+)([eE][+-]?\d+)?")
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([ '\u2019.,])\d{3}(\1\d{3})*((?!\1)[.,]\d+)?")
 _ODD_SPACE = re.compile("[\u00a0\u2000-\u200a\u202f\u205f\u3000]")
 _UNSEEN = re.compile("[\u00ad\u200b\u200e\u200f\u2060\ufeff]")
-_UNIT = re.compile(r"(?:^|[_ (\[/])(?:in )?([a-z\u03bc]+)[)\]]?$")
+_UNIT = re.compile(r"(?:^|[_ (\[/]+)(?:in[ _])?([a-z\u03bc]+)[)\]]?$")
 _UNITS: dict[type, dict[str, float]] = {
     datetime: dict.fromkeys(("ms", "msec", "millis", "milliseconds"), 1e3)
     | dict.fromkeys(("us", "\u03bcs", "usec", "micros", "microseconds"), 1e6)
     | dict.fromkeys(("ns", "nsec", "nanos", "nanosec", "nanoseconds"), 1e9)
+    | dict.fromkeys(("s", "sec", "secs", "seconds"), 1)
     | dict.fromkeys(("min", "minutes"), 1 / 60),
-    float: {"mm": 1e3, "cm": 100, "km": 1e-3, "ft": 1 / 0.3048, "feet": 1 / 0.3048},
+    float: {"mm": 1e3, "cm": 100, "km": 1e-3, "ft": 1 / 0.3048, "feet": 1 / 0.3048}
+    | dict.fromkeys(("m", "metres", "meters"), 1),
 }
 """How many of a unit that ends a heading make a second, or a metre."""
 _UNIT_NAMES = {"ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
@@ -42,8 +44,7 @@ class CellReader:
 
     def reader(self, kind: type, heading: str) -> Callable[[str], Any]:
         """What reads a column's cells, in the unit that its heading names, if any."""
-        unit = _UNIT.search(heading_key(heading))
-        per = _UNITS.get(kind, {}).get(unit[1] if unit else "")
+        per = unit_of(heading, kind)
         if kind is datetime:
             return functools.partial(self.stamp, per=per or 1.0)
         if kind is float:
@@ -112,6 +113,17 @@ class CellReader:
 def _text(cell: str) -> str:
     text = unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _UNSEEN.sub("", cell)).strip())
     return text[1:] if text[:1] == "'" and text[1:].startswith(FORMULA_STARTS) else text
+
+
+def unit_of(heading: str, kind: type) -> float | None:
+    """How many of the unit that ends a heading make a second or a metre, if it names one."""
+    unit = _UNIT.search(heading_key(heading))
+    return _UNITS.get(kind, {}).get(unit[1] if unit else "")
+
+
+def without_unit(heading: str) -> str:
+    key = heading_key(heading)
+    return _UNIT.sub("", key) if any(unit_of(heading, kind) for kind in _UNITS) else key
 
 
 def heading_key(name: str) -> str:

@@ -1,7 +1,6 @@
 """A detector's boxes on disk: our table, and MOTChallenge's `det.txt`."""
 
 import logging
-import re
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
@@ -14,8 +13,8 @@ from hmm_tracker.boxes.fit import misfit
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Detection, Floats
 from hmm_tracker.site import Camera, Site
+from hmm_tracker.sources.tables.mot import is_mot, mot_rows
 from hmm_tracker.sources.tables.rows import read_rows
-from hmm_tracker.text import encoding_of, read_text
 
 log = logging.getLogger(__name__)
 
@@ -25,8 +24,6 @@ COLUMNS = {"frame": int, "class": str} | dict.fromkeys(
 MAX_ROWS = 50_000_000
 MAX_PER_FRAME = 2000
 MAX_CLASSES = 2000
-MAX_MOT_BYTES = 500_000_000
-_MOT_CELLS = 6
 
 _Row = tuple[int, str, Sequence[float] | None]
 """Frame, label, and the score and box unless nothing was seen."""
@@ -74,7 +71,7 @@ def read_detections(
     gives no class has the name "".
     """
     path, video_size = Path(path), video_size or camera.image_size
-    mot = _is_mot(path)
+    mot = is_mot(path)
     detector_frames, frames, kinds, numbers = array("q"), array("q"), array("q"), array("d")
     labels: dict[str, int] = {}
     for count, (frame, label, box) in enumerate(_mot_rows(path) if mot else _table_rows(path)):
@@ -112,46 +109,11 @@ def read_detections(
     return StoredDetections(np.asarray(detector_frames), np.asarray(frames), named, values)
 
 
-def _is_mot(path: Path) -> bool:
-    """Whether the first long line starts with two numbers, where a table has its header."""
-    try:
-        with path.open("rb") as file:
-            head = file.read(4096)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}; check the path") from None
-    rows = map(_mot_cells, head.decode(encoding_of(head), "replace").splitlines())
-    first = next((cells for cells in rows if len(cells) >= _MOT_CELLS), [""])
-    return all(re.fullmatch(r"[-+.\deE]+", cell) for cell in first[:2])
-
-
-def _mot_cells(line: str) -> list[str]:
-    """Between semicolons or tabs, a comma is a decimal mark."""
-    line = line.partition("#")[0].replace('"', "").replace("\u2212", "-")
-    if ";" in line or ("\t" in line and ",\t" not in line):
-        line = line.replace(",", ".")
-    return line.replace(",", " ").replace(";", " ").split()
-
-
 def _mot_rows(path: Path) -> Iterator[_Row]:
-    width = 0
-    for number, line in enumerate(read_text(path, MAX_MOT_BYTES).split("\n"), 1):
-        cells = _mot_cells(line)
-        if not cells or (not width and len(cells) < _MOT_CELLS and not cells[0].isdecimal()):
-            continue  # a blank line, or a title
-        if not width and len(cells) >= _MOT_CELLS:
-            width = len(cells)
-        try:
-            row = [float(cell) for cell in cells[:7]]
-        except ValueError:
-            row = [np.nan]
-        if len(cells) not in (1, width) or not all(abs(value) < 1e12 for value in row):
-            raise InputError(
-                f"{path}: line {number}: expected frame,id,left,top,width,height,score as "
-                "numbers, and as many on each line; correct it"
-            )
+    for number, row in mot_rows(path):
         if row[0] < 1 or not row[0].is_integer():
             raise InputError(
-                f"{path}: line {number}: frame {cells[0]}, but MOTChallenge counts whole frames "
+                f"{path}: line {number}: frame {row[0]:g}, but MOTChallenge counts whole frames "
                 f"from 1; renumber them, or use a table with the header {','.join(COLUMNS)}"
             )
         yield int(row[0]) - 1, "", [(*row, 1.0)[6], *row[2:6]] if len(row) > 1 else None

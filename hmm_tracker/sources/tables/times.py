@@ -64,6 +64,8 @@ def readings(text: str) -> tuple[datetime, datetime]:
     text = re.sub(r"(UTC|GMT)(?=[+-])", "", text.replace("_", " "))  # dateutil flips its sign
     text = _SHORT_FRACTION.sub(_in_seconds, f"{date.min}{text}" if re.match(r"T\d", text) else text)
     try:
+        if re.search(r"[T ]\d\d-\d\d-\d\d$", text):  # dateutil would see an offset in it
+            raise BadTime(_UNREAD)
         if _ISO_DATE.match(text):
             with contextlib.suppress(ValueError):
                 return (moment := _whole(parser.isoparse(text))), moment
@@ -81,7 +83,7 @@ def readings(text: str) -> tuple[datetime, datetime]:
     except (ValueError, ArithmeticError):
         valid = re.match(r"\d+([-/.])\d+\1\d+", text)
         raise BadTime("is no valid date or time; correct it" if valid else _UNREAD) from None
-    if other.date() not in (first.date(), date(4, 3, 3)) or (first.tzinfo and ":" not in text):
+    if other.date() not in (first.date(), date(4, 3, 3)):
         raise BadTime("is not a whole date and time; write it like 2025-05-04 10:07:00")
     return first, last
 

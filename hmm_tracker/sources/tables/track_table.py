@@ -19,16 +19,15 @@ import numpy as np
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Floats, Track, TrackFrame
 from hmm_tracker.site import ObjectClass
+from hmm_tracker.site.classes import PRESETS, plain_name
 from hmm_tracker.site.clock import Clock
 from hmm_tracker.site.geometry import Polygon
-from hmm_tracker.site.model import PRESETS
 from hmm_tracker.sources.tables.rows import read_rows
 from hmm_tracker.sources.tables.strands import MAX_SPEED, strands
-from hmm_tracker.text import plain_name
 
 UNKNOWN_CLASS = "unknown"
 MAX_CLASSES = 256
-_COLUMNS = {"time": datetime, "id": str, "class": str, "x": float, "y": float}
+COLUMNS = {"time": datetime, "id": str, "class": str, "x": float, "y": float}
 _VELOCITY_TIME = 0.5
 _ROUNDING = 1e-5
 _CRAWL = 0.7
@@ -82,7 +81,7 @@ class TrackTable:
         def spelt(name: str) -> str:
             return name if name in self._known else spellings.setdefault(plain_name(name), name)
 
-        rows = enumerate(read_rows(path, _COLUMNS, ("class",), rename, clock))
+        rows = enumerate(read_rows(path, COLUMNS, ("class",), rename, clock))
         try:
             db.executescript(_SCHEMA)
             db.executemany(
