@@ -115,6 +115,7 @@ class Tracking:
         return {
             "resets": run.fusion.aligner.resets,
             **stats,
+            "pace": dict(run.pace.counts),
             "advice": self._advice,
             "cpu_s": dict(self.watch.seconds),
             "cameras": {name: run.health(name) for name in run.recording.cameras},

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from hmm_tracker.batch.pace import PaceCheck
 from hmm_tracker.detection import Detector
 from hmm_tracker.detection.pacer import Pacer
 from hmm_tracker.errors import InputError
@@ -99,6 +100,7 @@ class OfflineRun:
         segment = evidence.masks and not needs_images(site)
         self.cameras = {name: CameraStage(site, name, segment) for name in filmed}
         self.foregrounds = {n: c.foreground for n, c in self.cameras.items() if c.foreground}
+        self.pace = PaceCheck(site)
         self._site = site
         self._pacers = {name: Pacer(evidence.rate) for name in self.detectors}
         self._pictures: Counter[str] = Counter()
@@ -125,6 +127,7 @@ class OfflineRun:
                 shot = shot._replace(number=self._pictures[shot.camera])
                 self._pictures[shot.camera] += 1
             if observation := self._observation(shot):
+                self.pace.see(observation)
                 yield shot, self._with_boxes(shot, observation)
 
     def steps(self, batches: Iterable[Batch]) -> Iterator[Step]:
@@ -136,6 +139,7 @@ class OfflineRun:
                 frame, looks = held.pop(0), []
                 while self._looks and (not held or self._time(self._looks[0]) <= frame.time + 1e-6):
                     looks.append(self._looks.popleft())
+                self.pace.step(frame, not held)
                 yield Step(frame, not held, tuple(looks))
 
     def fuse(self, observations: Iterable[Observation]) -> Iterator[Batch]:

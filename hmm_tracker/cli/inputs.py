@@ -11,8 +11,8 @@ from hmm_tracker.site import Site
 from hmm_tracker.site.clock import dated
 from hmm_tracker.sources.recording import Recording
 from hmm_tracker.sources.tables.times import read_time
+from hmm_tracker.sources.video.name_time import NameTime
 from hmm_tracker.sources.video.stills import EvenFrames
-from hmm_tracker.sources.video.timeline import NameTime
 from hmm_tracker.sources.video.videos import Videos, file_source
 
 

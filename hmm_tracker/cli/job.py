@@ -2,7 +2,6 @@
 
 import argparse
 import dataclasses
-import logging
 import math
 import re
 from datetime import datetime, timedelta
@@ -23,8 +22,6 @@ from hmm_tracker.sources.video.videos import Videos
 
 MAX_FRAMES = 100_000_000
 """That a file of boxes may span, where there is no video to end the run."""
-
-log = logging.getLogger("hmm_tracker")
 
 
 def box_files(args: argparse.Namespace) -> dict[str, Path]:
@@ -76,10 +73,10 @@ def _stored(site: Site, recording: Recording, name: str, path: Path) -> StoredDe
     size = None if name in recording.masks else recording.video_size(name)
     stored = read_detections(path, site.camera(name), size, site)
     frames = sum(part.clip.duration * (part.clip.fps or 1) for part in recording.parts[name])
-    if (last := max(stored)) > 1.05 * frames + 5:
-        log.warning(
-            f"{path}: goes on to frame {last}, but the video has about {frames:.0f}; check that it "
-            "was made from this video"
+    if (last := max(stored)) > 1.05 * frames + 5 and not recording.health(name)["damaged"]:
+        raise InputError(
+            f"{path}: goes on to frame {last}, but the video has about {frames:.0f}; give the "
+            "video that it was made from, or remove the rows past this one's end"
         )
     return stored
 
@@ -139,8 +136,8 @@ def _moment(
         for stamp in (stamp for moment in days for stamp in site.clock.stamps(moment)):
             if after - 900 * (flag == "--from") < stamp <= min(last + 900, after + 86400):
                 return stamp
-        absent = f"{flag} {text}: the recording holds no such time of day"
-        if of_day:
-            raise InputError(f"{absent}; it starts at {shown(site, first)}")
-        log.warning(f"{absent}, so this is taken as {value:g} s into it; or add the date")
+        raise InputError(
+            f"{flag} {text}: the recording holds no such time of day; it starts at "
+            f"{shown(site, first)}" + f". For a time into it, pass {flag} {value:g}" * (not of_day)
+        )
     return (first if dated(first) else 0.0) + value

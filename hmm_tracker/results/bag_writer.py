@@ -1,6 +1,10 @@
 """Writes rosbag2 bags with their message definitions embedded, with no ROS installed."""
 
+import contextlib
+import errno
 import shutil
+import sqlite3
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -36,7 +40,9 @@ class BagWriter:
         self._writer.set_custom_data(*_MARK)
         if storage == "mcap":
             self._writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
-        self._writer.open()
+        self._path = path
+        with self._writing():
+            self._writer.open()
         self._connections: dict[str, Connection] = {}
         # A fixed run id makes the same input give the same bag.
         self._encoder = Encoder(site, self.make, run_id=1)
@@ -52,11 +58,12 @@ class BagWriter:
         kind = message.__msgtype__
         if not 0 <= time < 2**31:
             raise InputError(f"a bag cannot hold the stamp {time:.3f}; correct `time_offset`")
-        if topic not in self._connections:
-            connection = self._writer.add_connection(topic, kind, typestore=self._types)
-            self._connections[topic] = connection
         data = self._types.serialize_cdr(message, kind)
-        self._writer.write(self._connections[topic], round(time * 1e9), data)
+        with self._writing():
+            if topic not in self._connections:
+                connection = self._writer.add_connection(topic, kind, typestore=self._types)
+                self._connections[topic] = connection
+            self._writer.write(self._connections[topic], round(time * 1e9), data)
 
     def image(self, topic: str, time: float, image: Image, compression: str = "") -> None:
         """An Image, or a CompressedImage if `compression` is jpeg or png."""
@@ -87,4 +94,14 @@ class BagWriter:
         self.write("/events", time, self._encoder.event(event))
 
     def close(self) -> None:
-        self._writer.close()
+        with self._writing():
+            self._writer.close()
+
+    @contextlib.contextmanager
+    def _writing(self) -> Iterator[None]:
+        """SQLite has errors of its own for a disk that is full or fails."""
+        try:
+            yield
+        except sqlite3.Error as error:
+            full = "full" in str(error) or "I/O" in str(error)
+            raise OSError(errno.ENOSPC if full else errno.EIO, str(error), self._path) from None

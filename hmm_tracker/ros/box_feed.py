@@ -103,4 +103,5 @@ class BoxFeed:
             self._dropped_at, self._why_dropped = time.monotonic(), str(error)
             return
         self._empty = 0 if boxes else self._empty + self.objects_in_view
-        self._use(self.camera, message.header, boxes)
+        if not self._misfit:
+            self._use(self.camera, message.header, boxes)

@@ -90,8 +90,8 @@ class CameraNode(SiteNode):
         topic = self._feed.input.name if self._feed.input else ""
         differs = is_rectified(topic) != is_rectified(self._site_topic)
         if differs and self.site.camera(self._camera).calibration.needs_camera_info:
-            self.get_logger().warning(
-                f"of {topic} and the site's source, only one is rectified, so fusion_node may "
+            raise InputError(
+                f"of {topic} and the site's source, only one is rectified, so fusion_node would "
                 f"misread CameraInfo; set cameras.{self._camera}.source to {topic}"
             )
 

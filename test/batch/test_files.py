@@ -71,19 +71,13 @@ def test_from_and_to_choose_a_stretch(survey, tmp_path, start, end):
     assert result.times[-len(inside) :] == pytest.approx(inside, abs=0.5)
 
 
-def test_a_time_of_day_that_was_not_recorded_is_elapsed_time_and_not_in_silence(
-    survey, tmp_path, caplog
-):
-    assert survey.run(tmp_path, "--from", "02:20").summary["start"] == MIDNIGHT + 140
-    assert "taken as 140 s into it" in caplog.text
-
-
 @pytest.mark.parametrize(
     ("flags", "words"),
     [
         ("--from 90 --to 30", "is not before"),
         ("--from 9000", "runs from 2025-05-04 00:00:00 to 2025-05-04 00:02:30"),
         ("--from 7:30PM", "holds no such time of day"),
+        ("--from 02:20", "For a time into it, pass --from 140"),
         ("--from soon", "--from: 'soon'"),
         ("--name-time %d.%m.%Y", "holds no time like %d.%m.%Y"),
         ("--name-time %H%M%S", "has no year"),

@@ -111,9 +111,13 @@ def test_a_missing_or_wrong_transform_is_named(tmp_path, links, words):
 
 
 @pytest.mark.parametrize("zoom", [1.0, 1.0005, 1.2])
-def test_a_camera_that_changes_in_mid_bag_is_reported(tmp_path, caplog, zoom):
+def test_a_camera_that_changes_in_mid_bag_is_left_out_meanwhile(tmp_path, caplog, zoom):
     later = [("/a/camera_info", time, info(k=K * [zoom, zoom, 1])) for time in (5, 6, 7)]
-    list(bag(tmp_path, ("/a/camera_info", 1, info()), *later).shots())
+    later += [("/a/camera_info", time, info()) for time in (1, 9)]
+    frames = [("/a/image_raw", t, image(t, np.zeros(SIZE[::-1], np.uint8))) for t in (3, 6.5, 10)]
+    made = bag(tmp_path, *later, *frames)
+    for _ in range(2):
+        assert [shot.stamp for shot in made.shots()][1:] == [3, *[6.5] * (zoom < 1.1), 10]
     assert caplog.text.count("has changed") == (zoom > 1.1)
 
 

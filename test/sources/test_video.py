@@ -3,8 +3,13 @@ import numpy as np
 import pytest
 
 from benchmarks.scenes import box, make_site, pole
+from hmm_tracker.cli.verdict import findings
+from hmm_tracker.display.video_writer import VideoWriter
 from hmm_tracker.errors import InputError
 from hmm_tracker.site import parse_site
+from hmm_tracker.sources.video import videos as videos_module
+from hmm_tracker.sources.video.footage import clip_paths
+from hmm_tracker.sources.video.name_time import NameTime
 from hmm_tracker.sources.video.videos import Footage, Videos, file_source
 
 
@@ -89,6 +94,47 @@ def test_a_folder_of_videos_is_not_its_thumbnail(tmp_path):
     assert [part.clip.path.name for part in videos.parts["top"]] == ["9.avi", "10.avi"]
     assert stamps(videos) == pytest.approx([i / 10 for i in range(19)])
     assert [shot.number for shot in videos.shots()] == list(range(19))
+
+
+def test_every_video_under_a_folder_is_found_once_and_nothing_else(tmp_path):
+    card = tmp_path / "card"
+    wanted = ["0.mp4", "1/GX010041.MP4", "1/GX020041.MP4", "1/GX010042.MP4", "2/deep/a.mkv"]
+    others = [".a.mp4", "1/._a.mp4", ".Trash/a.mp4", "1/@eaDir/a.mp4/FILM_H.mp4", "#recycle/a.mp4"]
+    others += ["$RECYCLE.BIN/a.mp4", "annotated.mp4", "out/annotated.mp4", "0.jpg", "../disk/a.ts"]
+    for name in wanted + others:
+        (card / name).parent.mkdir(parents=True, exist_ok=True)
+        (card / name).touch()
+    for link, target in ("3", "../disk"), ("0_latest", "2"), ("2/up", ".."), ("top", ".."):
+        (card / link).symlink_to(target)
+    assert clip_paths(card) == [card / name for name in [*wanted, "3/a.ts"]]
+    (tmp_path / "disk").rename(tmp_path / "unmounted")
+    with pytest.raises(InputError, match="3: links to"):
+        clip_paths(card)
+
+
+def test_a_wildcard_does_not_take_our_own_video(tmp_path):
+    (tmp_path / "annotated.mp4").write_bytes(film(tmp_path / "a.avi", count=2).read_bytes())
+    assert Videos(site(), {"top": sorted(tmp_path.iterdir())}).health("top")["files"] == 1
+
+
+def test_two_cameras_files_in_one_folder_are_refused(tmp_path):
+    for channel in 1, 2:
+        writer = VideoWriter(tmp_path / f"ch{channel}_20250504_100000.mp4", 1)
+        for _ in range(5):
+            writer.write(np.random.default_rng(channel).integers(0, 255, (36, 64, 3), np.uint8))
+        writer.close()
+    with pytest.raises(InputError, match="different views"):
+        Videos(site(), {"top": tmp_path}, names=NameTime("%Y%m%d_%H%M%S"))
+
+
+def test_gaps_past_those_that_are_listed_are_in_the_total(tmp_path, monkeypatch):
+    monkeypatch.setattr(videos_module, "MAX_LISTED", 2)
+    for minute in range(6):
+        film(tmp_path / f"20250504_100{minute}00.avi", (128, 72), 10)
+    videos = Videos(site(), {"top": tmp_path})
+    assert stamps(videos) == stamps(videos)
+    (line,) = findings(site(), {"cameras": {"top": videos.health("top")}})
+    assert "295.0 s are missing (gaps: 5," in line
 
 
 def test_lean_shots_are_small_or_empty(tmp_path):

@@ -9,7 +9,9 @@ import pytest
 
 from hmm_tracker.display.video_writer import VideoWriter
 from hmm_tracker.errors import InputError
+from hmm_tracker.site import parse_site
 from hmm_tracker.sources.video.video_file import VideoFile
+from hmm_tracker.sources.video.videos import Videos
 
 pytestmark = pytest.mark.skipif(not shutil.which("ffmpeg"), reason="needs the ffmpeg program")
 
@@ -45,6 +47,7 @@ def listed(video, start=0.0):
     [
         *((f"a.{kind}", H264) for kind in ("mp4", "mkv", "ts", "avi", "flv", "h264")),
         ("hevc.mp4", "-c:v libx265 -preset ultrafast -x265-params log-level=none:keyint=20"),
+        ("program.mpg", f"{H264} -f vob"),
         ("mpeg4.avi", "-c:v mpeg4 -bf 2 -q:v 2"),
         ("fragments.mp4", f"{H264} -movflags frag_keyframe+empty_moov"),
         ("sound.mkv", f"-f lavfi -i sine=d=12 {H264}"),
@@ -139,6 +142,31 @@ def test_pixels_are_made_square_by_the_codecs_word_or_the_containers(made, optio
     video = VideoFile(made("wide.mp4", options))
     assert (video.stored_size, video.size) == ((96, 64), (192, 64))
     assert next(video.frames())[2].picture().shape == (64, 192, 3)
+
+
+@pytest.mark.parametrize("matrix", ["ycgco", "bt2020c", "ictcp", "chroma-derived-nc"])
+def test_any_colour_matrix_is_read(made, matrix):
+    video = VideoFile(made("matrix.mp4", f"-frames:v 40 {H264} -colorspace {matrix}"))
+    assert list(video.frames())[30][2].picture()[8, 8] == pytest.approx([60] * 3, abs=4)
+
+
+def overhead(*size):
+    camera = {"image_size": list(size), "calibration": {"metres_per_pixel": 0.1}}
+    return parse_site({"version": 1, "cameras": {"top": camera}})
+
+
+def test_a_bare_stream_that_states_no_rate_needs_one(made):
+    files = {"top": [made("whole.mp4", "-c copy"), made("bare.mjpeg", "-frames:v 3")]}
+    with pytest.raises(InputError, match=r"bare\.mjpeg.*--fps"):
+        Videos(overhead(96, 64), files)
+    assert Videos(overhead(96, 64), files, fps=5).parts["top"][1].clip.duration == 0.6
+
+
+def test_a_calibration_that_cannot_be_converted_to_square_pixels_is_refused(made):
+    files = {"top": made("wide.mp4", "-c copy -aspect 3:1")}
+    with pytest.raises(InputError, match=r"not square.*\[192, 64\]"):
+        Videos(overhead(96, 64), files, adapt=True)
+    assert next(Videos(overhead(192, 64), files).shots()).image.shape == (64, 192, 3)
 
 
 def test_what_we_write_is_what_browsers_play(made):

@@ -76,6 +76,7 @@ class Bag:
             readers[name].picture_size = width, height
         names = {t: name for name, t in (*self.topics.items(), *self._boxes.items())}
         self._unreadable.clear()
+        self._calibration.rewind()
         working, reasons, arrival = set(), {}, None
         for record in self.file.records([*names, *self._calibration.topics]):
             if (topic := record.topic) not in names:
@@ -96,7 +97,7 @@ class Bag:
                     raise InputError(reasons[topic]) from None
                 continue
             working |= {topic for _ in shots}
-            yield from shots
+            yield from () if name in self._calibration.changed else shots
         for name, decoder in decoders.items():
             for shot in self._checked(name, decoder.finish(), arrival):
                 working.add(self.topics[name])
@@ -107,11 +108,14 @@ class Bag:
         for topic, reason in reasons.items():
             log.warning(f"{reason} (frames dropped: {self._unreadable[topic]})")
         for name, reader in readers.items():
-            if problem := reader.misfit() if reader.found else reader.blindness():
-                log.warning(f"{self.file.path}: {self._boxes[name]}: {problem}")
+            where = f"{self.file.path}: {self._boxes[name]}"
+            if problem := reader.misfit():
+                raise InputError(f"{where}: {problem}")
+            if not reader.found:
+                log.warning(f"{where}: {reader.blindness()}")
         for name, decoder in decoders.items():
             if decoder.levels.problem:
-                log.warning(f"{self.file.path}: {self.topics[name]}: {decoder.levels.problem}")
+                raise InputError(f"{self.file.path}: {self.topics[name]}: {decoder.levels.problem}")
 
     def sample(self, camera: str, count: int) -> Iterator[Image]:
         if (topic := self.topics.get(camera)) is None:
@@ -124,7 +128,8 @@ class Bag:
 
     def health(self, camera: str) -> dict[str, Any]:
         topic = (self._boxes | self.topics)[camera]
-        return {"source": topic, "unreadable": self._unreadable[topic]}
+        warnings = [*self.file.warnings, *self._calibration.warnings.get(camera, ())]
+        return {"source": topic, "unreadable": self._unreadable[topic], "warnings": warnings}
 
     def _sampled(self, name: str, decoder: PictureDecoder, record: Record, due: bool) -> list[Any]:
         message = self.file.decode(record)

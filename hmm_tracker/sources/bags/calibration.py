@@ -1,6 +1,7 @@
 """Completes a site's cameras from a bag's CameraInfo and TF, and watches that those hold."""
 
 import contextlib
+import copy
 import logging
 import math
 from collections.abc import Mapping
@@ -38,22 +39,30 @@ class BagCalibration:
         self.topics = [*self._infos.values(), *(file.topics(TF_TYPE) if posed else ())]
         """Those that `watch` wants."""
         self._complete()
-        self._unchanged, self._due = set(late.topics), -math.inf
+        self._first = copy.deepcopy((late.infos, late.tree))
+        self.warnings: dict[str, list[str]] = {}
+        self.rewind()
+
+    def rewind(self) -> None:
+        self._late.infos, self._late.tree = copy.deepcopy(self._first)
+        self._due = -math.inf
+        self.changed: set[str] = set()
+        """The cameras that the newest messages contradict, so that their frames are of no use."""
 
     def watch(self, record: Record) -> None:
-        """Warn once of each camera that the later messages contradict."""
         with contextlib.suppress(InputError):
             self._take(record)
-        if record.received < self._due:
+        if record.received < self._due and not record.topic.endswith("/tf_static"):
             return
         self._due = record.received + CHECK_EVERY
-        for name in sorted(self._unchanged):
-            if change := self._late.change(self.site, name):
-                self._unchanged.remove(name)
-                log.warning(
-                    f"{self._file.path}: camera {name}: {change} from {record.received:.1f} s on; "
-                    "split the bag there"
-                )
+        changes = {name: self._late.change(self.site, name) for name in self._late.topics}
+        self.changed = {name for name, change in changes.items() if change}
+        for name in sorted(self.changed - self.warnings.keys()):
+            self.warnings[name] = [
+                f"{self._file.path}: camera {name}: at {record.received:.1f} s, {changes[name]}. "
+                "Its frames are left out while that lasts; split the bag there to use them"
+            ]
+            log.warning(*self.warnings[name])
 
     def _complete(self) -> None:
         """Use the first messages that do: a driver may start out uncalibrated."""

@@ -77,6 +77,8 @@ class BagStorage:
         if not self.path.exists():
             raise InputError(f"{self.path}: no such bag; check the path")
         self._files = [self._unpacked(file) for file in _files(self.path)]
+        self.warnings: list[str] = []
+        """Of the files that could not be read to their end."""
         self.counts: Counter[str] = Counter()
         self._links: dict[str, Connection] = {}
         for file in self._files:
@@ -99,7 +101,10 @@ class BagStorage:
                         if link.msgtype == self.types[link.topic]:
                             yield Record(link.topic, received / 1e9, data)
                 except Exception as error:  # as in _open
-                    log.warning(f"{file}: damaged ({error}); what came before that was used")
+                    text = f"{file}: damaged ({error}); what came before that was used"
+                    if text not in self.warnings:
+                        self.warnings.append(text)
+                        log.warning(text)
 
     def decode(self, record: Record) -> Any:
         kind, data = self.types[record.topic], record.data

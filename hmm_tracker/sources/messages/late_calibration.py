@@ -89,7 +89,7 @@ class LateCalibration:
         shifts = np.abs(newer.camera(name).model.project(points) - camera.model.project(points))
         if (shifts <= MAX_SHIFT * camera.image_size[0]).all():
             return ""
-        return "its CameraInfo or TF has changed since the start, so positions are off"
+        return "its CameraInfo or TF has changed since the start"
 
 
 def _sees_area(site: Site, name: str) -> bool:

@@ -159,7 +159,9 @@ class Stream(Source):
         timeout = OPEN_TIMEOUT, PATIENCE * self._live.timeout
         with (
             contextlib.suppress(av.FFmpegError, OSError),  # their text quotes the URL
-            contextlib.closing(Reader(self._source, options=options, timeout=timeout)) as reader,
+            contextlib.closing(
+                Reader(self._source, container_options=options, timeout=timeout)
+            ) as reader,
         ):
             self._dating = None if reader.container.format.name in _UNTIMED else StreamClock()
             frames = self._dated(reader, self._dating) if self._dating else self._undated(reader)

@@ -33,8 +33,6 @@ class Clip(Protocol):
     stored_size: Size
     fps: float | None
     duration: float
-    bare: bool
-    """Whether it holds no times, so that its rate is a guess."""
     origin: float
     """The first frame's time by the file's own clock."""
     created: float | None

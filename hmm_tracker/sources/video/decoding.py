@@ -23,6 +23,9 @@ _ONE_THREAD: dict[str, Any] = (
 _ANY_METADATA: dict[str, Any] = (
     {"metadata_errors": "replace"} if int(av.__version__.split(".")[0]) < 19 else {}
 )
+_BT601, _BT2020 = 6, 9
+_NEAREST_MATRIX = dict.fromkeys((3, 8, 15, 16, 17), _BT601) | dict.fromkeys(range(10, 15), _BT2020)
+"""For the matrices of ITU-T H.273 that FFmpeg cannot convert, such as YCgCo. Only hues suffer."""
 
 
 class Frame:
@@ -30,6 +33,8 @@ class Frame:
 
     def __init__(self, raw: av.VideoFrame, decoder: "Decoder") -> None:
         self._raw, self._decoder = raw, decoder
+        if raw.colorspace in _NEAREST_MATRIX:
+            raw.colorspace = _NEAREST_MATRIX[raw.colorspace]
         self.pts: int | None = raw.pts
         """Its own time, in the units of its packets' times."""
         self.dts: int | None = raw.dts

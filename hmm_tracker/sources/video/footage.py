@@ -1,9 +1,9 @@
 """Finds the videos or pictures that a path names."""
 
 import itertools
-import logging
 import os
 import re
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -26,10 +26,17 @@ VIDEOS |= {".h264", ".264", ".h265", ".265", ".hevc", ".mjpg", ".mjpeg"}
 MAX_FILES = 100_000
 """Videos of one camera."""
 PICTURES_PER_VIDEO = 20
-"""A folder with more is one of pictures. Fewer are thumbnails."""
+"""So many are thumbnails. With more, it is unclear which of the two is the footage."""
 OUR_VIDEO = "annotated.mp4"
-
-log = logging.getLogger("hmm_tracker")
+"""What `run --video` draws. It is never footage."""
+_NO_FOOTAGE = re.compile(
+    r"[.@].*|#recycle|#snapshot|\$recycle\.bin|recycler|lost\+found|lost\.dir|__macosx|found\.\d+"
+    r"|system volume information|network trash folder|temporary items|trashbox",
+    re.IGNORECASE,
+)
+"""Hidden files, and the thumbnails, snapshots and deleted files of a NAS or a disk."""
+_CHAPTER = re.compile(r"^(G[HPSX])(\d\d)(\d{4})(?=\.)")
+"""A GoPro's names have the chapter before the number of the recording."""
 
 
 def quieten_opencv() -> None:
@@ -40,30 +47,31 @@ def quieten_opencv() -> None:
 
 
 def clip_paths(path: Path) -> list[Path]:
-    """The videos in a folder, or else in its folders, in natural order; or `path` itself."""
+    """Every video under a folder, in natural order; or `path`, if it is a file or of pictures."""
     if not path.exists():
         raise InputError(f"{path}: no such file or folder; check the path")
     if not path.is_dir():
         return [path]
-    pictures = len(_files(path, "*", PICTURES))
-    videos = _files(path, "*", VIDEOS) or ([] if pictures else _files(path, "**/*", VIDEOS))
+    pictures = len(_pictures(path))
+    videos = sorted(itertools.islice(_videos(path), MAX_FILES + 1), key=_natural)
     if len(videos) > MAX_FILES:
         raise InputError(f"{path}: past the limit of {MAX_FILES} videos; run it in parts")
-    if videos and pictures <= PICTURES_PER_VIDEO * len(videos):
-        return videos
-    if videos:
-        log.warning(f"{path}: its {pictures} pictures are used; for its videos, name them")
-    elif not pictures:
+    if videos and pictures > PICTURES_PER_VIDEO * len(videos):
+        raise InputError(
+            f"{path}: holds {pictures} pictures, and videos such as {videos[0]}; name the videos "
+            "themselves, or move them out to use the pictures"
+        )
+    if not (videos or pictures):
         cure = "pass a bag with --bag" if (path / "metadata.yaml").exists() else "check the path"
         raise InputError(f"{path}: holds no JPEG or PNG pictures, and no videos; {cure}")
-    return [path]
+    return videos or [path]
 
 
 def open_clip(path: Path, fps: float | None = None) -> Clip:
     """One of `clip_paths`. `fps` overrides its rate."""
     if path.is_dir() or path.suffix.lower() in PICTURES:
         quieten_opencv()
-        return Pictures(path, _files(path, "*", PICTURES) if path.is_dir() else [path], fps)
+        return Pictures(path, _pictures(path) if path.is_dir() else [path], fps)
     from hmm_tracker.sources.video.video_file import VideoFile  # nodes on topics run without PyAV
 
     return VideoFile(path, fps)
@@ -96,13 +104,39 @@ def widened(camera: Camera, stretch: float) -> Camera:
     ).refitted()
 
 
-def _files(folder: Path, pattern: str, suffixes: set[str]) -> list[Path]:
-    def natural(path: Path) -> list[Any]:
-        return [int(p) if i % 2 else p for i, p in enumerate(re.split(r"(\d+)", str(path)))]
+def _pictures(folder: Path) -> list[Path]:
+    return sorted((p for p in _entries(folder) if p.suffix.lower() in PICTURES), key=_natural)
 
-    found = (path for path in folder.glob(pattern) if path.suffix.lower() in suffixes)
-    shown = (path for path in found if path.name[0] != "." and path.name != OUR_VIDEO)
-    return sorted(shown, key=natural)
+
+def _videos(top: Path) -> Iterator[Path]:
+    """Links are followed last, so that a file that is reached twice goes by its own name."""
+    waiting, seen = deque([top]), set(top.resolve().parents)
+    while waiting:
+        path = waiting.popleft()
+        if (real := Path(os.path.realpath(path))) in seen:
+            continue
+        seen.add(real)
+        if path.is_dir():
+            for entry in _entries(path):
+                if entry.suffix.lower() not in PICTURES:
+                    (waiting.append if entry.is_symlink() else waiting.appendleft)(entry)
+        elif path.suffix.lower() in VIDEOS:
+            if OUR_VIDEO not in (path.name, real.name):
+                yield path
+        elif not path.exists():
+            raise InputError(
+                f"{path}: links to {real}, which is absent; mount it, or remove the link"
+            )
+
+
+def _entries(folder: Path) -> list[Path]:
+    return [path for path in folder.iterdir() if not _NO_FOOTAGE.fullmatch(path.name)]
+
+
+def _natural(path: Path) -> list[Any]:
+    name = _CHAPTER.sub(r"\1\3_\2", path.name)
+    pieces = re.split(r"(\d+)", str(path.with_name(name)))
+    return [int(piece) if i % 2 else piece for i, piece in enumerate(pieces)]
 
 
 class Footage:

@@ -29,7 +29,7 @@ class Still:
 class EvenFrames:
     """`count` frames without pictures, at a rate of `fps`. Follows `clips.Clip`."""
 
-    bare, origin = False, 0.0
+    origin = 0.0
     created: float | None = None
 
     def __init__(self, path: Path, count: int, fps: float | None, size: Size) -> None:

@@ -23,6 +23,8 @@ MIN_FPS, MAX_FPS = 0.1, 1000.0
 MAX_READ_ERRORS = 100
 RUN_UPS = 0.0, 3.0, 30.0
 """s by which to seek early. Not every format lands on a key frame."""
+_FILES_ONLY = {"protocol_whitelist": "file"}
+"""A playlist may name no URL. As plain `options`, this crashes PyAV before 17.1 on some formats."""
 _FIRST_REAL_DATE = 1e9
 """Cameras whose clock was never set write 1904, 1970 or 2000."""
 
@@ -42,14 +44,17 @@ class VideoFile:
             self.size, self.stored_size = first.size, first.stored_size
             # In H.265 an unreferenced frame may serve a higher layer, and a packet may be a field.
             self._skips = stream.codec_context.name == "h264" and not first.interlaced
-            rate = float(stream.guessed_rate or stream.average_rate or 0)
-            self._stated = rate if MIN_FPS <= rate < MAX_FPS else None
             self._tick, own = reader.tick, self._ticks(first)
             self.bare = own is None or bool(
                 container.format.flags & av.format.Flags.no_timestamps.value
             )
+            rate = float(stream.guessed_rate or stream.average_rate or 0)
+            if self.bare:  # FFmpeg makes a rate up, unless the codec's own header has one
+                rate = float(stream.codec_context.framerate or 0)
+            self._stated = rate if MIN_FPS <= rate < MAX_FPS else None
             self.origin = (own or 0) * self._tick
             self.created = _creation_time(container.metadata)
+            closed = "com.android.version" in container.metadata  # which dates a video's end
             indexed = self._by_dts or container.format.name.startswith("mov")
             announced = _announced_duration(reader, indexed, self.origin)
         self._even = self.bare or bool(fps and not math.isclose(fps, rate, rel_tol=1e-4))
@@ -61,6 +66,8 @@ class VideoFile:
         else:
             self.duration = self._measure(announced)
         self._announced = announced or 0.0
+        if self.created and closed:
+            self.created -= self.duration
 
     def count(self) -> int:
         return len(self._scan())
@@ -97,7 +104,7 @@ class VideoFile:
         with self.path.open("rb") as file:  # names a lack of permission
             head = file.read(8)
         try:
-            return Reader(str(self.path.absolute()), options={"protocol_whitelist": "file"})
+            return Reader(str(self.path.absolute()), container_options=_FILES_ONLY)
         except av.FFmpegError:
             why = "; its index is missing, as when a recorder loses power" * (head[4:] == b"ftyp")
             raise InputError(f"{self.path}: not a video that can be read{why}") from None

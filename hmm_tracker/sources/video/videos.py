@@ -16,10 +16,11 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.pipeline import MaskPacer, picture_size
 from hmm_tracker.records import Image
 from hmm_tracker.site import Site
-from hmm_tracker.sources.levels import FOREGROUND, Levels
+from hmm_tracker.sources.levels import FOREGROUND, MAX_LABEL, Levels
 from hmm_tracker.sources.recording import NO_IMAGE, Shot
 from hmm_tracker.sources.video.clips import HOLE, Clip, Decoded, Needless, Size
 from hmm_tracker.sources.video.footage import (
+    OUR_VIDEO,
     Footage,
     clip_paths,
     fitting_size,
@@ -27,8 +28,9 @@ from hmm_tracker.sources.video.footage import (
     quieten_opencv,
     widened,
 )
+from hmm_tracker.sources.video.name_time import NameTime
 from hmm_tracker.sources.video.stills import EvenFrames
-from hmm_tracker.sources.video.timeline import NameTime, Timeline
+from hmm_tracker.sources.video.timeline import Timeline
 
 __all__ = ["Footage", "Videos", "file_source", "quieten_opencv"]
 
@@ -78,9 +80,12 @@ class Videos:
         self.cameras = [site.camera(name).name for name in paths]
         self.masks = set(paths if masks else ())
         self._health: dict[str, dict[str, Any]] = {
-            name: {"unreadable": 0, "damaged": [], "gaps": [], "overlaps": [], "warnings": []}
-            for name in paths
+            name: {"unreadable": 0, "damaged": [], "warnings": []} for name in paths
         }
+        self._lost: dict[str, dict[str, dict[float, float]]] = {
+            name: {"gaps": {}, "overlaps": {}} for name in paths
+        }
+        """The end of each, by its start."""
         clips = {name: self._open(name, given, fps) for name, given in paths.items()}
         timeline = Timeline(clips, start, names)
         self.parts = timeline.parts
@@ -162,68 +167,74 @@ class Videos:
     def health(self, camera: str) -> dict[str, Any]:
         names = [part.clip.path.name for part in self.parts[camera]]
         source = names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}"
-        return {"source": source, "files": len(names), **self._health[camera]}
+        health = {"source": source, "files": len(names), **self._health[camera]}
+        for key, spans in self._lost[camera].items():
+            health[key] = list(map(list, itertools.islice(spans.items(), MAX_LISTED)))
+            if rest := [b - a for a, b in itertools.islice(spans.items(), MAX_LISTED, None)]:
+                # Whole numbers, which add up when several processes share the recording.
+                health[f"more_{key}"] = {"count": len(rest), "ms": round(1000 * sum(rest))}
+        return health
 
     def _open(
         self, name: str, given: Path | Sequence[Path] | EvenFrames, fps: float | None
-    ) -> list[Clip | None]:
+    ) -> list[Clip | Path]:
         if isinstance(given, EvenFrames):
             return [given]
-        paths = [
-            p for path in ([given] if isinstance(given, Path) else given) for p in clip_paths(path)
-        ]
+        named = [given] if isinstance(given, Path) else given
+        named = [path for path in named if path.name != OUR_VIDEO] or named  # as from a wildcard
+        paths = [path for each in named for path in clip_paths(each)]
         if len({path.resolve() for path in paths}) < len(paths):
             raise InputError(f"--input: a file of camera {name} is given twice; give it once")
-        clips: list[Clip | None] = []
+        files: list[Clip | Path] = []
         errors = {}
         for path in paths:
             try:
-                clips.append(self._checked(name, path, fps or self.site.camera(name).fps))
+                clip = open_clip(path.absolute(), fps or self.site.camera(name).fps)
+                size = self._fitting_size(name, clip)
             except (InputError, OSError) as error:
-                clips.append(None)
+                files.append(path.absolute())
                 errors[path] = error
-        if not any(clips):
+                continue
+            if not clip.fps:
+                raise InputError(f"{path}: has no frame rate; set cameras.{name}.fps or pass --fps")
+            self._square_pixels(name, clip.size[0] * size[1] / (clip.size[1] * size[0]))
+            files.append(clip)
+        if len(errors) == len(files):
             raise errors[paths[0]]
         for path, why in errors.items():
             self._note(name, "damaged", path.name)
             self._warn(name, f"{why}. It is left out")
-        return clips
+        return files
 
-    def _checked(self, name: str, path: Path, fps: float | None) -> Clip:
-        clip, camera = open_clip(path.absolute(), fps), self.site.camera(name)
-        if not clip.fps:
-            raise InputError(f"{path}: has no frame rate; set cameras.{name}.fps or pass --fps")
+    def _fitting_size(self, name: str, clip: Clip) -> Size:
         try:
-            size = fitting_size(camera, clip)
+            return fitting_size(self.site.camera(name), clip)
         except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-        if clip.bare and not fps:
-            self._warn(
-                name, f"camera {name}: a bare stream; if {clip.fps:g} fps is wrong, pass --fps"
-            )
-        stretch = clip.size[0] * size[1] / (clip.size[1] * size[0])
+            raise InputError(f"{clip.path}: {error}") from None
+
+    def _square_pixels(self, name: str, stretch: float) -> None:
+        """Convert a camera whose pixels are `stretch` times as wide as they are high."""
+        camera = self.site.camera(name)
         given = camera.calibration
         if abs(stretch - 1) <= MAX_STRETCH or given.intrinsics or given.file:
-            return clip
-        if self._adapt and given.points:
-            self.site = replace(
-                self.site, cameras={**self.site.cameras, name: widened(camera, stretch)}
+            return  # a lens states the shape of its pixels
+        if not (self._adapt and given.points):
+            width, height = camera.image_size
+            raise InputError(
+                f"camera {name}: it is calibrated on pixels that are not square; set its "
+                f"image_size to [{round(width * stretch)}, {height}] and multiply every pixel's "
+                f"column by {stretch:.4g}, or calibrate it afresh"
             )
-        else:
-            self._warn(
-                name,
-                f"camera {name}: the video's pixels are not square, so heights and classes will be "
-                f"wrong; multiply image_size's width and every pixel's column by {stretch:.4g}",
-            )
-        return clip
+        self.site = replace(self.site, cameras=self.site.cameras | {name: widened(camera, stretch)})
 
     def _mask_levels(self, camera: str) -> Levels:
         peak = 0
         for _, _, frame in (item for part in self.parts[camera] for item in part.clip.frames()):
             if (peak := max(peak, int(frame.picture().max(initial=0)))) >= FOREGROUND:
                 return Levels(True, peak)
-        found = f"never exceed {peak}, and are scaled to 255" if peak else "are all empty"
-        self._warn(camera, f"camera {camera}: the masks {found}")
+        if not 0 < peak <= MAX_LABEL:
+            found = f"never exceed {peak}, and are scaled to 255" if peak else "are all empty"
+            self._warn(camera, f"camera {camera}: the masks {found}")
         return Levels(True, peak)
 
     def _shot(self, item: _Item, lean: bool, searched: bool) -> Shot:
@@ -240,6 +251,7 @@ class Videos:
     ) -> Iterator[_Item]:
         """Each moment once, across the files. What the `pacer` will skip need not be decoded."""
         last, number, firsts = None, -1, self._firsts.get(camera)
+        lost = self._lost[camera]
         for at, (begins, clip) in enumerate(self.parts[camera]):
             period, ends = 1 / (clip.fps or 1), begins + clip.duration
             if ends <= start and at + 1 < len(self.parts[camera]):
@@ -250,9 +262,7 @@ class Videos:
             first, covered = firsts[at] if firsts else number + 1, -math.inf
             if last is not None and begins < last + period / 2:
                 covered = last + period / 2
-                self._note(
-                    camera, "overlaps", [round(begins, 3), round(min(last + period, ends), 3)]
-                )
+                lost["overlaps"][round(begins, 3)] = round(min(last + period, ends), 3)
             last = None if begins < start else last
             late = begins + self.site.camera(camera).time_offset
             needless = partial(_will_skip, pacer, late) if pacer else None
@@ -263,7 +273,7 @@ class Videos:
                     return
                 if stamp > covered:
                     if last is not None and stamp - last > HOLE + 3 * period:
-                        self._note(camera, "gaps", [round(last + period, 3), round(stamp, 3)])
+                        lost["gaps"][round(last + period, 3)] = round(stamp, 3)
                     last = stamp
                     yield _Item(camera, number, stamp, frame)
 
