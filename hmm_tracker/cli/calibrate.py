@@ -6,12 +6,14 @@ import dataclasses
 import functools
 import logging
 import os
+import re
 import shlex
 import signal
 import sys
 import threading
 import webbrowser
 from pathlib import Path
+from typing import Any
 
 from shapely.geometry import MultiPoint
 
@@ -20,13 +22,14 @@ from hmm_tracker.cli import common, inputs
 from hmm_tracker.errors import InputError
 from hmm_tracker.site import Site, parse_site
 from hmm_tracker.sources.recording import Recording
+from hmm_tracker.sources.streams.stream import is_stream
 from hmm_tracker.sources.video.videos import Videos, file_source
 from hmm_tracker.web.server import listen
 from hmm_tracker.web.setup import draft as drafts
-from hmm_tracker.web.setup.draft import Document, section
+from hmm_tracker.web.setup.draft import Document, Draft, section
 from hmm_tracker.web.setup.editor import Editor, Footage
 from hmm_tracker.web.setup.point_table import read_points
-from hmm_tracker.web.setup.reels import Reel, file_reel
+from hmm_tracker.web.setup.reels import Reel, file_reel, refuse_streams
 from hmm_tracker.web.setup.routes import setup_page
 from hmm_tracker.web.setup.site_file import SiteFile
 
@@ -60,21 +63,44 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
+    refuse_streams(args.input)
     document = SiteFile(args.site).read()
     known = section(document, "cameras")
     footage, sources = _footage(args, {n: section(known, n).get("source") for n in known})
     pictures = {name: reel.picture(args.frame) for name, reel in footage.reels.items()}
     if not (known or pictures):
         raise InputError(f"{args.site}: has no camera yet; pass --input NAME=VIDEO or --bag BAG")
-    cameras = {
+    cameras: dict[str, Document] = {
         name: {"image_size": list(image.shape[1::-1]), "source": sources[name], "calibration": {}}
         for name, image in pictures.items()
     }
+    several = len(args.input) > len(given := inputs.input_names(args))
+    for name in pictures:
+        old, new = section(known, name).get("source"), sources[name]
+        if name not in known:
+            cameras[name]["source"] = None if several else new  # the first file is not the whole
+        elif name not in given or several or not _gives_way(args, old, new, footage.reels[name]):
+            del cameras[name]
+        else:
+            log.warning(f"camera {name}: saving makes {new} its source, in place of {old}")
     editor = Editor(args.site, pictures, {"cameras": cameras} | _map(args, document), footage)
     if args.points:
         _import_points(args, editor)
     else:
         _serve(args, editor)
+
+
+def _gives_way(args: argparse.Namespace, old: Any, new: str, reel: Reel) -> bool:
+    """Whether an --input replaces a source. A sample of a stream, a topic or a folder does not."""
+    if not isinstance(old, str) or old == new or is_stream(old):
+        return False
+    if (path := args.site.parent / Path(old).expanduser()).exists():
+        part = (args.site.parent / new).resolve().is_relative_to(path.resolve())
+        return not (args.bag or part or reel.length == 1)
+    if args.bag or not re.fullmatch(r"~?[\w/]+", old, re.ASCII):
+        return True
+    # A folder that has gone has the form of a topic.
+    return (args.site.parent / new).is_dir() and "image" not in old.rpartition("/")[2]
 
 
 def _relative(path: Path, site: Path) -> str:
@@ -114,6 +140,10 @@ def _footage(
     return footage, {name: _relative(path, args.site) for name, path in files.items()}
 
 
+def _same_file(path: Path, named: Any, site: Path) -> bool:
+    return (site.parent / str(named)).resolve() == path.resolve()
+
+
 def _map(args: argparse.Namespace, document: Document) -> Document:
     given = {"metres_per_pixel": args.map_scale, "origin": args.map_origin}
     given = {key: value for key, value in given.items() if value is not None}
@@ -123,18 +153,17 @@ def _map(args: argparse.Namespace, document: Document) -> Document:
         return {}
     if "image" not in (merged := section(document, "map") | given):
         raise InputError("--map-scale and --map-origin describe a map; pass --map IMAGE too")
-    if args.map and given["image"] != section(document, "map").get("image") and not args.map_scale:
-        merged.pop("metres_per_pixel", None)  # it was another picture's
+    if args.map and not _same_file(args.map, section(document, "map").get("image"), args.site):
+        merged = given  # the scale and origin were another picture's
     if "metres_per_pixel" not in merged and args.points:
         raise InputError(f"{args.map}: its scale is unknown; pass --map-scale too")
-    if "metres_per_pixel" not in merged:
-        log.warning("the map's scale is unknown; set it on the page")
     return {"map": merged}
 
 
 def _import_points(args: argparse.Namespace, editor: Editor) -> None:
     document = editor.document()
-    draft, tables = drafts.draft_of(document), common.named("--points", "CAMERA=TABLE", args.points)
+    draft = before = drafts.draft_of(document)
+    tables = common.named("--points", "CAMERA=TABLE", args.points)
     for name in tables.keys() - draft.points.keys():
         if name in section(document, "cameras"):
             raise InputError(f"{args.site}: cameras.{name}.calibration: has no points; delete it")
@@ -147,6 +176,14 @@ def _import_points(args: argparse.Namespace, editor: Editor) -> None:
             editor.model(draft, name)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
+    if editor.map_adrift(draft):
+        raise InputError(
+            "the map is not lined up with these points; pass --map-origin, or import them "
+            "without the map and add it on the page"
+        )
+    for name in tables:
+        if before.marks[name] or (before.points[name] and before.origin != draft.origin):
+            draft = _in_new_axes(editor, name, before, draft)
     points, shapes = draft.points, draft.shapes
     if not document.get("area"):
         hull = MultiPoint([pair.ground for pairs in points.values() for pair in pairs]).convex_hull
@@ -158,6 +195,16 @@ def _import_points(args: argparse.Namespace, editor: Editor) -> None:
             log.warning(f"{path}: {line}")
     print(f"Saved {args.site}." + " Its area is the points' outline." * (shapes != draft.shapes))
     print(f"Draw its places with: hmm-tracker calibrate {shlex.quote(str(args.site))}")
+
+
+def _in_new_axes(editor: Editor, name: str, before: Draft, draft: Draft) -> Draft:
+    """Lengths and degrees bring axes of their own. Places stay where they are in the picture."""
+    shapes = list(draft.shapes)
+    for index, shape in enumerate(before.shapes):
+        if shape.kind != "ignore":
+            points = tuple(map(tuple, editor.followed(shape.points, name, before, draft)))
+            shapes[index] = dataclasses.replace(shape, points=points)
+    return dataclasses.replace(draft, shapes=tuple(shapes))
 
 
 def _serve(args: argparse.Namespace, editor: Editor) -> None:

@@ -12,11 +12,12 @@ from hmm_tracker.cli import common, inputs
 from hmm_tracker.display import site_pictures
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Image
-from hmm_tracker.results.outputs import output_folder
+from hmm_tracker.results.ownership import OutputFolder
 from hmm_tracker.site import Camera, Site, advice, load_site
 from hmm_tracker.site.coverage import samples, sees
 from hmm_tracker.sources.recording import Recording
 from hmm_tracker.sources.video.videos import Footage, Videos
+from hmm_tracker.web.setup.reels import refuse_streams
 from hmm_tracker.web.setup.trial import MAX_SECONDS, SECONDS, run_trial
 
 
@@ -33,13 +34,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
+    refuse_streams(args.input)
     site, pictures, bag = _pictures(load_site(args.site), args)
-    drawn = {}
-    if args.out:
-        drawn["coverage.png"] = site_pictures.coverage_picture(site)
-        for camera in advice.fitted_cameras(site):
-            picture = site_pictures.camera_picture(site, camera, pictures.get(camera.name))
-            drawn[f"camera_{camera.name}.png"] = picture
+    drawn = _draw(site, pictures, args) if args.out else []
     counts = len(site.cameras), len(site.gates), len(site.lines), len(site.zones)
     parts = zip(counts, ("camera", "gate", "line", "zone"), strict=True)
     listed = [f"{count} {name}{'s' * (count != 1)}" for count, name in parts]
@@ -51,9 +48,23 @@ def main(args: argparse.Namespace) -> None:
         print(f"Camera {camera.name}: {_describe(site, camera)}.")
     lines = advice.site_advice(site) + _trial(site, bag, args)
     print("\n  - ".join(["Advice:", *lines]) if lines else "Nothing to advise.")
-    for name, image in drawn.items():
-        (output_folder(args.out) / name).write_bytes(cv2.imencode(".png", image)[1].tobytes())
     print(f"Drew {', '.join(drawn)} in {args.out}" if drawn else "Pass --out DIR to draw it.")
+
+
+def _draw(site: Site, pictures: dict[str, Image], args: argparse.Namespace) -> list[str]:
+    """Returns the files' names."""
+    drawn = {"coverage.png": site_pictures.coverage_picture(site)}
+    for camera in advice.fitted_cameras(site):
+        picture = site_pictures.camera_picture(site, camera, pictures.get(camera.name))
+        drawn[f"camera_{camera.name}.png"] = picture
+    footage = [] if args.bag else [*inputs.input_files(site, args).values()]
+    if args.out.resolve() in map(Path.resolve, footage):
+        raise InputError(f"{args.out}: the drawings would pass for frames; choose another --out")
+    read = [site.path, site.map.image if site.map else None, *footage]
+    with OutputFolder(args.out, drawn, read, known=site_pictures.is_drawing) as out:
+        for name, image in drawn.items():
+            (out.path / name).write_bytes(cv2.imencode(".png", image)[1].tobytes())
+    return list(drawn)
 
 
 def _trial(site: Site, bag: Recording | None, args: argparse.Namespace) -> list[str]:

@@ -1,6 +1,7 @@
 """The pictures of `hmm-tracker check`."""
 
 import math
+from pathlib import Path
 
 import cv2
 import numpy as np
@@ -13,7 +14,7 @@ from hmm_tracker.records import Floats, Image, Track
 from hmm_tracker.site import Camera, Site, advice
 from hmm_tracker.site.coverage import ignored_pixels, samples, sees
 
-WIDTH = 1100
+WIDTH, SIDE = 1100, 900
 IGNORED, POINT, ERROR = (100, 110, 255), (255, 214, 53), (60, 60, 255)
 COVERAGE = {
     "no camera": (70, 70, 215),
@@ -21,6 +22,15 @@ COVERAGE = {
     "one camera": (150, 125, 70),
     "two or more": (110, 160, 70),
 }
+
+
+def is_drawing(path: Path) -> bool:
+    """Whether `check` drew this, by its size and by the legend of the coverage beside it."""
+    picture, coverage = (cv2.imread(str(p)) for p in (path, path.with_name("coverage.png")))
+    if picture is None or coverage is None or coverage.shape[:2] != (SIDE, SIDE):
+        return False
+    legend = [tuple(coverage[20 + 22 * row, 20]) for row in range(len(COVERAGE))]
+    return legend == list(COVERAGE.values()) and picture.shape[1] in (SIDE, WIDTH)
 
 
 def camera_picture(site: Site, camera: Camera, picture: Image | None) -> Image:
@@ -75,7 +85,7 @@ def _specimens(site: Site, camera: Camera) -> list[Track]:
 
 def coverage_picture(site: Site) -> Image:
     """The site from above, with the area coloured by how well it is seen."""
-    side, cell = 900, 3
+    side, cell = SIDE, 3
     painter = MapPainter(site, (side, side))
     image = painter.ground()
     if site.area is not None and advice.fitted_cameras(site):

@@ -1,140 +1,19 @@
-"""Drives the page of a real `hmm-tracker calibrate` process in headless Chromium."""
+"""From a picture to a site, in the real browser."""
 
-import contextlib
 import itertools
-import os
 import shutil
-import signal
-import subprocess
-import sys
 
-import cv2
 import numpy as np
 import pytest
 import yaml
-from selenium import webdriver
-from selenium.webdriver.common.actions.action_builder import ActionBuilder
-from selenium.webdriver.common.by import By
-from selenium.webdriver.common.keys import Keys
 from selenium.webdriver.support.wait import WebDriverWait
+from set_up_page import DEMO, calibrating, seen
 
 from hmm_tracker.cli.main import main
-from hmm_tracker.simulator import PictureRenderer, demo_site_file
+from hmm_tracker.simulator import demo_site_file
 from hmm_tracker.site import load_site
 from hmm_tracker.site.calibration import PointPair
 from hmm_tracker.site.geo import LatLon, to_degrees
-
-DEMO = load_site(demo_site_file())
-
-
-def seen(ground):
-    return DEMO.camera("southwest").model.project(np.c_[ground, np.zeros(len(ground))]).tolist()
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
-    if not (chromium and driver):
-        (pytest.fail if os.environ.get("CI") else pytest.skip)("install chromium-driver")
-    options = webdriver.ChromeOptions()
-    options.binary_location = chromium
-    for flag in (
-        "--headless=new",
-        "--no-sandbox",
-        "--disable-dev-shm-usage",
-        "--window-size=1600,1000",
-        "--disable-background-networking",
-        "--no-proxy-server",
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    ):
-        options.add_argument(flag)
-    options.set_capability("goog:loggingPrefs", {"browser": "SEVERE"})
-    with webdriver.Chrome(options, webdriver.ChromeService(driver)) as chrome:
-        yield chrome
-
-
-@pytest.fixture(scope="module")
-def still(tmp_path_factory):
-    path = tmp_path_factory.mktemp("still") / "still.png"
-    cv2.imwrite(str(path), PictureRenderer(DEMO, "southwest").background)
-    return path
-
-
-class User:
-    def __init__(self, browser):
-        self.browser = browser
-
-    def wait(self):
-        idle = "return document.body.ariaBusy === 'false'"
-        WebDriverWait(self.browser, 60, 0.02).until(lambda b: b.execute_script(idle))
-
-    def find(self, selector):
-        self.wait()
-        return self.browser.find_element(By.CSS_SELECTOR, selector)
-
-    def press(self, selector):
-        self.find(selector).click()
-
-    def pointer(self, pane, *places):
-        """Click one place, or drag from the first to the second."""
-        self.wait()
-        actions = ActionBuilder(self.browser, duration=0)
-        script = (
-            f"const box = {pane}.canvas.getBoundingClientRect();"
-            f"const [u, v] = {pane}.toScreen(arguments[0]); return [box.left + u, box.top + v]"
-        )
-        for index, place in enumerate(places):
-            x, y = self.browser.execute_script(script, list(place))
-            actions.pointer_action.move_to_location(round(x), round(y))
-            if index == 0:
-                actions.pointer_action.pointer_down()
-        actions.pointer_action.pointer_up()
-        actions.perform()
-
-    def type(self, selector, text):
-        self.find(selector).send_keys(Keys.CONTROL, "a", Keys.NULL, str(text), Keys.TAB)
-
-    def draw(self, tool, pane, corners, name=None):
-        if self.find(f"[data-tool={tool}]").get_attribute("aria-pressed") != "true":
-            self.press(f"[data-tool={tool}]")
-        for corner in corners:
-            self.pointer(pane, corner)
-        self.find("body").send_keys(Keys.ENTER)
-        if name:
-            self.type("#shapes tr:last-child input", name)
-
-    def add_typed_points(self, pairs):
-        for pair in pairs:
-            self.pointer("picture", pair.pixel)
-            for axis, value in zip("xy", pair.ground, strict=True):
-                self.type(f"#points tbody tr:last-child [name={axis}]", value)
-
-    def mark(self, ends, metres=None):
-        for end in ends:
-            self.pointer("picture", end)
-        if metres:
-            self.wait()
-            self.browser.switch_to.active_element.send_keys(str(metres), Keys.ENTER)
-
-    def save(self):
-        self.press("#save")
-        return self.find("#status").text
-
-
-@contextlib.contextmanager
-def calibrating(browser, *arguments):
-    command = [sys.executable, "-m", "hmm_tracker", "calibrate", "--no-browser", *arguments]
-    with subprocess.Popen(
-        command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
-    ) as app:
-        try:
-            browser.get(app.stdout.readline().split()[1])
-            yield User(browser)
-            assert not [e for e in browser.get_log("browser") if e["source"] != "network"]
-        finally:
-            app.send_signal(signal.SIGINT)
-            errors = app.communicate(timeout=30)[1]
-    assert app.returncode == 0 and "Traceback" not in errors
 
 
 def test_a_picture_and_some_clicks_become_a_site(browser, still, tmp_path):
@@ -279,6 +158,11 @@ def test_from_a_video_and_lengths_to_a_count(browser, tmp_path):
         assert "1 tracks, 1 movements" in user.find("#findings").text
         ((start, *_, end),) = browser.execute_script("return trial.pixels.pole")
         assert start[0] < seen([(-11, -2)])[0][0] and end[0] > seen([(11, -2)])[0][0]
+        user.type("#name", "Another")
+        user.type("#name", "007")
+        assert "1 movements" in user.find("#findings").text
+        user.pointer("picture", *seen([(11, 5), (12, 5)]))
+        assert not user.find("#findings").text and browser.execute_script("return trial") is None
         user.press("[data-tool=upright]")
         pictures = [user.find("#picture").screenshot_as_png]
         user.type("#frame", 45)

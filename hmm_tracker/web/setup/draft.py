@@ -1,6 +1,8 @@
 """The part of a site file that the page edits. It holds numbers and names, and no paths."""
 
+import contextlib
 import copy
+import json
 from dataclasses import MISSING, dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -11,6 +13,7 @@ from hmm_tracker.site.calibration import KnownLength, PointPair
 from hmm_tracker.site.geo import LatLon
 from hmm_tracker.site.geometry import Point
 from hmm_tracker.site.schema import parse, setting
+from hmm_tracker.web.setup.renaming import rename_in_rules
 
 Document = dict[str, Any]
 """A site file as plain values."""
@@ -22,6 +25,8 @@ class Shape:
     kind: Literal["area", "gate", "line", "zone", "ignore"] = setting(MISSING, "what it is")
     name: str = setting("", "its name; for `ignore`, the camera's")
     points: tuple[Point, ...] = setting((), "on the ground; for `ignore`, in pixels")
+    was: str | None = setting(None, "its name in the file, if it is there")
+    rules: str = setting("{}", "a zone's other keys as JSON, for when the file has lost them")
 
 
 @dataclass(frozen=True)
@@ -47,6 +52,12 @@ class Draft:
     origin: LatLon | None = setting(None, "of the points that are given in degrees")
     name: str | None = setting(None, "the site's")
     timezone: str | None = setting(None, "the site's")
+    own_classes: dict[str, str] = setting(dict, "their entries as JSON, likewise")
+
+    def shown(self) -> "Draft":
+        """Without what the page only carries. That may be edited in the file meanwhile."""
+        shapes = tuple(replace(shape, rules="{}") for shape in self.shapes)
+        return replace(self, shapes=shapes, own_classes={})
 
 
 def parse_draft(value: Any) -> Draft:
@@ -97,12 +108,13 @@ def draft_of(document: Document) -> Draft:
     if document.get("area"):
         shapes.append(Shape("area", "", read(corners, document["area"], "area")))
     for name, value in section(document, "gates").items():
-        shapes.append(Shape("gate", name, read(corners, value, f"gates.{name}")))
+        shapes.append(Shape("gate", name, read(corners, value, f"gates.{name}"), name))
     for name, value in section(document, "lines").items():
-        shapes.append(Shape("line", name, read(corners, value, f"lines.{name}")))
+        shapes.append(Shape("line", name, read(corners, value, f"lines.{name}"), name))
     for name in (zones := section(document, "zones")):
-        value = section(zones, name).get("polygon")
-        shapes.append(Shape("zone", name, read(corners, value, f"zones.{name}.polygon")))
+        rules = dict(section(zones, name))
+        polygon = read(corners, rules.pop("polygon", None), f"zones.{name}.polygon")
+        shapes.append(Shape("zone", name, polygon, name, json.dumps(rules, default=str)))
     for name in (cameras := section(document, "cameras")):
         camera, where = section(cameras, name), f"cameras.{name}"
         ignored = read(tuple[tuple[Point, ...], ...], camera.get("ignore"), f"{where}.ignore")
@@ -113,16 +125,18 @@ def draft_of(document: Document) -> Draft:
             marks[name] = _marks(given, where)
     place = {key: value for key, value in section(document, "map").items() if key != "image"}
     classes = document.get("classes") or []
+    classes = classes if isinstance(classes, list) else [classes]
     draft = Draft(
         points,
         tuple(shapes),
-        tuple(map(_class_name, classes if isinstance(classes, list) else [classes])),
+        tuple(map(_class_name, classes)),
         parse(Placement, place, "map", Path()) if section(document, "map") else None,
         marks,
         parse(LatLon | None, document.get("origin"), "origin", Path()),
         *(parse(str | None, document.get(key), key, Path()) for key in ("name", "timezone")),
     )
-    return placed(draft)
+    own = {_class_name(e): json.dumps(e, default=str) for e in classes if isinstance(e, dict)}
+    return placed(replace(draft, own_classes=own))
 
 
 def _marks(calibration: Document, where: str) -> tuple[Mark, ...]:
@@ -166,6 +180,26 @@ def _plain(value: Any) -> Any:
     return int(value) if float(value).is_integer() else value
 
 
+def _carried(text: str) -> Document:
+    with contextlib.suppress(ValueError, RecursionError):
+        if isinstance(value := json.loads(text), dict):
+            return value
+    raise InputError("the request is damaged; reload the page")
+
+
+def _zones(zones: Document, shapes: list[Shape]) -> Document:
+    """A zone keeps its rules under a new name. One that is drawn again has those of its name."""
+    free, new = zones.keys() - {shape.was for shape in shapes}, {}
+    for shape in shapes:
+        entry = {"polygon": None} | _carried(shape.rules)
+        if shape.was in zones:
+            entry = section(zones, shape.was)
+        elif shape.name in free and len(entry) == 1:
+            entry = section(zones, shape.name)
+        new[shape.name] = entry | {"polygon": _plain(shape.points)}
+    return new
+
+
 def applied(document: Document, draft: Draft) -> Document:
     """A copy of `document` with the changes in `draft`. All else stays as it was."""
     new, before = copy.deepcopy(document), draft_of(document)
@@ -180,8 +214,9 @@ def applied(document: Document, draft: Draft) -> Document:
             target.pop(key, None)
 
     if draft.classes != before.classes:
-        custom = {_class_name(entry): entry for entry in document.get("classes") or []}
-        new["classes"] = [custom.get(name, name) for name in draft.classes]
+        own = {name: _carried(text) for name, text in draft.own_classes.items()}
+        own |= {_class_name(entry): entry for entry in document.get("classes") or []}
+        new["classes"] = [own.get(name, name) for name in draft.classes]
     for kind, key in (("area", "area"), ("gate", "gates"), ("line", "lines"), ("zone", "zones")):
         if (items := shapes(draft, kind)) == shapes(before, kind):
             continue
@@ -189,11 +224,13 @@ def applied(document: Document, draft: Draft) -> Document:
         if len(value) < len(items) or (kind != "area" and "" in value):
             raise InputError(f"{key}: a name is empty or used twice; give each one its own")
         if kind == "zone":
-            zones = section(document, key)
-            value = {name: section(zones, name) | {"polygon": points} for name, points in items}
+            value = _zones(section(document, key), [s for s in draft.shapes if s.kind == kind])
         put(new, key, value.get("") if kind == "area" else value)
+        names = {s.was: s.name for s in draft.shapes if s.kind == kind and s.was is not None}
+        if kind != "area":
+            rename_in_rules(new, kind, section(document, key), names)
     for name in list(cameras := section(new, "cameras")):
-        camera = cameras[name] = copy.deepcopy(section(cameras, name))  # parts an alias
+        camera = cameras[name] = section(cameras, name)
         old, now = ([p for n, p in shapes(of, "ignore") if n == name] for of in (before, draft))
         if now != old:
             put(camera, "ignore", now)

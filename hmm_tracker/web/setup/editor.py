@@ -1,5 +1,6 @@
 """What the page asks for: the site as a draft, a preview of changes, and saving."""
 
+import contextlib
 import copy
 import dataclasses
 import functools
@@ -9,13 +10,14 @@ from typing import Any
 
 import cv2
 import numpy as np
+from numpy.typing import ArrayLike
 
 from hmm_tracker.calibration.camera_model import CameraModel
 from hmm_tracker.calibration.length_advice import length_advice
 from hmm_tracker.calibration.point_advice import calibration_advice
 from hmm_tracker.display.ground_map import read_picture
 from hmm_tracker.errors import InputError
-from hmm_tracker.records import Image
+from hmm_tracker.records import Floats, Image
 from hmm_tracker.site import Site, advice, parse_site
 from hmm_tracker.site.calibration import Calibration, PointPair
 from hmm_tracker.site.classes import PRESETS
@@ -29,6 +31,7 @@ from hmm_tracker.web.setup.overlay import in_picture, listed, overlay
 from hmm_tracker.web.setup.reels import Reel
 from hmm_tracker.web.setup.site_file import SiteFile
 from hmm_tracker.web.setup.trial import run_trial
+from hmm_tracker.web.setup.unsaved import Unsaved
 
 PATH_POINTS = 60
 """About the most that are drawn of one track."""
@@ -56,7 +59,7 @@ def _fit(calibration: Calibration, size: tuple[int, int]) -> CameraModel:
 
 
 class Editor:
-    """One site file. `additions` are the cameras and map that the command line brought."""
+    """One site file. `additions` are the cameras, sources and map that the command line brought."""
 
     def __init__(
         self,
@@ -66,14 +69,16 @@ class Editor:
         footage: Footage | None = None,
     ) -> None:
         self._path, self._additions, self._footage = path, additions, footage
-        self.file = SiteFile(path)
+        self.file, self._unsaved = SiteFile(path), Unsaved(path)
+        self._map_size: tuple[int, ...] = (0, 0)
         self._reels = footage.reels if footage else {}
         document = self.document()
         self.pictures = {f"camera/{name}": _jpeg(image) for name, image in pictures.items()}
         """JPEG files, by their address on the server."""
         if "image" in section(document, "map"):
             image = parse(Path, document["map"]["image"], "map.image", path.parent)
-            self.pictures["map"] = _jpeg(read_picture(image))
+            picture = read_picture(image)
+            self.pictures["map"], self._map_size = _jpeg(picture), picture.shape[1::-1]
         self.state()
 
     def document(self) -> Document:
@@ -81,7 +86,8 @@ class Editor:
         document, additions = self.file.read(), copy.deepcopy(self._additions)
         for name, camera in additions.pop("cameras", {}).items():
             document["cameras"] = section(document, "cameras")
-            document["cameras"].setdefault(name, camera)
+            given = section(document["cameras"], name)
+            document["cameras"][name] = given | {"source": camera["source"]} if given else camera
         return document | additions
 
     def state(self) -> dict[str, Any]:
@@ -91,7 +97,7 @@ class Editor:
             sizes = {name: self._size(document, name) for name in section(document, "cameras")}
         except InputError as error:
             raise InputError(f"{self._path}: {error}") from None
-        zones, saved = section(document, "zones"), self.file.read()
+        saved = self.file.read()
         saved_map = section(saved, "map")
         same_map = saved_map.get("image") == section(document, "map").get("image")
         return {
@@ -103,7 +109,10 @@ class Editor:
             "saved_scale": saved_map.get("metres_per_pixel") if same_map else None,
             "older_than_map": not same_map and bool(saved.get("area")),
             "classes": list(dict.fromkeys([*PRESETS, *draft.classes])),
-            "zones_with_rules": [name for name in zones if len(section(zones, name)) > 1],
+            "map_image": section(document, "map").get("image"),
+            "map_origin_given": section(document, "map").get("origin") != saved_map.get("origin"),
+            "additions": document != saved,
+            "unsaved": self._unsaved.read() or [],
             "draft": dataclasses.asdict(draft),
         }
 
@@ -112,6 +121,10 @@ class Editor:
         if name not in self._reels:
             raise InputError("that camera has no footage")
         return _jpeg(self._reels[name].picture(index))
+
+    def keep(self, request: Mapping[str, Any]) -> None:
+        """Hold unsaved `edits` for the next time that the site is opened."""
+        self._unsaved.keep(request.get("edits"))
 
     def place(self, request: Mapping[str, Any]) -> dict[str, Any]:
         """Where pasted `text` is, from `origin` if there is one yet."""
@@ -126,13 +139,16 @@ class Editor:
     def follow(self, request: Mapping[str, Any]) -> dict[str, Any]:
         """Where ground `points` must go to stay where `before` had them in the picture."""
         name, given = str(request.get("camera")), request.get("points")
-        points = np.reshape(parse(tuple[Point, ...], given, "points", Path()), (-1, 2))
+        points = parse(tuple[Point, ...], given, "points", Path())
         before, draft = (drafts.parse_draft(request.get(key)) for key in ("before", "draft"))
-        try:
-            moved = self.model(draft, name).to_ground(in_picture(self.model(before, name), points))
-        except InputError:
-            moved = points
-        return {"points": listed(np.where(np.isfinite(moved), moved, points))}
+        return {"points": self.followed(points, name, before, draft)}
+
+    def followed(self, points: ArrayLike, name: str, before: Draft, draft: Draft) -> Any:
+        ground: Floats = np.reshape(points, (-1, 2)).astype(float)
+        moved = ground
+        with contextlib.suppress(InputError):
+            moved = self.model(draft, name).to_ground(in_picture(self.model(before, name), ground))
+        return listed(np.where(np.isfinite(moved), moved, ground))
 
     def trial(self, request: Mapping[str, Any]) -> dict[str, Any]:
         """The tracks of a short run of `draft` from `frame` on, on the ground and in pixels."""
@@ -186,11 +202,22 @@ class Editor:
 
     def save(self, request: Mapping[str, Any]) -> dict[str, Any]:
         """Write `draft`, unless the file's geometry has changed since the page read `base`."""
-        if drafts.parse_draft(request.get("base")) != drafts.draft_of(self.document()):
+        before = drafts.draft_of(self.document())
+        if drafts.parse_draft(request.get("base")).shown() != before.shown():
             raise InputError(f"{self._path.name} was changed elsewhere; reload this page")
         self.file.save(self._complete(drafts.parse_draft(request.get("draft"))))
         self._additions = {}
-        return self.state()
+        return self.state() | {"before": dataclasses.asdict(before)}
+
+    def map_adrift(self, draft: Draft) -> bool:
+        """Whether the map still lies at (0, 0), where the measured ground cannot be."""
+        if not (draft.map and draft.map.metres_per_pixel) or any(draft.map.origin):
+            return False
+        if any(draft.marks.values()) or (draft.origin and not self.document().get("origin")):
+            return True
+        ground = np.array([pair.ground for pairs in draft.points.values() for pair in pairs])
+        pixels = ground.reshape(-1, 2) / draft.map.metres_per_pixel
+        return bool(len(pixels)) and not ((pixels >= 0) & (pixels <= self._map_size)).all(1).any()
 
     def _complete(self, draft: Draft) -> Document:
         for name in draft.points:
@@ -199,7 +226,10 @@ class Editor:
             except InputError as error:
                 raise InputError(f"camera {name}: {error}") from None
         if draft.map and draft.map.metres_per_pixel is None:
-            raise InputError("the map has no scale; mark a known distance on it")
+            raise InputError("the map has no scale; mark a known distance on it, or line it up")
+        if self.map_adrift(draft):
+            cure = "pass --map-origin, or no map" if any(draft.marks.values()) else "choose Line up"
+            raise InputError(f"the map is not lined up with the measured ground; {cure}")
         document = drafts.applied(self.document(), draft)
         if draft.points and not document.get("area"):
             raise InputError("there is no area; draw the ground on which objects are tracked")
@@ -230,7 +260,9 @@ class Editor:
             raise InputError("mark two or more lengths first; about eight give a good fit")
         if pairs is not None and len(pairs) < 4 and not marks:
             raise InputError(f"mark known lengths, or four points (it has {len(pairs)})")
-        document = drafts.applied(self.document(), dataclasses.replace(draft, shapes=()))
+        document = self.document()
+        as_saved = dataclasses.replace(draft, shapes=drafts.draft_of(document).shapes)
+        document = drafts.applied(document, as_saved)
         camera = section(section(document, "cameras"), name)
         given = Calibration.from_yaml(camera.get("calibration"), "calibration", self._path.parent)
         return given.placed(draft.origin).of_camera(name, str(camera.get("source")))

@@ -2,6 +2,8 @@
 
 import itertools
 import logging
+import math
+import statistics
 from collections.abc import Mapping
 from pathlib import Path
 
@@ -45,7 +47,9 @@ def read_points(path: Path, rename: Mapping[str, str] | None = None) -> tuple[Po
         raise InputError(f"{path}: {len(rows)} points are too few; give four or more")
     _, _, xs, ys = zip(*rows, strict=True)
     small = max(map(abs, xs + ys)) <= 180
-    degrees = small and max(max(xs) - min(xs), max(ys) - min(ys)) < 0.05
+    # By the median, so that a slip in one point's degrees does not make metres of them all.
+    middle = statistics.median(xs), statistics.median(ys)
+    degrees = small and statistics.median(math.dist(row[2:], middle) for row in rows) < 0.05
     if degrees and not geographic:
         raise InputError(
             f"{path}: the ground points look like degrees; name their columns lat and lon"

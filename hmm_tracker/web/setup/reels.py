@@ -1,18 +1,30 @@
 """Any one frame of a camera's footage."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import NamedTuple
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Image
 from hmm_tracker.sources.levels import Levels
+from hmm_tracker.sources.streams.stream import redact
 from hmm_tracker.sources.video.footage import clip_paths, open_clip
 
 
 class Reel(NamedTuple):
     length: int
     picture: Callable[[int], Image]
+
+
+def refuse_streams(words: Iterable[str]) -> None:
+    """Before anything takes a URL for a path, and prints its password."""
+    for word in words:
+        if url := re.search(r"\w+://.*", word, re.DOTALL):
+            raise InputError(
+                f"--input {redact(url[0])}: streams are not opened here; save a still or a few "
+                "seconds of video, and pass that"
+            )
 
 
 def file_reel(path: Path) -> Reel:

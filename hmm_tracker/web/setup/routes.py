@@ -42,7 +42,7 @@ def setup_page(editor: Editor) -> Blueprint:
         path = _STATIC.get(name) or abort(404, "no such page")
         return Response(path.read_bytes(), mimetype=_KINDS[path.suffix])
 
-    @page.post("/<any(preview, ground, place, follow, trial, save):action>")
+    @page.post("/<any(preview, ground, place, follow, trial, keep, save):action>")
     def act(action: str) -> Response:
         fields = posted()
         try:

@@ -1,6 +1,9 @@
 "use strict";
 // The cameras' frames, and the short run.
 
+let trial = null; // the last short run, with the `basis` that it was made on
+const trialBasis = () => content({ ...finished(), name: null, timezone: null, map: null });
+
 async function showCamera(name) {
   [camera, probe, anchor] = [name, null, null];
   choose(draft.points[name]?.length < 4 && !marks().length ? "point" : "none");
@@ -21,10 +24,12 @@ async function showFrame(index) {
 async function runTrial() {
   Object.assign($("trial"), { disabled: true, textContent: "Tracking…" });
   await queue;
+  const basis = trialBasis();
   const answer = await ask("trial", { frame }).catch((error) => error);
   act(() => {
     Object.assign($("trial"), { disabled: false, textContent: "Show a short run" });
     if (answer instanceof Error) throw new Error(`No run: ${answer.message}`);
-    trial = answer;
+    trial = { ...answer, basis };
+    if (basis !== trialBasis()) return "The site changed during the run; run it again";
   });
 }

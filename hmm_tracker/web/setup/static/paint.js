@@ -10,7 +10,7 @@ const COLOURS = {
 function fitPlan() {
   const places = allPairs().map((pair) => pair.ground).filter(known);
   places.push(...groundShapes().flatMap((shape) => shape.points), ...groundMarks().flatMap(([, ends]) => ends.filter(known)));
-  if (draft.map && places.length < 4) places.push(draft.map.origin, mapSize().map((v, i) => v + draft.map.origin[i]));
+  if (draft.map && (places.length < 4 || tool === "line-up")) places.push(draft.map.origin, mapSize().map((v, i) => v + draft.map.origin[i]));
   if (places.length === 1) places.push(places[0].map((v) => v - 15), places[0].map((v) => v + 15));
   plan.fit(places.length ? places : [[-20, -20], [20, 20]]);
 }
@@ -63,7 +63,7 @@ function paintPairs(pane, key, digits) {
   pairs().forEach((pair, i) => {
     pane.dot(pair[key], COLOURS.point, (at) => act(() => {
       pair[key] = round(at, digits);
-      if (key === "ground") pair.lat_lon = null;
+      if (key === "ground") placedByHand(pair);
     }));
     pane.text(`${i + 1}`, pair[key], COLOURS.point);
   });
@@ -102,6 +102,8 @@ const plan = new Pane($("plan"), 1, (pane) => {
   if (!draft) return;
   if (draft.map) pane.image(images.map, [draft.map.origin[0], draft.map.origin[1] + mapSize()[1]], mapSize());
   pane.grid();
+  if (draft.bar?.ends) pane.line(draft.bar.ends.map(placeOf), COLOURS.parallel, 3);
+  for (const pair of allPairs().filter(pinned)) pane.line([pair.ground, placeOf(pair.spot)], "#ff4b3e", 2);
   paintTracks(pane, trial?.ground);
   for (const [mark, ends] of groundMarks()) pane.line(ends, COLOURS[mark.kind], 2);
   for (const shape of groundShapes()) paintShape(pane, shape, closed(shape.points), shape.points);

@@ -10,7 +10,7 @@ class Pane {
     canvas.onpointerdown = (event) => {
       if (event.button !== 0) return;
       document.activeElement.blur(); // what was typed comes before this click
-      const handle = this.handles.findLast((h) => distance(h.at, at(event)) < 9);
+      const handle = this.nearest(at(event));
       press = { from: at(event), last: at(event), handle, moved: false };
       canvas.setPointerCapture(event.pointerId);
     };
@@ -54,6 +54,12 @@ class Pane {
   toWorld([u, v]) {
     const [[cx, cy], [width, height]] = [this.centre, this.size];
     return [cx + (u - width / 2) / this.scale, cy - this.up * (v - height / 2) / this.scale];
+  }
+
+  /** The handle within reach that is nearest; of those in one place, the one on top. */
+  nearest(at) {
+    const near = this.handles.filter((handle) => distance(handle.at, at) < 9);
+    return near.reverse().sort((a, b) => distance(a.at, at) - distance(b.at, at))[0];
   }
 
   shows(point) { return this.toScreen(point).every((v, i) => v >= 0 && v <= this.size[i]); }

@@ -18,17 +18,20 @@ function tableRow(item, list, ...cells) {
 function pairRow(pair) {
   const inputs = [["pixel", 0, "column"], ["pixel", 1, "row"], ["ground", 0, "x"], ["ground", 1, "y"]].map(([key, i, name]) =>
     element("input", { name, ariaLabel: name, placeholder: name === "x" ? "or lat, lon" : "", inputMode: "decimal", onchange: ({ target: { value } }) => act(async () => {
-      if (key === "ground") await setGround(pair, i, value);
-      else pair.pixel[i] = number(value);
+      if (key === "pixel") pair.pixel[i] = number(value);
+      const message = key === "ground" ? await setGround(pair, i, value) : undefined;
       if (key === "ground" && known(pair.ground) && !(plan.moved && plan.shows(pair.ground))) fitPlan();
+      return message;
     }) }));
   return tableRow(pair, pairs, "", ...inputs, "");
 }
 
 function markRow(mark) {
-  const onchange = ({ target: { value } }) => act(() => { mark.value = number(value.replace(/\s*m\s*$/, "")); });
+  const onchange = ({ target: { value } }) => act(() => {
+    Object.assign(mark, { text: value.trim(), value: (mark.kind === "length" ? metres : number)(value) });
+  });
   const name = mark.kind === "length" ? "metres" : "group";
-  const input = element("input", { name, ariaLabel: name, placeholder: name, value: mark.value ?? "", inputMode: "decimal", onchange });
+  const input = element("input", { name, ariaLabel: name, placeholder: name, value: mark.text ?? mark.value ?? "", onchange });
   if (!valued(mark)) queueMicrotask(() => input.focus());
   return tableRow(mark, marks, "", mark.kind === "upright" ? "" : input, "");
 }
@@ -42,7 +45,7 @@ function refreshMarks() {
     row.cells[0].style.color = COLOURS[mark.kind];
     row.querySelector("input")?.setAttribute("aria-invalid", !valued(mark));
     Object.assign(row.cells[2], {
-      textContent: alone ? "needs a second" : fitted ? `m; the fit has ${fitted.toFixed(2)}` : "",
+      textContent: alone ? "needs a second" : fitted ? `${+mark.value.toFixed(2)} m; the fit has ${fitted.toFixed(2)}` : "",
       className: alone || (fitted && Math.abs(fitted / mark.value - 1) > 0.08) ? "bad" : "",
     });
   }
@@ -51,12 +54,13 @@ function refreshMarks() {
 function shapeRow(shape) {
   const kind = element("span", {}, shape.kind);
   kind.style.color = COLOURS[shape.kind];
-  const fixed = ["area", "ignore"].includes(shape.kind) || (shape.kind === "zone" && state.zones_with_rules.includes(shape.name));
+  const fixed = ["area", "ignore"].includes(shape.kind);
   const onchange = ({ target: { value } }) => act(() => { shape.name = value.trim(); });
   return tableRow(shape, () => draft.shapes, kind, fixed ? shape.name : element("input", { value: shape.name, ariaLabel: "Name", onchange }));
 }
 
 function refresh() {
+  if (trial?.basis !== trialBasis()) trial = null;
   const errors = preview.overlay?.errors ?? [];
   fillRows($("points").tBodies[0], pairs(), pairRow).forEach((row, i) => {
     const values = [...row.item.pixel, ...row.item.ground];
@@ -90,14 +94,17 @@ function refresh() {
   $("hint").textContent = (document.querySelector(`[data-tool=${tool}]`) ?? $("hint")).dataset.hint;
   $("advice").replaceChildren(...[...(trial?.advice ?? []), ...(preview.advice ?? [])].map((line) => element("li", {}, line)));
   $("map-section").hidden = !draft.map;
-  $("map-scale").textContent = draft.map?.metres_per_pixel ? `${draft.map.metres_per_pixel} m per pixel.` : "It is not known yet.";
+  $("map-scale").textContent = draft.map?.metres_per_pixel ? `Its scale is ${draft.map.metres_per_pixel} m per pixel.` : "Its scale is not known yet.";
   $("findings").textContent = trial?.findings.join(" ") ?? "";
   $("trial").hidden = $("frames").hidden = !(state.frames[camera] > 1);
   $("slider").max = state.frames[camera] - 1;
-  for (const [id, value] of Object.entries({ slider: frame, frame, name: draft.name, timezone: draft.timezone })) {
+  for (const [id, value] of Object.entries({ slider: frame, frame, distance: draft.bar?.text, name: draft.name, timezone: draft.timezone })) {
     if ($(id) !== document.activeElement && pending === 1) $(id).value = value ?? "";
   }
   $("undo").disabled = !earlier.length && !sketch.length;
+  $("redo").disabled = !later.length;
+  $("offer").hidden = !offers.length;
+  $("offer-text").textContent = offers.length ? describeOffer() : "";
   picture.draw();
   plan.draw();
 }
