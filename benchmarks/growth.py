@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.scenes import box, make_site, pole
-from hmm_tracker.evaluation.metrics import score_tracks
+from hmm_tracker.evaluation.track_scores import score_tracks
 from hmm_tracker.records import TrackFrame
 from hmm_tracker.simulator import MaskRenderer, Truth, traffic
 from hmm_tracker.site import Site

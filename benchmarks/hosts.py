@@ -31,7 +31,7 @@ from hmm_tracker.msg import TrackArray
 from junction import CAMERAS, DEMO
 from ros_rig import Rig
 
-from hmm_tracker.evaluation.metrics import score_tracks
+from hmm_tracker.evaluation.track_scores import score_tracks
 from hmm_tracker.records import TrackFrame
 from hmm_tracker.simulator import PictureRenderer, Truth, traffic
 from hmm_tracker.site import load_site

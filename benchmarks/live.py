@@ -29,7 +29,7 @@ from ros_rig import Process, Rig, header
 from rtsp_camera import RtspServer, encode, missing
 from sensor_msgs.msg import CompressedImage, Image
 
-from hmm_tracker.evaluation.metrics import score_tracks
+from hmm_tracker.evaluation.track_scores import score_tracks
 from hmm_tracker.records import TrackFrame
 from hmm_tracker.ros.convert import to_image
 from hmm_tracker.ros.plan import plan

@@ -14,7 +14,8 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from benchmarks.accuracy.clips import CAVIAR_FPS, CAVIAR_LAG, Clip, open_clip
-from hmm_tracker.evaluation.metrics import score_events, score_tracks
+from hmm_tracker.evaluation.event_scores import score_events
+from hmm_tracker.evaluation.track_scores import score_tracks
 from hmm_tracker.events import EventDetector
 from hmm_tracker.foreground import Foreground
 from hmm_tracker.records import Event, Floats, Track, TrackFrame

@@ -11,7 +11,8 @@ import numpy as np
 from benchmarks import scenes
 from benchmarks.accuracy.scoring import events_of, owners
 from hmm_tracker.batch.offline import track
-from hmm_tracker.evaluation.metrics import score_events, score_tracks
+from hmm_tracker.evaluation.event_scores import score_events
+from hmm_tracker.evaluation.track_scores import score_tracks
 from hmm_tracker.records import Image, TrackFrame
 from hmm_tracker.simulator import PictureRenderer, Truth, replay, traffic
 from hmm_tracker.site import Site

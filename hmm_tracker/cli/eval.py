@@ -10,15 +10,26 @@ import numpy as np
 
 from hmm_tracker.cli.common import add_columns_argument, number
 from hmm_tracker.errors import InputError
-from hmm_tracker.evaluation import metrics, sheets, truth_files
+from hmm_tracker.evaluation import sheet_names
+from hmm_tracker.evaluation.event_scores import Scores
+from hmm_tracker.evaluation.hand_count import score_sheet
+from hmm_tracker.evaluation.mot_truth import read_mot
 from hmm_tracker.evaluation.sampling import frame_period
+from hmm_tracker.evaluation.sheet_times import Recorded
+from hmm_tracker.evaluation.sheets import read_sheet
+from hmm_tracker.evaluation.track_scores import score_tracks
 from hmm_tracker.records import TrackFrame
 from hmm_tracker.site import Site, load_site
 from hmm_tracker.site.clock import Clock
 from hmm_tracker.sources.tables.mot import is_mot
-from hmm_tracker.sources.tables.own_run import own_run
+from hmm_tracker.sources.tables.own_run import OwnRun, own_run
 from hmm_tracker.sources.tables.rows import own_columns
 from hmm_tracker.sources.tables.track_table import COLUMNS, TrackTable
+
+_QUIET = 600.0
+"""s that a recording of unknown span may have run before its first event, and after its last."""
+_OTHER_RATE = 1.3
+"""Truth that lasts so many times as long as the tracks was labelled at another frame rate."""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -38,7 +49,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add("--camera", help="the camera of MOTChallenge boxes (default: the first)")
     add("--fps", type=number(0.1, 1000), help="of MOTChallenge frames (default: the tracks' rate)")
-    add("--truth-events", type=Path, metavar="FILE", help="true events, as JSON lines or a table")
+    add(
+        "--truth-events",
+        type=Path,
+        metavar="FILE",
+        help="true events or totals, as a table or JSON",
+    )
     add("--events", type=Path, metavar="FILE", help="default: events.jsonl beside TRACKS.csv")
     add(
         "--tolerance",
@@ -46,6 +62,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default=2.0,
         metavar="S",
         help="how far apart matching events may be (default: 2)",
+    )
+    add(
+        "--whole",
+        action="store_true",
+        help="the true events cover the whole recording (default: from the first to the last)",
     )
     add_columns_argument(parser)
 
@@ -59,43 +80,63 @@ def main(args: argparse.Namespace) -> None:
     clock = Clock((site.timezone if site else None) or (run.timezone if run else None))
     scores = _score_tracks(args, site, clock) if args.truth else {}
     if args.truth_events:
-        found = truth_files.read_events(args.events or args.tracks.with_name("events.jsonl"))
-        wanted = truth_files.read_events(args.truth_events, args.columns, clock)
-        if not wanted:
-            raise InputError(f"{args.truth_events}: holds no events; is it the right file?")
-        if times := [event.time for event in found]:
-            span = (run.start, run.end) if run and not args.events else (min(times), max(times))
-            wanted = sheets.on_clock(wanted, span, clock, args.truth_events)
-            sheets.warn_of_unknown_names(wanted, found, args.truth_events)
-        scores["events"] = metrics.score_events(found, wanted, args.tolerance)
+        scores["events"] = _score_events(args, site, run, clock)
     print(json.dumps(scores, indent=2))
+
+
+def _score_events(
+    args: argparse.Namespace, site: Site | None, run: OwnRun | None, clock: Clock
+) -> Scores:
+    beside = args.tracks.with_name("events.jsonl")
+    found = [entry.event for entry in read_sheet(args.events or beside, {}, clock).entries]
+    sheet = read_sheet(args.truth_events, args.columns, clock)
+    if not sheet.entries:
+        raise InputError(f"{args.truth_events}: holds no events; is it the right file?")
+    sheet_names.check_places(sheet, found, site)
+    sheet = sheet_names.in_our_classes(sheet, found, site)
+    if run and (not args.events or args.events.resolve() == beside.resolve()):
+        recorded, exact = Recorded(run.start, run.end, args.tolerance, clock), True
+    else:
+        times = [event.time for event in found] or [entry.event.time for entry in sheet.entries]
+        recorded, exact = Recorded(min(times), max(times), _QUIET, clock), False
+    return score_sheet(found, sheet, recorded, exact, args.tolerance, args.whole)
 
 
 def _score_tracks(args: argparse.Namespace, site: Site | None, clock: Clock) -> dict[str, Any]:
     def table(path: Path) -> TrackTable:
-        return TrackTable(path, own_columns(path, args.columns, COLUMNS), clock)
+        rename = own_columns(path, args.columns, COLUMNS)
+        read = TrackTable(path, rename, clock, classes=site.classes if site else ())
+        if not own_run(path):
+            read.check_units(None)
+        return read
 
     tracks = table(args.tracks)
     truth: Iterable[TrackFrame]
     if is_mot(args.truth):
         truth, distractors = _mot_truth(args, site, tracks)
     else:
-        truth, distractors = (labels := table(args.truth)).frames(), []
-        labels.check_units(None)
+        truth, distractors = table(args.truth).frames(), []
     region = args.region or (site.area if site else None)
     try:
-        return metrics.score_tracks(tracks.frames(), truth, region, args.radius, distractors)
+        return score_tracks(tracks.frames(), truth, region, args.radius, distractors)
     except InputError as error:
         raise InputError(f"{args.truth}: {error}") from None
 
 
 def _mot_truth(
     args: argparse.Namespace, site: Site | None, tracks: TrackTable
-) -> list[list[TrackFrame]]:
+) -> tuple[list[TrackFrame], list[TrackFrame]]:
     """The truth, and the distractors."""
     camera = site.camera(args.camera or next(iter(site.cameras), "")) if site else None
-    period = frame_period(np.array([frame.time for frame in tracks.frames()]))
-    if not (fps := args.fps or (camera and camera.fps) or (period and 1 / period)):
+    times = np.array([frame.time for frame in tracks.frames()])
+    given, period = args.fps or (camera and camera.fps), frame_period(times)
+    if not (fps := given or (period and 1 / period)):
         raise InputError(f"{args.truth}: counts frames, and their rate is unknown; pass --fps")
-    own_region = bool(args.region)
-    return [truth_files.read_mot(args.truth, fps, camera, own_region, f) for f in (False, True)]
+    classes = site.classes if site else ()
+    truth, distractors = read_mot(args.truth, fps, camera, classes, bool(args.region))
+    if not given and truth and truth[-1].time > _OTHER_RATE * times[-1]:
+        raise InputError(
+            f"{args.truth}: at the tracks' {fps:.3g} frames a second it would last "
+            f"{truth[-1].time:.0f} s, and they end at {times[-1]:.0f} s; pass the video's --fps"
+        )
+    return truth, distractors

@@ -11,12 +11,15 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.events.routes import learning
 from hmm_tracker.events.routes.model import MAX_ROUTES, RouteModel
 from hmm_tracker.records import Floats
+from hmm_tracker.results.ownership import output_file
 from hmm_tracker.results.tables import write_table
+from hmm_tracker.sources.tables.files import file_of
 from hmm_tracker.sources.tables.rows import own_columns, read_rows
 from hmm_tracker.sources.tables.track_table import TrackTable, track_id
-from hmm_tracker.text import caseless
+from hmm_tracker.text import caseless, open_bytes
 
 log = logging.getLogger("hmm_tracker")
+_VERDICTS = "id", "route", "score", "anomalous"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -39,8 +42,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    common.spare([vars(args).get(name) for name in ("tracks", "labels", "model")], [args.out])
-    (_learn if args.action == "learn" else _classify)(args)
+    write, known = (_learn, _is_model) if args.action == "learn" else (_classify, _is_verdicts)
+    if args.out.exists() and not (args.out.is_file() or args.out.is_dir()):  # such as /dev/stdout
+        write(args, args.out)
+        return
+    given = (vars(args).get(name) for name in ("tracks", "labels", "model"))
+    with output_file(args.out, [file_of(path) for path in given if path], known) as folder:
+        write(args, folder.path / args.out.name)
+
+
+def _is_model(path: Path) -> bool:
+    try:
+        RouteModel.load(path)
+    except InputError:
+        return False
+    return True
+
+
+def _is_verdicts(path: Path) -> bool:
+    with open_bytes(path) as file:
+        return file.readline(100).decode("latin-1") == ",".join(_VERDICTS) + "\n"
 
 
 def _labelled(table: TrackTable, args: argparse.Namespace) -> dict[str, list[Floats]]:
@@ -61,7 +82,7 @@ def _labelled(table: TrackTable, args: argparse.Namespace) -> dict[str, list[Flo
     return learning.sampled(paths, learning.MAX_PER_ROUTE)
 
 
-def _learn(args: argparse.Namespace) -> None:
+def _learn(args: argparse.Namespace, out: Path) -> None:
     if args.routes is not None and not 1 <= args.routes <= MAX_ROUTES:
         raise InputError(f"--routes {args.routes}: use a number from 1 to {MAX_ROUTES}")
     table = TrackTable(args.tracks, args.columns)
@@ -74,19 +95,17 @@ def _learn(args: argparse.Namespace) -> None:
         model = learning.learn(examples)
     except InputError as error:
         raise InputError(f"{args.tracks}: {error}") from None
-    args.out.parent.mkdir(parents=True, exist_ok=True)
-    model.save(args.out)
+    model.save(out)
     for name, own in examples.items():
         x0, y0, x1, y1 = np.median([[*path[0], *path[-1]] for path in own], axis=0)
         print(f"route {name}: {len(own)} tracks, ({x0:.1f}, {y0:.1f}) to ({x1:.1f}, {y1:.1f})")
 
 
-def _classify(args: argparse.Namespace) -> None:
+def _classify(args: argparse.Namespace, out: Path) -> None:
     model, table = RouteModel.load(args.model), TrackTable(args.tracks, args.columns)
     verdicts = ((name, model.classify(rows[:, 1:])) for name, _, rows in table.paths())
-    args.out.parent.mkdir(parents=True, exist_ok=True)
     write_table(
-        args.out,
-        ("id", "route", "score", "anomalous"),
+        out,
+        _VERDICTS,
         ((name, v.route, round(v.score, 4), int(v.anomalous)) for name, v in verdicts),
     )

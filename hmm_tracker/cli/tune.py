@@ -10,7 +10,7 @@ from hmm_tracker.batch.offline import OfflineRun
 from hmm_tracker.cli.common import number, progress
 from hmm_tracker.cli.inputs import add_input_arguments, open_recording
 from hmm_tracker.errors import InputError
-from hmm_tracker.evaluation.metrics import score_tracks
+from hmm_tracker.evaluation.track_scores import score_tracks
 from hmm_tracker.records import Observation
 from hmm_tracker.site import Site, load_site
 from hmm_tracker.site.classes import PRESETS

@@ -45,7 +45,11 @@ class Table(NamedTuple):
         steps, period = self.steps(), frame_period(self.times)
         usual = (np.median(np.diff(rows[:, 0])) for rows in self.tracks() if len(rows) > 8)
         even = not steps.any() or np.mean(abs(steps - period) < 0.25 * period) > 0.8
-        return bool(even and all(step <= 1.25 * period for step in usual))
+        frames = np.diff(np.searchsorted(self.times, self.rows[:, 0]))[
+            np.diff(self.rows[:, 1]) == 0
+        ]
+        in_phase = not ((frames > 1) & (steps <= 1.5 * period)).any()
+        return bool(even and in_phase and all(step <= 1.25 * period for step in usual))
 
 
 def stretches(
@@ -123,14 +127,16 @@ def resampled(table: Table, instants: Floats) -> Floats:
     """Rows of instant, id, x, y. A track is not carried across frames that it is absent from."""
     times, regular = table.times, table.regular()
     period = float(np.quantile(np.diff(times), 0.9, method="lower")) if len(times) > 1 else 0.0
-    period = min(period, 2 * frame_period(times)) or frame_period(instants) or 1e-3
+    period = min(period, (1.25 if regular else 2) * frame_period(times))
+    period = period or frame_period(instants) or 1e-3
     slack = 0.499 * min(period, frame_period(instants) or period)
-    parts = [table.rows[:0]]
+    parts, shortest = [table.rows[:0]], table.steps().min(initial=np.inf)
     for rows in table.tracks():
         steps = np.diff(rows[:, 0])
         longest = 1.5 * period if regular or not len(steps) else 2.5 * np.quantile(steps, 0.9)
+        reach = min(slack, 0.499 * (np.median(steps) if len(steps) else shortest))
         for run in np.split(rows, np.flatnonzero(steps > longest) + 1):
-            index = np.arange(*np.searchsorted(instants, [run[0, 0] - slack, run[-1, 0] + slack]))
+            index = np.arange(*np.searchsorted(instants, [run[0, 0] - reach, run[-1, 0] + reach]))
             at = instants[index]
             nearest = run[np.rint(np.interp(at, run[:, 0], np.arange(len(run)))).astype(int), 0]
             at = np.where(abs(nearest - at) < 0.02 * period, nearest, at)  # stamps get rounded

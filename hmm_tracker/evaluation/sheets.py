@@ -1,65 +1,127 @@
-"""Fits a counting sheet to the events that it is compared with, or says why it does not fit."""
+"""Reads lists of events: an events.jsonl, or a sheet on which someone counted."""
 
-import difflib
-import logging
-from collections.abc import Sequence
-from dataclasses import replace
+import json
+import math
+from collections.abc import Mapping
+from datetime import date, datetime
 from pathlib import Path
+from typing import Any, NamedTuple
 
-from hmm_tracker.evaluation.metrics import NAMING_FIELDS
+from hmm_tracker.errors import InputError
 from hmm_tracker.records import Event
-from hmm_tracker.site.clock import Clock, dated
-from hmm_tracker.site.event_kinds import WORDS
+from hmm_tracker.site.clock import Clock
+from hmm_tracker.site.event_kinds import FIELDS
+from hmm_tracker.site.schema import suggest
+from hmm_tracker.sources.tables.files import open_table
+from hmm_tracker.sources.tables.rows import find_headings, own_columns, read_rows
+from hmm_tracker.sources.tables.times import BadTime, TwoPartTime, readings
+from hmm_tracker.text import caseless, read_text
 
-log = logging.getLogger("hmm_tracker")
-_GATE_FIELDS = "gate", "from", "to"
-_MAX_NAMED = 10
+MAX_BYTES = 500_000_000
+MAX_EVENTS = 10_000_000
+NAMING_FIELDS = "gate", "from", "to", "direction", "line", "zone", "route", "rule"
+"""Two events of one type are the same only if they agree in these."""
+_TEXTS = "type", "class", *NAMING_FIELDS
+_TIMES = "time", "start", "end"
+_COUNTS = "count", "total", "volume", "vehicles"
+_COLUMNS = *_TIMES, "date", *_COUNTS, *_TEXTS
+_INTERVAL = 300
+"""s. Times that are all multiples of this are no vehicles' own."""
 
 
-def on_clock(
-    sheet: list[Event], span: tuple[float, float], clock: Clock, path: Path
-) -> list[Event]:
-    """The sheet, on the clock of a recording that covers `span`.
+class Entry(NamedTuple):
+    """So many alike events, at `event.time` or in an interval that starts then."""
 
-    Beside a dated recording, times without a date are times of day, or times into the recording.
-    """
-    shifts = [0.0]
-    if dated(span[0]) and not dated(sheet[0].time):
-        offset = clock.offset(span[0])
-        shifts = [(span[0] + offset) // 86400 * 86400 - offset, span[0]]
+    event: Event
+    number: int = 1
+    end: float | None = None
+    days: frozenset[date] = frozenset()
+    """What its `date` cell may mean."""
 
-    def inside(shift: float) -> int:
-        return sum(span[0] - 60 <= event.time + shift <= span[1] + 60 for event in sheet)
 
-    shift = max(shifts, key=inside)
-    if not inside(shift):
-        theirs, ours = (_shown(stamp, clock) for stamp in (sheet[0].time, span[0]))
-        log.warning(
-            f"{path}: starts at {theirs}, and the recording at {ours}; they do not overlap, so "
-            "put them on one clock, with the site's `timezone` or an offset such as +02:00"
+class CountSheet(NamedTuple):
+    path: Path
+    entries: list[Entry]
+    totals: bool = False
+    """Each entry is the total of an interval."""
+    typed: bool = False
+    """It is a table, in which names may be misspelt."""
+
+
+def read_sheet(path: Path, rename: Mapping[str, str], clock: Clock) -> CountSheet:
+    """Names lose their letter case, as counting sheets are typed freely."""
+    with open_table(path) as sheets:
+        braced = any("".join(sheet.head).lstrip()[0] == "{" for sheet in sheets)
+    if braced or path.suffix.lower() in (".json", ".jsonl"):
+        sheet = CountSheet(path, _json_lines(path))
+    else:
+        sheet = _table(path, own_columns(path, rename, _COLUMNS), clock)
+    for kind in {entry.event.type for entry in sheet.entries} - FIELDS.keys():
+        raise InputError(f"{path}: type '{kind[:40]}' is unknown; {suggest(kind, FIELDS)}")
+    if sum(entry.number for entry in sheet.entries) > MAX_EVENTS:
+        raise InputError(f"{path}: past the limit of {MAX_EVENTS} events; check its counts")
+    return sheet
+
+
+def _json_lines(path: Path) -> list[Entry]:
+    entries = []
+    for number, line in enumerate(read_text(path, MAX_BYTES).split("\n"), 1):
+        try:
+            if line.strip():
+                record = json.loads(line)
+                entries.append(Entry(_event(float(record["time"]), record)))
+        except (ValueError, TypeError, KeyError, AttributeError, RecursionError, OverflowError):
+            raise InputError(
+                f"{path}: line {number}: expected one JSON object with a `time`; correct it"
+            ) from None
+    return entries
+
+
+def _table(path: Path, rename: dict[str, str], clock: Clock) -> CountSheet:
+    present, others = find_headings(path, [rename.get(name, name) for name in _COLUMNS])
+    has = [name for name in _COLUMNS if rename.get(name, name) in present]
+    counted = next((name for name in _COUNTS if name in has), None)
+    order = ("start", "time") if counted else ("time", "end", "start")  # a movement is at its end
+    timed = next((name for name in order if name in has), "time")
+    ends = ["end"] if counted and "end" in has else []
+    optional: dict[str, type] = {counted or "count": int} | dict.fromkeys(("date", *_TEXTS), str)
+    columns = dict.fromkeys((timed, *ends), datetime) | optional
+    rows = [
+        dict(zip(columns, row, strict=True))
+        for row in read_rows(path, columns, optional, rename, clock)
+    ]
+    times = {row[timed] for row in rows}
+    scale = 60 if all(isinstance(time, TwoPartTime) for time in times) else 1
+    if not counted and others and len(times) > 1 and not any(scale * t % _INTERVAL for t in times):
+        raise InputError(
+            f"{path}: its times suggest totals, but it has no column `count`; give a row for each "
+            f"interval and movement, and name the column, like --columns count={others[0][:40]}"
         )
-    return [replace(event, time=event.time + shift) for event in sheet]
-
-
-def warn_of_unknown_names(sheet: Sequence[Event], found: Sequence[Event], path: Path) -> None:
-    """A name that no event has can match nothing, and is most often misspelt."""
-    for keys in (_GATE_FIELDS, *((key,) for key in NAMING_FIELDS if key not in _GATE_FIELDS)):
-        typed, known = (
-            {event.fields[key] for event in side for key in keys if event.fields.get(key)}
-            for side in (sheet, found)
+    on_steps = not any(t % 60 for t in times) or not any(scale * t % _INTERVAL for t in times)
+    totals = bool(counted and (ends or timed == "start" or on_steps))
+    entries = []
+    for row in rows:
+        number = row.get(counted or "count")
+        if number is not None and number < 0:
+            raise InputError(f"{path}: has the count {number}; correct it")
+        number = int(not totals) if number is None else number
+        days = _days(row["date"], path)
+        entries.append(
+            Entry(_event(row[timed], row), number, row.get("end") if ends else None, days)
         )
-        _warn(path, keys[0], typed, known | set(WORDS[keys[0]]))
-    typed, known = ({event.class_name for event in side} - {""} for side in (sheet, found))
-    _warn(path, "class", typed, known)
+    return CountSheet(path, entries, totals, typed=True)
 
 
-def _warn(path: Path, kind: str, typed: set[str], known: set[str]) -> None:
-    for name in sorted(typed - known)[:_MAX_NAMED]:
-        close = difflib.get_close_matches(name[:60], known, n=1)
-        others = f"they have {', '.join(sorted(known))[:200] or 'none'}"
-        cure = f"did you mean '{close[0]}'?" if close else others
-        log.warning(f"{path}: no event has the {kind} '{name[:60]}'; {cure}")
+def _days(text: str | None, path: Path) -> frozenset[date]:
+    try:
+        return frozenset(moment.date() for moment in (readings(text.upper()) if text else ()))
+    except BadTime:
+        raise InputError(f"{path}: {text!r:.40} is no date; write it like 2025-05-04") from None
 
 
-def _shown(stamp: float, clock: Clock) -> str:
-    return clock.local(stamp).isoformat(" ", "seconds") if dated(stamp) else f"{stamp:.0f} s"
+def _event(time: float, record: Mapping[str, Any]) -> Event:
+    if not math.isfinite(time):
+        raise ValueError(time)
+    names = {key: caseless(str(record[key])) for key in _TEXTS if record.get(key) is not None}
+    kind = names.pop("type", "line_cross" if "line" in names else "movement")
+    return Event(time, kind, 0, names.pop("class", ""), 0, 0, names)

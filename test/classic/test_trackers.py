@@ -7,7 +7,7 @@ import pytest
 
 from benchmarks.scenes import box, make_site, pole, scripted
 from hmm_tracker.errors import InputError
-from hmm_tracker.evaluation.metrics import score_tracks
+from hmm_tracker.evaluation.track_scores import score_tracks
 from hmm_tracker.events import EventDetector
 from hmm_tracker.simulator import PictureRenderer
 from hmm_tracker.site import parse_site

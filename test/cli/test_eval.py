@@ -4,12 +4,15 @@ import motmetrics
 import numpy as np
 import pandas as pd
 import pytest
+import yaml
 from scipy.spatial.distance import cdist
+from spreadsheets import FORMS, saved_as
 
 from benchmarks.accuracy.scoring import PETS_REGION
 from hmm_tracker.cli.main import main
 from hmm_tracker.simulator import demo_site_file
 from hmm_tracker.site import load_site
+from hmm_tracker.site.classes import PRESETS
 
 WALK = pd.DataFrame({"time": np.arange(21) / 7, "id": 1, "x": np.arange(21) / 2 - 5, "y": 1.5})
 
@@ -96,13 +99,50 @@ def test_bad_flags_get_a_cure(score, tmp_path):
 @pytest.mark.parametrize(
     "time", ["04.05.2025 10:07:09", "10:07:09", "0:09", "2025-05-04T08:07:09Z"]
 )
-def test_a_sheet_is_read_on_the_clock_of_the_run(score, tmp_path, caplog, time):
+def test_a_sheet_is_read_on_the_clock_of_the_run(score, tmp_path, time):
     start, move = 1_746_346_020, {"type": "movement", "from": "north", "to": "west"}
     (tmp_path / "events.jsonl").write_text(json.dumps(move | {"time": start + 9}))
     summary = {"start": start, "end": start + 20, "tracks": 1, "timezone": "Europe/Berlin"}
     (tmp_path / "summary.json").write_text(json.dumps(summary))
-    (sheet := tmp_path / "sheet.csv").write_text(
-        f"time,from,to\n{time},North,west\n{time},nrth,west"
-    )
+    (sheet := tmp_path / "sheet.csv").write_text(f"time,from,to\n{time},North,west")
     assert score(WALK, "--truth-events", sheet)["events"]["movement"]["matched"] == 1
-    assert "no event has the gate 'nrth'; did you mean 'north'?" in caplog.text
+    sheet.write_text(f"time,from,to\n{time},nrth,west")
+    assert "no event has the gate 'nrth'; did you mean 'north'?" in score(
+        WALK, "--truth-events", sheet
+    )
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_truth_as_spreadsheets_save_it(score, tmp_path, form):
+    truth = saved_as(form, tmp_path / "t.csv", [[*WALK], *WALK.to_numpy().tolist()])
+    assert score(WALK, "--truth", truth)["mota"] == 100
+
+
+@pytest.mark.parametrize("name", ["car", "bus"])
+@pytest.mark.parametrize("heading", [0, 0.7, 1.57, 4])
+@pytest.mark.parametrize("speed", [0, 1])
+def test_a_vehicles_box_is_matched_at_its_centre(score, tmp_path, name, heading, speed):
+    site = load_site(demo_site_file())
+    length, width, height = PRESETS[name].size
+    outline = np.array([complex(a * length, b * width) / 2 for a in (-1, 1) for b in (-1, 1)])
+    places, rows = speed * WALK.x.to_numpy() * np.exp(1j * heading), []
+    for frame, place in enumerate(places, 1):
+        ground = place + outline * np.exp(1j * heading)
+        corners = [(at.real, at.imag, z) for at in ground for z in (0, 0.9 * height)]
+        pixels = site.camera("northeast").model.project(corners)
+        rows.append([frame, 1, *pixels.min(axis=0), *np.ptp(pixels, axis=0), 1, 1, 1])
+    np.savetxt(path := tmp_path / "gt.txt", rows, delimiter=",")
+    text = yaml.safe_load(demo_site_file().read_text()) | {"classes": ["pedestrian", "car", "bus"]}
+    (tmp_path / "site.yaml").write_text(yaml.safe_dump(text))
+    flags = "--truth", path, "--site", tmp_path / "site.yaml", "--camera", "northeast"
+    tracks = WALK.assign(x=places.real, y=places.imag)
+    assert score(tracks, *flags)["mota"] == 100
+    assert "pass the video's --fps" in score(tracks[::3], *flags, "--site", _without_fps(tmp_path))
+
+
+def _without_fps(folder):
+    site = yaml.safe_load((folder / "site.yaml").read_text())
+    for camera in site["cameras"].values():
+        camera.pop("fps", None)
+    (folder / "other.yaml").write_text(yaml.safe_dump(site))
+    return folder / "other.yaml"

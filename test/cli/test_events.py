@@ -75,7 +75,10 @@ def test_routes_are_learnt_and_applied(tmp_path, rows, flags):
     (tmp_path / "labels.csv").write_text(
         "id,route\n" + "".join(f"{n},r{n % 2}\n" for n in range(8))
     )
-    assert main(["routes", "learn", "tracks.csv", "--out", "model", *flags]) == 0
+    for _ in range(2):  # an older model is replaced, wherever it came from
+        assert main(["routes", "learn", "tracks.csv", "--out", "model", *flags]) == 0
+        (tmp_path / ".written").unlink()
+    assert main(["routes", "classify", "model", "tracks.csv", "--out", "labels.csv"]) == 2
     assert main(["routes", "classify", "model", "tracks.csv", "--out", "routes.csv"]) == 0
     header, *found = (line.split(",") for line in (tmp_path / "routes.csv").read_text().split())
     assert header == ["id", "route", "score", "anomalous"]
@@ -88,6 +91,7 @@ def test_routes_are_learnt_and_applied(tmp_path, rows, flags):
     ("arguments", "message"),
     [
         ("learn tracks.csv --out tracks.csv", "would overwrite"),
+        ("learn tracks.csv --out site.yaml", "would overwrite"),
         ("learn tracks.csv --out m --routes 5", "too few tracks are alike"),
         ("classify site.yaml tracks.csv --out c", "not a route model"),
     ],
@@ -136,9 +140,11 @@ def test_the_commonest_class_holds_and_rows_without_a_track_are_left_out(tmp_pat
     ("seconds", "metres", "message"),
     [(1000, 1, "milliseconds"), (25, 1, "frames"), (1, 100, "centimetres"), (1, 1e-5, "degrees")],
 )
-def test_a_wrong_unit_is_named(tmp_path, rows, caplog, seconds, metres, message):
-    movements(tmp_path, [f"{k / 10 * seconds},1,{(k - 28) * metres},0,car" for k in range(57)])
-    assert message in caplog.text
+def test_a_wrong_unit_is_refused(tmp_path, rows, capsys, seconds, metres, message):
+    wrong = [f"{k / 10 * seconds},1,{(k - 28) * metres},0,car" for k in range(57)]
+    save(tmp_path, wrong, "time,id,x,y,class")
+    assert events() == 2
+    assert message in capsys.readouterr().err
 
 
 def test_a_unit_in_a_heading_is_converted(tmp_path, rows):

@@ -16,7 +16,7 @@ from rosbags.highlevel import AnyReader
 
 from hmm_tracker.cli.main import main
 from hmm_tracker.display.video_writer import VideoWriter
-from hmm_tracker.evaluation.metrics import score_tracks
+from hmm_tracker.evaluation.track_scores import score_tracks
 from hmm_tracker.results.bag_writer import BagWriter
 from hmm_tracker.simulator import demo_site_file
 from hmm_tracker.site import load_site

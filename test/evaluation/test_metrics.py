@@ -6,7 +6,8 @@ import pytest
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.evaluation import sampling
-from hmm_tracker.evaluation.metrics import score_events, score_tracks
+from hmm_tracker.evaluation.event_scores import score_events
+from hmm_tracker.evaluation.track_scores import score_tracks
 from hmm_tracker.records import Event, Track, TrackFrame
 
 
@@ -111,6 +112,27 @@ def test_a_perfect_tracker_scores_100_however_the_truth_is_sampled(kind):
     phantom = Track(9, "", 0, 80, 0, 0, 0)
     haunted = [TrackFrame(frame.time, (*frame.tracks, phantom)) for frame in found]
     assert 0 < score_tracks(haunted, truth)["mota"] < 80
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_any_table_scores_100_against_itself(seed):
+    rng, rows = np.random.default_rng(seed), collections.defaultdict(list)
+    spacing, phase = rng.choice([0.5, 3, 10, 40]), rng.choice([0.04, 0.1, 0.5, 1])
+    rates, lost = [[1], [1, 2], [0.2, 1]][seed % 3], rng.choice([0, 0.1])
+    for n in range(30):
+        start, step = phase * round(rng.uniform(0, 30 * spacing) / phase), rng.choice(rates)
+        for k in range(rng.integers(1, 14)):
+            if rng.random() >= lost:
+                track = Track(n, "", 9 * k * step, 3 * (n % 4) + np.sin(k), 0, 0, 0)
+                rows[round(start + k * step, 3)].append(track)
+    table = [TrackFrame(time, tuple(rows[time])) for time in sorted(rows)]
+    scores = score_tracks(table, table)
+    assert (scores["false"], scores["missed"]) == (0, 0)
+
+
+def test_tracks_on_another_clock_are_refused():
+    with pytest.raises(InputError, match="put them on one clock"):
+        score_tracks([TrackFrame(f.time + 1e9, f.tracks) for f in walk()], walk())
 
 
 def test_tracks_may_have_stamps_of_their_own():

@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.scenes import box, make_site, pole, scripted
 from hmm_tracker.errors import InputError
-from hmm_tracker.evaluation.metrics import score_tracks
+from hmm_tracker.evaluation.track_scores import score_tracks
 from hmm_tracker.records import Detection
 from hmm_tracker.simulator import MaskRenderer
 from hmm_tracker.tracking import make_tracker

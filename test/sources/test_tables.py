@@ -1,4 +1,5 @@
 import collections
+import contextlib
 import random
 import tracemalloc
 from datetime import datetime
@@ -8,6 +9,7 @@ import pytest
 from hmm_tracker.errors import InputError
 from hmm_tracker.results.tables import write_table
 from hmm_tracker.site import ObjectClass
+from hmm_tracker.site.geometry import Polygon
 from hmm_tracker.sources.tables.rows import read_rows
 from hmm_tracker.sources.tables.track_table import TrackTable
 
@@ -141,6 +143,33 @@ def test_unsorted_and_repeated_rows_become_frames(saved, caplog):
     assert [(f.time, f.ended) for f in frames] == [(0, ()), (2, ()), (3, (7,))]
     assert frames[1].tracks[0] == (7, "unknown", 4, 0, 2, 0, 0)
     assert "1 rows repeat" in caplog.text
+
+
+def drive(header="time,id,x,y,class", time=lambda k: k / 10, metres=1.0, kind="car"):
+    return "\n".join([header, *(f"{time(k)},1,{k * metres},0,{kind}" for k in range(57))])
+
+
+@pytest.mark.parametrize(
+    ("text", "rename", "message"),
+    [
+        (drive(time=int), {}, "not milliseconds or frames"),
+        (drive("frame,id,x,y,class", int, kind=""), {"time": "frame"}, "'frame' counts frames"),
+        (drive(metres=3, kind="person"), {}, "moves at 30 m/s; give metres, not pixels"),
+        (drive(time=lambda k: "04.05.2025 10:07"), {}, "55 rows put an id in two places"),
+        (drive(metres=-1), {}, "no track is in the site's area"),
+        (drive("time (s),id,x,y,class", int), {}, None),
+        (drive(time=lambda k: f"0:00:{k:02}"), {}, None),
+        (drive("frame_time,id,x,y,class"), {"time": "frame_time"}, None),
+        (drive(time=lambda k: k / 2, metres=0.1, kind="person"), {}, None),
+        (drive(time=lambda k: k // 10), {}, None),
+    ],
+    ids=range(10),
+)
+def test_doubtful_units_are_refused_and_a_stated_one_is_believed(saved, text, rename, message):
+    with pytest.raises(InputError, match=message) if message else contextlib.nullcontext():
+        table = TrackTable(saved(text), rename, mend=True)
+        table.check_units(Polygon(((1, -5), (50, -5), (50, 5))))
+        assert len(list(table.numbers())) == 1
 
 
 def test_a_class_takes_the_sites_spelling_or_keeps_its_own(saved):

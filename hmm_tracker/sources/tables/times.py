@@ -22,6 +22,10 @@ class BadTime(ValueError):
     """The message says what is wrong, and the cure."""
 
 
+class TwoPartTime(float):
+    """Such as 7:15, as minutes and seconds. On a counting sheet it may mean hours and minutes."""
+
+
 class Times:
     """Reads one file's times, as seconds. A date without an offset is on `clock`."""
 
@@ -35,7 +39,8 @@ class Times:
         text = unicodedata.normalize("NFKC", text).strip().upper().replace("\u2212", "-")
         if match := _ELAPSED.fullmatch(text) or _DURATION.fullmatch(text):
             hours, minutes, seconds = (_number(part) for part in match.groups())
-            return 3600 * hours + 60 * minutes + seconds
+            short = text.count(":") == 1 and text[-3] == ":"
+            return (TwoPartTime if short else float)(3600 * hours + 60 * minutes + seconds)
         moment = self._moment(text)
         if moment.year == _NO_DATE.year:
             return (moment - _NO_DATE).total_seconds()

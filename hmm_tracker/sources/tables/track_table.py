@@ -19,10 +19,11 @@ import numpy as np
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Floats, Track, TrackFrame
 from hmm_tracker.site import ObjectClass
-from hmm_tracker.site.classes import PRESETS, plain_name
+from hmm_tracker.site.classes import PRESETS, plain_name, preset_named
 from hmm_tracker.site.clock import Clock
 from hmm_tracker.site.geometry import Polygon
-from hmm_tracker.sources.tables.rows import read_rows
+from hmm_tracker.sources.tables.cells import unit_of
+from hmm_tracker.sources.tables.rows import find_headings, read_rows
 from hmm_tracker.sources.tables.strands import MAX_SPEED, strands
 
 UNKNOWN_CLASS = "unknown"
@@ -30,14 +31,17 @@ MAX_CLASSES = 256
 COLUMNS = {"time": datetime, "id": str, "class": str, "x": float, "y": float}
 _VELOCITY_TIME = 0.5
 _ROUNDING = 1e-5
-_CRAWL = 0.7
-"""m/s; slower than a walk."""
+_CRAWL, _CRAWL_SHARE = 0.7, 0.07
+"""Slower than a walk in m/s, or than this share of the class's `max_speed`."""
+_SAME_PLACE = 1.0
+_MAX_CONFLICTS = 0.1
+"""The share of rows that may put their id in a second place."""
 _SCHEMA = """
 CREATE TABLE point (id, time, row, part, class, x, y, PRIMARY KEY (id, time, row)) WITHOUT ROWID;
-CREATE TABLE track (id, part, number, last, step, speed, PRIMARY KEY (id, part));
+CREATE TABLE track (id, part, number, last, step, speed, kind, PRIMARY KEY (id, part));
 """
 _ROW = "WHERE id = ? AND time = ? AND row = ?"
-_SPEEDS = "SELECT speed FROM track WHERE speed IS NOT NULL ORDER BY speed"
+_PACES = "SELECT speed, step, kind FROM track WHERE speed IS NOT NULL"
 _INTEGER = re.compile(r"(-?[0-9]{1,18})([.,]0+)?")
 log = logging.getLogger("hmm_tracker")
 
@@ -47,6 +51,18 @@ def track_id(text: str) -> int | str:
     """An id as a number if it is one, so that 7, 07 and 7.0 are the same track."""
     match = _INTEGER.fullmatch(text)
     return int(match[1]) if match else text
+
+
+def _in_whole_seconds(rows: list[Any]) -> bool:
+    """Whether rows of time, x and y are one object's path, whose times have lost their decimals."""
+    if any(row[0] % 1 for row in rows):
+        return False
+    times, x, y = np.array([row[:3] for row in rows]).T
+    gaps, steps = np.diff(times), np.hypot(np.diff(x), np.diff(y))
+    within, across = steps[gaps == 0], steps[gaps == 1]
+    return bool(
+        len(within) and len(across) and within.mean() < 2 * across.mean() < 4 * within.mean()
+    )
 
 
 class TrackTable:
@@ -68,7 +84,7 @@ class TrackTable:
         mend: bool = False,
         classes: Sequence[ObjectClass] = (),
     ) -> None:
-        self._path = path
+        self._path, self._rename = path, rename or {}
         self._db = db = sqlite3.connect("")
         weakref.finalize(self, db.close)
         self.warnings: list[str] = []
@@ -99,34 +115,58 @@ class TrackTable:
             self._list_tracks(mend)
         except sqlite3.OperationalError as error:
             raise InputError(f"{path}: cannot sort it ({error}); free space in TMPDIR") from None
-        if "frame" in (rename or {}).get("time", "").lower():
-            self._warn("time must be in seconds; divide frame numbers by the frame rate")
         self.classes = self._classes()
         self.span: tuple[float, float] | None = None
         """When the recording began and ended. Without it, the last row is taken for its end."""
 
     def check_units(self, area: Polygon | None) -> None:
-        """Warn of tracks that cannot be in metres and seconds on the site's ground."""
-        speeds = [speed for (speed,) in self._db.execute(_SPEEDS)]
+        """Refuse tracks that cannot be in metres and seconds on the site's ground."""
         box = self._db.execute("SELECT min(x), min(y), max(x), max(y) FROM point").fetchone()
         if box[0] is None:
             return
-        size = max(box[2] - box[0], box[3] - box[1])
-        cure = "A heading may end in its unit, such as time_ms or x_cm"
-        if 0 < size < 0.05:
-            self._warn(f"all tracks lie within {size:.2g} m; give x and y in metres, not degrees")
-        elif speeds and (middle := speeds[len(speeds) // 2]) > MAX_SPEED:
-            self._warn(
-                f"a typical track moves at {middle:.0f} m/s; give x and y in metres, not pixels or "
-                f"centimetres, and time in seconds. {cure}"
-            )
-        elif speeds and size > 5 and 0 < (fast := speeds[len(speeds) * 9 // 10]) < _CRAWL:
-            self._warn(
-                f"even the fast tracks move at {fast:.2g} m/s; give time in seconds, not in "
-                f"milliseconds or frames. {cure}"
-            )
+        if doubt := self._doubt(max(box[2] - box[0], box[3] - box[1])):
+            raise InputError(f"{self._path}: {doubt}")
         if area and ((area.array.max(0) < box[:2]).any() or (area.array.min(0) > box[2:]).any()):
-            self._warn("no track is in the site's area; check units and origin")
+            raise InputError(
+                f"{self._path}: no track is in the site's area; give x and y in metres from the "
+                "site's origin"
+            )
+
+    def _doubt(self, size: float) -> str:
+        """What speaks against metres and seconds. A heading that states its unit is believed."""
+        time, x = (self._rename.get(name, name) for name in ("time", "x"))
+        headings = find_headings(self._path, [self._rename.get(n, n) for n in COLUMNS])[0]
+        timed, measured = unit_of(headings[time], datetime), unit_of(headings[x], float)
+        if not timed:
+            [cell] = next(read_rows(self._path, {time: str}))
+            timed = ":" in cell
+        whole = not any(self._db.execute("SELECT 1 FROM point WHERE time != round(time) LIMIT 1"))
+        if "frame" in headings[time].lower() and whole and not timed:
+            return f"'{headings[time]}' counts frames; divide it by the frame rate, to give seconds"
+        kinds = {name: self._known.get(name) or preset_named(name) for name in self.classes}
+        limit = {name: kind.max_speed for name, kind in kinds.items() if kind}
+        paces = [(*row, limit.get(name, 0.0)) for *row, name in self._db.execute(_PACES)]
+        if not paces:
+            return ""
+        if 0 < size < 0.05 and not measured:
+            return (
+                f"all tracks lie within {size:.2g} m; give x and y in metres, not degrees, or "
+                "head them x_m and y_m if they are"
+            )
+        speeds, steps, limits = np.array(paces).T
+        fastest = np.where(limits > 0, np.minimum(2 * limits, MAX_SPEED), MAX_SPEED)
+        if np.median(speeds / fastest) > 1 and not (timed and measured):
+            return (
+                f"a typical track moves at {np.median(speeds):.0f} m/s; give metres, not pixels or "
+                "centimetres, and seconds, or end each heading in its unit, like x_cm and time_s"
+            )
+        pace = np.quantile(speeds / np.maximum(_CRAWL, _CRAWL_SHARE * limits), 0.9)
+        if 0 < pace < 1 and size > 5 and np.median(steps) >= 1 and not timed:
+            return (
+                f"even the fast tracks move at {np.quantile(speeds, 0.9):.2g} m/s; give seconds, "
+                "not milliseconds or frames, or end the heading in its unit: time_ms or time_s"
+            )
+        return ""
 
     def numbers(self) -> Iterator[tuple[int, int | str]]:
         """Each track's id in `frames`, and its id in the table."""
@@ -148,21 +188,31 @@ class TrackTable:
             self._warn(f"{dropped} rows have the id -1, which means no track; they are left out")
 
     def _list_tracks(self, mend: bool) -> None:
-        db, repeats, split = self._db, 0, []
+        db, repeats, conflicts, split = self._db, 0, 0, []
         for (name,) in db.execute("SELECT DISTINCT id FROM point").fetchall():
             query = "SELECT time, x, y, row, class FROM point WHERE id = ? ORDER BY time, row"
             rows = db.execute(query, (name,)).fetchall()
-            parts = strands([row[:3] for row in rows]) if mend else None
+            rounded = _in_whole_seconds(rows)
+            parts = strands([row[:3] for row in rows]) if mend and not rounded else None
             before = [None, *(row[0] for row in rows)]
             parts = parts or [-(row[0] == time) for row, time in zip(rows, before, strict=False)]
             groups = defaultdict(list)
             for part, row in zip(parts, rows, strict=True):
                 groups[part].append(row)
             repeats += len(again := groups.pop(-1, []))
+            if again and not rounded:
+                firsts = {row[0]: row[1:3] for row in reversed(rows)}
+                conflicts += sum(math.dist(r[1:3], firsts[r[0]]) > _SAME_PLACE for r in again)
             db.executemany(f"DELETE FROM point {_ROW}", ((name, r[0], r[3]) for r in again))
             split += [name] * (len(groups) > 1)
             for part, own in groups.items():
                 self._add_track(name, part, own, mend)
+        (kept,) = db.execute("SELECT count(*) FROM point").fetchone()
+        if conflicts > max(2, _MAX_CONFLICTS * (kept + repeats)):
+            raise InputError(
+                f"{self._path}: {conflicts} rows put an id in two places at one time; save the "
+                "times with their seconds and decimals, and give each object its own id"
+            )
         if repeats:
             self._warn(f"{repeats} rows repeat an id and time; the first is used")
         if split:
@@ -189,8 +239,8 @@ class TrackTable:
         speed = math.dist(farthest[1:3], first[1:3]) / max(farthest[0] - first[0], 1e-9)
         step = (last[0] - first[0]) / max(len(rows) - 1, 1)
         self._db.execute(
-            "INSERT INTO track VALUES (?,?,?,?,?,?)",
-            (name, part, name, last[0], step, speed if len(rows) > 2 else None),
+            "INSERT INTO track VALUES (?,?,?,?,?,?,?)",
+            (name, part, name, last[0], step, speed if len(rows) > 2 else None, winner),
         )
 
     def frames(self) -> Iterator[TrackFrame]:

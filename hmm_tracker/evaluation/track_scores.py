@@ -1,26 +1,21 @@
-"""Scores tracks and events against truth."""
+"""Scores tracks against truth."""
 
-import logging
-from collections import Counter, defaultdict
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.optimize import linear_sum_assignment
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.evaluation import sampling
-from hmm_tracker.evaluation.matching import MAX_PAIRS, Pairs, clear_mot, identity_matches
+from hmm_tracker.evaluation.matching import Pairs, clear_mot, identity_matches
 from hmm_tracker.evaluation.sampling import Table
-from hmm_tracker.records import Event, Floats, TrackFrame
+from hmm_tracker.records import Floats, TrackFrame
 from hmm_tracker.site.geometry import Polygon
 
-log = logging.getLogger("hmm_tracker")
 _PLACE = [0, 2, 3]
 """The columns instant, x and y."""
-NAMING_FIELDS = "gate", "from", "to", "direction", "line", "zone", "route", "rule"
-"""Two events of one type are the same only if they agree in these."""
 
 Region = tuple[float, float, float, float] | Polygon
 """x0, x1, y0, y1, or a polygon."""
@@ -40,14 +35,15 @@ def score_tracks(
     `distractors`. A false track is one with under half of its points matched.
     """
     n: Counter[str] = Counter()
-    others, starts = Table.of(distractors), None
+    others = Table.of(distractors)
+    spans: tuple[list[float], list[float]] = [], []
     for labels, table in sampling.stretches(truth, tracks):
         n.update(_tally(labels, table, others, region, radius))
-        if starts is None and len(table.rows) and len(labels.rows):
-            starts = table.times[0], labels.times[0]
-    if starts and not n["in_span"]:
-        log.warning(
-            f"the tracks start at {starts[0]:.1f} s and the truth at {starts[1]:.1f} s, "
+        for span, side in zip(spans, (labels, table), strict=True):
+            span += [*side.times[:1], *side.times[-1:]]
+    if all(spans) and not n["in_span"] and max(map(min, spans)) > min(map(max, spans)):
+        raise InputError(
+            f"the truth starts at {min(spans[0]):.1f} s and the tracks at {min(spans[1]):.1f} s, "
             "and they do not overlap; put them on one clock"
         )
     if not n["truth_points"]:
@@ -127,57 +123,3 @@ def _inside(region: Region | None, xy: Floats) -> Any:
         return region.contains(xy)
     x0, x1, y0, y1 = region or (-np.inf, np.inf, -np.inf, np.inf)
     return ((xy >= [x0, y0]) & (xy <= [x1, y1])).all(1)
-
-
-def score_events(
-    events: Iterable[Event], truth: Iterable[Event], tolerance: float = 2.0
-) -> dict[str, dict[str, Any]]:
-    """For each type in `truth`: how many events were matched, missed and extra.
-
-    A match is one to one, lies within `tolerance` seconds, and agrees in each of the
-    `NAMING_FIELDS` that the truth gives. Ids play no part.
-    """
-    events, truth, scores = list(events), list(truth), {}
-    for kind in sorted({event.type for event in truth}):
-        found, wanted = ([e for e in side if e.type == kind] for side in (events, truth))
-        keys = [key for key in NAMING_FIELDS if any(key in event.fields for event in wanted)]
-        groups = defaultdict(list)
-        for is_truth, side in ((False, found), (True, wanted)):
-            for event in side:
-                names = tuple(str(event.fields.get(key) or "") for key in keys)
-                groups[names].append((event, is_truth))
-        pairs = [pair for group in groups.values() for pair in _pairs(group, tolerance)]
-        errors = [abs(a.time - b.time) for a, b in pairs]
-        scores[kind] = {
-            "truth": len(wanted),
-            "matched": len(pairs),
-            "missed": len(wanted) - len(pairs),
-            "extra": len(found) - len(pairs),
-            "right_class": sum(a.class_name == b.class_name for a, b in pairs),
-            "precision": round(len(pairs) / len(found), 3) if found else None,
-            "recall": round(len(pairs) / len(wanted), 3),
-            "error_s": round(float(np.mean(errors)), 2) if errors else None,
-        }
-    return scores
-
-
-def _pairs(group: Sequence[tuple[Event, bool]], tolerance: float) -> list[tuple[Event, Event]]:
-    """The largest matching, which prefers equal classes and then near times."""
-    group = sorted(group, key=lambda item: item[0].time)
-    gaps = np.diff([event.time for event, _ in group]) > tolerance
-    pairs = []
-    for burst in np.split(np.arange(len(group)), np.flatnonzero(gaps) + 1):
-        found, wanted = ([group[i][0] for i in burst if group[i][1] == s] for s in (False, True))
-        if len(found) * len(wanted) > MAX_PAIRS:
-            raise InputError(
-                f"more than {MAX_PAIRS} pairs of events to compare; lower the tolerance"
-            )
-        if found and wanted:
-            apart = abs(np.subtract.outer([e.time for e in found], [e.time for e in wanted]))
-            classes = [np.array([e.class_name for e in side]) for side in (found, wanted)]
-            cost = apart / (tolerance + 1) + (classes[0][:, None] != classes[1])
-            chosen = zip(
-                *linear_sum_assignment(np.where(apart > tolerance, 1e6, cost)), strict=True
-            )
-            pairs += [(found[i], wanted[j]) for i, j in chosen if apart[i, j] <= tolerance]
-    return pairs
