@@ -35,13 +35,14 @@ class PaceCheck:
             return
         stamp, before = self._masks.get(observation.camera, (-math.inf, None))
         if before is None:
-            if abs(observation.stamp - stamp) >= PERIOD:
-                self._masks[observation.camera] = observation.stamp, mask
+            if (waited := abs(observation.stamp - stamp)) >= PERIOD:
+                settled = waited < 2 * PERIOD  # masks just after a gap show the new light
+                self._masks[observation.camera] = observation.stamp, mask if settled else None
             return
         self._masks[observation.camera] = stamp, None
         if observation.stamp - stamp <= MAX_STEP and mask.shape == before.shape:
             solid = cv2.erode(mask, np.ones((3, 3), np.uint8)) >= FOREGROUND
-            if solid.mean() > MIN_FOREGROUND:
+            if min(solid.mean(), np.mean(before >= FOREGROUND)) > MIN_FOREGROUND:
                 self.counts["mask_pairs"] += 1
                 self.counts["disjoint"] += bool(np.mean(before[solid] >= FOREGROUND) < MIN_OVERLAP)
 
@@ -67,6 +68,6 @@ def too_fast(counts: Mapping[str, int]) -> str:
 
 def jumpy(counts: Mapping[str, int], followed: bool) -> str:
     """A doubt if objects jump from place to place. Heavy rain may look the same."""
-    if followed or counts["disjoint"] < max(2, counts["mask_pairs"] / 2):
+    if followed or counts["disjoint"] < max(3, counts["mask_pairs"] / 2):
         return ""
     return f"what moves is somewhere else in each frame, and cannot be followed; {CURE}"
