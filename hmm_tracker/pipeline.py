@@ -9,9 +9,8 @@
 Aligning is cheap and tracking is not, so a live caller may queue or shed instants between the two.
 """
 
-import copy
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple, cast
 
@@ -25,11 +24,13 @@ from hmm_tracker.foreground.view_check import ViewCheck
 from hmm_tracker.records import Detection, Image, Observation, TrackFrame
 from hmm_tracker.site import Site
 from hmm_tracker.tracking import BoxTracker, make_tracker, needs_images
-from hmm_tracker.tracking.align import Aligner, Instant
+from hmm_tracker.tracking.align import Aligner
+from hmm_tracker.tracking.instants import Instant
 from hmm_tracker.tracking.stray_boxes import StrayBoxes
+from hmm_tracker.tracking.throttle import Throttle
 
-IDLE_LOOK = 2.0
-"""s between a detector's looks at an empty and still scene."""
+IDLE_PERIOD = 2.0
+"""s between the detector frames of an empty and still scene."""
 IDLE_SCORE, IDLE_PIXELS = 0.3, 12
 """A scene is that while no box scores as much, and no mask has as many pixels."""
 MIN_PICTURE_WIDTH = 320
@@ -41,42 +42,36 @@ def takes_boxes(site: Site) -> bool:
     return not (needs_images(site) or site.tracker.exact)
 
 
-def picture_size(site: Site, camera: str, size: tuple[int, int]) -> tuple[int, int]:
-    """The size to which a video of `size` is best decoded. Foreground halves faster by itself."""
-    image_size = site.camera(camera).image_size
-    small = mask_size(image_size, site.foreground.max_pixels)
-    if small[0] < MIN_PICTURE_WIDTH:
-        small = 2 * small[0], 2 * small[1]
-    return size if needs_images(site) or size[0] <= 2 * small[0] else small
+class FrameSelection:
+    """Decides which of some cameras' frames are tracked: no others need a picture or a mask.
 
-
-class MaskPacer:
-    """Picks the frames that the HMM tracker will search: no others need a mask.
-
-    With several cameras that depends on them all. It then picks every frame, unless it is
-    `shared`: asked once for each instant of them all.
+    `whole` is for a reader that shows the other frames too, so that they must still be decoded.
     """
 
-    def __init__(self, site: Site, shared: bool = False) -> None:
-        knows = (shared or len(site.cameras) == 1) and not needs_images(site)
-        self._period = 1 / site.tracker.max_rate if knows else 0.0
-        self._last = -math.inf
+    def __init__(self, site: Site, cameras: Iterable[str], whole: bool = False) -> None:
+        self.cameras: Sequence[str] = list(cameras)
+        self._site = site
+        self._throttle = Throttle(math.inf if needs_images(site) else site.tracker.max_rate)
+        self._foresees = len(self.cameras) == 1 and not whole
 
-    def due(self, stamp: float, anyway: bool = False) -> bool:
-        """Ask once for each frame, in order."""
-        if not anyway and stamp > self._last and round(stamp - self._last, 4) < self._period:
-            return False
-        self._last = stamp
-        return True
+    def wants(self, time: float, count: int = 1) -> bool:
+        """Ask once for each time, in order, at which `count` of the cameras have a frame.
 
-    def will_skip(self, stamp: float, others: Iterable[float]) -> bool:
-        """Whether a frame to come will not be due, after those of the `others` that precede it."""
-        if not -math.inf < self._last < stamp:
-            return False
-        ahead = copy.copy(self)
-        for other in sorted(other for other in others if self._last < other < stamp):
-            ahead.due(other)
-        return not ahead.due(stamp)
+        Which frames make one instant is plain only while all are in step; or else all are wanted.
+        """
+        return self._throttle.due(time) or count < len(self.cameras)
+
+    def will_skip(self, time: float, others: Iterable[float]) -> bool:
+        """Whether a frame to come need not be decoded, given the times of those about it."""
+        return self._foresees and self._throttle.will_skip(time, others)
+
+    def size(self, camera: str, size: tuple[int, int]) -> tuple[int, int]:
+        """To which a picture of `size` is best decoded. Foreground halves faster by itself."""
+        site = self._site
+        small = mask_size(site.camera(camera).image_size, site.foreground.max_pixels)
+        if small[0] < MIN_PICTURE_WIDTH:
+            small = 2 * small[0], 2 * small[1]
+        return size if needs_images(site) or size[0] <= 2 * small[0] else small
 
 
 class CameraStage:
@@ -89,9 +84,9 @@ class CameraStage:
         self.left_out = 0
         self.problem = ""
         """Why the newest picture was left out, if it was."""
-        self._camera, self._pacer = site.camera(camera), MaskPacer(site)
+        self._camera, self._selection = site.camera(camera), FrameSelection(site, site.cameras)
         self._crop = area_crop(site, self._camera)
-        self._used = self._looked = -math.inf
+        self._used = self._detected = -math.inf
         self._idle = False
 
     def step(
@@ -101,7 +96,7 @@ class CameraStage:
 
         A frame that the tracker will skip gets no mask, and its picture may be empty.
         """
-        if not picture.size or not self._pacer.due(stamp):
+        if not picture.size or not self._selection.wants(stamp):
             self.left_out += bool(self.problem)
             return None if self.problem else Observation(stamp, self.camera, arrival=arrival)
         restarts = self.view_check.restarts
@@ -124,13 +119,14 @@ class CameraStage:
         """The newest picture, as the camera would have seen it where it was calibrated."""
         return np.asarray(self.view_check.shift.undo(picture))
 
-    def needs_look(self, stamp: float) -> bool:
+    def needs_detector(self, stamp: float) -> bool:
         """Whether the frame that `step` has just taken is worth a detector's time."""
-        return stamp == self._used and not (self._idle and 0 <= stamp - self._looked < IDLE_LOOK)
+        resting = self._idle and 0 <= stamp - self._detected < IDLE_PERIOD
+        return stamp == self._used and not resting
 
     def saw(self, stamp: float, boxes: tuple[Detection, ...]) -> tuple[Detection, ...]:
         """Take a detector's boxes in the picture as it came, and return them `steadied`."""
-        self._looked = stamp
+        self._detected = stamp
         self._idle = bool(self.foreground) and all(box.score < IDLE_SCORE for box in boxes)
         if not (shift := self.view_check.shift).size:
             return boxes
@@ -167,8 +163,6 @@ class FusionStage:
         self._site, self._needs_pictures = site, needs_images(site)
         self._takes_boxes = takes_boxes(site)
         self._stray_boxes = StrayBoxes(site)
-        self._pacer = MaskPacer(site)
-        self._mask: Image = np.zeros(0, np.uint8)
         self._blind = set(blind)
         self._working: dict[float, tuple[str, ...]] = {}
         """The cameras that worked, by the time of each frame that is not yet final."""
@@ -177,12 +171,6 @@ class FusionStage:
         """The instants that this observation completes. Boxes may come apart from their frame."""
         if self._stray_boxes.hold(observation):
             return []
-        if (mask := observation.mask) is not None and len(self._site.cameras) == 1:
-            # camera_node sends its last mask again for a frame that needs none.
-            if self._pacer.due(observation.stamp, anyway=not np.array_equal(mask, self._mask)):
-                self._mask = mask
-            else:
-                observation = observation._replace(mask=None)
         return [self._stray_boxes.add_to(instant) for instant in self.aligner.push(observation)]
 
     def drain(self) -> list[Instant]:

@@ -1,6 +1,7 @@
 """Data flows one way, from images through masks and tracks to events, and only ros/ knows ROS."""
 
 import ast
+import graphlib
 import sys
 from pathlib import Path
 
@@ -14,11 +15,11 @@ LAYERS = [
     "calibration",
     "site filters",
     "boxes",
-    "foreground",
+    "foreground sources",
     "detection",
     "tracking events",
     "pipeline",
-    "sources display",
+    "display",
     "results simulator evaluation",
     "batch",
     "web",
@@ -64,6 +65,24 @@ def test_no_part_imports_one_beside_it_or_downstream_of_it(edges):
     assert [
         (f, used) for f, part, used in inner if used != part and RANKS[used] >= RANKS[part]
     ] == []
+
+
+def test_sources_and_stages_do_not_import_each_other(edges):
+    stages = {"pipeline", "foreground", "detection", "tracking", "events"}
+    inner = [(f, {part, words[1]}) for f, part, words in edges if words[0] == PACKAGE.name]
+    assert [f for f, parts in inner if "sources" in parts and parts & stages] == []
+
+
+def test_no_modules_import_each_other_in_a_cycle(edges):
+    """Imports in functions, and those for types alone, count too."""
+    files = (str(file.relative_to(PACKAGE).with_suffix("")) for file in PACKAGE.rglob("*.py"))
+    uses = {file.removesuffix("/__init__"): set() for file in files}
+    for file, _, words in edges:
+        paths = ("/".join(words[1:end]) for end in range(len(words), 1, -1))
+        if words[0] == PACKAGE.name and (used := next((p for p in paths if p in uses), None)):
+            uses[file.removesuffix("/__init__")].add(used)
+    assert "pipeline" in uses["batch/offline"]
+    graphlib.TopologicalSorter(uses).prepare()
 
 
 def test_only_jit_imports_numba(edges):

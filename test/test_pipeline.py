@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 from benchmarks.scenes import box, make_site, pole
-from hmm_tracker.pipeline import CameraStage, FusionStage, picture_size
+from hmm_tracker.pipeline import CameraStage, FrameSelection, FusionStage
 from hmm_tracker.records import Detection, Observation
+from hmm_tracker.simulator import MaskRenderer, traffic
 
 SITE = make_site({"a": pole((0, -12, 8), (0, 0), size=(160, 120))}, box(-5, -5, 5, 5))
 PICTURE = np.random.default_rng(0).integers(0, 255, (120, 160, 3), np.uint8)
@@ -73,20 +74,31 @@ def test_boxes_make_instants_of_their_own_without_masks():
 
 
 @pytest.mark.parametrize(("fps", "every"), [(7, 1), (13, 2), (15, 2), (25, 2), (30, 3), (60, 5)])
-def test_only_frames_that_are_searched_get_a_mask_and_a_repeated_one_is_none(fps, every):
-    camera, seen, repeated = CameraStage(SITE, "a"), [], []
-    for index in range(30):
-        picture = PICTURE.copy()
-        picture[40:70, 3 * index : 3 * index + 20] = 255
-        seen.append(camera.step(1.7e9 + index / fps, picture))
-        mask = repeated[-1].mask if seen[-1].mask is None else seen[-1].mask
-        repeated.append(seen[-1]._replace(mask=mask))
-    wanted = [index % every == 0 for index in range(30)]
-    assert [observation.mask is not None for observation in seen] == wanted
-    assert [bool(instant.masks) for instant in aligned(repeated)] == wanted
+def test_only_frames_that_are_searched_get_a_mask(fps, every):
+    camera = CameraStage(SITE, "a")
+    seen = [camera.step(1.7e9 + k / fps, np.roll(PICTURE, k % 2, 2)) for k in range(30)]
+    assert [one.mask is not None for one in seen] == [k % every == 0 for k in range(30)]
+
+
+def tracked(observations):
+    fusion = FusionStage(SITE, ["a"])
+    batches = [batch for instant in aligned(observations) for batch in fusion.track(instant)]
+    frames = [frame for batch in [*batches, fusion.end_tracks()] for frame in batch.frames]
+    return {frame.time: frame.tracks for frame in frames}
+
+
+def test_frames_between_searches_change_no_track_whatever_they_carry():
+    """Bags from version 0.1.0 repeat a mask on those frames, and other segmenters make new ones."""
+    renderer, scene = MaskRenderer(SITE, "a"), traffic(SITE, 12, 30, seed=1, per_minute=40)
+    every = [Observation(1.7e9 + now.time, "a", renderer.render(now).copy()) for now in scene]
+    repeated = [one._replace(mask=every[k - k % 3].mask) for k, one in enumerate(every)]
+    empty = [one._replace(mask=None) if k % 3 else one for k, one in enumerate(every)]
+    whole, searched = tracked(every), tracked(every[::3])
+    assert any(whole.values()) and whole == tracked(repeated) == tracked(empty)
+    assert searched == {time: whole[time] for time in searched}
 
 
 def test_large_pictures_are_decoded_at_the_masks_size():
     site = make_site({"a": pole((0, -12, 8), (0, 0), size=(1920, 1080))}, box(-5, -5, 5, 5))
-    assert picture_size(site, "a", (1920, 1080)) == (480, 270)
-    assert picture_size(site, "a", (960, 540)) == (960, 540)
+    assert FrameSelection(site, "a").size("a", (1920, 1080)) == (480, 270)
+    assert FrameSelection(site, "a").size("a", (960, 540)) == (960, 540)

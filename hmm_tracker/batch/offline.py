@@ -14,7 +14,7 @@ from hmm_tracker.detection.pacer import Pacer
 from hmm_tracker.errors import InputError
 from hmm_tracker.foreground.registration import WIDTH
 from hmm_tracker.health import camera_problems
-from hmm_tracker.pipeline import Batch, CameraStage, FusionStage, takes_boxes
+from hmm_tracker.pipeline import Batch, CameraStage, FrameSelection, FusionStage, takes_boxes
 from hmm_tracker.records import Detection, Observation, TrackFrame
 from hmm_tracker.site import Site
 from hmm_tracker.site.clock import dated
@@ -42,7 +42,7 @@ class Evidence:
     models: Mapping[str, str] = field(default_factory=dict)
     """By camera: a detector to run."""
     rate: float = 5.0
-    """Its looks a second."""
+    """Its frames a second."""
 
 
 class Step(NamedTuple):
@@ -104,7 +104,7 @@ class OfflineRun:
         self._site = site
         self._pacers = {name: Pacer(evidence.rate) for name in self.detectors}
         self._pictures: Counter[str] = Counter()
-        self._looks: deque[Observation] = deque(maxlen=100_000)
+        self._detected: deque[Observation] = deque(maxlen=100_000)
         self._view_problems: dict[str, str] = {}
         self._failures: dict[str, str] = {}
         self._shifts = dict.fromkeys(self.cameras, 0.0)
@@ -112,7 +112,8 @@ class OfflineRun:
     def shots(self, start: float = -math.inf, end: float = math.inf) -> Iterator[Shot]:
         """The recording from `start` up to `end`, with no more pictures made than are needed."""
         if isinstance(self.recording, Videos):
-            return self.recording.shots(start, end, lean=True, skip=self._turn > 1)
+            selection = FrameSelection(self._site, self.recording.cameras, whole=self._turn == 1)
+            return self.recording.shots(start, end, selection)
         return (shot for shot in self.recording.shots() if not self._outside(shot, start, end))
 
     def run(self, shots: Iterable[Shot]) -> Iterator[Batch]:
@@ -136,11 +137,12 @@ class OfflineRun:
         for batch in batches:
             held += batch.frames
             while len(held) > (not batch.last):
-                frame, looks = held.pop(0), []
-                while self._looks and (not held or self._time(self._looks[0]) <= frame.time + 1e-6):
-                    looks.append(self._looks.popleft())
+                frame, detected = held.pop(0), []
+                until = frame.time + 1e-6 if held else math.inf
+                while self._detected and self._time(self._detected[0]) <= until:
+                    detected.append(self._detected.popleft())
                 self.pace.step(frame, not held)
-                yield Step(frame, not held, tuple(looks))
+                yield Step(frame, not held, tuple(detected))
 
     def fuse(self, observations: Iterable[Observation]) -> Iterator[Batch]:
         """Track to the end. If the input fails, what was read is committed before the error."""
@@ -192,11 +194,11 @@ class OfflineRun:
         if name in self.evidence.stored:
             boxes = None if shot.number is None else self.evidence.stored[name].get(shot.number)
         elif camera and name in self._pacers:
-            due = camera.needs_look(shot.stamp) and self._pacers[name].due(shot.stamp)
+            due = camera.needs_detector(shot.stamp) and self._pacers[name].due(shot.stamp)
             boxes = self._detect(shot) if due else None
         if boxes is None:
             return observation
-        self._looks.append(Observation(shot.stamp, name, boxes=boxes, number=shot.number))
+        self._detected.append(Observation(shot.stamp, name, boxes=boxes, number=shot.number))
         return observation._replace(boxes=camera.saw(shot.stamp, boxes) if camera else boxes)
 
     def _detect(self, shot: Shot) -> Boxes | None:

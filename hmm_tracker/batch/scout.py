@@ -10,6 +10,7 @@ import numpy as np
 from hmm_tracker.batch.job import Seed
 from hmm_tracker.foreground.scaling import mask_size, reduced
 from hmm_tracker.foreground.view_check import SETTLING, ViewCheck
+from hmm_tracker.pipeline import FrameSelection
 from hmm_tracker.records import Image
 from hmm_tracker.site import Site
 from hmm_tracker.sources.video.clips import HOLE
@@ -59,9 +60,8 @@ class Scout:
 
     def _watch(self, name: str, start: float, end: float, most: int | None = None) -> None:
         late = self._site.camera(name).time_offset
-        for shot in itertools.islice(
-            self._videos.shots(start + late, end + late, True, [name]), most
-        ):
+        shots = self._videos.shots(start + late, end + late, FrameSelection(self._site, [name]))
+        for shot in itertools.islice(shots, most):
             if shot.image.size:
                 self._views[name].check(shot.stamp, shot.image)
 
@@ -80,7 +80,7 @@ class Scout:
             self._views[name],
             mask_size(camera.image_size, self._site.foreground.max_pixels),
         )
-        for time, picture in self._videos.glimpses(name, times):
+        for time, picture in self._videos.glimpses(name, times, FrameSelection(self._site, [name])):
             if picture.size and self._reached[name] < time < stamp:
                 self._reached[name] = time
                 if not view.check(time, picture):

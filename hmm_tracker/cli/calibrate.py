@@ -22,8 +22,9 @@ from hmm_tracker.cli import common, inputs
 from hmm_tracker.errors import InputError
 from hmm_tracker.site import Site, parse_site
 from hmm_tracker.sources.recording import Recording
-from hmm_tracker.sources.streams.stream import is_stream
-from hmm_tracker.sources.video.videos import Videos, file_source
+from hmm_tracker.sources.streams.address import is_stream
+from hmm_tracker.sources.video.footage import file_source
+from hmm_tracker.sources.video.videos import Videos
 from hmm_tracker.web.server import listen
 from hmm_tracker.web.setup import draft as drafts
 from hmm_tracker.web.setup.draft import Document, Draft, section
@@ -118,7 +119,8 @@ def _footage(
         camera = {"image_size": [16, 16], "calibration": {"metres_per_pixel": 1}}
         parse_site({"version": 1, "cameras": {name: camera}}, args.site)
     if args.bag:
-        from hmm_tracker.sources.bags.bag import Bag, BagFile
+        from hmm_tracker.sources.bags.bag import Bag
+        from hmm_tracker.sources.bags.topics import BagFile
 
         bag = BagFile(args.bag)
         topics = bag.match(dict.fromkeys(given) | known or {"camera": None}, given)

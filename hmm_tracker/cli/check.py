@@ -16,8 +16,8 @@ from hmm_tracker.results.ownership import OutputFolder
 from hmm_tracker.site import Camera, Site, advice, load_site
 from hmm_tracker.site.coverage import samples, sees
 from hmm_tracker.sources.recording import Recording
-from hmm_tracker.sources.video.videos import Footage, Videos
-from hmm_tracker.web.setup.reels import refuse_streams
+from hmm_tracker.sources.video.videos import Videos
+from hmm_tracker.web.setup.reels import file_reel, refuse_streams
 from hmm_tracker.web.setup.trial import MAX_SECONDS, SECONDS, run_trial
 
 
@@ -72,7 +72,7 @@ def _trial(site: Site, bag: Recording | None, args: argparse.Namespace) -> list[
     if not (args.seconds and site.cameras):
         return []
     files = {} if bag else inputs.input_files(site, args)
-    moving = {name: [path] for name, path in files.items() if Footage(path).length > 1}
+    moving = {name: [path] for name, path in files.items() if file_reel(path).length > 1}
     if not (bag or moving):
         print("Objects' sizes and movements are not checked; pass a video with --input, or --bag.")
         return []
@@ -98,7 +98,7 @@ def _pictures(
         pictures = {name: bag.file.picture(topic, args.frame) for name, topic in bag.topics.items()}
     else:
         files = inputs.input_files(site, args).items()
-        pictures = {n: Footage(path, site.camera(n)).picture(args.frame) for n, path in files}
+        pictures = {n: file_reel(path, site.camera(n)).picture(args.frame) for n, path in files}
     for name, picture in pictures.items():
         site.camera(name).check_frame_size(picture.shape[1], picture.shape[0])
     return site, pictures, bag

@@ -11,9 +11,10 @@ from hmm_tracker.site import Site
 from hmm_tracker.site.clock import dated
 from hmm_tracker.sources.recording import Recording
 from hmm_tracker.sources.tables.times import read_time
+from hmm_tracker.sources.video.footage import file_source
 from hmm_tracker.sources.video.name_time import NameTime
 from hmm_tracker.sources.video.stills import EvenFrames
-from hmm_tracker.sources.video.videos import Videos, file_source
+from hmm_tracker.sources.video.videos import Videos
 
 
 def add_input_arguments(parser: argparse.ArgumentParser, timed: bool = True) -> None:

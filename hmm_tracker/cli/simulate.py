@@ -15,9 +15,9 @@ from hmm_tracker.events.kinds import to_json
 from hmm_tracker.results.outputs import TrackWriter, output_folder
 from hmm_tracker.simulator import MaskRenderer, PictureRenderer
 from hmm_tracker.site import Site, load_site
-from hmm_tracker.sources.streams.stream import is_stream
+from hmm_tracker.sources.streams.address import is_stream
 from hmm_tracker.sources.tables.track_table import TrackTable
-from hmm_tracker.sources.video.videos import file_source
+from hmm_tracker.sources.video.footage import file_source
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

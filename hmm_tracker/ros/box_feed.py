@@ -19,7 +19,7 @@ from hmm_tracker.sources.messages.images import read_message
 from hmm_tracker.sources.messages.tracks import seconds
 
 BLIND_AFTER = 25
-"""Looks in a row that find nothing, though objects are being tracked."""
+"""Detector frames in a row that find nothing, though objects are being tracked."""
 FIT_EVERY = 200
 """New boxes between checks that they are for this picture."""
 

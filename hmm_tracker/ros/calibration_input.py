@@ -1,31 +1,29 @@
 """Listens to CameraInfo and TF for the cameras that the site file leaves open."""
 
 import functools
-from collections.abc import Callable, Iterable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import CameraInfo
 
 from hmm_tracker.errors import InputError
+from hmm_tracker.ros.node import SiteNode
 from hmm_tracker.ros.optional import message_type, not_installed
 from hmm_tracker.ros.plan import check_topics, source_topic
 from hmm_tracker.ros.topic_input import FirstPicture, TopicInput
 from hmm_tracker.sources.messages.camera_info import info_topic
 from hmm_tracker.sources.messages.late_calibration import LateCalibration
 
-if TYPE_CHECKING:
-    from hmm_tracker.ros.node import SiteNode
-
 STATIC_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 TRY_EVERY = 0.2
 
 
 class CalibrationInput:
-    """Completes `node.site`, and then calls `done`. It listens on, to report a later change."""
+    """Completes `node.site`, and lets the node `begin`. It listens on, to report a change."""
 
-    def __init__(self, node: "SiteNode", cameras: Iterable[str], done: Callable[[], None]) -> None:
-        self._node, self._done = node, done
+    def __init__(self, node: SiteNode) -> None:
+        self._node, cameras = node, node.needs_lenses()
+        node.checks.append(self.problems)
         topics = {name: source_topic(node.site, name) or f"{name}/image_raw" for name in cameras}
         topics = {n: topic for n, topic in topics.items() if node.site.camera(n).fitted is None}
         for name in topics:
@@ -50,7 +48,7 @@ class CalibrationInput:
         if self._waiting:
             self._timer = node.create_steady_timer(TRY_EVERY, self._try)
         else:
-            done()
+            node.begin()
 
     def problems(self) -> dict[str, str]:
         """By camera: what is still missing, or what has changed."""
@@ -73,7 +71,7 @@ class CalibrationInput:
                 del self._waiting[name]
         if not self._waiting:
             self._node.destroy_timer(self._timer)
-            self._done()
+            self._node.begin()
 
     def _ask_for_frame(self, name: str) -> None:
         """Where no CameraInfo names the frame, the pictures do."""

@@ -49,7 +49,6 @@ class CameraNode(SiteNode):
         self._pngs = self.publisher(CompressedImage, f"{topic}/compressed", 30, flush=True)
         self._debug = DebugImage(self, self._camera)
         self._detector: DetectorOutput | None = None
-        self._mask: Image | None = None
         self._published = 0
 
     def needs_lenses(self) -> Iterable[str]:
@@ -96,11 +95,10 @@ class CameraNode(SiteNode):
             )
 
     def _segment(self, camera: str, header: Any, picture: Image) -> None:
-        if (observation := self._stage.step(seconds(header.stamp), picture)) is None:
-            return
-        if observation.mask is not None:  # or else the tracker skips this frame
-            self._mask = observation.mask
-        if (mask := self._mask) is not None:
+        observation = self._stage.step(seconds(header.stamp), picture)
+        if observation is None or (observation.mask is None and observation.picture is None):
+            return  # the frame is of no use, or is not to be tracked
+        if (mask := observation.mask) is not None:
             self._published += 1
             if self._masks.get_subscription_count():
                 self._masks.publish(to_image(mask, header))

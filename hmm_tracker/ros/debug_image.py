@@ -21,7 +21,7 @@ from hmm_tracker.sources.messages.tracks import decode_tracks, seconds
 
 MAX_WIDTH = 960
 BOXES_LAST = 1.0
-"""s for which a look's boxes are drawn."""
+"""s for which a detector frame's boxes are drawn."""
 
 
 class DebugImage:

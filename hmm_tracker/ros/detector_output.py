@@ -18,7 +18,7 @@ KEPT_HEADERS = 4096
 
 
 class DetectorOutput:
-    """Looks only while the boxes or the debug image have a subscriber."""
+    """Runs only while the boxes or the debug image have a subscriber."""
 
     def __init__(self, node: SiteNode, stage: CameraStage, debug: DebugImage) -> None:
         assert node.site.detector is not None
@@ -30,7 +30,7 @@ class DetectorOutput:
             kind, f"{stage.camera}/detections", 10, flush=True
         )
         self._headers: OrderedDict[float, Any] = OrderedDict()  # a float drops the nanoseconds
-        self._looks = self._boxes = 0
+        self._frames = self._boxes = 0
         self._runner = BackgroundDetector(detector.detect, settings.rate, self._on_boxes)
 
     @property
@@ -40,14 +40,14 @@ class DetectorOutput:
     def offer(self, header: Any, picture: Image) -> None:
         """Call this after the stage's step, with the picture as it came."""
         stamp = seconds(header.stamp)
-        if (self.listened_to or self._debug.wanted) and self._stage.needs_look(stamp):
+        if (self.listened_to or self._debug.wanted) and self._stage.needs_detector(stamp):
             self._headers[stamp] = header
             if len(self._headers) > KEPT_HEADERS:
                 self._headers.popitem(last=False)
             self._runner.offer(stamp, picture)
 
     def status(self) -> Status:
-        values: dict[str, Any] = {"looks": self._looks, "boxes": self._boxes}
+        values: dict[str, Any] = {"looks": self._frames, "boxes": self._boxes}
         values["rate_hz"] = round(self._runner.achieved_rate, 1)
         problems = {"detector": self._runner.trouble() or ""}
         if not self._publisher:
@@ -59,7 +59,7 @@ class DetectorOutput:
 
     def _on_boxes(self, stamp: float, found: tuple[Detection, ...]) -> None:
         boxes = self._stage.saw(stamp, found)
-        self._looks, self._boxes = self._looks + 1, self._boxes + len(boxes)
+        self._frames, self._boxes = self._frames + 1, self._boxes + len(boxes)
         self._debug.show_boxes(stamp, boxes)
         if self._publisher and (header := self._headers.get(stamp)):
             self._publisher.publish(encode_boxes(make, header, boxes))

@@ -15,7 +15,7 @@ from std_msgs.msg import Header
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.health import camera_problems, loss_problem
-from hmm_tracker.pipeline import CameraStage, picture_size
+from hmm_tracker.pipeline import CameraStage, FrameSelection
 from hmm_tracker.records import Image
 from hmm_tracker.ros.convert import to_image, to_jpeg, to_picture
 from hmm_tracker.ros.node import REMEMBER, Rate, SiteNode, Status
@@ -25,8 +25,9 @@ from hmm_tracker.ros.worker import Worker
 from hmm_tracker.sources.levels import Levels
 from hmm_tracker.sources.messages.images import COLOUR_MASK
 from hmm_tracker.sources.messages.tracks import seconds
-from hmm_tracker.sources.streams.stream import Playback, Source, Stream, is_stream
-from hmm_tracker.sources.video.videos import file_source
+from hmm_tracker.sources.streams.address import is_stream
+from hmm_tracker.sources.streams.stream import Playback, Source, Stream
+from hmm_tracker.sources.video.footage import file_source
 
 QUIET = 0.3
 """s without frames, after which a node that is stopping expects no more."""
@@ -181,7 +182,7 @@ class PictureFeed(Feed):
         site, camera = self._node.site, self._node.site.camera(self.camera)
         if self._copies:
             return camera.image_size
-        return size if site.detector else picture_size(site, self.camera, size)
+        return size if site.detector else FrameSelection(site, ()).size(self.camera, size)
 
     def _on_message(self, message: Any) -> None:
         if self._restamp:

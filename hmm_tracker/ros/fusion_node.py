@@ -25,7 +25,7 @@ from hmm_tracker.ros.worker import Worker
 from hmm_tracker.site.coverage import sees
 from hmm_tracker.sources.messages.tracks import Encoder, seconds
 from hmm_tracker.tracking import make_tracker, needs_images
-from hmm_tracker.tracking.align import Instant
+from hmm_tracker.tracking.instants import Instant
 
 KEPT_STAMPS = 4096
 

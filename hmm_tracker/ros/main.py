@@ -117,8 +117,10 @@ def _build(executable: str, name: str = "", **parameters: Any) -> list["SiteNode
 
 
 def _spin(nodes: Sequence["SiteNode"]) -> None:
+    from hmm_tracker.ros.calibration_input import CalibrationInput
+
     for node in reversed(nodes):  # a stage is ready before the one that feeds it
-        node.prepare()
+        CalibrationInput(node)
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _: signals.append(received))

@@ -21,7 +21,6 @@ from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.ros.calibration_input import CalibrationInput
 from hmm_tracker.ros.reload import ANNOUNCEMENT, SiteFile
 from hmm_tracker.site import load_site
 
@@ -44,7 +43,7 @@ class Status(NamedTuple):
 
 
 class SiteNode(Node):
-    """A node of one site. `prepare` starts it, and `drained` and `close` stop it."""
+    """A node of one site. `begin` starts it, and `drained` and `close` stop it."""
 
     stage = 0
     """Its place in the flow of data, by which the nodes of one process stop in turn."""
@@ -59,7 +58,8 @@ class SiteNode(Node):
         self.uses_sim_time = bool(self.get_parameter("use_sim_time").value)
         self.started = self.finished = False
         self._reliable: list[Any] = []
-        self._calibration: CalibrationInput | None = None
+        self.checks: list[Callable[[], Mapping[str, str]]] = []
+        """Each gives further problems of the node itself, also before it has started."""
         self._passing: dict[str, tuple[float, str]] = {}
         self._logged: dict[tuple[str, str], float] = {}
         self._faults = 0
@@ -88,9 +88,10 @@ class SiteNode(Node):
             with contextlib.suppress(NotImplementedError):
                 publisher.wait_for_all_acked(Duration(seconds=0.2))
 
-    def prepare(self) -> None:
-        """Start now, or as soon as what the site leaves to CameraInfo and TF is in."""
-        self._calibration = CalibrationInput(self, self.needs_lenses(), self._begin)
+    def begin(self) -> None:
+        self.start()
+        self.started = True
+        self.get_logger().info("ready")
 
     def setting(self, name: str, default: T, description: str) -> T:
         """Declare a parameter that is read once, and return its value."""
@@ -177,18 +178,14 @@ class SiteNode(Node):
         """Report something that went wrong just now. Any thread may."""
         self._passing[kind] = time.monotonic(), problem
 
-    def _begin(self) -> None:
-        self.start()
-        self.started = True
-        self.get_logger().info("ready")
-
     def _diagnose(self) -> None:
         now, cpu = time.monotonic(), time.process_time()
         own, *parts = self.statuses() if self.started else [Status("", {}, {})]
         problems = {
             k: text for k, (at, text) in self._passing.copy().items() if now - at < REMEMBER
         }
-        problems |= self._calibration.problems() if self._calibration else {}
+        for check in self.checks:
+            problems |= check()
         values = {
             **own.values,
             "faults": self._faults,

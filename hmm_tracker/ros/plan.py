@@ -7,8 +7,8 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.pipeline import takes_boxes
 from hmm_tracker.site import Site
 from hmm_tracker.site.schema import suggest
-from hmm_tracker.sources.streams.stream import check_decoder, is_stream
-from hmm_tracker.sources.video.videos import file_source
+from hmm_tracker.sources.streams.address import check_decoder, is_stream
+from hmm_tracker.sources.video.footage import file_source
 from hmm_tracker.tracking import check_method, needs_images
 
 KINDS = ("camera", "fusion", "event")

@@ -3,7 +3,7 @@
 import difflib
 import time
 from collections.abc import Callable, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSPolicyKind, QoSProfile, ReliabilityPolicy
 from rclpy.qos_overriding_options import QoSOverridingOptions
@@ -11,9 +11,7 @@ from rclpy.subscription import Subscription
 from sensor_msgs.msg import CompressedImage, Image
 
 from hmm_tracker.errors import InputError
-
-if TYPE_CHECKING:
-    from hmm_tracker.ros.node import SiteNode
+from hmm_tracker.ros.node import SiteNode
 
 PICTURES = Image, CompressedImage
 POLICIES: dict[str, dict[str, Any]] = {
@@ -38,7 +36,7 @@ class TopicInput:
 
     def __init__(
         self,
-        node: "SiteNode",
+        node: SiteNode,
         topic: str,
         callback: Callable[[Any], None],
         depth: int,
@@ -160,7 +158,7 @@ class TopicInput:
 class FirstPicture:
     """Hands the first picture on any of some topics to `use`, and then stops listening."""
 
-    def __init__(self, node: "SiteNode", topics: Sequence[str], use: Callable[[Any], None]) -> None:
+    def __init__(self, node: SiteNode, topics: Sequence[str], use: Callable[[Any], None]) -> None:
         self._use = use
         self._inputs = [TopicInput(node, topic, self._on_message, 10) for topic in topics]
         self.names = [each.name for each in self._inputs]

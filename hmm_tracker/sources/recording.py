@@ -1,6 +1,6 @@
 """What videos, image folders and bags have in common."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -8,6 +8,8 @@ import numpy as np
 from hmm_tracker.records import Detection, Image
 
 NO_IMAGE: Image = np.zeros((0, 0), np.uint8)
+Size = tuple[int, int]
+"""Width and height."""
 
 
 class Shot(NamedTuple):
@@ -25,6 +27,21 @@ class Shot(NamedTuple):
     """The frame's place in its camera's videos, from 0."""
     whole: Callable[[], Image] | None = None
     """Makes the picture at its full size, where `image` is less."""
+
+
+class Selection(Protocol):
+    """Which pictures a reader will use, and at what size. `pipeline.FrameSelection` is one."""
+
+    cameras: Sequence[str]
+
+    def wants(self, time: float, count: int) -> bool:
+        """Whether the frames that `count` cameras have at a time are used. Ask once, in order."""
+
+    def will_skip(self, time: float, others: Iterable[float]) -> bool:
+        """Whether a frame to come need not be decoded, given the times of those about it."""
+
+    def size(self, camera: str, size: Size) -> Size:
+        """To which a picture of `size` is best decoded."""
 
 
 class Recording(Protocol):

@@ -5,7 +5,7 @@ from collections import deque
 
 from hmm_tracker.records import Observation
 from hmm_tracker.site import Site
-from hmm_tracker.tracking.align import MAX_QUEUE, Instant
+from hmm_tracker.tracking.instants import MAX_QUEUE, Instant
 
 SAME_STAMP = 1e-4
 """s between a frame and its boxes, by rounding."""

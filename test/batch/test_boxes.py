@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from bag_maker import header, image, make, write_bag
+from footage_reader import Footage
 
 from benchmarks.survey import PATH_SITE, file_name, film_path, walkers
 from hmm_tracker.cli.main import main
@@ -12,7 +13,6 @@ from hmm_tracker.detection import Detector
 from hmm_tracker.display.drawing import BOX
 from hmm_tracker.records import Detection
 from hmm_tracker.sources.messages.boxes import encode_boxes
-from hmm_tracker.sources.video.videos import Footage
 
 HEADER = "frame,class,score,left,top,width,height\n"
 

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import yaml
+from footage_reader import Footage
 from rosbags.highlevel import AnyReader
 
 from hmm_tracker.cli.main import main
@@ -21,7 +22,6 @@ from hmm_tracker.results.bag_writer import BagWriter
 from hmm_tracker.simulator import demo_site_file
 from hmm_tracker.site import load_site
 from hmm_tracker.sources.tables.track_table import TrackTable
-from hmm_tracker.sources.video.videos import Footage
 
 SITE = """
 version: 1

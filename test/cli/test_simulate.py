@@ -1,12 +1,12 @@
 import json
 
 import pytest
+from footage_reader import Footage
 
 from hmm_tracker.cli.main import main
 from hmm_tracker.site import load_site
 from hmm_tracker.sources.bags.bag import Bag
 from hmm_tracker.sources.tables.track_table import TrackTable
-from hmm_tracker.sources.video.videos import Footage
 
 
 def test_a_seed_gives_the_same_files(tmp_path):

@@ -3,13 +3,13 @@ from pathlib import Path
 import cv2
 import numpy as np
 import pytest
+from footage_reader import Footage
 
 from hmm_tracker.foreground.registration import Shift
 from hmm_tracker.foreground.view_check import ViewCheck
 from hmm_tracker.records import Detection
 from hmm_tracker.simulator import PictureRenderer, traffic
 from hmm_tracker.site import load_site, parse_site
-from hmm_tracker.sources.video.videos import Footage
 
 DEMO = load_site(Path(__file__).parents[2] / "config" / "demo.yaml")
 
@@ -136,7 +136,7 @@ def test_an_ignored_clock_does_not_hide_a_frozen_picture(pictures):
 @pytest.mark.parametrize("clip", ["pets-s2l1/view6.mp4", "radeberg/corner.mp4", "highway/road.mp4"])
 def test_real_footage_passes_until_it_is_knocked(data, clip):
     footage = Footage(data / clip)
-    watch = overhead(footage.picture().shape[1::-1])
+    watch = overhead(next(footage.frames())[1].shape[1::-1])
     for index, picture in footage.frames(stride=3):
         assert not watch.check(index / footage.fps, picture), index
     assert watch.shift.size == watch.restarts == 0

@@ -5,6 +5,7 @@ import json
 import shutil
 
 import pytest
+from footage_reader import Footage
 from junction import T0
 
 from hmm_tracker.cli.main import main
@@ -13,7 +14,6 @@ from hmm_tracker.results.bag_writer import BagWriter
 from hmm_tracker.results.outputs import track_rows
 from hmm_tracker.site import load_site
 from hmm_tracker.sources.messages.tracks import decode_event, decode_tracks, seconds
-from hmm_tracker.sources.video.videos import Footage
 
 FPS, FRAMES = 7, 795
 

@@ -7,6 +7,7 @@ import subprocess
 import numpy as np
 import pytest
 
+from hmm_tracker.pipeline import FrameSelection
 from hmm_tracker.site import parse_site
 from hmm_tracker.sources.video.videos import Videos
 
@@ -27,7 +28,9 @@ def spared(path, start=-math.inf, **keys):
     camera = {"image_size": [96, 64], "calibration": {"metres_per_pixel": 0.1}} | keys
     site = parse_site({"version": 1, "cameras": {"top": camera}})
     read = [Videos(site, {"top": path}) for _ in range(2)]
-    every, thinned = (list(v.shots(start, lean=True, skip=v is read[1])) for v in read)
+    every, thinned = (
+        list(v.shots(start, selection=FrameSelection(site, ["top"], v is read[0]))) for v in read
+    )
     assert [(s.number, s.stamp) for s in thinned] == [(s.number, s.stamp) for s in every]
     assert all(np.array_equal(a.image, b.image) for a, b in zip(every, thinned, strict=True))
     assert read[0].health("top") == read[1].health("top")
@@ -77,7 +80,7 @@ def test_damage_moves_no_frames_number(tmp_path, seed):
     data.tofile(path)
     camera = {"image_size": [96, 64], "calibration": {"metres_per_pixel": 0.1}}
     videos = Videos(parse_site({"version": 1, "cameras": {"top": camera}}), {"top": path})
-    for skip in False, True:
-        shots = list(videos.shots(lean=True, skip=skip))
+    for whole in False, True:
+        shots = list(videos.shots(selection=FrameSelection(videos.site, ["top"], whole)))
         assert len(shots) > 200
         assert [shot.number for shot in shots] == [round(30 * shot.stamp) for shot in shots]

@@ -6,11 +6,12 @@ from benchmarks.scenes import box, make_site, pole
 from hmm_tracker.cli.verdict import findings
 from hmm_tracker.display.video_writer import VideoWriter
 from hmm_tracker.errors import InputError
+from hmm_tracker.pipeline import FrameSelection
 from hmm_tracker.site import parse_site
-from hmm_tracker.sources.video import videos as videos_module
-from hmm_tracker.sources.video.footage import clip_paths
+from hmm_tracker.sources.video import camera_files
+from hmm_tracker.sources.video.footage import clip_paths, file_source
 from hmm_tracker.sources.video.name_time import NameTime
-from hmm_tracker.sources.video.videos import Footage, Videos, file_source
+from hmm_tracker.sources.video.videos import Videos
 
 
 def site(**keys):
@@ -76,7 +77,7 @@ def test_what_is_no_video_is_refused(tmp_path):
     (tmp_path / "text.mp4").write_text("not a video")
     for name, reason in [("absent", "no such"), ("empty", "no JPEG"), ("text.mp4", "not a video")]:
         with pytest.raises(InputError, match=reason):
-            Footage(tmp_path / name)
+            Videos(site(), {"top": tmp_path / name})
 
 
 def test_only_files_count_as_file_sources(tmp_path):
@@ -128,7 +129,7 @@ def test_two_cameras_files_in_one_folder_are_refused(tmp_path):
 
 
 def test_gaps_past_those_that_are_listed_are_in_the_total(tmp_path, monkeypatch):
-    monkeypatch.setattr(videos_module, "MAX_LISTED", 2)
+    monkeypatch.setattr(camera_files, "MAX_LISTED", 2)
     for minute in range(6):
         film(tmp_path / f"20250504_100{minute}00.avi", (128, 72), 10)
     videos = Videos(site(), {"top": tmp_path})
@@ -137,9 +138,9 @@ def test_gaps_past_those_that_are_listed_are_in_the_total(tmp_path, monkeypatch)
     assert "295.0 s are missing (gaps: 5," in line
 
 
-def test_lean_shots_are_small_or_empty(tmp_path):
+def test_selected_shots_are_small_or_empty(tmp_path):
     videos = Videos(site(), {"top": film(tmp_path / "a.avi", (1280, 720), 6, 30)})
-    shots = list(videos.shots(lean=True))
+    shots = list(videos.shots(selection=FrameSelection(site(), ["top"])))
     assert [shot.image.shape[:2] for shot in shots] == [(240, 427), (0, 0), (0, 0)] * 2
     assert shots[1].whole().shape == (720, 1280, 3)
 
@@ -149,7 +150,8 @@ def test_cameras_in_step_skip_the_same_frames_and_others_none(tmp_path, offset, 
     camera = pole((0, -14, 7), (0, 0), size=(64, 64))
     two = make_site({"a": camera, "b": camera | {"time_offset": offset}}, box(-3, -3, 3, 3))
     video = film(tmp_path / "a.avi", (64, 64), 12, 30)
-    shots = [s for s in Videos(two, {"a": video, "b": video}).shots(lean=True) if s.image.size]
+    shots = Videos(two, {"a": video, "b": video}).shots(selection=FrameSelection(two, "ab"))
+    shots = [shot for shot in shots if shot.image.size]
     for name, late in ("a", 0), ("b", round(30 * offset)):
         frames = [s.number + late for s in shots if s.camera == name and 3 <= s.number + late < 12]
         assert frames == list(range(3, 12, every))

@@ -6,7 +6,8 @@ import pytest
 
 from hmm_tracker.records import Observation
 from hmm_tracker.site import parse_site
-from hmm_tracker.tracking.align import MAX_QUEUE, Aligner
+from hmm_tracker.tracking.align import Aligner
+from hmm_tracker.tracking.instants import MAX_QUEUE
 
 T0 = 1_700_000_000.0
 

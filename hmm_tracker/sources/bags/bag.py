@@ -18,8 +18,6 @@ from hmm_tracker.sources.bags.topics import BagFile, base_topic
 from hmm_tracker.sources.messages.boxes import BOXES_TYPE, BoxReader
 from hmm_tracker.sources.recording import NO_IMAGE, Shot
 
-__all__ = ["Bag", "BagFile"]
-
 GIVE_UP = 20
 """A topic whose first so many messages are all of no use is an error."""
 

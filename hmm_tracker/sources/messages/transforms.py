@@ -2,7 +2,6 @@
 
 from typing import Any, NamedTuple
 
-import cv2
 import numpy as np
 
 from hmm_tracker.errors import InputError
@@ -20,21 +19,16 @@ class Pose(NamedTuple):
     @classmethod
     def of(cls, position: Any, quaternion: Any) -> "Pose":
         """`quaternion` is x, y, z, w."""
-        *axis, w = quaternion
-        sine = np.linalg.norm(axis)
-        vector = np.multiply(axis, 2 * np.arctan2(sine, w) / sine) if sine else np.zeros(3)
-        return cls(np.asarray(cv2.Rodrigues(vector)[0], float), np.array(position, float))
+        from scipy.spatial.transform import Rotation
+
+        return cls(Rotation.from_quat(quaternion).as_matrix(), np.array(position, float))
 
     @property
     def quaternion(self) -> Floats:
-        """x, y, z, w of the nearest true rotation."""
-        r = self.rotation
-        twist = r[2, 1] - r[1, 2], r[0, 2] - r[2, 0], r[1, 0] - r[0, 1]
-        form = np.empty((4, 4))  # q' form q is the trace of rotation' R(q)
-        form[:3, :3] = r + r.T - np.trace(r) * np.eye(3)
-        form[3] = form[:, 3] = *twist, np.trace(r)
-        best = np.linalg.eigh(form)[1][:, -1]
-        return np.asarray(best if best[3] >= 0 else -best)
+        """x, y, z, w."""
+        from scipy.spatial.transform import Rotation
+
+        return np.asarray(Rotation.from_matrix(self.rotation).as_quat())
 
     def then(self, inner: "Pose") -> "Pose":
         """The pose of a frame that has the pose `inner` within this one."""
@@ -83,10 +77,8 @@ class TransformTree:
     def _chain(self, ancestors: list[str], top: str) -> Pose:
         pose = IDENTITY
         for name in ancestors[: ancestors.index(top)]:
-            at, turn = (
-                self._links[name].transform.translation,
-                self._links[name].transform.rotation,
-            )
+            transform = self._links[name].transform
+            at, turn = transform.translation, transform.rotation
             position, quaternion = (at.x, at.y, at.z), (turn.x, turn.y, turn.z, turn.w)
             if not (np.isfinite(position).all() and abs(np.linalg.norm(quaternion) - 1) < 0.02):
                 raise InputError(

@@ -1,9 +1,7 @@
 """Live sources other than topics: RTSP and HTTP streams, V4L2 devices, and files in real time."""
 
 import contextlib
-import importlib.util
 import math
-import re
 import struct
 import threading
 import time
@@ -15,9 +13,12 @@ import cv2
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Image
 from hmm_tracker.site import Site
+from hmm_tracker.sources.recording import Size
+from hmm_tracker.sources.streams.address import check_decoder, redact
 from hmm_tracker.sources.streams.clock import StreamClock
-from hmm_tracker.sources.video.footage import fitting_size, quieten_opencv
-from hmm_tracker.sources.video.videos import Videos, file_source
+from hmm_tracker.sources.video.footage import file_source, quieten_opencv
+from hmm_tracker.sources.video.pixel_shape import fitting_size
+from hmm_tracker.sources.video.videos import Videos
 
 FIRST_RETRY, LAST_RETRY = 0.5, 10.0
 """s between attempts to connect; the wait doubles from the one to the other."""
@@ -35,23 +36,6 @@ _RTSP = {"rtsp_flags": "prefer_tcp", "allowed_media_types": "video", "probesize"
 """The description says what the stream is, so frames need not be held back to find that out."""
 
 Deliver = Callable[[float, Image], None]
-Size = tuple[int, int]
-
-
-def is_stream(source: str) -> bool:
-    """Whether `source` is a URL, a device or a device's number."""
-    return "://" in source or source.startswith("/dev/") or source.isdigit()
-
-
-def redact(source: str) -> str:
-    """A URL's scheme and host. Cameras take passwords in the path and the query too."""
-    scheme, is_url, rest = source.partition("://")
-    if not is_url:
-        return source
-    before, _, rest = rest.rpartition("@")
-    host = re.match(r"(\[[0-9a-fA-F:]+\]|[\w.-]+)(:\d+)?(?=[/?]|$)", rest)
-    certain = not re.search(r"[/?]", before)
-    return f"{scheme}://{host.group() if host and certain else '...'}"
 
 
 class Source:
@@ -201,12 +185,6 @@ class Stream(Source):
                 else:
                     self.too_old += oldest == self._live.max_gap
             held, oldest = [], self._live.max_gap
-
-
-def check_decoder(source: str) -> None:
-    """Refuse a source that needs PyAV, which a ROS installation does not bring, if it is absent."""
-    if "://" in source and not importlib.util.find_spec("av"):
-        raise InputError(f"{redact(source)}: streams need PyAV; run: pip install av")
 
 
 def _captured(packet: Any) -> float | None:

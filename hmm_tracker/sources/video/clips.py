@@ -5,12 +5,11 @@ from pathlib import Path
 from typing import Protocol
 
 from hmm_tracker.records import Image
+from hmm_tracker.sources.recording import Size
 
 HOLE = 1.0
 """s between two frames, beyond a few periods, that mean a gap in the recording."""
 
-Size = tuple[int, int]
-"""Width and height."""
 Needless = Callable[[float, Iterable[float]], bool]
 """Whether the frame at a time will go unused, given the times of the frames about it."""
 

@@ -11,7 +11,7 @@ from av.video.reformatter import VideoReformatter
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Image
-from hmm_tracker.sources.video.clips import Size
+from hmm_tracker.sources.recording import Size
 
 RECENT = 32
 """Packets; twice as many as H.264 may hold back before it shows them."""

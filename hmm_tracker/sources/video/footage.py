@@ -5,18 +5,16 @@ import os
 import re
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import cv2
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.records import Image
 from hmm_tracker.site import Camera
-from hmm_tracker.site.geometry import Point, Polygon
-from hmm_tracker.sources.levels import Levels
-from hmm_tracker.sources.video.clips import Clip, Decoded, Size
+from hmm_tracker.sources.streams.address import is_stream
+from hmm_tracker.sources.video.clips import Clip
+from hmm_tracker.sources.video.pixel_shape import fitting_size
 from hmm_tracker.sources.video.stills import Pictures
 
 PICTURES = {".jpg", ".jpeg", ".png", ".bmp", ".tif", ".tiff", ".pgm", ".ppm", ".webp"}
@@ -46,6 +44,14 @@ def quieten_opencv() -> None:
         getattr(cv2.utils, "logging", cv2).setLogLevel(0)
 
 
+def file_source(source: str | None, site_file: Path) -> Path | None:
+    """A camera's `source` as a path, unless it is absent, or a topic, stream or device."""
+    if not (isinstance(source, str) and source) or is_stream(source):
+        return None
+    path = site_file.parent / Path(source).expanduser()
+    return path if path.exists() or path.suffix else None
+
+
 def clip_paths(path: Path) -> list[Path]:
     """Every video under a folder, in natural order; or `path`, if it is a file or of pictures."""
     if not path.exists():
@@ -67,41 +73,22 @@ def clip_paths(path: Path) -> list[Path]:
     return videos or [path]
 
 
-def open_clip(path: Path, fps: float | None = None) -> Clip:
-    """One of `clip_paths`. `fps` overrides its rate."""
+def open_clip(path: Path, fps: float | None = None, camera: Camera | None = None) -> Clip:
+    """One of `clip_paths`. `fps` overrides its rate. It must have the shape of `camera`."""
+    clip: Clip
     if path.is_dir() or path.suffix.lower() in PICTURES:
         quieten_opencv()
-        return Pictures(path, _pictures(path) if path.is_dir() else [path], fps)
-    from hmm_tracker.sources.video.video_file import VideoFile  # nodes on topics run without PyAV
+        clip = Pictures(path, _pictures(path) if path.is_dir() else [path], fps)
+    else:
+        from hmm_tracker.sources.video.video_file import VideoFile  # nodes on topics need no PyAV
 
-    return VideoFile(path, fps)
-
-
-def fitting_size(camera: Camera, frame: Clip | Decoded) -> Size:
-    """The size that has the camera's shape: as a player shows the frame, or as it is stored."""
+        clip = VideoFile(path, fps)
     try:
-        camera.check_frame_size(*frame.stored_size)
-    except InputError:
-        camera.check_frame_size(*frame.size)
-        return frame.size
-    return frame.stored_size
-
-
-def widened(camera: Camera, stretch: float) -> Camera:
-    """A camera that is calibrated by points, for its picture made `stretch` times as wide."""
-    width, height = camera.image_size
-    wide, given = round(width * stretch), camera.calibration
-
-    def moved(pixel: Point) -> Point:
-        return (pixel[0] + 0.5) * wide / width - 0.5, pixel[1]
-
-    points = tuple(replace(pair, pixel=moved(pair.pixel)) for pair in given.points)
-    return replace(
-        camera,
-        image_size=(wide, height),
-        calibration=replace(given, points=points),
-        ignore=tuple(Polygon(tuple(map(moved, polygon.points))) for polygon in camera.ignore),
-    ).refitted()
+        if camera:
+            fitting_size(camera, clip)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    return clip
 
 
 def _pictures(folder: Path) -> list[Path]:
@@ -137,27 +124,3 @@ def _natural(path: Path) -> list[Any]:
     name = _CHAPTER.sub(r"\1\3_\2", path.name)
     pieces = re.split(r"(\d+)", str(path.with_name(name)))
     return [int(piece) if i % 2 else piece for i, piece in enumerate(pieces)]
-
-
-class Footage:
-    """The pictures of a video, of a folder of pictures, or of a folder's first video."""
-
-    def __init__(self, path: Path, camera: Camera | None = None) -> None:
-        self.path, self._camera = path, camera
-        self._clip = open_clip(clip_paths(path)[0])
-        self.fps = self._clip.fps
-        self.length = round(self._clip.duration * (self.fps or 1))
-
-    def frames(self, first: int = 0, stride: int = 1) -> Iterator[tuple[int, Image]]:
-        """The index and picture of every `stride`th frame from `first` on that can be read."""
-        levels = Levels()
-        for index, _, frame in self._clip.frames(first if isinstance(self._clip, Pictures) else 0):
-            if index >= first and (index - first) % stride == 0:
-                size = fitting_size(self._camera, frame) if self._camera else None
-                yield index, levels.scaled(frame.picture(size))
-
-    def picture(self, index: int = 0) -> Image:
-        """The first readable frame from `index` on."""
-        for _, image in itertools.islice(self.frames(index), 1):
-            return image
-        raise InputError(f"{self.path}: frame {index} cannot be read; choose an earlier one")

@@ -5,8 +5,8 @@ from collections.abc import Callable
 from typing import Any
 
 from hmm_tracker.records import Image
-from hmm_tracker.sources.recording import NO_IMAGE
-from hmm_tracker.sources.video.clips import Needless, Size
+from hmm_tracker.sources.recording import NO_IMAGE, Size
+from hmm_tracker.sources.video.clips import Needless
 from hmm_tracker.sources.video.decoding import RECENT, Decoder, Frame
 
 

@@ -9,8 +9,8 @@ import cv2
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Image
-from hmm_tracker.sources.recording import NO_IMAGE
-from hmm_tracker.sources.video.clips import Needless, Size
+from hmm_tracker.sources.recording import NO_IMAGE, Size
+from hmm_tracker.sources.video.clips import Needless
 
 
 class Still:

@@ -17,6 +17,7 @@ from hmm_tracker.tracking.hmm.identities import Estimate, Identities
 from hmm_tracker.tracking.hmm.model.window import MAX_OPEN_FRAMES, Window
 from hmm_tracker.tracking.hmm.parameters import DEFAULTS, Parameters
 from hmm_tracker.tracking.hmm.search.beam import BeamSearch
+from hmm_tracker.tracking.throttle import Throttle
 
 FIRST_STEP_S = 0.1
 IDLE_S = 0.5  # between searches while no evidence comes
@@ -92,7 +93,7 @@ class HmmTracker:
         """The stamps of the window's open frames."""
         self._final = TrackFrame(-math.inf)
         self._newest, self._searched_at = _NEVER, -math.inf
-        self._masked_at = -math.inf
+        self._throttle, self._masked_at = Throttle(site.tracker.max_rate), -math.inf
         self._waiting: dict[str, Image] = {}
         self._looks: list[tuple[float, int, list[Detection]]] = []
         self._best: list[Estimate] = []
@@ -150,6 +151,7 @@ class HmmTracker:
         self._search.clear()
         self._identities.commit([], set())
         self._open.clear()
+        self._throttle.reset()
         self._masked_at = -math.inf
         self._newest, self._searched_at, self._waiting, self._looks = _NEVER, -math.inf, {}, []
         return frames
@@ -165,22 +167,17 @@ class HmmTracker:
 
     def _is_due(self, time: float, masks: bool, boxes: bool) -> bool:
         """Searches go by the masks, or else by the boxes; with neither, objects coast."""
-        waited = _since(time, self._searched_at)
         if masks:
             self._masked_at = time
         evidence = masks or (boxes and _since(time, self._masked_at) > IDLE_S)
-        return waited >= (
-            1 / self._site.tracker.max_rate
-            if evidence
-            else max(IDLE_S, 1 / self._site.tracker.max_rate)
-        )
+        return self._throttle.due(time, 0.0 if evidence else IDLE_S)
 
     def _index(self, camera: str) -> int:
         return self._cameras[self._site.camera(camera).name]
 
     def _place_looks(self) -> None:
         """Give each look to the nearest open frame. Those for committed frames came too late."""
-        stamps, reach = self._searched, 1 / self._site.tracker.max_rate
+        stamps, reach = self._searched, self._throttle.period
         for time, c, boxes in (look for look in self._looks if look[0] <= stamps[-1]):
             i = bisect.bisect_left(stamps, time)
             i -= i > 0 and _since(time, stamps[i - 1]) < _since(stamps[i], time)
