@@ -24,10 +24,19 @@ FAMILIES = (
 )  # fmt: skip
 
 
-def tiny_detector(path, family="yolox", name="car", size=(96, 96), names=NAMES, half=False):
+def tiny_detector(
+    path,
+    family="yolox",
+    name="car",
+    size=(96, 96),
+    names=NAMES,
+    half=False,
+    strides=(8, 16, 32),
+    colour=None,
+):
     """Write a model that calls red things `name`, and return its path."""
     width, height = size
-    cells = sum((width // stride) * (height // stride) for stride in (8, 16, 32))
+    cells = sum((width // stride) * (height // stride) for stride in strides)
     kind, count = names.index(name), len(names)
     scores = np.outer(np.arange(count) == kind, SCORE * SEEN)
     listed = [SCORE * SEEN, kind * ONE]
@@ -44,9 +53,12 @@ def tiny_detector(path, family="yolox", name="car", size=(96, 96), names=NAMES, 
     def logits(columns, at):
         return rows(9, np.outer(np.arange(columns) == at, (20 + logit) * SEEN) - 20 * ONE, rest=-20)
 
-    if family == "yolox":  # the box is in the first cell, whose stride is 8
-        size_in_cells = [LOG_WIDTH - np.log(8) * ONE, LOG_HEIGHT - np.log(8) * ONE]
-        outputs = {"output": rows(cells, CENTRED[:2] / 8, size_in_cells, ONE, scores)}
+    if family == "yolox":  # the box is in the first cell
+        size_in_cells = [
+            LOG_WIDTH - np.log(strides[0]) * ONE,
+            LOG_HEIGHT - np.log(strides[0]) * ONE,
+        ]
+        outputs = {"output": rows(cells, CENTRED[:2] / strides[0], size_in_cells, ONE, scores)}
     elif family == "yolox-decoded":
         outputs = {"output": rows(cells, CENTRED, ONE, scores)}
         outputs["output"][-1, 0] = (width - 16) * ONE
@@ -69,10 +81,12 @@ def tiny_detector(path, family="yolox", name="car", size=(96, 96), names=NAMES, 
     elif family == "rt-detr":
         outputs = {"logits": logits(count, kind), "pred_boxes": rows(9, fractions)}
     elif family == "rf-detr":
-        outputs = {"dets": rows(9, fractions), "labels": logits(91, kind + 1)}
+        own = logits(91, kind + 1) if names == NAMES else logits(count + 1, kind)
+        outputs = {"dets": rows(9, fractions), "labels": own}
     else:
-        ranked = rows(9, listed)
-        outputs = {"labels": ranked[:, 1], "boxes": rows(9, CORNERS), "scores": ranked[:, 0]}
+        ranked = rows(300, listed)  # as in a real one, the rest are faint guesses at any class
+        ranked[1:] = np.multiply.outer([(0.01, 7 * n % count) for n in range(299)], ONE)
+        outputs = {"labels": ranked[:, 1], "boxes": rows(300, CORNERS), "scores": ranked[:, 0]}
         inputs = [helper.make_tensor_value_info("orig_target_sizes", TensorProto.INT64, ["n", 2])]
     if family.startswith("yolox"):
         red, metadata = RED, {}
@@ -80,6 +94,7 @@ def tiny_detector(path, family="yolox", name="car", size=(96, 96), names=NAMES, 
         red, metadata = IMAGENET_RED, {}
     elif family in ("rt-detr", "d-fine"):
         metadata = {}
+    red = red if colour is None else colour
     return linear_model(path, outputs, size, red, metadata, inputs, half)
 
 

@@ -1,8 +1,5 @@
 """The classes of the COCO data set, which most detectors use."""
 
-import unicodedata
-from collections.abc import Iterable
-
 NAMES = (
     "person", "bicycle", "car", "motorcycle", "airplane", "bus", "train", "truck", "boat",
     "traffic light", "fire hydrant", "stop sign", "parking meter", "bench", "bird", "cat", "dog",
@@ -23,22 +20,3 @@ CATEGORY_IDS = tuple(_BY_ID.get(i, "unused") for i in range(91))
 """Numbered as in COCO's annotations, from 1 and with gaps, as DETR does."""
 
 ROAD_USERS = ("person", "bicycle", "car", "motorcycle", "bus", "truck")
-_SPELLINGS = {name: name for name in NAMES} | {"motorbike": "motorcycle", "aeroplane": "airplane"}
-
-
-def coco_name(label: str) -> str:
-    """COCO's name for a number from 0 to 79, or for a spelling of it. Other labels are kept."""
-    label = label.strip()
-    number = label.removesuffix(".0")
-    if number.isdecimal() and len(number) <= 2 and int(number) < len(NAMES):
-        return NAMES[int(number)]
-    return _SPELLINGS.get(_plain(label), label)
-
-
-def class_name(label: str, site_classes: Iterable[str]) -> str:
-    """The site's spelling of a label, or else COCO's."""
-    return next((name for name in site_classes if _plain(name) == _plain(label)), coco_name(label))
-
-
-def _plain(label: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", label).replace("_", " ").casefold().split())

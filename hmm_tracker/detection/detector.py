@@ -5,10 +5,12 @@ import math
 import cv2
 import numpy as np
 
-from hmm_tracker.boxes.coco import ROAD_USERS, class_name
 from hmm_tracker.boxes.crop import area_crop, widened
+from hmm_tracker.boxes.labels import label_odds
+from hmm_tracker.boxes.naming import class_name, is_road_user
+from hmm_tracker.detection.decoding import Candidates, Size
 from hmm_tracker.detection.hub import model_file
-from hmm_tracker.detection.layouts import Candidates, Size, recognise, usual_size
+from hmm_tracker.detection.layouts import recognise, usual_size
 from hmm_tracker.detection.network import Network, Tensor
 from hmm_tracker.errors import InputError
 from hmm_tracker.foreground.scaling import checked
@@ -19,7 +21,6 @@ MIN_SCORE = 0.1
 MAX_BOXES = 300
 _MAX_OVERLAP = 0.5
 """Of two boxes with a larger IoU, the weaker is dropped."""
-_PADDING_GREY = 114
 _CUT = 0.005
 """A box within this share of the crop from its edge shows only a part of its object."""
 _SIDE_STEP = 64
@@ -38,10 +39,10 @@ class Detector:
         self._network = Network(model_file(str(model), site.path.parent), threads)
         self._layout = recognise(self._network)
         ours = [kind.name for kind in site.classes]
-        names = [class_name(name, ours) for name in self._layout.names]
-        self._classes = [i for i, name in enumerate(names) if name in (*ROAD_USERS, *ours)]
+        names = [class_name(name, site) for name in self._layout.names]
+        self._classes = [i for i, name in enumerate(names) if is_road_user(name, site)]
         self._names = [names[i] for i in self._classes]
-        if not self._classes:
+        if not any(any(label_odds(name, site.classes)) for name in self._names):
             raise InputError(
                 f"{model}: finds {', '.join(names[:8])}, but none of the site's classes "
                 f"({', '.join(ours)}); give a class of the site the model's name for it"
@@ -74,7 +75,7 @@ class Detector:
         """`part` at the size `shown`, in the top left corner of the model's input."""
         while part.shape[1] > 2 * shown[0] and part.shape[0] > 2 * shown[1]:  # against aliasing
             part = np.asarray(cv2.resize(part, (part.shape[1] // 2, part.shape[0] // 2)))
-        canvas = np.full((self._size[1], self._size[0], 3), _PADDING_GREY, np.uint8)
+        canvas = np.full((self._size[1], self._size[0], 3), self._layout.padding, np.uint8)
         canvas[: shown[1], : shown[0]] = np.atleast_3d(cv2.resize(part, shown))
         planes = canvas.transpose(2, 0, 1)[:: 1 if self._layout.bgr else -1]
         tensor = np.ascontiguousarray(planes, np.float32)

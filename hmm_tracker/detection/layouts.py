@@ -1,33 +1,33 @@
-"""How each family of detectors wants its pictures, and how its outputs become boxes.
+"""How each family of detectors wants its pictures, and what it calls its classes.
 
 A file does not say which family it is of. That is told from its outputs for a blank picture.
 """
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cache, partial
-from typing import Any, NamedTuple
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from hmm_tracker.boxes import coco
-from hmm_tracker.detection.network import MAX_SIDE, Network, Tensor
+from hmm_tracker.detection import decoding
+from hmm_tracker.detection.decoding import Candidates, Outputs, Size
+from hmm_tracker.detection.network import MAX_SIDE, Network
 from hmm_tracker.errors import InputError
-
-Size = tuple[int, int]
-Outputs = Mapping[str, Tensor]
 
 _FREE_SIDE = 640
 _IMAGENET = (0.485, 0.456, 0.406), (0.229, 0.224, 0.225)
-_STRIDES = ((8, 16, 32), (8, 16, 32, 64))
+_STRIDES = (
+    (8, 16, 32), (8, 16, 32, 64), (8, 16, 32, 64, 128), (8, 16),
+    (4, 8, 16, 32), (4, 8, 16, 32, 64), (4, 8, 16), (4, 8),
+)  # fmt: skip
+"""Of a YOLO's feature maps. Those from 4 are the P2 models, for small objects."""
+_UNNORMALISED = "rt_detr", "rt_detr_v2", "d_fine", "deimv2"
+"""The values of `model_type` for which transformers does not normalise pictures."""
+_FEW_CLASSES, _MANY_ROWS = 20, 100
+"""A COCO model's guesses at pictures of nothing do not all lie among its first few classes."""
 _MAX_CLASSES = 10_000
-
-
-class Candidates(NamedTuple):
-    boxes: Tensor
-    """N x 4: left, top, right and bottom in the pixels of the model's input."""
-    scores: Tensor
-    """N x classes, from 0 to 1."""
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,7 @@ class Layout:
     deviation: tuple[float, ...] = (1.0, 1.0, 1.0)
     stretches: bool = False
     """It was trained on pictures stretched to its input, not padded."""
+    padding: int = 114
     names: tuple[str, ...] = ()
 
 
@@ -49,9 +50,11 @@ def usual_size(network: Network) -> Size:
     if network.size:
         return network.size
     match network.settings:
-        case {"imgsz": [int(height), int(width)]} | {
-            "size": {"height": int(height), "width": int(width)}
-        } if 32 <= min(width, height) <= max(width, height) <= MAX_SIDE:
+        case (
+            {"imgsz": [int(height), int(width)]}
+            | {"size": {"height": int(height), "width": int(width)}}
+            | {"size": {"max_height": int(height), "max_width": int(width)}}
+        ) if 32 <= min(width, height) <= max(width, height) <= MAX_SIDE:
             return width, height
     return _FREE_SIDE, _FREE_SIDE
 
@@ -63,7 +66,7 @@ def recognise(network: Network) -> Layout:
     task = network.settings.get("task", "detect")
     if task not in ("detect", "segment", "pose"):
         raise InputError(f"{network.path}: its task is '{task}'; export a model that detects")
-    layout = _detr(outputs, network.settings, names) or _yolo(outputs, size, names, task)
+    layout = _detr(network, outputs, names) or _yolo(outputs, size, names, task)
     scores = layout.decode(outputs, size).scores if layout else np.empty(0)
     if layout is None or not np.all(np.abs(scores - 0.5) <= 0.51):
         gives = ", ".join(f"{name} {list(value.shape)}" for name, value in outputs.items())
@@ -72,17 +75,25 @@ def recognise(network: Network) -> Layout:
             "use an export of YOLOX, Ultralytics or the DETR family"
         )
     count = scores.shape[1]
-    names = names or {80: coco.NAMES, 91: coco.CATEGORY_IDS}.get(count, ())
-    if len(names) < count:
-        raise InputError(
-            f"{network.path}: has {count} classes, which are not COCO's, and names {len(names)}; "
-            'list them in a config.json beside it, like {"id2label": {"0": "forklift"}}'
+    rf_detr = "dets" in outputs
+    names = names or {80: () if rf_detr else coco.NAMES, 91: coco.CATEGORY_IDS}.get(count, ())
+    spare = count - len(names) if "rfdetr_inference" in network.settings else int(rf_detr)
+    if not names or len(names) + spare < count:  # RF-DETR's last class is never trained
+        raise _unnamed(
+            network, f"has {count} classes, which are not COCO's, and names {len(names)}"
         )
     return replace(layout, names=names[:count])
 
 
+def _unnamed(network: Network, fault: str) -> InputError:
+    return InputError(
+        f"{network.path}: {fault}; list them in a config.json beside it, "
+        'like {"id2label": {"0": "forklift"}}'
+    )
+
+
 def _own_names(settings: Mapping[str, Any]) -> tuple[str, ...]:
-    listed = settings.get("names", settings.get("id2label"))
+    listed = settings.get("names") or settings.get("id2label") or settings.get("class_names")
     if isinstance(listed, list):
         listed = dict(enumerate(listed))
     if not isinstance(listed, dict):
@@ -92,12 +103,14 @@ def _own_names(settings: Mapping[str, Any]) -> tuple[str, ...]:
     return tuple(names.get(number, "unused") for number in range(count))
 
 
-def _detr(outputs: Outputs, settings: Mapping[str, Any], names: tuple[str, ...]) -> Layout | None:
+def _detr(network: Network, outputs: Outputs, names: tuple[str, ...]) -> Layout | None:
     shapes = {name: value.shape for name, value in outputs.items()}
     match shapes:
         case {"labels": (1, a), "boxes": (1, b, 4), "scores": (1, c)} if a == b == c:
-            count = len(names or coco.NAMES)
-            return Layout("DETR", partial(_decode_ranked, count), stretches=True)
+            if names:
+                return _preprocessed(network, partial(decoding.ranked, len(names)), False)
+            _check_coco(network, outputs)
+            return _preprocessed(network, partial(_ranked_as_coco, network), False)
     for logits, boxes in (
         ("logits", "pred_boxes"),
         ("pred_logits", "pred_boxes"),
@@ -110,108 +123,82 @@ def _detr(outputs: Outputs, settings: Mapping[str, Any], names: tuple[str, ...])
         return None
     # The first DETRs end on a class for "no object", which wins on a blank picture. The later
     # ones score each class on its own, and all their logits are then negative.
-    softmax = count > 1 and bool(np.median(outputs[logits][0, :, -1]) > 0)
-    layout = Layout("DETR", partial(_decode_queries, logits, boxes, softmax), stretches=True)
-    if not settings.get("do_normalize", count != len(coco.NAMES)):  # RT-DETR and D-FINE do not
-        return layout
-    match settings:
-        case {"image_mean": [_, _, _] as mean, "image_std": [_, _, _] as deviation}:
-            return replace(layout, mean=tuple(mean), deviation=tuple(deviation))
-    return replace(layout, mean=_IMAGENET[0], deviation=_IMAGENET[1])
+    rf_detr = boxes == "dets"
+    softmax = not rf_detr and count > 1 and bool(np.median(outputs[logits][0, :, -1]) > 0)
+    normalises: bool | None = True
+    if kind := network.settings.get("model_type"):
+        normalises = rf_detr or kind not in _UNNORMALISED
+    elif not (softmax or rf_detr):
+        normalises = {80: False, 91: True}.get(count, None if names else True)
+    return _preprocessed(network, partial(decoding.queries, logits, boxes, softmax), normalises)
+
+
+def _preprocessed(
+    network: Network, decode: Callable[[Outputs, Size], Candidates], normalises: bool | None
+) -> Layout:
+    """A DETR, as its preprocessor_config.json says. `normalises` is its family's habit."""
+    settings = network.settings
+    if (normalises := settings.get("do_normalize", normalises)) is None:
+        raise InputError(
+            f"{network.path}: does not say how it wants its pictures; put its "
+            'preprocessor_config.json beside it, or one with {"do_normalize": false} for RT-DETR '
+            "and D-FINE, and true for other DETRs"
+        )
+    mean, deviation = _IMAGENET if normalises else (Layout.mean, Layout.deviation)
+    try:
+        if normalises:
+            mean, deviation = settings.get("image_mean", mean), settings.get("image_std", deviation)
+        scale = 255 * settings.get("rescale_factor", 1 / 255)
+        scale = scale if settings.get("do_rescale", True) else 255
+        mean, deviation = (tuple(np.broadcast_to(v, 3) / scale) for v in (mean, deviation))
+        padded = "max_height" in (settings.get("size") or ()) and settings.get("do_pad")
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{network.path}: preprocessor_config.json: {error}; correct it") from None
+    grey = round(255 * float(np.mean(mean)))  # transformers pads with 0, after normalising
+    return Layout("DETR", decode, False, mean, deviation, stretches=not padded, padding=grey)
+
+
+def _check_coco(network: Network, blank: Outputs) -> None:
+    """An export that ends on labels hides how many classes it has. Its guesses show that."""
+    width, height = usual_size(network)
+    blocks = np.random.default_rng(0).random((3, height // 16 + 1, width // 16 + 1), np.float32)
+    noise = network.run(blocks.repeat(16, axis=1).repeat(16, axis=2)[:, :height, :width])
+    for outputs in (blank, noise):
+        _ranked_as_coco(network, outputs, (width, height))
+    labels = np.concatenate([own["labels"][own["scores"] > 0] for own in (blank, noise)])
+    if len(labels) >= _MANY_ROWS and labels.max() < _FEW_CLASSES:
+        raise _unnamed(network, f"seems to have {labels.max() + 1:.0f} classes, and names none")
+
+
+def _ranked_as_coco(network: Network, outputs: Outputs, size: Size) -> Candidates:
+    if (last := outputs["labels"].max(initial=0)) >= len(coco.NAMES):
+        raise _unnamed(network, f"has a class {last:.0f}, which COCO has not, and names none")
+    return decoding.ranked(len(coco.NAMES), outputs, size)
 
 
 def _yolo(outputs: Outputs, size: Size, names: tuple[str, ...], task: str) -> Layout | None:
-    first = _first(outputs)
+    first = decoding.first_output(outputs)
     if first.ndim != 3 or len(first) != 1:
         return None
     rows, columns = first.shape[1:]
     count = len(names) or None
     for strides in _STRIDES:
-        cells = len(_grid(size, strides))
+        cells = sum((size[0] // stride) * (size[1] // stride) for stride in strides)
         # YOLOv6 has this shape too, with an objectness of 1, but wants other pictures.
         if rows == cells and columns > 5 and first[0, :, 4].min() < 1:
             decoded = first[0, :, 0].max() > size[0] / 2
-            decode = partial(_decode_yolox, None if decoded else strides)
+            decode = partial(decoding.yolox, None if decoded else strides)
             return Layout("YOLOX", decode, bgr=True, deviation=(1 / 255,) * 3)
         if columns == cells and rows > 4:
-            return Layout("Ultralytics", partial(_decode_anchor_free, count))
+            return Layout("Ultralytics", partial(decoding.anchor_free, count))
         if rows == 3 * cells and columns > 5:
-            return Layout("Ultralytics", partial(_decode_anchors, count))
+            return Layout("Ultralytics", partial(decoding.anchors, count))
     if not names:  # the shapes below are too common to go by alone
         return None
     fractions = first.size > 0 and 0 < np.abs(first[0, :, :4]).max() < 2
     listed = columns == 6 and np.array_equal(first[0, :, 5], first[0, :, 5].round())
     if fractions and (listed or columns == 4 + len(names)):
-        return Layout("DETR", partial(_decode_fractions, len(names), listed), stretches=True)
+        return Layout("DETR", partial(decoding.fractions, len(names), listed), stretches=True)
     if listed or (columns > 6 and task != "detect"):
-        return Layout("Ultralytics", partial(_decode_list, len(names)))
+        return Layout("Ultralytics", partial(decoding.list, len(names)))
     return None
-
-
-def _decode_yolox(strides: tuple[int, ...] | None, outputs: Outputs, size: Size) -> Candidates:
-    """Rows of offset in the cell, log size in cells, objectness and class scores."""
-    rows = _first(outputs)[0]
-    boxes = rows[:, :4]
-    if strides:
-        cell, stride = np.hsplit(_grid(size, strides), [2])
-        boxes = np.hstack([boxes[:, :2] + cell, np.exp(boxes[:, 2:].clip(max=20))]) * stride
-    return Candidates(_corners(boxes), rows[:, 4:5] * rows[:, 5:])
-
-
-def _decode_anchors(count: int | None, outputs: Outputs, size: Size) -> Candidates:
-    """YOLOv5: rows of centre, size, objectness and class scores."""
-    rows = _first(outputs)[0]
-    return Candidates(_corners(rows[:, :4]), rows[:, 4:5] * rows[:, 5:][:, :count])
-
-
-def _decode_anchor_free(count: int | None, outputs: Outputs, size: Size) -> Candidates:
-    """YOLOv8 and later: columns of centre, size and class scores, then any masks or key points."""
-    rows = _first(outputs)[0].T
-    return Candidates(_corners(rows[:, :4]), rows[:, 4:][:, :count])
-
-
-def _decode_list(count: int, outputs: Outputs, size: Size) -> Candidates:
-    """End-to-end exports: rows of two corners, score and class."""
-    rows = _first(outputs)[0]
-    return Candidates(rows[:, :4], _by_class(rows[:, 4], rows[:, 5], count))
-
-
-def _decode_fractions(count: int, listed: bool, outputs: Outputs, size: Size) -> Candidates:
-    """Ultralytics' RT-DETR: centre and size as fractions, then class scores, or score and class."""
-    rows = _first(outputs)[0]
-    scores = _by_class(rows[:, 4], rows[:, 5], count) if listed else rows[:, 4:]
-    return Candidates(_corners(rows[:, :4] * np.tile(size, 2)), scores)
-
-
-def _decode_queries(
-    logits: str, boxes: str, softmax: bool, outputs: Outputs, size: Size
-) -> Candidates:
-    """Logits for each query, and its centre and size as fractions."""
-    odds = np.exp(outputs[logits][0].clip(-60, 60))
-    scores = odds[:, :-1] / odds.sum(axis=1, keepdims=True) if softmax else odds / (1 + odds)
-    return Candidates(_corners(outputs[boxes][0] * np.tile(size, 2)), scores)
-
-
-def _decode_ranked(count: int, outputs: Outputs, size: Size) -> Candidates:
-    """The exports of RT-DETR's and D-FINE's authors, which end on corners, scores and labels."""
-    scores = _by_class(outputs["scores"][0], outputs["labels"][0], count)
-    return Candidates(outputs["boxes"][0], scores)
-
-
-def _first(outputs: Outputs) -> Tensor:
-    return next(iter(outputs.values()))
-
-
-def _corners(boxes: Tensor) -> Tensor:
-    return np.hstack([boxes[:, :2] - boxes[:, 2:] / 2, boxes[:, :2] + boxes[:, 2:] / 2])
-
-
-def _by_class(scores: Tensor, labels: Tensor, count: int) -> Tensor:
-    return np.asarray(scores[:, None] * (labels[:, None] == np.arange(count)), np.float32)
-
-
-@cache
-def _grid(size: Size, strides: tuple[int, ...]) -> Tensor:
-    """Column, row and stride of each cell of a YOLO's feature maps."""
-    cells = [(x, y, s) for s in strides for y, x in np.ndindex(size[1] // s, size[0] // s)]
-    return np.array(cells, np.float32).reshape(-1, 3)

@@ -1,6 +1,7 @@
 """An ONNX model in onnxruntime: what goes in, what comes out, and what it says of itself."""
 
 import ast
+import contextlib
 import json
 from pathlib import Path
 from typing import Any
@@ -19,6 +20,13 @@ _MAX_SETTINGS_BYTES = 10_000_000
 _TYPES = {"float": "f4", "float16": "f2", "uint8": "u1", "int64": "i8", "int32": "i4", "bool": "?"}
 _REMOTE = "AzureExecutionProvider"
 _FATAL_ONLY = 4
+_RF_DETR = {
+    "class_names": "class_names",
+    "class_id_to_name": "names",
+    "means": "image_mean",
+    "stds": "image_std",
+}
+"""The keys of RF-DETR's metadata, and what other exports call them."""
 
 
 class Network:
@@ -47,6 +55,10 @@ class Network:
             for key, value in self._session.get_modelmeta().custom_metadata_map.items()
         }
         """Its metadata, over Hugging Face's files beside it."""
+        if isinstance(contract := self.settings.get("rfdetr_inference"), dict):
+            self.settings |= {
+                ours: contract[key] for key, ours in _RF_DETR.items() if key in contract
+            }
 
     def run(self, picture: Tensor) -> dict[str, Tensor]:
         """The outputs by name, for a picture of 3 x height x width."""
@@ -97,7 +109,9 @@ def _takes_picture(put: Any) -> bool:
 
 
 def _literal(text: str) -> Any:
-    """Ultralytics writes its metadata as Python literals."""
+    """RF-DETR writes its metadata as JSON, and Ultralytics as Python literals."""
+    with contextlib.suppress(ValueError, RecursionError):
+        return json.loads(text)
     try:
         return ast.literal_eval(text)
     except (ValueError, TypeError, SyntaxError, MemoryError, RecursionError):

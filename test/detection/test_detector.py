@@ -1,3 +1,4 @@
+import json
 import sys
 from dataclasses import replace
 
@@ -9,6 +10,7 @@ import pytest
 from tiny_detectors import (
     CENTRED,
     FAMILIES,
+    IMAGENET_RED,
     ONE,
     RED,
     SCORE,
@@ -17,8 +19,8 @@ from tiny_detectors import (
     tiny_detector,
 )
 
-from hmm_tracker.boxes.coco import coco_name
 from hmm_tracker.boxes.crop import area_crop
+from hmm_tracker.boxes.naming import class_name
 from hmm_tracker.detection import Detector
 from hmm_tracker.errors import InputError
 
@@ -128,6 +130,78 @@ def test_a_model_of_other_classes_serves_a_site_that_has_them(street, tmp_path, 
     assert "finds Pallet, Fork lift, but none of the site's classes" in refusal(street(), model)
 
 
+def finds(site, model):
+    return [
+        box.class_name for box in Detector(site, "cam", model).detect(picture(400, 150, 120, 80))
+    ]
+
+
+OBJECTS = ("None", "Person", "Sneakers", "Chair", "Hat", "Car", "SUV", "Van", *["Cup"] * 358)
+"""Like Objects365, whose shoes have the number of COCO's car."""
+
+
+@pytest.mark.parametrize("family", ["d-fine", "rt-detr"])
+@pytest.mark.parametrize(
+    ("name", "found"), [("Car", ["car"]), ("SUV", ["car"]), ("Van", ["truck"]), ("Sneakers", [])]
+)
+def test_a_detr_of_other_classes_has_its_own_names_or_is_refused(
+    street, tmp_path, family, name, found
+):
+    model = tiny_detector(tmp_path / "m.onnx", family, name, names=OBJECTS)
+    assert "list them in a config.json" in refusal(street(), model)
+    name_classes(tmp_path, OBJECTS)
+    if family == "rt-detr":
+        assert "does not say how it wants its pictures" in refusal(street(), model)
+        name_classes(tmp_path, OBJECTS, model_type="d_fine")
+    assert finds(street(), model) == found
+
+
+def test_a_d_fine_of_few_classes_is_not_taken_for_cocos(street, tmp_path):
+    model = tiny_detector(tmp_path / "m.onnx", "d-fine", names=("car", "truck", "person"))
+    assert "seems to have 3 classes" in refusal(street(), model)
+
+
+@pytest.mark.parametrize("family", ["d-fine", "rt-detr"])
+@pytest.mark.parametrize(
+    ("settings", "red"),
+    [
+        ({"do_normalize": True}, IMAGENET_RED),
+        ({"do_normalize": True, "image_mean": 0.5, "image_std": [0.25] * 3}, (2, -2, -2)),
+        ({"do_rescale": False}, (255, 0, 0)),
+    ],
+)
+def test_a_detrs_pictures_are_prepared_as_it_says(street, tmp_path, family, settings, red):
+    model = tiny_detector(tmp_path / "m.onnx", family, colour=red)
+    assert finds(street(), model) == []
+    (tmp_path / "preprocessor_config.json").write_text(json.dumps(settings))
+    assert finds(street(), model) == ["car"]
+
+
+@pytest.mark.parametrize("count", [2, 79, 90])
+@pytest.mark.parametrize("named", ["metadata", "config.json"])
+def test_a_fine_tuned_rf_detr_has_one_logit_to_spare(street, tmp_path, count, named):
+    names = ["bus", "car", *(f"other {n}" for n in range(count - 2))]
+    path = tiny_detector(tmp_path / "m.onnx", "rf-detr", names=names)
+    if count != 90:
+        assert "list them in a config.json" in refusal(street(), path)
+    if named == "metadata":
+        contract = {"class_id_to_name": dict(enumerate(names)), "variant": None}
+        model = onnx.load(path)
+        onnx.helper.set_model_props(model, {"rfdetr_inference": json.dumps(contract)})
+        onnx.save(model, path)
+    else:
+        name_classes(tmp_path, names)
+    assert finds(street(), path) == ["car"]
+
+
+@pytest.mark.parametrize("family", ["yolov8", "yolov5", "yolox"])
+@pytest.mark.parametrize("strides", [(4, 8, 16, 32), (4, 8, 16), (8, 16, 32, 64)])
+def test_yolos_with_other_feature_maps(street, tmp_path, family, strides):
+    model = tiny_detector(tmp_path / "m.onnx", family, size=(192, 128), strides=strides)
+    (box,) = Detector(street(), "cam", model).detect(picture(400, 150, 120, 80))
+    assert (box.class_name, *box[2:]) == pytest.approx(("car", 400, 150, 120, 80), abs=6)
+
+
 def test_what_is_no_detector_is_refused_in_one_line(street, tmp_path, capfd):
     site, path = street(), tmp_path / "m.onnx"
     assert "no such file; name an ONNX file" in refusal(site, path)
@@ -190,6 +264,6 @@ def test_labels_become_cocos_names():
         "-1",
         "motorcycle",
         "traffic light",
-        "Van",
+        "truck",
     ]
-    assert [coco_name(label) for label in labels] == names
+    assert [class_name(label, None) for label in labels] == names

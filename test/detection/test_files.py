@@ -1,4 +1,7 @@
-"""io/detection_files.py, and the check that its boxes fit the picture."""
+"""Stored boxes, and the check that they fit the picture."""
+
+import contextlib
+import itertools
 
 import numpy as np
 import pytest
@@ -6,6 +9,7 @@ import pytest
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Detection
 from hmm_tracker.results.detection_writer import DetectionWriter
+from hmm_tracker.site.classes import PRESETS
 from hmm_tracker.sources.tables import detection_files
 from hmm_tracker.sources.tables.detection_files import read_detections
 
@@ -16,7 +20,7 @@ CAR = Detection("car", 0.5, 500.5, 200, 100, 60)
 @pytest.fixture
 def read(street, tmp_path):
     def read(text, size=None, site=None, encoding="utf-8"):
-        site, path = site or street(classes=["car", "van"]), tmp_path / "boxes.txt"
+        site, path = site or street(classes=["car", "van", "pedestrian"]), tmp_path / "boxes.txt"
         path.write_bytes(text.encode(encoding))
         return dict(read_detections(path, site.camera("cam"), size, site))
 
@@ -100,6 +104,7 @@ def test_the_sites_classes_and_a_blind_detector_are_read(read):
         (HEADER + "0,car,-3,9,9,9,9", "scores run from -3"),
         (HEADER + "7,car,1,9,9,-9,9", "frame 7: a box's size is negative"),
         (HEADER + "0,Auto,1,9,9,9,9", "Auto are neither COCO's nor the site's"),
+        (HEADER + "0,car,1,9,9,9,9\n0,Lkw,1,9,9,9,9", "Lkw are neither"),
         (HEADER + "0,car,1,.5,.5,.1,.1", "fractions"),
         (HEADER + "3,car,1,9,9,9,9\n" * 2001, "frame 3 has 2001 boxes, past the limit"),
         ("0,-1,9,9,9,9,1\n", "line 1: frame 0, but MOTChallenge counts whole frames from 1"),
@@ -112,11 +117,6 @@ def test_the_sites_classes_and_a_blind_detector_are_read(read):
 def test_a_bad_file_is_refused_with_the_cause(read, text, complaint):
     with pytest.raises(InputError, match=complaint):
         read(text)
-
-
-def test_a_stray_class_is_named(read, caplog):
-    assert len(read(HEADER + "0,car,1,9,9,9,9\n0,Lkw,1,9,9,9,9")[0]) == 2
-    assert "the classes Lkw are neither" in caplog.text
 
 
 def test_rows_are_limited(read, monkeypatch):
@@ -135,7 +135,7 @@ def walkers(site, scale, low=(-12, 9), high=(12, 50)):
     return HEADER + "".join(f"{i},person,1,{','.join(map(str, b))}\n" for i, b in enumerate(boxes))
 
 
-@pytest.mark.parametrize("scale", [1 / 3, 0.5, 0.6, 1.25, 2, 3])
+@pytest.mark.parametrize("scale", [1 / 3, 0.5, 0.6, 0.8, 1.25, 2, 3])
 def test_boxes_for_another_picture_size_are_refused(read, street, scale):
     text = walkers(street(), scale)
     with pytest.raises(InputError, match="do not fit camera cam's picture of 640x360"):
@@ -143,15 +143,54 @@ def test_boxes_for_another_picture_size_are_refused(read, street, scale):
     assert len(read(text, (round(640 * scale), round(360 * scale)))) > 400
 
 
-def test_a_slight_misfit_is_a_warning(read, street, caplog):
-    assert read(walkers(street(), 0.8))
-    assert "may not fit" in caplog.text
-
-
-def test_objects_that_keep_to_the_top_left_are_not_refused(read, street, caplog):
-    corner = street([(-15, 30), (0, 30), (0, 50), (-15, 50)])
+def test_objects_that_keep_to_the_top_left_are_not_refused(read, street):
+    corner = street([(-15, 30), (0, 30), (0, 50), (-15, 50)], ["pedestrian"])
     text = walkers(corner, 1, (-15, 30), (0, 50))
-    assert len(read(text, site=corner)) > 400
-    assert not caplog.messages
-    assert len(read(text)) > 400
-    assert "may not fit" in caplog.text
+    assert len(read(text, site=corner)) == len(read(text)) > 400
+
+
+def traffic(site, labels, convert=lambda *box: box):
+    """Cars all over the picture, cut off by its edges, with the labels in turn."""
+    random, rows = np.random.default_rng(2), []
+    corners = np.array(list(itertools.product((-0.9, 0.9), (-2.15, 2.15), (0, 1.5))))
+    for frame, label in zip(range(400), itertools.cycle(labels), strict=False):
+        at = *random.uniform((-14, 9), (14, 35)), 0
+        pixels = site.camera("cam").model.project(corners + at).clip(0, (640, 360))
+        if np.ptp(pixels, axis=0).min() > 5:
+            box = convert(*pixels.min(axis=0), *np.ptp(pixels, axis=0))
+            rows.append(",".join(map(str, (frame, label, 1, *box))))
+    return HEADER + "\n".join(rows)
+
+
+@pytest.mark.parametrize(
+    ("convert", "cause"),
+    [
+        (lambda x, y, w, h: (x, y, x + w, y + h), "right and bottom edges"),
+        (lambda x, y, w, h: (x + w / 2, y + h / 2, w, h), "seem to be the centre"),
+        (lambda x, y, w, h: (x, 360 - y - h, w, h), "upside down"),
+        (lambda x, y, w, h: (y, x, h, w), "lie outside"),
+    ],
+)
+def test_boxes_in_another_convention_are_refused(read, street, convert, cause):
+    assert read(traffic(street(), ["car"]))
+    with pytest.raises(InputError, match=cause):
+        read(traffic(street(), ["car"], convert))
+
+
+@pytest.mark.parametrize(
+    ("labels", "classes", "cause"),
+    [
+        ("2220357", PRESETS, None),
+        ("33322", PRESETS, None),
+        ("3331468", PRESETS, "numbered from 1"),
+        ("3338", ["car"], "numbered from 1"),
+        ("5550", ["car", "pedestrian"], "there are no cars"),
+        ("0001", PRESETS, "its boxes are wide"),
+        (["car"], ["pedestrian"], "only car, but the site tracks pedestrian"),
+        (["Lorry", "SUV", "van"], [{"name": "Pkw", "size": [4.3, 1.8, 1.5]}], None),
+    ],
+)
+def test_classes_that_contradict_the_site_are_refused(read, street, labels, classes, cause):
+    site = street(classes=classes)
+    with pytest.raises(InputError, match=cause) if cause else contextlib.nullcontext():
+        assert len(read(traffic(site, labels), site=site)) > 200

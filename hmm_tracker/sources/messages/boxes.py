@@ -1,14 +1,14 @@
 """A detector's boxes as vision_msgs/Detection2DArray and back, for the nodes and for bags."""
 
 import math
-from collections import deque
+from collections import Counter, deque
 from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from hmm_tracker.boxes import coco
-from hmm_tracker.boxes.fit import misfit
+from hmm_tracker.boxes import naming
+from hmm_tracker.boxes.fit import SOME_PLACES, misfit, places
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Detection
 from hmm_tracker.site import Site
@@ -49,7 +49,7 @@ class BoxReader:
         self._site, self._camera = site, site.camera(camera)
         self._size = self._camera.image_size
         self._recent: deque[Detection] = deque(maxlen=_KEPT)
-        self._classes = [kind.name for kind in site.classes]
+        self._labels: deque[str] = deque(maxlen=_KEPT)
         self._outside: deque[bool] = deque(maxlen=_JUDGED)
         self.picture_size = self._size
         """Of the pictures that the detector saw."""
@@ -87,17 +87,15 @@ class BoxReader:
         return f"the detector sees nothing to track; {cure}"
 
     def misfit(self) -> str:
-        """What shows that the recent boxes are for a smaller picture, if anything does."""
+        """What shows that the recent boxes follow another convention, if anything does."""
         if not (boxes := list(self._recent)):
             return ""
         names, kinds = np.unique([box.class_name for box in boxes], return_inverse=True)
         values = np.array([box[2:] for box in boxes])
-        found = misfit(values, names.tolist(), kinds, self._camera, self._site)
-        if not (found and found.certain):
-            return ""
-        return "the boxes do not fit a picture of {}x{}: {}; give them in its pixels".format(
-            *self.picture_size, found.reason
-        )
+        if fault := misfit(values, names.tolist(), kinds, self._camera, self._site):
+            return "the boxes do not fit a picture of {}x{}: {}".format(*self.picture_size, fault)
+        varied = places(values) >= SOME_PLACES
+        return naming.misnumbered(Counter(list(self._labels)), self._site) if varied else ""
 
     def _box(self, found: Any) -> Detection | None:
         guesses = [(r.hypothesis.score, r.hypothesis.class_id) for r in found.results]
@@ -106,9 +104,10 @@ class BoxReader:
         numbers = at.position.x, at.position.y, at.theta, box.size_x, box.size_y
         if not (0 <= score <= 1 and all(abs(number) < 1e6 for number in numbers)):
             raise InputError("a box holds NaN, or a score outside 0 to 1; check the detector")
-        name = coco.class_name(label, self._classes)
-        if name not in ("", *coco.ROAD_USERS, *self._classes):
-            self._unknown = self._unknown if name in coco.NAMES else name
+        self._labels.append(label[:40])
+        name = naming.class_name(label, self._site)
+        if not naming.is_road_user(name, self._site):
+            self._unknown = self._unknown if naming.is_known(name, self._site) else name
             return None
         if min(box.size_x, box.size_y) <= 0:
             return None

@@ -1,22 +1,20 @@
 """A detector's boxes on disk: our table, and MOTChallenge's `det.txt`."""
 
-import logging
 from array import array
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hmm_tracker.boxes import coco
-from hmm_tracker.boxes.fit import misfit
+from hmm_tracker.boxes import naming
+from hmm_tracker.boxes.fit import SOME_PLACES, misfit, places
+from hmm_tracker.boxes.labels import label_odds
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Detection, Floats
 from hmm_tracker.site import Camera, Site
 from hmm_tracker.sources.tables.mot import is_mot, mot_rows
 from hmm_tracker.sources.tables.rows import read_rows
-
-log = logging.getLogger(__name__)
 
 COLUMNS = {"frame": int, "class": str} | dict.fromkeys(
     ("score", "left", "top", "width", "height"), float
@@ -24,6 +22,8 @@ COLUMNS = {"frame": int, "class": str} | dict.fromkeys(
 MAX_ROWS = 50_000_000
 MAX_PER_FRAME = 2000
 MAX_CLASSES = 2000
+_WIDE = 1.15
+"""A width over height that people do not have, even from above."""
 
 _Row = tuple[int, str, Sequence[float] | None]
 """Frame, label, and the score and box unless nothing was seen."""
@@ -88,22 +88,20 @@ def read_detections(
     if not detector_frames:
         raise InputError(f"{path}: has no rows; a frame in which nothing was seen needs one too")
     values = np.asarray(numbers).reshape(-1, 5)
-    names = _class_names(path, labels, site)
+    names = [naming.class_name(label, site) for label in labels]
     if frames:
         _check_crowding(path, np.asarray(frames) + mot)
         if mot and values[:, 0].min() > 1 and np.abs(values[:, 1]).max() <= 1:
             raise InputError(f"{path}: seems to lack its header; add {','.join(COLUMNS)}")
         values[:, 0] = _probabilities(path, values[:, 0], mot)
         values[:, 1:] *= np.tile(np.divide(camera.image_size, video_size), 2)
-        if found := misfit(values[:, 1:], names, np.asarray(kinds), camera, site):
-            complaint = (
-                f"{path}: the boxes {'do' if found.certain else 'may'} not fit camera "
-                f"{camera.name}'s picture of {video_size[0]}x{video_size[1]}: {found.reason}; "
-                "give left, top, width and height in the pixels of that size"
+        if fault := misfit(values[:, 1:], names, np.asarray(kinds), camera, site):
+            raise InputError(
+                f"{path}: the boxes do not fit camera {camera.name}'s picture of "
+                f"{video_size[0]}x{video_size[1]}: {fault}"
             )
-            if found.certain:
-                raise InputError(complaint)
-            log.warning(complaint)
+        if site and (fault := _misnamed(list(labels), np.asarray(kinds), values[:, 1:], site)):
+            raise InputError(f"{path}: {fault}")
         values[:, 1:] = values[:, 1:].round(2)
     named = np.array(names, object)[np.asarray(kinds)]
     return StoredDetections(np.asarray(detector_frames), np.asarray(frames), named, values)
@@ -140,19 +138,28 @@ def _table_rows(path: Path) -> Iterator[_Row]:
         raise InputError(cause + cure) from None
 
 
-def _class_names(path: Path, labels: Iterable[str], site: Site | None) -> list[str]:
-    ours = [kind.name for kind in site.classes] if site else []
-    names = [coco.class_name(label, ours) for label in labels]
-    unknown = [name for name in names if ours and name not in ("", *coco.NAMES, *ours)]
-    complaint = (
-        f"{path}: the classes {', '.join(unknown[:8])[:200]} are neither COCO's nor the site's "
-        f"({', '.join(ours)}); rename those that should count"
-    )
-    if unknown and unknown == names:
-        raise InputError(complaint)
-    if unknown:
-        log.warning(complaint)
-    return names
+def _misnamed(labels: list[str], kinds: NDArray[np.int64], boxes: Floats, site: Site) -> str:
+    """What shows that the labels do not mean what they are taken for, and the cure."""
+    names = [naming.class_name(label, site) for label in labels]
+    ours = ", ".join(kind.name for kind in site.classes)
+    varied = places(boxes[:: 1 + len(boxes) // 10_000]) >= SOME_PLACES
+    counts = dict(zip(labels, np.bincount(kinds).tolist(), strict=True))
+    if fault := naming.misnumbered(counts, site):
+        return fault
+    if unknown := [name for name in names if not naming.is_known(name, site)]:
+        return (
+            f"the classes {', '.join(unknown[:8])[:200]} are neither COCO's nor the site's "
+            f"({ours}); rename those that should count, and delete the others' rows"
+        )
+    if varied and not any(any(label_odds(name, site.classes)) for name in names):
+        return (
+            f"it has only {', '.join(names[:8])}, but the site tracks {ours}; "
+            "add to the site's `classes`, or rename those in the file"
+        )
+    zeros = boxes[kinds == labels.index("0")] if "0" in labels and "0" not in names else boxes[:0]
+    if varied and len(zeros) > len(boxes) / 2 and np.median(zeros[:, 2] / zeros[:, 3]) > _WIDE:
+        return "class 0 is COCO's person, but its boxes are wide; write the classes' names"
+    return ""
 
 
 def _check_crowding(path: Path, frames: NDArray[np.int64]) -> None:
