@@ -47,6 +47,11 @@ def read_lens(path: Path, image_size: tuple[int, int], camera: str | None = None
         unnamed = "rational_polynomial" if len(distortion) > 5 else ""
         fisheye = "fisheye" * (str(document.get("fisheye_model")) == "1")
         model = str(document.get("distortion_model") or fisheye or unnamed)
+        if not model and "fisheye_model" not in document and _may_be_fisheye(document, distortion):
+            raise InputError(
+                "four coefficients may be those of cv2.fisheye; add `distortion_model: fisheye`, "
+                "or `distortion_model: plumb_bob` if they are not"
+            )
         size = _size(document, matrix, image_size)
         return Lens.from_camera_info(size, matrix, model, distortion).resized(image_size)
     except (KeyError, TypeError, AttributeError) as error:
@@ -111,6 +116,13 @@ def _number(value: Any, key: str) -> float:
     raise InputError(f"{key}: expected a number such as 1.5, not {value!r:.60}")
 
 
+def _may_be_fisheye(document: Any, distortion: tuple[float, ...]) -> bool:
+    """cv2.fisheye gives a column of four. No real lens has such large tangential terms."""
+    given = next(document[key] for key in _DISTORTION_KEYS if key in document)
+    column = isinstance(given, dict) and str(given.get("rows")) == "4"
+    return len(distortion) == 4 and (column or max(map(abs, distortion[2:])) > 0.005)
+
+
 def _size(document: Any, matrix: tuple[float, ...], image_size: tuple[int, int]) -> tuple[int, int]:
     """A file without a size is for the camera's own, if its principal point bears that out."""
     centred = len(matrix) == 9 and abs(np.divide(matrix[2:6:3], image_size) - 0.5).max() < 0.06
@@ -125,7 +137,12 @@ def _opencv_xml(path: Path) -> dict[str, Any]:
         root = ElementTree.fromstring(read_text(path, MAX_BYTES).lstrip())
     except (ElementTree.ParseError, ValueError) as error:
         raise InputError(f"{path}: {error}; give a file written by OpenCV") from None
-    return {part.tag: part.findtext("data", "").split() or part.text for part in root}
+    return {
+        part.tag: {"rows": part.findtext("rows"), "data": data.split()}
+        if (data := part.findtext("data"))
+        else part.text
+        for part in root
+    }
 
 
 def read_tsai(path: Path, image_size: tuple[int, int]) -> Perspective:

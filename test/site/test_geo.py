@@ -71,3 +71,15 @@ def test_degrees_typed_as_metres_are_named(key):
     corners = [[13.9165, 51.1098], [13.9168, 51.1098], [13.9168, 51.1101]]
     with pytest.raises(InputError, match="degrees"):
         parse_site({"version": 1, key: corners if key == "area" else {"a": corners[:2]}})
+
+
+@pytest.mark.parametrize(
+    "link",
+    [
+        "https://www.google.com/maps/place/X/@51.2,13.8,17z/data=!3m1!4b1!8m2!3d51.1098!4d13.9165",
+        "https://www.google.com/maps/search/?api=1&query=51.1098%2C13.9165",
+        "https://www.openstreetmap.org/?mlat=51.1098&mlon=13.9165#map=17/51.2/13.8",
+    ],
+)
+def test_a_link_gives_its_marker_and_not_the_middle_of_its_view(link):
+    assert LatLon.from_yaml(link, "point") == (51.1098, 13.9165)

@@ -35,3 +35,14 @@ def test_a_lens_that_opencv_wrote_projects_as_in_opencv(tmp_path, suffix, values
 def test_without_a_size_a_lens_for_another_picture_is_refused(tmp_path):
     with pytest.raises(InputError, match="image_width"):
         read_lens(written(tmp_path / "lens.yaml", K=K, D=D), (1280, 960))
+
+
+@pytest.mark.parametrize("suffix", ["yaml", "xml"])
+def test_a_fisheye_is_not_taken_for_an_ordinary_lens(tmp_path, suffix):
+    path, four = tmp_path / f"lens.{suffix}", D[:, :4]
+    for fisheye in (four.T, np.array([[-0.03, 0.01, -0.02, 0.004]])):
+        with pytest.raises(InputError, match="distortion_model: fisheye"):
+            read_lens(written(path, K=K, D=fisheye), (640, 480))
+    named = written(path, K=K, D=four.T, distortion_model="fisheye")
+    assert read_lens(named, (640, 480)).model == "fisheye"
+    assert read_lens(written(path, K=K, D=four), (640, 480)).model == "rational"

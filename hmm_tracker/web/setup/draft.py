@@ -242,7 +242,8 @@ def applied(document: Document, draft: Draft) -> Document:
             for key in (key for key in _FITTED_TO if keys[key] != was[key]):
                 camera["calibration"] = section(camera, "calibration")
                 put(camera["calibration"], key, keys[key])
-    if draft.origin != (before.origin if document.get("origin") else _first_lat_lon(draft)):
+    # It is written out, so that removing or reordering points in the file moves no place.
+    if draft.origin != before.origin or (draft.points != before.points and not new.get("origin")):
         put(new, "origin", draft.origin and _plain(draft.origin))
     for key in ("name", "timezone"):
         if getattr(draft, key) != getattr(before, key):

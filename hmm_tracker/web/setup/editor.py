@@ -213,7 +213,9 @@ class Editor:
         """Whether the map still lies at (0, 0), where the measured ground cannot be."""
         if not (draft.map and draft.map.metres_per_pixel) or any(draft.map.origin):
             return False
-        if any(draft.marks.values()) or (draft.origin and not self.document().get("origin")):
+        saved = self.file.read()
+        meant = saved.get("origin") and saved.get("map") == self.document().get("map")
+        if any(draft.marks.values()) or (draft.origin and not meant):
             return True
         ground = np.array([pair.ground for pairs in draft.points.values() for pair in pairs])
         pixels = ground.reshape(-1, 2) / draft.map.metres_per_pixel

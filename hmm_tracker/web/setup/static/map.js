@@ -8,6 +8,8 @@ const mapScale = () => draft.map.metres_per_pixel ?? UNKNOWN_SCALE;
 const mapSize = () => [images.map.naturalWidth, images.map.naturalHeight].map((v) => v * mapScale());
 const spotAt = (place) => place.map((v, i) => (v - draft.map.origin[i]) / mapScale());
 const placeOf = (spot) => spot.map((v, i) => draft.map.origin[i] + v * mapScale());
+const mapCorners = () => [draft.map.origin, mapSize().map((v, i) => v + draft.map.origin[i])];
+const mapInView = () => distance(plan.centre, draft.map.origin) < Math.hypot(...mapSize()) + Math.hypot(...plan.size) / plan.scale;
 
 /** Its position was pasted, or typed in full, so it does not depend on the map. */
 const surveyed = (pair) => Boolean(pair.lat_lon || pair.typed?.every(Boolean));

@@ -15,7 +15,7 @@ for (const button of document.querySelectorAll("[data-tool]")) {
   button.onclick = () => act(() => {
     finishShape();
     choose(button.dataset.tool === tool ? "none" : button.dataset.tool);
-    if (tool === "line-up") fitPlan();
+    if (tool === "line-up" || (tool === "scale" && !mapInView())) plan.fit(mapCorners());
   });
 }
 for (const box of $("classes").querySelectorAll("input")) {

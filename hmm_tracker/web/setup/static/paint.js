@@ -10,7 +10,8 @@ const COLOURS = {
 function fitPlan() {
   const places = allPairs().map((pair) => pair.ground).filter(known);
   places.push(...groundShapes().flatMap((shape) => shape.points), ...groundMarks().flatMap(([, ends]) => ends.filter(known)));
-  if (draft.map && (places.length < 4 || tool === "line-up")) places.push(draft.map.origin, mapSize().map((v, i) => v + draft.map.origin[i]));
+  if (draft.map && tool === "line-up") places.length = 0; // the points may be far from the map
+  if (draft.map && places.length < 4) places.push(...mapCorners());
   if (places.length === 1) places.push(places[0].map((v) => v - 15), places[0].map((v) => v + 15));
   plan.fit(places.length ? places : [[-20, -20], [20, 20]]);
 }
