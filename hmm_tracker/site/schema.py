@@ -16,6 +16,8 @@ from hmm_tracker.errors import InputError
 T = TypeVar("T")
 MAX_ITEMS = 1000
 MAX_NUMBER = 1e12
+_SECRET = re.compile(r"://|@")
+"""A stream's URL, or the end of one, is never shown: it may hold a password."""
 SPEED_UNITS = {"m/s": 1.0, "mph": 0.44704} | dict.fromkeys(("km/h", "kmh", "kph", "kmph"), 1 / 3.6)
 
 
@@ -79,6 +81,10 @@ def parse_fields(kind: type[T], value: Any, where: str, folder: Path) -> T:
     fields = {f.metadata["key"] or f.name: f for f in declared if f.metadata}
     prefix = f"{where}." if where else ""
     for key in given:
+        if _SECRET.search(key):
+            raise InputError(
+                f"{where or 'top level'}: a URL stands where a key belongs; write it in quotes, after `source: `"
+            )
         if key not in fields:
             raise InputError(f"{prefix}{key}: unknown key; {suggest(key, fields)}")
     values = {}
@@ -107,6 +113,8 @@ def parse_speed(value: Any, where: str) -> float:
 def _show(value: Any) -> str:
     if isinstance(value, list | dict):
         return "a list" if isinstance(value, list) else "a mapping"
+    if _SECRET.search(str(value)):
+        return "a URL"
     return "nothing" if value is None else repr(value)[:60]
 
 

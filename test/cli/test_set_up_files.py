@@ -109,3 +109,13 @@ def test_places_stay_in_the_picture_when_degrees_bring_new_axes(folder, capsys):
     degrees[3, 0] += 1
     write_points(folder, "lat,lon", degrees)
     assert imported() == 2 and "check each digit" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "camera", [URL, f"{{source:{URL[:-12]}}}", "{source: rtsp://admin:a,hunter2@127.0.0.1/live}"]
+)
+def test_no_password_is_printed_from_a_mistyped_site(folder, capsys, camera):
+    (folder / "site.yaml").write_text(f"version: 1\ncameras:\n  north: {camera}\n")
+    for command in ("check", "calibrate"):
+        assert main([command, "site.yaml"]) == 2
+        assert "hunter2" not in (text := capsys.readouterr().err) and "north" in text
