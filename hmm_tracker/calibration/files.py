@@ -132,24 +132,26 @@ def _size(document: Any, matrix: tuple[float, ...], image_size: tuple[int, int])
     return width, height
 
 
-def _opencv_xml(path: Path) -> dict[str, Any]:
+def _xml(path: Path) -> ElementTree.Element:
     try:
-        root = ElementTree.fromstring(read_text(path, MAX_BYTES).lstrip())
+        return ElementTree.fromstring(read_text(path, MAX_BYTES).lstrip())
     except (ElementTree.ParseError, ValueError) as error:
-        raise InputError(f"{path}: {error}; give a file written by OpenCV") from None
+        raise InputError(f"{path}: {error}; give XML as OpenCV or PETS has it") from None
+
+
+def _opencv_xml(path: Path) -> dict[str, Any]:
     return {
         part.tag: {"rows": part.findtext("rows"), "data": data.split()}
         if (data := part.findtext("data"))
         else part.text
-        for part in root
+        for part in _xml(path)
     }
 
 
 def read_tsai(path: Path, image_size: tuple[int, int]) -> Perspective:
     """Tsai's model as the PETS data sets store it, with lengths in millimetres."""
+    given = {key: text for part in _xml(path).iter() for key, text in part.attrib.items()}
     try:
-        root = ElementTree.fromstring(read_text(path, MAX_BYTES).lstrip())
-        given = {key: text for part in root.iter() for key, text in part.attrib.items()}
         c = {key: _number(given.get(key), key) for key in _TSAI_KEYS + _TSAI_POSE}
         scales = [abs(c[key]) for key in ("dpx", "dpy", "focal", "sx")]
         if min(scales) < 1e-9 or min(c["width"], c["height"]) < 1:
@@ -157,10 +159,8 @@ def read_tsai(path: Path, image_size: tuple[int, int]) -> Perspective:
         focal = c["focal"] * c["sx"] / c["dpx"], c["focal"] / c["dpy"]
         size, bend = (int(c["width"]), int(c["height"])), c["kappa1"] * c["focal"] ** 2
         lens = Lens(size, focal, (c["cx"], c["cy"]), "tsai", (bend,)).resized(image_size)
-    except (ElementTree.ParseError, ValueError) as error:
-        raise InputError(f"{path}: {error}; give a Tsai calibration in XML") from None
     except InputError as error:
-        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
+        raise InputError(f"{path}: {error}") from None
     rotation = np.eye(3)
     for axis in np.diag([c["rx"], c["ry"], c["rz"]]):
         rotation = cv2.Rodrigues(axis)[0] @ rotation

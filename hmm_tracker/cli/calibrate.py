@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import dataclasses
 import functools
 import logging
 import os
@@ -15,9 +14,6 @@ import webbrowser
 from pathlib import Path
 from typing import Any
 
-from shapely.geometry import MultiPoint
-
-from hmm_tracker.calibration.point_advice import calibration_advice
 from hmm_tracker.cli import common, inputs
 from hmm_tracker.errors import InputError
 from hmm_tracker.site import Site, parse_site
@@ -26,10 +22,9 @@ from hmm_tracker.sources.streams.address import is_stream
 from hmm_tracker.sources.video.footage import file_source
 from hmm_tracker.sources.video.videos import Videos
 from hmm_tracker.web.server import listen
-from hmm_tracker.web.setup import draft as drafts
-from hmm_tracker.web.setup.draft import Document, Draft, section
+from hmm_tracker.web.setup.draft import Document, section
 from hmm_tracker.web.setup.editor import Editor, Footage
-from hmm_tracker.web.setup.point_table import read_points
+from hmm_tracker.web.setup.point_import import import_points
 from hmm_tracker.web.setup.reels import Reel, file_reel, refuse_streams
 from hmm_tracker.web.setup.routes import setup_page
 from hmm_tracker.web.setup.site_file import SiteFile
@@ -163,50 +158,10 @@ def _map(args: argparse.Namespace, document: Document) -> Document:
 
 
 def _import_points(args: argparse.Namespace, editor: Editor) -> None:
-    document = editor.document()
-    draft = before = drafts.draft_of(document)
-    tables = common.named("--points", "CAMERA=TABLE", args.points)
-    for name in tables.keys() - draft.points.keys():
-        if name in section(document, "cameras"):
-            raise InputError(f"{args.site}: cameras.{name}.calibration: has no points; delete it")
-        raise InputError(f"{args.site}: has no camera '{name}'; pass --input {name}=VIDEO too")
-    points = draft.points | {n: read_points(Path(path), args.columns) for n, path in tables.items()}
-    draft = dataclasses.replace(draft, marks=draft.marks | dict.fromkeys(tables, ()))
-    for name, path in tables.items():
-        try:
-            draft = drafts.placed(dataclasses.replace(draft, points=points))
-            editor.model(draft, name)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
-    if editor.map_adrift(draft):
-        raise InputError(
-            "the map is not lined up with these points; pass --map-origin, or import them "
-            "without the map and add it on the page"
-        )
-    for name in tables:
-        if before.marks[name] or (before.points[name] and before.origin != draft.origin):
-            draft = _in_new_axes(editor, name, before, draft)
-    points, shapes = draft.points, draft.shapes
-    if not document.get("area"):
-        hull = MultiPoint([pair.ground for pairs in points.values() for pair in pairs]).convex_hull
-        shapes += (drafts.Shape("area", "", tuple(hull.exterior.coords)[:-1]),)
-    changed = drafts.applied(document, dataclasses.replace(draft, shapes=shapes))
-    site = editor.file.save(changed)
-    for name, path in tables.items():
-        for line in calibration_advice(site.camera(name).model, points[name]):
-            log.warning(f"{path}: {line}")
-    print(f"Saved {args.site}." + " Its area is the points' outline." * (shapes != draft.shapes))
+    had_area = bool(editor.document().get("area"))
+    import_points(editor, common.named("--points", "CAMERA=TABLE", args.points), args.columns)
+    print(f"Saved {args.site}." + " Its area is the points' outline." * (not had_area))
     print(f"Draw its places with: hmm-tracker calibrate {shlex.quote(str(args.site))}")
-
-
-def _in_new_axes(editor: Editor, name: str, before: Draft, draft: Draft) -> Draft:
-    """Lengths and degrees bring axes of their own. Places stay where they are in the picture."""
-    shapes = list(draft.shapes)
-    for index, shape in enumerate(before.shapes):
-        if shape.kind != "ignore":
-            points = tuple(map(tuple, editor.followed(shape.points, name, before, draft)))
-            shapes[index] = dataclasses.replace(shape, points=points)
-    return dataclasses.replace(draft, shapes=tuple(shapes))
 
 
 def _serve(args: argparse.Namespace, editor: Editor) -> None:

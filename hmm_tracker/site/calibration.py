@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Iterable
 from dataclasses import MISSING, dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
@@ -60,6 +61,11 @@ class PointPair(Pair):
                 f"{list(origin)}; give the latitude first, and check each digit"
             )
         return replace(self, ground=(x + 0.0, y + 0.0))
+
+
+def first_lat_lon(cameras: Iterable[Iterable[PointPair]]) -> LatLon | None:
+    """The origin of a site that names none."""
+    return next((pair.lat_lon for pairs in cameras for pair in pairs if pair.lat_lon), None)
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from hmm_tracker.errors import InputError
+from hmm_tracker.site.calibration import first_lat_lon
 from hmm_tracker.site.coverage import samples, sees
 from hmm_tracker.site.geo import LatLon
 from hmm_tracker.site.geometry import Polygon
@@ -37,7 +38,8 @@ def parse_site(document: Any, path: str | Path = "site.yaml") -> Site:
         site = parse_fields(Site, document, "", path.parent)
         if len(site.cameras) > MAX_CAMERAS:
             raise InputError(f"cameras: {len(site.cameras)} are given; the limit is {MAX_CAMERAS}")
-        site = replace(site, origin=site.origin or _first_lat_lon(site))
+        points = (camera.calibration.points for camera in site.cameras.values())
+        site = replace(site, origin=site.origin or first_lat_lon(points))
         _check_frames(site)
         cameras = {
             name: _fitted(name, camera, site.origin) for name, camera in site.cameras.items()
@@ -50,11 +52,6 @@ def parse_site(document: Any, path: str | Path = "site.yaml") -> Site:
     except InputError as error:
         raise InputError(" ".join(f"{path}: {error}".splitlines())) from None
     return site
-
-
-def _first_lat_lon(site: Site) -> LatLon | None:
-    pairs = (pair for camera in site.cameras.values() for pair in camera.calibration.points)
-    return next((pair.lat_lon for pair in pairs if pair.lat_lon), None)
 
 
 def _check_frames(site: Site) -> None:

@@ -83,7 +83,8 @@ def parse_fields(kind: type[T], value: Any, where: str, folder: Path) -> T:
     for key in given:
         if _SECRET.search(key):
             raise InputError(
-                f"{where or 'top level'}: a URL stands where a key belongs; write it in quotes, after `source: `"
+                f"{where or 'top level'}: a URL stands where a key belongs; "
+                "write it in quotes, after `source: `"
             )
         if key not in fields:
             raise InputError(f"{prefix}{key}: unknown key; {suggest(key, fields)}")

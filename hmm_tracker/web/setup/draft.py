@@ -9,7 +9,7 @@ from typing import Any, Literal
 
 from hmm_tracker.calibration.length_fit import Segment
 from hmm_tracker.errors import InputError
-from hmm_tracker.site.calibration import KnownLength, PointPair
+from hmm_tracker.site.calibration import KnownLength, PointPair, first_lat_lon
 from hmm_tracker.site.geo import LatLon
 from hmm_tracker.site.geometry import Point
 from hmm_tracker.site.schema import parse, setting
@@ -72,13 +72,9 @@ def parse_draft(value: Any) -> Draft:
 
 def placed(draft: Draft) -> Draft:
     """With an origin if it has points in degrees, and those points in metres too."""
-    origin = draft.origin or _first_lat_lon(draft)
+    origin = draft.origin or first_lat_lon(draft.points.values())
     points = {name: tuple(p.placed(origin) for p in pairs) for name, pairs in draft.points.items()}
     return replace(draft, points=points, origin=origin)
-
-
-def _first_lat_lon(draft: Draft) -> LatLon | None:
-    return next((p.lat_lon for pairs in draft.points.values() for p in pairs if p.lat_lon), None)
 
 
 def section(document: Any, key: str) -> dict[str, Any]:
