@@ -22,7 +22,7 @@ setup(
         "charset-normalizer>=2.0",
         "flask>=2.0",
         "jinja2>=3.0",
-        "numba>=0.59",
+        "numba>=0.59,<0.69",
         "numpy>=1.24",
         "opencv-python-headless>=4.5",
         "openpyxl>=3.0.7",

@@ -2,16 +2,18 @@
 
 import gc
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import numpy as np
-from numba.extending import is_jitted
+import pytest
 
 from benchmarks.scenes import box, make_site, pole
 from hmm_tracker.events import EventDetector
 from hmm_tracker.foreground import Foreground
+from hmm_tracker.jit import numba, subroutine
 from hmm_tracker.simulator import PictureRenderer, traffic
 from hmm_tracker.tracking import make_tracker
 
@@ -19,7 +21,7 @@ ROOT = Path(__file__).parents[1]
 
 
 def compiled():
-    kernels = filter(is_jitted, gc.get_objects())
+    kernels = filter(numba.extending.is_jitted, gc.get_objects())
     return {(kernel.__name__, str(types)) for kernel in kernels for types in kernel.signatures}
 
 
@@ -60,6 +62,14 @@ def test_numba_is_imported_beside_a_coverage_that_it_cannot_use(tmp_path):
     program = "import hmm_tracker.tracking.hmm.tracker, coverage; assert coverage.OLD"
     done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
+
+
+def test_numba_is_a_version_whose_undocumented_options_are_known_to_work():
+    [limit] = re.findall(r'"numba>=[\d.]+,<0\.(\d+)"', (ROOT / "setup.py").read_text())
+    assert numba.version_info.short < (0, int(limit))
+    allocating = subroutine(lambda: len(np.zeros(3)))
+    with pytest.raises(numba.NumbaError, match=r"NRT|returning of array"):
+        numba.njit(lambda: allocating())()
 
 
 if __name__ == "__main__":

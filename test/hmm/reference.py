@@ -28,12 +28,12 @@ class Path(NamedTuple):
     border: np.ndarray
 
 
-def paths_of(store, rows):
+def paths_of(pool, rows):
     def one(row):
-        at = np.arange(store.first[row], store.last[row] + 1) % store.window.ring
-        nodes = store.nodes[row, at]
-        drawn = store.silhouettes[row, at]
-        return Path(store.kind[row], store.first[row] - 1, nodes["state"], drawn, nodes["border"])
+        at = np.arange(pool.first[row], pool.last[row] + 1) % pool.window.ring
+        nodes = pool.nodes[row, at]
+        drawn = pool.silhouettes[row, at]
+        return Path(pool.kind[row], pool.first[row] - 1, nodes["state"], drawn, nodes["border"])
 
     return [one(row) for row in rows]
 
@@ -49,10 +49,10 @@ def score(window, frames, paths):
                 moving = [(p.states[i], p.silhouettes[i, c]) for p, i in here]
                 total += flow_term(window, c, (t + 1) % window.ring, moving)
             if name in frame.boxes:
-                costs = columns(window.scene.views)["unboxed_cost"][(t + 1) % window.ring, c]
+                costs = columns(window.hmm.views)["unboxed_cost"][(t + 1) % window.ring, c]
                 total += box_term(window, camera, frame.boxes[name], drawn, costs)
         for (a, i), (b, j) in itertools.combinations(here, 2):
-            stiffness = frame.dt * min(window.scene.classes[p.kind].stiffness for p in (a, b))
+            stiffness = frame.dt * min(window.hmm.classes[p.kind].stiffness for p in (a, b))
             total -= stiffness * overlap(window, a.kind, a.states[i], b.kind, b.states[j]) ** 2
     return total
 
@@ -84,7 +84,7 @@ def mask_term(window, camera, frame, drawn):
     unions, total = np.zeros((2, *mask.shape), bool), 0.0
     for kind, silhouette in drawn:
         layers = np.zeros((2, *mask.shape))
-        solidity = window.scene.classes[kind].solidity
+        solidity = window.hmm.classes[kind].solidity
         for (left, top, right, bottom), share in zip(silhouette["bands"], solidity, strict=True):
             layers[0, top:bottom, left:right] = share
         left, top, right, bottom = silhouette["halo"]
@@ -99,7 +99,7 @@ def flow_term(window, c, at, moving):
     """On the vectors as they were measured; test_flow.py checks those apart."""
     camera, total, step = window.cameras[c], 0.0, 1e-5
     model = camera.camera.model
-    for vector in columns(window.scene.flow)[at, c, : window.scene.views[at, c].vector_count]:
+    for vector in columns(window.hmm.flow)[at, c, : window.hmm.views[at, c].vector_count]:
         pixel, errors = np.array([vector.x, vector.y]) / camera.scale - 0.5, [vector.velocity]
         ray = np.linalg.solve(model.rotation, model.lens.rays(pixel))
         for state, silhouette in moving:
@@ -138,11 +138,11 @@ def box_term(window, camera, boxes, drawn, unboxed_costs):
 def overlap(window, *objects):
     apart, reach = objects[1][:2] - objects[3][:2], 0.0
     for k, state in objects[:2], objects[2:]:
-        length, width, _ = window.scene.classes[k].extent * np.exp(state[5:]) / 2
+        length, width, _ = window.hmm.classes[k].extent * np.exp(state[5:]) / 2
         length += window.parameters.headway * np.hypot(*state[2:4]) / 2
         angle = np.arctan2(apart[1], apart[0]) - state[4]
         ellipse = 1 / np.hypot(np.cos(angle) / length, np.sin(angle) / width)
-        reach += ellipse if window.scene.classes[k].wheeled else width
+        reach += ellipse if window.hmm.classes[k].wheeled else width
     return max(1 - np.hypot(*apart) / reach, 0)
 
 
@@ -150,12 +150,12 @@ def prior_cost(window, frames, path):
     p, entry, kind = (
         window.parameters,
         window.site.tracker.entry_cost,
-        window.scene.classes[path.kind],
+        window.hmm.classes[path.kind],
     )
     states, dts = path.states, [f.dt for f in frames[path.first :][: len(path.states)]]
     sizes = (((states[:, 5:] - kind.scale) / kind.spread) ** 2).sum(1) / 2
     speeds = np.hypot(states[:, 2], states[:, 3])
-    running = kind.existence + p.size_pull * sizes
+    running = kind.existence + p.size_reversion * sizes
     running += (np.maximum(speeds - kind.max_speed, 0) / p.slip) ** 2 / 2
     if kind.wheeled:
         slip = states[:, 3] * np.cos(states[:, 4]) - states[:, 2] * np.sin(states[:, 4])

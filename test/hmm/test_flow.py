@@ -26,7 +26,7 @@ def vectors_after(frames):
     for dt, masks in frames:
         window.add_frame(dt, masks)
     at = window.newest % window.ring
-    return columns(window.scene.flow)[at, 0, : window.scene.views[at, 0].vector_count]
+    return columns(window.hmm.flow)[at, 0, : window.hmm.views[at, 0].vector_count]
 
 
 def pair(seed, dx, dy):

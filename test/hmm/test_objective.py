@@ -16,7 +16,7 @@ from hmm_tracker.tracking.hmm.model.records import columns
 from hmm_tracker.tracking.hmm.model.window import Window
 from hmm_tracker.tracking.hmm.parameters import Parameters
 from hmm_tracker.tracking.hmm.search.beam import BeamSearch
-from hmm_tracker.tracking.hmm.search.store import listed
+from hmm_tracker.tracking.hmm.search.pool import listed
 
 CAMERAS = {
     "a": pole((-14, -14, 7), (0, 0), size=(160, 120)) | {"ignore": [box(70, 0, 80, 120)]},
@@ -62,7 +62,7 @@ def searched(site, frames):
     """The search after these frames. Each frame is given the scale under which it came."""
     search = BeamSearch(Window(site))
     for t, frame in enumerate(frames):
-        frames[t] = frame._replace(scale=search.window.scene.classes[0].scale)
+        frames[t] = frame._replace(scale=search.window.hmm.classes[0].scale)
         search.window.add_frame(frame.dt, frame.masks)
         for name, boxes in frame.boxes.items():
             search.add_boxes(search.window.newest, list(site.cameras).index(name), 0.0, boxes)
@@ -75,20 +75,20 @@ def test_the_search_s_score_is_the_objective_in_any_order_and_under_any_labels(s
     rng = np.random.default_rng(seed)
     frames = list(random_frames(site, rng, 8))
     search = searched(site, frames)
-    store, rows = search.store, list(search.survivors.best.values())
-    assert rows and columns(search.window.scene.views)["vector_count"].any()
+    pool, rows = search.pool, list(search.survivors.best.values())
+    assert rows and columns(search.window.hmm.views)["vector_count"].any()
     for _ in range(3):  # whatever the search would never choose must score right too
-        stray = store.copy(rng.choice(rows))
-        store.kind[stray], store.nodes["drawn"][stray] = rng.integers(len(CLASSES)), False
-        store.state[stray] += rng.normal(0, 0.2, 8) + rng.normal(0, 0.01, store.state[stray].shape)
-        store.last[stray] = rng.integers(store.first[stray], store.last[stray] + 1)
+        stray = pool.copy(rng.choice(rows))
+        pool.kind[stray], pool.nodes["drawn"][stray] = rng.integers(len(CLASSES)), False
+        pool.state[stray] += rng.normal(0, 0.2, 8) + rng.normal(0, 0.01, pool.state[stray].shape)
+        pool.last[stray] = rng.integers(pool.first[stray], pool.last[stray] + 1)
         rows.append(stray)
     for chosen in rows[:-3], rows:
-        scores = [store.gain_of(map(store.copy, rng.permutation(chosen)), NOBODY) for _ in range(4)]
-        store.gain_of(chosen, NOBODY)
-        wanted = reference.score(search.window, frames, reference.paths_of(store, chosen))
+        scores = [pool.gain_of(map(pool.copy, rng.permutation(chosen)), NOBODY) for _ in range(4)]
+        pool.gain_of(chosen, NOBODY)
+        wanted = reference.score(search.window, frames, reference.paths_of(pool, chosen))
         assert scores == pytest.approx([wanted] * 4, abs=1e-3)
-    assert search.survivors.score() == pytest.approx(store.gain_of(rows[:-3], NOBODY))
+    assert search.survivors.score() == pytest.approx(pool.gain_of(rows[:-3], NOBODY))
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -108,15 +108,15 @@ def test_a_wide_beam_does_as_well_as_exhaustive_search_of_a_small_scene(seed):
             mask[max(28 - y, 0) : 36 - y, x - 4 : x + 4] = 255
         frames.append(reference.Frame(0.1, {"a": mask}, {}))
     search = searched(site, frames)
-    store, found, rows = search.store, search.survivors.score(), []
+    pool, found, rows = search.pool, search.survivors.score(), []
     for x, y, vx, vy in lattice - (*search.window.origin, 0, 0):
-        rows.append(row := store.new(0, 1))
-        store.last[row], store.nodes["drawn"][row] = 8, False
-        store.state[row, 1:9] = [
+        rows.append(row := pool.new(0, 1))
+        pool.last[row], pool.nodes["drawn"][row] = 8, False
+        pool.state[row, 1:9] = [
             (x + vx * t, y + vy * t, vx, vy, 0, 0, 0, 0) for t in np.arange(-4, 4) / 10
         ]
     sets = itertools.chain(*(itertools.combinations(rows, count) for count in range(3)))
-    most, best = max((store.gain_of(paths, NOBODY), paths) for paths in sets)
+    most, best = max((pool.gain_of(paths, NOBODY), paths) for paths in sets)
     assert len(search.survivors.best) == len(best)
     assert found >= most - 0.05 * abs(most)
 
@@ -136,7 +136,7 @@ def test_ignored_pixels_and_silent_cameras_score_zero(site):
 @pytest.mark.parametrize("seed", range(10))
 def test_a_silhouette_follows_the_projected_cuboid(seed):
     rng, size = np.random.default_rng(seed), (6.0, 2.4, 2.8)
-    classes = [{"name": "box", "size": size}]
+    classes = [{"name": "box", "size": size, "roof": 1}]
     site = make_site({"a": pole((-14, -14, 7), (0, 0))}, box(-9, -9, 9, 9), classes=classes)
     window = Window(site, Parameters(corner=1.0))
     (x, y), heading = rng.uniform(-4, 4, 2), rng.uniform(0, 3)

@@ -59,7 +59,7 @@ class Identities:
 
     def __init__(self, window: Window) -> None:
         self._classes, self._p = window.site.classes, window.parameters
-        self._wheeled = columns(window.scene.classes)["wheeled"].tolist()
+        self._wheeled = columns(window.hmm.classes)["wheeled"].tolist()
         self._short = window.site.events.short_track
         self._x, self._y = window.origin.tolist()
         self._known: dict[int, _Identity] = {}

@@ -3,7 +3,7 @@
 Each has its unit, its meaning and its source:
 
     physics   how people, vehicles and cameras are
-    fitted    by benchmarks/accuracy/fit.py
+    trials    chosen by trials on the benchmark's clips
     start     where an estimate from the stream begins
     budget    a trade of time against search errors; it does not change what a path scores
 
@@ -17,56 +17,56 @@ from typing import NamedTuple
 class Parameters(NamedTuple):
     # Masks
     clutter: float = 0.02  # chance of foreground far from any object; physics
-    halo: float = 0.27  # its least width, over the root of the silhouette's area; fitted
-    shadow: float = 0.07  # share of faint pixels on a halo's side at which it widens; fitted
-    shadow_reach: float = 1.5  # its greatest width; fitted
-    faint: float = 0.2  # how far a changed pixel with no new edge counts, either way; fitted
-    tempering: float = 0.66  # power of a blob's size by which its pixels weigh less; fitted
-    blob_reach: float = 1.5  # sides of the reference silhouette in which that is measured; fitted
+    halo: float = 0.27  # its least width, over the root of the silhouette's area; trials
+    shadow: float = 0.07  # share of faint pixels on a halo's side at which it widens; trials
+    shadow_reach: float = 1.5  # its greatest width; trials
+    faint: float = 0.2  # how far a changed pixel with no new edge counts, either way; trials
+    tempering: float = 0.66  # power of a blob's size by which its pixels weigh less; trials
+    blob_reach: float = 1.5  # sides of the reference silhouette in which that is measured; trials
     min_pixels: float = 40.0  # pixels; a smaller silhouette is worth less than a full one; physics
-    miss: float = 0.07  # silhouettes; the most lost in a view that misses an object; fitted
-    views: float = 0.4  # power of the number of views by which each weighs less; fitted
-    legs: float = 0.56  # how much background counts between legs, against in a torso; fitted
+    miss: float = 0.07  # silhouettes; the most lost in a view that misses an object; trials
+    views: float = 0.4  # power of the number of views by which each weighs less; trials
+    legs: float = 0.56  # how much background counts between legs, against in a torso; trials
     corner: float = 0.85  # share of a vehicle's top and bottom band that it fills; start
     memory: float = 10.0  # s of lone objects over which a shape is learnt; budget
 
     # Optical flow
-    flow: float = 0.33  # worth of foreground that moves as its object does, over its own; fitted
-    flow_error: float = 0.35  # standard deviation of a vector, over its length; fitted
-    flow_noise: float = 0.6  # pixels more; a shorter vector is no motion; fitted
+    flow: float = 0.33  # worth of foreground that moves as its object does, over its own; trials
+    flow_error: float = 0.35  # standard deviation of a vector, over its length; trials
+    flow_noise: float = 0.6  # pixels more; a shorter vector is no motion; trials
     flow_cell: float = 0.45  # sides of the reference silhouette between vectors; budget
 
     # Boxes
-    box_gain: float = 20.0  # nats for a perfect match with a box of score 1; fitted
-    box_error: float = 0.08  # standard deviation of a box's edge, over its size; fitted
+    box_gain: float = 20.0  # nats for a perfect match with a box of score 1; trials
+    box_error: float = 0.08  # standard deviation of a box's edge, over its size; trials
 
     # Life
-    existence: float = 0.04  # silhouettes that any object costs; fitted
-    rare_class: float = 0.045  # more for a vehicle that is no car; fitted
-    collision: float = 1.7  # silhouettes for two objects with one centre; fitted
-    headway: float = 0.6  # s of its own way that a vehicle keeps clear; fitted
-    interior: float = 4.0  # entries, to appear or vanish away from any border; fitted
-    rim: float = 1.5  # lengths outside the area, beyond 2 m, to which objects are followed; fitted
+    existence: float = 0.04  # silhouettes that any object costs; trials
+    rare_class: float = 0.045  # more for a vehicle that is no car; trials
+    collision: float = 1.7  # silhouettes for two objects with one centre; trials
+    headway: float = 0.6  # s of its own way that a vehicle keeps clear; trials
+    interior: float = 4.0  # entries, to appear or vanish away from any border; trials
+    rim: float = 1.5  # lengths outside the area, beyond 2 m, to which objects are followed; trials
 
     # Motion and size
-    walker_acceleration: float = 0.22  # m^2/s^3, at a top speed of 4 m/s and in proportion; fitted
-    vehicle_acceleration: float = 1.3  # m^2/s^3; fitted
-    turning: float = 0.075  # rad^2/s of a vehicle's heading; fitted
+    walker_acceleration: float = 0.22  # m^2/s^3, at a top speed of 4 m/s and in proportion; trials
+    vehicle_acceleration: float = 1.3  # m^2/s^3; trials
+    turning: float = 0.075  # rad^2/s of a vehicle's heading; trials
     slip: float = 0.15  # m/s sideways, or over the top speed, for half a nat a second; physics
     under_way: float = 2.0  # m/s above which a vehicle no longer stands; physics
-    size_spread: float = 0.12  # standard deviation of a log size within a class; fitted
+    size_spread: float = 0.12  # standard deviation of a log size within a class; trials
     stature_spread: float = 0.035  # the same for the height of a class with no heading; physics
-    size_drift: float = 0.28  # those variances a second, by which a fitted size wanders; fitted
-    size_pull: float = 2.7  # times a second that the class's size counts again; fitted
-    scale_inertia: float = 1200.0  # s over a log size's variance, to learn the scale; fitted
+    size_drift: float = 0.28  # those variances a second, by which a fitted size wanders; trials
+    size_reversion: float = 2.7  # times a second that the class's size counts again; trials
+    scale_inertia: float = 1200.0  # s over a log size's variance, to learn the scale; trials
     scale_limit: float = 0.15  # the most that its log may be off; physics
 
     # Search and report
-    edge_error: float = 0.04  # jitter of a mask's edge, over the silhouette's side; fitted
+    edge_error: float = 0.04  # jitter of a mask's edge, over the silhouette's side; trials
     looseness: float = 0.15  # lengths about a path in which it is fitted again; budget
     hindsight: float = 2.5  # s for which a frame stays open at least; budget
     revision: float = 0.4  # s between revisions of an object, at the least; budget
-    least_seed: float = 0.1  # share of a silhouette, or of box_gain, that is worth a birth; budget
+    least_birth: float = 0.1  # share of a silhouette, or of box_gain, that is worth a birth; budget
     births: float = 3.0  # failed births after which a step tries no more; budget
     min_life: float = 0.35  # s in the area before an object is reported; physics
 

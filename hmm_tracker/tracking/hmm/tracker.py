@@ -28,7 +28,7 @@ class Search(Protocol):
     """Finds the best path through a window's open frames."""
 
     def add_boxes(self, frame: int, c: int, lag: float, detections: Sequence[Detection]) -> None:
-        """Take a look at camera `c`, `lag` seconds after an open frame."""
+        """Take a detector frame of camera `c`, `lag` seconds after an open frame."""
 
     def step(self, dt: float, hurry: bool = False) -> bool:
         """Take the window's newest frame. Returns whether a bound on the work bit.
@@ -95,7 +95,7 @@ class HmmTracker:
         self._newest, self._searched_at = _NEVER, -math.inf
         self._throttle, self._masked_at = Throttle(site.tracker.max_rate), -math.inf
         self._waiting: dict[str, Image] = {}
-        self._looks: list[tuple[float, int, list[Detection]]] = []
+        self._boxes: list[tuple[float, int, list[Detection]]] = []
         self._best: list[Estimate] = []
         self._search.compile()
 
@@ -109,13 +109,13 @@ class HmmTracker:
         if not self._newest.time < time < math.inf:
             raise InputError(f"stamp {time} does not follow {self._newest.time}; flush to go back")
         masks = {n: self._window.cameras[self._index(n)].prepare(views[n]) for n in views}
-        looks = [(time, self._index(n), checked_boxes(n, b)) for n, b in (detections or {}).items()]
+        boxes = [(time, self._index(n), checked_boxes(n, b)) for n, b in (detections or {}).items()]
         frames = self.flush() if self._open and time - self._newest.time > MAX_GAP_S else []
         dt = _since(time, self._searched_at) if self._searched_at > -math.inf else FIRST_STEP_S
-        due = self._is_due(time, bool(masks or self._waiting), bool(looks or self._looks))
+        due = self._is_due(time, bool(masks or self._waiting), bool(boxes or self._boxes))
         self._newest = _Instant(time, tuple({**masks, **(detections or {})}), due)
         self._open.append(self._newest)
-        self._looks += looks
+        self._boxes += boxes
         self._frames += 1
         if not due:
             self._waiting.update((name, mask.copy()) for name, mask in masks.items())
@@ -123,15 +123,15 @@ class HmmTracker:
         self._window.add_frame(min(dt, MAX_GAP_S), self._waiting | masks)
         self._searched.append(time)
         self._searched_at, self._waiting = time, {}
-        self._place_looks()
+        self._place_detector_frames()
         self._limited += self._search.step(min(dt, MAX_GAP_S), hurry)
         self._best = self._search.estimates(self._window.newest)
         self._identities.newest(self._best)
         return frames + self._commit_settled()
 
     def add_detections(self, time: float, camera: str, boxes: Iterable[Detection]) -> None:
-        look = time, self._index(camera), checked_boxes(camera, boxes)
-        self._looks = [*self._looks[-MAX_OPEN_FRAMES * len(self._cameras) :], look]
+        found = time, self._index(camera), checked_boxes(camera, boxes)
+        self._boxes = [*self._boxes[-MAX_OPEN_FRAMES * len(self._cameras) :], found]
 
     def live(self) -> TrackFrame:
         if self._searched_at == -math.inf:
@@ -153,7 +153,7 @@ class HmmTracker:
         self._open.clear()
         self._throttle.reset()
         self._masked_at = -math.inf
-        self._newest, self._searched_at, self._waiting, self._looks = _NEVER, -math.inf, {}, []
+        self._newest, self._searched_at, self._waiting, self._boxes = _NEVER, -math.inf, {}, []
         return frames
 
     def stats(self) -> dict[str, Any]:
@@ -175,15 +175,15 @@ class HmmTracker:
     def _index(self, camera: str) -> int:
         return self._cameras[self._site.camera(camera).name]
 
-    def _place_looks(self) -> None:
-        """Give each look to the nearest open frame. Those for committed frames came too late."""
+    def _place_detector_frames(self) -> None:
+        """Give each detector frame to the nearest open frame, unless it came too late for any."""
         stamps, reach = self._searched, self._throttle.period
-        for time, c, boxes in (look for look in self._looks if look[0] <= stamps[-1]):
+        for time, c, boxes in (found for found in self._boxes if found[0] <= stamps[-1]):
             i = bisect.bisect_left(stamps, time)
             i -= i > 0 and _since(time, stamps[i - 1]) < _since(stamps[i], time)
             if _since(stamps[0], time) < reach:
                 self._search.add_boxes(self._window.oldest + i, c, _since(time, stamps[i]), boxes)
-        self._looks = [look for look in self._looks if look[0] > stamps[-1]]
+        self._boxes = [found for found in self._boxes if found[0] > stamps[-1]]
 
     def _commit_settled(self) -> list[TrackFrame]:
         frames, settings = [], self._site.tracker

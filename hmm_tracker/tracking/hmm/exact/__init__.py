@@ -1,1 +1,1 @@
-"""The paper's position-only model, with its proof of optimality."""
+"""The paper's position-only transitions, with its proof of optimality."""

@@ -11,7 +11,7 @@ import numpy as np
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Detection, Floats
 from hmm_tracker.site import Site
-from hmm_tracker.tracking.hmm.exact.viterbi import ExactViterbi, Model, State
+from hmm_tracker.tracking.hmm.exact.viterbi import ExactViterbi, State, Transitions
 from hmm_tracker.tracking.hmm.identities import Estimate
 from hmm_tracker.tracking.hmm.model.probe import probe
 from hmm_tracker.tracking.hmm.model.window import Window
@@ -64,8 +64,8 @@ class ExactSearch:
         if self._times[-1] == 0:  # whoever is there at the start may stand anywhere
             entry = np.full_like(entry, self._settings.entry_cost)
         self._times.append(self._times[-1] + dt)
-        model = Model(moves, entry, self._border_cost, self._overlapping)
-        limited = self._viterbi.step(model, probe(self.window, self._objects, jointly=False)[0])
+        costs = Transitions(moves, entry, self._border_cost, self._overlapping)
+        limited = self._viterbi.step(costs, probe(self.window, self._objects, jointly=False)[0])
         labels = self.labels()
         self._born = {label: self._born.get(label, self._times[-1]) for label in labels}
         return limited

@@ -30,8 +30,8 @@ Options = list[tuple[float, int]]
 """What one object may do, best first: a score, and its next point or GONE."""
 
 
-class Model(NamedTuple):
-    """One step's transitions, as costs in nats; infinite where there is none."""
+class Transitions(NamedTuple):
+    """One step's costs, as costs in nats; infinite where there is none."""
 
     moves: Callable[[int], Sequence[tuple[int, float]]]
     entry: Floats
@@ -53,8 +53,8 @@ class State:
 class _Sets:
     """Branch and bound over the sets that take one option from each of a list of slots."""
 
-    def __init__(self, model: Model, worth: Floats) -> None:
-        self._overlapping = model.overlapping
+    def __init__(self, costs: Transitions, worth: Floats) -> None:
+        self._overlapping = costs.overlapping
         self.floor, self.branches = -math.inf, 0
         order = np.argsort(-worth, kind="stable")
         ranked = [(float(worth[k]), int(k)) for k in order[np.isfinite(worth[order])]]
@@ -62,7 +62,7 @@ class _Sets:
         # Points that all overlap each other share a slot, which keeps the bound tight.
         self._cliques: list[Options] = []
         for option in ranked[: len(ranked) - len(self._losses)]:
-            taken = model.overlapping(option[1])
+            taken = costs.overlapping(option[1])
             home = next((c for c in self._cliques if all(k in taken for _, k in c)), None)
             if home is None:
                 self._cliques.append(home := [])
@@ -117,10 +117,10 @@ class ExactViterbi:
         highest = max(self._bound, *(state.upper for state in self.states))
         return highest <= self.states[0].score + _SLACK
 
-    def step(self, model: Model, gains: Floats) -> bool:
+    def step(self, costs: Transitions, gains: Floats) -> bool:
         """Take each point's log likelihood ratio. Returns whether the work bound bit."""
-        sets = _Sets(model, gains - model.entry)
-        ranked = sorted(self._successors(model, gains, sets).values(), key=lambda s: -s.score)
+        sets = _Sets(costs, gains - costs.entry)
+        ranked = sorted(self._successors(costs, gains, sets).values(), key=lambda s: -s.score)
         kept, limited = ranked[: self._beam], sets.branches >= MAX_BRANCHES
         if not kept:  # the work ran out before any was found, so everyone stays
             kept = [State(s.points, s.labels, s.score, s.upper, s) for s in self.states]
@@ -128,7 +128,7 @@ class ExactViterbi:
         if math.isfinite(self._bound):
             for state in kept:
                 state.upper = max(state.upper, self._bound + gains[list(state.points)].sum())
-            self._bound += self._b_max(model, gains, kept)
+            self._bound += self._b_max(costs, gains, kept)
         self._bound = math.inf if limited else max(self._bound, dropped)
         if self._bound == math.inf or all(s.upper > s.score + _SLACK for s in kept):
             self._bound = math.inf  # the proof is lost for good, so stop paying for it
@@ -161,7 +161,9 @@ class ExactViterbi:
             state = state.parent
         return state
 
-    def _successors(self, model: Model, gains: Floats, sets: _Sets) -> dict[frozenset[int], State]:
+    def _successors(
+        self, costs: Transitions, gains: Floats, sets: _Sets
+    ) -> dict[frozenset[int], State]:
         """Every state that could be among the best M + 1, by the best way to it."""
         reached: dict[frozenset[int], State] = {}
         top: list[float] = []  # the score of each state when it was first found
@@ -175,24 +177,24 @@ class ExactViterbi:
                 )
                 pairs = [pair for pair in zip(chosen, labels, strict=True) if pair[0] != GONE]
                 points, score = tuple(k for k, _ in pairs), upper - (parent.upper - parent.score)
-                rival = reached.get(frozenset(points))
-                if rival is None:
+                hypothesis = reached.get(frozenset(points))
+                if hypothesis is None:
                     heapq.heappush(top, score)
                     if len(top) > self._beam:
                         sets.floor = max(sets.floor, heapq.heappop(top))
-                elif rival.score >= score:
-                    rival.upper = max(rival.upper, upper)
+                elif hypothesis.score >= score:
+                    hypothesis.upper = max(hypothesis.upper, upper)
                     return
-                upper = max(upper, rival.upper) if rival else upper
+                upper = max(upper, hypothesis.upper) if hypothesis else upper
                 reached[frozenset(points)] = State(
                     points, tuple(n for _, n in pairs), score, upper, parent
                 )
 
-            sets.visit([_options(model, gains, k) for k in parent.points], parent.upper, found)
+            sets.visit([_options(costs, gains, k) for k in parent.points], parent.upper, found)
         return reached
 
-    def _b_max(self, model: Model, gains: Floats, kept: list[State]) -> float:
-        sets, known = _Sets(model, gains), {frozenset(state.points) for state in kept}
+    def _b_max(self, costs: Transitions, gains: Floats, kept: list[State]) -> float:
+        sets, known = _Sets(costs, gains), {frozenset(state.points) for state in kept}
 
         def found(chosen: tuple[int, ...], score: float) -> None:
             if frozenset(chosen) - {GONE} not in known:
@@ -202,6 +204,6 @@ class ExactViterbi:
         return math.inf if sets.branches >= MAX_BRANCHES else sets.floor
 
 
-def _options(model: Model, gains: Floats, point: int) -> Options:
-    options = [(float(gains[k]) - cost, k) for k, cost in model.moves(point)]
-    return sorted([*options, (-float(model.exit[point]), GONE)], reverse=True)
+def _options(costs: Transitions, gains: Floats, point: int) -> Options:
+    options = [(float(gains[k]) - cost, k) for k, cost in costs.moves(point)]
+    return sorted([*options, (-float(costs.exit[point]), GONE)], reverse=True)

@@ -1,4 +1,4 @@
-"""The detector's term. A view that was looked at scores
+"""The detector's term. A detector frame scores
 
     sum over boxes of max(0, best match with any object) - sum over objects of their miss
 
@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from hmm_tracker.jit import subroutine
+from hmm_tracker.jit import inlined, subroutine
 from hmm_tracker.tracking.hmm.model.records import (
     BOTTOM,
     LEFT,
@@ -21,7 +21,7 @@ from hmm_tracker.tracking.hmm.model.records import (
     TOP,
     Array,
     Box,
-    Scene,
+    Hmm,
 )
 
 
@@ -43,29 +43,29 @@ def fit(box: Box, expected: Array) -> float:
     return math.exp(-misfit / 8) if misfit < 50 else 0.0
 
 
-@subroutine
-def claim(scene: Scene, frame: int, c: int, box: Box, others: Array) -> float:
+@inlined
+def claim(hmm: Hmm, frame: int, c: int, box: Box, others: Array) -> float:
     """The best match of a box with any of the `others`."""
-    best, at = 0.0, frame % scene.settings[0].ring
+    best, at = 0.0, frame % hmm.settings[0].ring
     for other in others:
-        path = scene.paths[other]
-        if path.first <= frame <= path.last and scene.silhouettes[other, at, c].seen > 0:
-            best = max(best, box.gain[path.kind] * fit(box, scene.silhouettes[other, at, c].box))
+        path = hmm.paths[other]
+        if path.first <= frame <= path.last and hmm.silhouettes[other, at, c].seen > 0:
+            best = max(best, box.gain[path.kind] * fit(box, hmm.silhouettes[other, at, c].box))
     return best
 
 
-@subroutine
-def box_gain(scene: Scene, frame: int, c: int, path: int, others: Array) -> float:
+@inlined
+def box_gain(hmm: Hmm, frame: int, c: int, path: int, others: Array) -> float:
     """How much a view's score rises when `path` joins the `others`."""
-    at, gain, best = frame % scene.settings[0].ring, 0.0, 0.0
-    view, ours = scene.views[at, c], scene.silhouettes[path, at, c]
+    at, gain, best = frame % hmm.settings[0].ring, 0.0, 0.0
+    view, ours = hmm.views[at, c], hmm.silhouettes[path, at, c]
     for b in range(view.box_count):
-        box = scene.boxes[at, c, b]
+        box = hmm.boxes[at, c, b]
         share = fit(box, ours.box)
         if share > 0:
-            match = share * box.gain[scene.paths[path].kind]
+            match = share * box.gain[hmm.paths[path].kind]
             gain, best = (
-                gain + max(match - claim(scene, frame, c, box, others), 0.0),
+                gain + max(match - claim(hmm, frame, c, box, others), 0.0),
                 max(best, share),
             )
     return float(gain - ours.seen * (1 - best) * view.unboxed_cost[size_bin(ours.box)])

@@ -50,7 +50,7 @@ def class_table(site: Site, p: Parameters) -> records.Table[records.ObjectClass]
         record.acceleration = p.vehicle_acceleration if wheeled else walking
         rare = wheeled and kind.preset != "car"
         record.existence = (p.existence + p.rare_class * rare) * site.tracker.evidence
-        heft = math.sqrt(max(min(math.prod(kind.size), math.prod(_CAR.size)) / least, 1))
-        record.stiffness = p.collision * site.tracker.evidence * heft  # as its evidence grows
+        bulk = math.sqrt(max(min(math.prod(kind.size), math.prod(_CAR.size)) / least, 1))
+        record.stiffness = p.collision * site.tracker.evidence * bulk  # as its evidence grows
         record.headway = p.headway * wheeled
     return classes

@@ -10,7 +10,7 @@ Traffic that fills a lane leaves the same mask as a standing queue; this term te
 
 import math
 
-from hmm_tracker.jit import inlined, subroutine
+from hmm_tracker.jit import inlined
 from hmm_tracker.tracking.hmm.model.records import (
     GROUP,
     VX,
@@ -18,7 +18,7 @@ from hmm_tracker.tracking.hmm.model.records import (
     Array,
     Camera,
     FlowVector,
-    Scene,
+    Hmm,
     X,
     Y,
 )
@@ -48,39 +48,39 @@ def _fit_to(vector: FlowVector, state: Array, away: float) -> float:
     return fit(error(vector, 0, state, away) ** 2 + error(vector, 1, state, away) ** 2)
 
 
-@subroutine
-def list_vectors(scene: Scene, frame: int, c: int, halo: Array, others: Array) -> int:
+@inlined
+def list_vectors(hmm: Hmm, frame: int, c: int, halo: Array, others: Array) -> int:
     """Put in the scratch the vectors in `halo`, and each one's best fit so far.
 
     That is to the `others`, or to standing still. Returns their number.
     """
-    at, scratch, count = frame % scene.settings[0].ring, scene.scratch[0], 0
-    view = scene.views[at, c]
+    at, scratch, count = frame % hmm.settings[0].ring, hmm.scratch[0], 0
+    view = hmm.views[at, c]
     for first in range(0, view.vector_count, GROUP):
         if meet(view.groups[first // GROUP], halo):
             for v in range(first, min(first + GROUP, view.vector_count)):
-                vector = scene.flow[at, c, v]
+                vector = hmm.flow[at, c, v]
                 if holds(halo, vector.x, vector.y):
                     scratch.listed[count], scratch.claims[count], count = v, vector.still, count + 1
     for i in range(len(others) if count else 0):
-        path, theirs = scene.paths[others[i]], scene.silhouettes[others[i], at, c].halo
+        path, theirs = hmm.paths[others[i]], hmm.silhouettes[others[i], at, c].halo
         if path.first <= frame <= path.last and meet(theirs, halo):
-            state = scene.nodes[others[i], at].state
-            away = distance(scene.cameras[c], state)
+            state = hmm.nodes[others[i], at].state
+            away = distance(hmm.cameras[c], state)
             for j in range(count):
-                vector = scene.flow[at, c, scratch.listed[j]]
+                vector = hmm.flow[at, c, scratch.listed[j]]
                 if holds(theirs, vector.x, vector.y):
                     scratch.claims[j] = max(scratch.claims[j], _fit_to(vector, state, away))
     return count
 
 
-@subroutine
-def flow_gain(scene: Scene, frame: int, c: int, path: int, others: Array) -> float:
+@inlined
+def flow_gain(hmm: Hmm, frame: int, c: int, path: int, others: Array) -> float:
     """How much a view's score rises when `path` joins the `others`."""
-    at, scratch, gain = frame % scene.settings[0].ring, scene.scratch[0], 0.0
-    state = scene.nodes[path, at].state
-    away = distance(scene.cameras[c], state)
-    for j in range(list_vectors(scene, frame, c, scene.silhouettes[path, at, c].halo, others)):
-        vector = scene.flow[at, c, scratch.listed[j]]
+    at, scratch, gain = frame % hmm.settings[0].ring, hmm.scratch[0], 0.0
+    state = hmm.nodes[path, at].state
+    away = distance(hmm.cameras[c], state)
+    for j in range(list_vectors(hmm, frame, c, hmm.silhouettes[path, at, c].halo, others)):
+        vector = hmm.flow[at, c, scratch.listed[j]]
         gain += vector.gain * max(_fit_to(vector, state, away) - scratch.claims[j], 0.0)
     return gain

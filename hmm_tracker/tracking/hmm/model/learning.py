@@ -17,7 +17,7 @@ from hmm_tracker.tracking.hmm.model.records import (
     RIGHT,
     UNIT,
     Array,
-    Scene,
+    Hmm,
     Silhouette,
     Table,
     View,
@@ -32,82 +32,82 @@ _FAINT_BODY = 0.4
 
 @subroutine
 def _learn_shape(
-    scene: Scene, at: int, c: int, ours: Silhouette, profile: Array, solidity: Array
+    hmm: Hmm, at: int, c: int, ours: Silhouette, profile: Array, solidity: Array
 ) -> None:
     """Widen each band if more than half of what lies across its ends is foreground."""
-    start, columns = scene.views[at, c].start, scene.cameras[c].columns
-    rate = scene.frames[at].dt / scene.parameters[0].memory
+    start, columns = hmm.views[at, c].start, hmm.cameras[c].columns
+    rate = hmm.frames[at].dt / hmm.parameters[0].memory
     for band in range(BANDS):
         left, top, right, bottom = corners_of(ours.bands[band])
         rim, full, bare = (right - left) // 4 + 1, 0, 0.0
         for end in (left, right):
             a, b = max(end - rim, 0), min(end + rim, columns)
-            fore, back = sums(scene.integrals, start, columns + 1, a, top, b, bottom)
+            fore, back = sums(hmm.integrals, start, columns + 1, a, top, b, bottom)
             full, bare = full + fore, bare + solidity[band] * back
         profile[band] = min(max(profile[band] + rate * (full - bare) / (full + bare + 1), 0.3), 1.3)
 
 
 @subroutine
-def _learn_hit_rate(scene: Scene, at: int, c: int, ours: Silhouette, costs: Array) -> None:
-    """The cost of no box is minus the log of the share of looks that find none."""
+def _learn_hit_rate(hmm: Hmm, at: int, c: int, ours: Silhouette, costs: Array) -> None:
+    """The cost of no box is minus the log of the share of detector frames with none."""
     best, size = 0.0, size_bin(ours.box)
-    for b in range(scene.views[at, c].box_count):
-        best = max(best, fit(scene.boxes[at, c, b], ours.box))
+    for b in range(hmm.views[at, c].box_count):
+        best = max(best, fit(hmm.boxes[at, c, b], ours.box))
     missed = math.exp(-costs[size])
     missed += 0.02 * (max(1 - 2 * best, 0.05) - missed)
     costs[size] = -math.log(missed)
 
 
 @subroutine
-def _learn_scale(scene: Scene, frame: int, paths: Array) -> None:
+def _learn_scale(hmm: Hmm, frame: int, paths: Array) -> None:
     """Move the classes' common scale up the gradient of the prior on the objects' sizes."""
-    at, p, scale = frame % scene.settings[0].ring, scene.parameters[0], scene.classes[0].scale
+    at, p, scale = frame % hmm.settings[0].ring, hmm.parameters[0], hmm.classes[0].scale
     slope, inertia = 0.0, p.scale_inertia
     for path in paths:
-        ours, node = scene.paths[path], scene.nodes[path, at]
+        ours, node = hmm.paths[path], hmm.nodes[path, at]
         if ours.first <= frame <= ours.last and node.gain > 0 and node.outside < 0:
-            kind = scene.classes[ours.kind]
+            kind = hmm.classes[ours.kind]
             for i in range(0 if kind.wheeled else 2, 3):  # a figure's width is its shape's matter
                 slope += (node.state[LENGTH + i] - scale) / kind.spread[i] ** 2
                 inertia += 1 / kind.spread[i] ** 2
-    scale += min(scene.frames[at].dt, 1.0) * slope / inertia
-    for k in range(len(scene.classes)):
-        scene.classes[k].scale = min(max(scale, -p.scale_limit), p.scale_limit)
+    scale += min(hmm.frames[at].dt, 1.0) * slope / inertia
+    for k in range(len(hmm.classes)):
+        hmm.classes[k].scale = min(max(scale, -p.scale_limit), p.scale_limit)
 
 
 @lean_kernel
-def learn(scene: Scene, frame: int, paths: Array, learnt: Table[View]) -> None:
+def learn(hmm: Hmm, frame: int, paths: Array, learnt: Table[View]) -> None:
     """Learn from a frame. `learnt` takes only objects that stand alone, and wholly in view."""
-    _learn_scale(scene, frame, paths)
-    at = frame % scene.settings[0].ring
-    for c in range(len(scene.cameras)):
-        view = scene.views[at, c]
+    _learn_scale(hmm, frame, paths)
+    at = frame % hmm.settings[0].ring
+    for c in range(len(hmm.cameras)):
+        view = hmm.views[at, c]
         for path in paths:
-            ours = scene.silhouettes[path, at, c]
-            lone = scene.paths[path].first <= frame <= scene.paths[path].last and ours.seen > 0.99
+            ours = hmm.silhouettes[path, at, c]
+            lone = hmm.paths[path].first <= frame <= hmm.paths[path].last and ours.seen > 0.99
             for other in paths:
-                if lone and other != path and scene.paths[other].first <= frame:
-                    theirs = scene.silhouettes[other, at, c].halo
-                    lone = frame > scene.paths[other].last or not meet(ours.halo, theirs)
+                if lone and other != path and hmm.paths[other].first <= frame:
+                    theirs = hmm.silhouettes[other, at, c].halo
+                    lone = frame > hmm.paths[other].last or not meet(ours.halo, theirs)
             if lone and view.body_gain * ours.body > -ours.own:
                 _learn_shape(
-                    scene,
+                    hmm,
                     at,
                     c,
                     ours,
-                    learnt[c].profile[scene.paths[path].kind],
-                    scene.classes[scene.paths[path].kind].solidity,
+                    learnt[c].profile[hmm.paths[path].kind],
+                    hmm.classes[hmm.paths[path].kind].solidity,
                 )
-            if lone and view.looked:
-                _learn_hit_rate(scene, at, c, ours, learnt[c].unboxed_cost)
+            if lone and view.detector_ran:
+                _learn_hit_rate(hmm, at, c, ours, learnt[c].unboxed_cost)
 
 
 @subroutine
-def _in_a_body(scene: Scene, c: int, x: int, y: int, paths: Array, least: int) -> bool:
-    frame = scene.settings[0].newest
+def _in_a_body(hmm: Hmm, c: int, x: int, y: int, paths: Array, least: int) -> bool:
+    frame = hmm.settings[0].newest
     for path in paths:
-        theirs = scene.silhouettes[path, frame % scene.settings[0].ring, c]
-        if scene.paths[path].last == frame and theirs.body >= least and holds(theirs.halo, x, y):
+        theirs = hmm.silhouettes[path, frame % hmm.settings[0].ring, c]
+        if hmm.paths[path].last == frame and theirs.body >= least and holds(theirs.halo, x, y):
             for band in range(BANDS):
                 if holds(theirs.bands[band], x, y):
                     return True
@@ -116,7 +116,7 @@ def _in_a_body(scene: Scene, c: int, x: int, y: int, paths: Array, least: int) -
 
 @subroutine
 def _faint_share(
-    scene: Scene, c: int, mask: Array, rect: tuple[int, int, int, int], paths: Array, least: int
+    hmm: Hmm, c: int, mask: Array, rect: tuple[int, int, int, int], paths: Array, least: int
 ) -> float:
     """Of a rectangle's pixels, those that changed and have no clear edge.
 
@@ -125,43 +125,41 @@ def _faint_share(
     (left, top, right, bottom), count = rect, 0
     for y in range(top, bottom):
         for x in range(left, right):
-            count += 0 < mask[y, x] < SURE and not _in_a_body(scene, c, x, y, paths, least)
+            count += 0 < mask[y, x] < SURE and not _in_a_body(hmm, c, x, y, paths, least)
     return count / max((right - left) * (bottom - top), 1)
 
 
 @lean_kernel
-def learn_halo(scene: Scene, c: int, mask: Array, paths: Array, learnt: Table[View]) -> None:
+def learn_halo(hmm: Hmm, c: int, mask: Array, paths: Array, learnt: Table[View]) -> None:
     """Widen the halos' sides and bottom while faint foreground lies across them.
 
     So they come to hold the shadows and the pools of light that objects cast on the ground. An
     object that is faint itself teaches nothing: what lies beside it may be more of its body. A
     neighbour that is as large is no shadow, or halos would grow to swallow a crowd.
     """
-    frame, p, widths = scene.settings[0].newest, scene.parameters[0], learnt[c].halo
-    at, total, to_left, to_right, down = frame % scene.settings[0].ring, 1.0, 0.0, 0.0, 0.0
+    frame, p, widths = hmm.settings[0].newest, hmm.parameters[0], learnt[c].halo
+    at, total, to_left, to_right, down = frame % hmm.settings[0].ring, 1.0, 0.0, 0.0, 0.0
     for path in paths:
-        ours = scene.silhouettes[path, at, c]
-        if scene.paths[path].last == frame and scene.nodes[path, at].gain > 0 and ours.seen > 0.9:
+        ours = hmm.silhouettes[path, at, c]
+        if hmm.paths[path].last == frame and hmm.nodes[path, at].gain > 0 and ours.seen > 0.9:
             middle = corners_of(ours.bands[BANDS // 2])
-            if _faint_share(scene, c, mask, middle, paths[:0], ours.body) > _FAINT_BODY:
+            if _faint_share(hmm, c, mask, middle, paths[:0], ours.body) > _FAINT_BODY:
                 continue
             (left, top, right, bottom), weight = corners_of(ours.halo), ours.body / UNIT
             if 0 < left < right:
-                share = _faint_share(
-                    scene, c, mask, (left, top, left + 1, bottom), paths, ours.body
-                )
+                share = _faint_share(hmm, c, mask, (left, top, left + 1, bottom), paths, ours.body)
                 to_left += weight * (share - p.shadow)
             if left < right < mask.shape[1]:
                 share = _faint_share(
-                    scene, c, mask, (right - 1, top, right, bottom), paths, ours.body
+                    hmm, c, mask, (right - 1, top, right, bottom), paths, ours.body
                 )
                 to_right += weight * (share - p.shadow)
             if top < bottom < mask.shape[0]:
                 share = _faint_share(
-                    scene, c, mask, (left, bottom - 1, right, bottom), paths, ours.body
+                    hmm, c, mask, (left, bottom - 1, right, bottom), paths, ours.body
                 )
                 down += weight * (share - p.shadow)
             total += weight
-    rate = _HALO_RATE * min(scene.frames[at].dt, 0.5) / total
+    rate = _HALO_RATE * min(hmm.frames[at].dt, 0.5) / total
     for side, excess in ((LEFT, to_left), (RIGHT, to_right), (BOTTOM, down)):
         widths[side] = min(max(widths[side] + rate * excess, p.halo), p.shadow_reach)

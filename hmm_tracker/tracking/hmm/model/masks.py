@@ -22,7 +22,7 @@ from hmm_tracker.tracking.hmm.model.records import (
     TOP,
     UNIT,
     Array,
-    Scene,
+    Hmm,
     Scratch,
     Silhouette,
     View,
@@ -136,14 +136,14 @@ def _block(scratch: Scratch, layer: int, rect: Array, region: Array) -> None:
         scratch.blocker_count[layer] += 1
 
 
-@subroutine
-def list_blockers(scene: Scene, frame: int, c: int, region: Array, others: Array) -> None:
+@inlined
+def list_blockers(hmm: Hmm, frame: int, c: int, region: Array, others: Array) -> None:
     """Put in the scratch those rectangles of the `others` that reach into `region`."""
-    scratch, at = scene.scratch[0], frame % scene.settings[0].ring
+    scratch, at = hmm.scratch[0], frame % hmm.settings[0].ring
     scratch.blocker_count[BODIES] = scratch.blocker_count[HALOS] = 0
     for other in others:
-        if scene.paths[other].first <= frame <= scene.paths[other].last:
-            theirs = scene.silhouettes[other, at, c]
+        if hmm.paths[other].first <= frame <= hmm.paths[other].last:
+            theirs = hmm.silhouettes[other, at, c]
             if meet(theirs.halo, region):
                 _block(scratch, i64(HALOS), theirs.halo, region)
                 for band in range(BANDS):
@@ -177,18 +177,18 @@ def weigh(integrals: Array, view: View, stride: int, solidity: Array, ours: Silh
     ours.own = -min(view.body_cost * empty + view.halo_cost * bare, alone + view.miss_cost)
 
 
-@subroutine
-def mask_gain(scene: Scene, frame: int, c: int, ours: Silhouette, others: Array) -> float:
+@inlined
+def mask_gain(hmm: Hmm, frame: int, c: int, ours: Silhouette, others: Array) -> float:
     """How much a view's score rises when `ours` joins the `others`."""
-    view, scratch = scene.views[frame % scene.settings[0].ring, c], scene.scratch[0]
-    body, around, stride = ours.body, ours.around, scene.cameras[c].columns + 1
+    view, scratch = hmm.views[frame % hmm.settings[0].ring, c], hmm.scratch[0]
+    body, around, stride = ours.body, ours.around, hmm.cameras[c].columns + 1
     if around:
-        list_blockers(scene, frame, c, ours.halo, others)
+        list_blockers(hmm, frame, c, ours.halo, others)
         rect = corners_of(ours.halo)
-        around = unexplained(scene.integrals, view.start, stride, rect, scratch, i64(HALOS))
+        around = unexplained(hmm.integrals, view.start, stride, rect, scratch, i64(HALOS))
         if scratch.blocker_count[BODIES]:
             body = 0
             for band in range(BANDS):
                 rect = corners_of(ours.bands[band])
-                body += unexplained(scene.integrals, view.start, stride, rect, scratch, i64(BODIES))
+                body += unexplained(hmm.integrals, view.start, stride, rect, scratch, i64(BODIES))
     return view.body_gain * body + view.halo_gain * around + ours.own

@@ -10,9 +10,9 @@ from hmm_tracker.tracking.hmm.model.records import (
     VX,
     VY,
     Array,
+    Hmm,
     Node,
     ObjectClass,
-    Scene,
     X,
     Y,
 )
@@ -60,7 +60,7 @@ def sideways(state: Array) -> float:
 def running_cost(p: Parameters, kind: ObjectClass, state: Array) -> float:
     """For each second: of existing, of an odd size, of excess speed, and of wheels that slip."""
     excess = max(math.sqrt(state[VX] ** 2 + state[VY] ** 2) - kind.max_speed, 0.0)
-    cost = kind.existence + p.size_pull * _size_cost(kind, state) + (excess / p.slip) ** 2 / 2
+    cost = kind.existence + p.size_reversion * _size_cost(kind, state) + (excess / p.slip) ** 2 / 2
     if kind.wheeled:
         cost += (sideways(state) / p.slip) ** 2 / 2
     return cost
@@ -73,26 +73,26 @@ def speed_variance(kind: ObjectClass) -> float:
 
 
 @subroutine
-def passage_cost(scene: Scene, node: Node) -> float:
+def passage_cost(hmm: Hmm, node: Node) -> float:
     """Of appearing or vanishing at a node."""
-    return scene.settings[0].entry_cost * (1.0 if node.border else scene.parameters[0].interior)
+    return hmm.settings[0].entry_cost * (1.0 if node.border else hmm.parameters[0].interior)
 
 
 @subroutine
-def arrival_cost(scene: Scene, node: Node, frame: int) -> float:
+def arrival_cost(hmm: Hmm, node: Node, frame: int) -> float:
     """Of appearing at a node. Whoever is there when the run starts may stand anywhere."""
-    settings = scene.settings[0]
-    return settings.entry_cost if frame == settings.start else passage_cost(scene, node)
+    settings = hmm.settings[0]
+    return settings.entry_cost if frame == settings.start else passage_cost(hmm, node)
 
 
 @subroutine
-def birth_cost(scene: Scene, kind: ObjectClass, node: Node, frame: int) -> float:
+def birth_cost(hmm: Hmm, kind: ObjectClass, node: Node, frame: int) -> float:
     speed = (node.state[VX] ** 2 + node.state[VY] ** 2) / (2 * speed_variance(kind))
-    return float(arrival_cost(scene, node, frame) + speed + _size_cost(kind, node.state))
+    return float(arrival_cost(hmm, node, frame) + speed + _size_cost(kind, node.state))
 
 
 @subroutine
-def anchor_cost(node: Node) -> float:
+def marginalised_cost(node: Node) -> float:
     """Of a first open state, under the Gaussian that sums up the committed frames."""
     cost = 0.0
     for i in range(STATE):
@@ -132,10 +132,10 @@ def overlap(kind_a: ObjectClass, a: Array, kind_b: ObjectClass, b: Array) -> flo
     return max(1 - apart / (_reach(kind_a, a, dx, dy) + _reach(kind_b, b, dx, dy)), 0.0)
 
 
-@subroutine
-def place(scene: Scene, x: float, y: float, layer: int) -> float:
+@inlined
+def place(hmm: Hmm, x: float, y: float, layer: int) -> float:
     """A layer of the ground raster, interpolated."""
-    settings, raster = scene.settings[0], scene.ground
+    settings, raster = hmm.settings[0], hmm.ground
     u, v = (x - settings.corner[0]) / settings.pitch, (y - settings.corner[1]) / settings.pitch
     if not (0 <= u < raster.shape[1] - 1 and 0 <= v < raster.shape[0] - 1):
         return 1e9

@@ -10,7 +10,7 @@ import math
 
 import numpy as np
 
-from hmm_tracker.jit import i64, lean_kernel, subroutine
+from hmm_tracker.jit import i64, inlined, lean_kernel, subroutine
 from hmm_tracker.tracking.hmm.model import motion
 from hmm_tracker.tracking.hmm.model.boxes import box_gain
 from hmm_tracker.tracking.hmm.model.flow import flow_gain
@@ -21,7 +21,7 @@ from hmm_tracker.tracking.hmm.model.records import (
     STATE,
     VX,
     Array,
-    Scene,
+    Hmm,
     X,
     Y,
 )
@@ -31,15 +31,15 @@ POSE_STEP = 1 / 32
 """Of the grid of poses, in radians of heading and in logs of size."""
 
 
-@subroutine
-def _draw_view(scene: Scene, path: int, at: int, c: int) -> None:
-    camera, view, outline = scene.cameras[c], scene.views[at, c], scene.outlines[0]
+@inlined
+def _draw_view(hmm: Hmm, path: int, at: int, c: int) -> None:
+    camera, view, outline = hmm.cameras[c], hmm.views[at, c], hmm.outlines[0]
     k, pose, ours = (
-        scene.paths[path].kind,
-        scene.nodes[path, at].pose,
-        scene.silhouettes[path, at, c],
+        hmm.paths[path].kind,
+        hmm.nodes[path, at].pose,
+        hmm.silhouettes[path, at, c],
     )
-    if not draw_outline(camera, view, scene.classes[k], k, pose, outline):
+    if not draw_outline(camera, view, hmm.classes[k], k, pose, outline):
         ours.seen = ours.own = ours.body = ours.around = 0
         for side in range(4):
             ours.halo[side] = 0
@@ -47,22 +47,22 @@ def _draw_view(scene: Scene, path: int, at: int, c: int) -> None:
                 ours.bands[band, side] = 0
         return
     rasterise(camera, outline, view.halo, ours)
-    weigh(scene.integrals, view, camera.columns + 1, scene.classes[k].solidity, ours)
+    weigh(hmm.integrals, view, camera.columns + 1, hmm.classes[k].solidity, ours)
     if view.lag:
-        later = scene.scratch[0].vectors[0]
+        later = hmm.scratch[0].vectors[0]
         for i in range(STATE):
             later[i] = pose[i] + (view.lag * pose[VX + i] if i < 2 else 0.0)
-        draw_outline(camera, view, scene.classes[k], k, later, outline)
+        draw_outline(camera, view, hmm.classes[k], k, later, outline)
     for side in range(4):
         ours.box[side] = outline.box[side]
 
 
 @subroutine
-def draw(scene: Scene, path: int, frame: int) -> None:
+def draw(hmm: Hmm, path: int, frame: int) -> None:
     """Bring a node's silhouettes and its place up to date with its state."""
-    settings = scene.settings[0]
-    at, kind, seen = frame % settings.ring, scene.classes[scene.paths[path].kind], 0.0
-    node = scene.nodes[path, at]
+    settings = hmm.settings[0]
+    at, kind, seen = frame % settings.ring, hmm.classes[hmm.paths[path].kind], 0.0
+    node = hmm.nodes[path, at]
     for i in range(STATE):
         step = settings.cell if i < VX else 1.0 if i < HEADING else POSE_STEP
         value = np.floor(node.state[i] / step + 0.5) * step
@@ -70,67 +70,67 @@ def draw(scene: Scene, path: int, frame: int) -> None:
         node.pose[i] = value
     if node.drawn:
         return
-    for c in range(len(scene.cameras)):
-        _draw_view(scene, path, at, c)
-        seen = max(seen, scene.silhouettes[path, at, c].seen)
-    node.outside = motion.place(scene, node.pose[X], node.pose[Y], i64(0))
-    gate = motion.place(scene, node.pose[X], node.pose[Y], i64(1))
+    for c in range(len(hmm.cameras)):
+        _draw_view(hmm, path, at, c)
+        seen = max(seen, hmm.silhouettes[path, at, c].seen)
+    node.outside = motion.place(hmm, node.pose[X], node.pose[Y], i64(0))
+    gate = motion.place(hmm, node.pose[X], node.pose[Y], i64(1))
     node.border = min(-node.outside, gate) < footprint(kind, node.pose)[0] or seen < 0.5
     node.drawn = True
 
 
 @subroutine
-def frame_gain(scene: Scene, path: int, frame: int, others: Array) -> float:
+def frame_gain(hmm: Hmm, path: int, frame: int, others: Array) -> float:
     """What a drawn node adds to the `others` in its frame, less its running cost."""
-    settings, p = scene.settings[0], scene.parameters[0]
-    at, kind = frame % settings.ring, scene.classes[scene.paths[path].kind]
-    state, gain = scene.nodes[path, at].state, 0.0
-    for c in range(len(scene.cameras)):
-        ours, view = scene.silhouettes[path, at, c], scene.views[at, c]
+    settings, p = hmm.settings[0], hmm.parameters[0]
+    at, kind = frame % settings.ring, hmm.classes[hmm.paths[path].kind]
+    state, gain = hmm.nodes[path, at].state, 0.0
+    for c in range(len(hmm.cameras)):
+        ours, view = hmm.silhouettes[path, at, c], hmm.views[at, c]
         if view.body_gain:
-            gain += mask_gain(scene, frame, c, ours, others)
+            gain += mask_gain(hmm, frame, c, ours, others)
         if view.vector_count:
-            gain += flow_gain(scene, frame, c, path, others)
-        if view.looked and ours.seen > 0:
-            gain += box_gain(scene, frame, c, path, others)
+            gain += flow_gain(hmm, frame, c, path, others)
+        if view.detector_ran and ours.seen > 0:
+            gain += box_gain(hmm, frame, c, path, others)
     cost = motion.running_cost(p, kind, state)
     for other in others:
-        theirs = scene.paths[other]
+        theirs = hmm.paths[other]
         if theirs.first <= frame <= theirs.last:
-            their_kind = scene.classes[theirs.kind]
-            shared = motion.overlap(kind, state, their_kind, scene.nodes[other, at].state)
+            their_kind = hmm.classes[theirs.kind]
+            shared = motion.overlap(kind, state, their_kind, hmm.nodes[other, at].state)
             cost += min(kind.stiffness, their_kind.stiffness) * shared * shared
-    return gain - cost * scene.frames[at].dt
+    return gain - cost * hmm.frames[at].dt
 
 
 @lean_kernel
-def path_gain(scene: Scene, path: int, others: Array) -> float:
+def path_gain(hmm: Hmm, path: int, others: Array) -> float:
     """What a path adds to the score of the `others`. Leaves each frame's part in its node."""
-    settings, ours = scene.settings[0], scene.paths[path]
-    kind, ring, total = scene.classes[ours.kind], settings.ring, -ours.debt
+    settings, ours = hmm.settings[0], hmm.paths[path]
+    kind, ring, total = hmm.classes[ours.kind], settings.ring, -ours.switch_cost
     for frame in range(ours.first, ours.last + 1):
-        node = scene.nodes[path, frame % ring]
-        draw(scene, path, frame)
-        node.gain = frame_gain(scene, path, frame, others)
+        node = hmm.nodes[path, frame % ring]
+        draw(hmm, path, frame)
+        node.gain = frame_gain(hmm, path, frame, others)
         if frame > ours.first:
-            before, dt = scene.nodes[path, (frame - 1) % ring], scene.frames[frame % ring].dt
+            before, dt = hmm.nodes[path, (frame - 1) % ring], hmm.frames[frame % ring].dt
             node.gain -= motion.transition_cost(
-                scene.parameters[0], kind, before.state, node.state, dt
+                hmm.parameters[0], kind, before.state, node.state, dt
             )
-        elif ours.anchored:
-            total -= motion.anchor_cost(node)
+        elif ours.has_past:
+            total -= motion.marginalised_cost(node)
         else:
-            total -= motion.birth_cost(scene, kind, node, frame)
+            total -= motion.birth_cost(hmm, kind, node, frame)
         total += node.gain
-    if ours.last < settings.newest and (ours.anchored or ours.first <= ours.last):
-        total -= motion.passage_cost(scene, scene.nodes[path, ours.last % ring])
+    if ours.last < settings.newest and (ours.has_past or ours.first <= ours.last):
+        total -= motion.passage_cost(hmm, hmm.nodes[path, ours.last % ring])
     return total if math.isfinite(total) else -math.inf
 
 
 @lean_kernel
-def joint_gain(scene: Scene, paths: Array, given: int) -> float:
+def joint_gain(hmm: Hmm, paths: Array, given: int) -> float:
     """What the paths after the first `given` add to the score of those."""
     total = 0.0
     for i in range(given, len(paths)):
-        total += path_gain(scene, paths[i], paths[:i])
+        total += path_gain(hmm, paths[i], paths[:i])
     return total

@@ -12,7 +12,7 @@ from hmm_tracker.tracking.hmm.model.records import (
     MAX_PATHS,
     STATE,
     Array,
-    Scene,
+    Hmm,
     Silhouette,
     X,
     Y,
@@ -23,11 +23,11 @@ from hmm_tracker.tracking.hmm.model.window import Window
 
 
 @lean_kernel
-def _probe(scene: Scene, objects: Floats, rows: Array, jointly: bool, gains: Floats) -> None:
-    frame = scene.settings[0].newest
-    at = frame % scene.settings[0].ring
+def _probe(hmm: Hmm, objects: Floats, rows: Array, jointly: bool, gains: Floats) -> None:
+    frame = hmm.settings[0].newest
+    at = frame % hmm.settings[0].ring
     for i in range(len(objects)):
-        path, node = scene.paths[i], scene.nodes[i, at]
+        path, node = hmm.paths[i], hmm.nodes[i, at]
         path.kind, path.first, path.last, node.drawn = int(objects[i, 0]), frame, frame, False
         for j in range(STATE):
             node.state[j] = 0.0
@@ -36,9 +36,9 @@ def _probe(scene: Scene, objects: Floats, rows: Array, jointly: bool, gains: Flo
             objects[i, 2],
             objects[i, 3],
         )
-        draw(scene, i, frame)
-        for c in range(len(scene.cameras)):
-            gains[i] += mask_gain(scene, frame, c, scene.silhouettes[i, at, c], rows[: i * jointly])
+        draw(hmm, i, frame)
+        for c in range(len(hmm.cameras)):
+            gains[i] += mask_gain(hmm, frame, c, hmm.silhouettes[i, at, c], rows[: i * jointly])
 
 
 def probe(window: Window, objects: Floats, jointly: bool) -> tuple[Floats, Array]:
@@ -52,8 +52,8 @@ def probe(window: Window, objects: Floats, jointly: bool) -> tuple[Floats, Array
     drawn = columns(table(Silhouette, len(objects), len(window.cameras)))
     for first in range(0, len(objects), MAX_PATHS):
         part = slice(first, first + MAX_PATHS)
-        _probe(window.scene, np.ascontiguousarray(objects[part]), rows, jointly, gains[part])
-        drawn[part] = columns(window.scene.silhouettes)[
+        _probe(window.hmm, np.ascontiguousarray(objects[part]), rows, jointly, gains[part])
+        drawn[part] = columns(window.hmm.silhouettes)[
             : len(gains[part]), window.newest % window.ring
         ]
     return gains, drawn

@@ -5,13 +5,11 @@ pixels, and scores are log probabilities in nats. Each class here describes one 
 structured array, which `table` makes; kernels and Python read its fields as attributes.
 """
 
-from dataclasses import dataclass
-from typing import Annotated, Any, Protocol, TypeVar, cast, get_type_hints
+from typing import Annotated, Any, NamedTuple, Protocol, TypeVar, cast, get_type_hints
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hmm_tracker.jit.bundle import Bundle
 from hmm_tracker.tracking.hmm.parameters import Parameters
 
 Array = NDArray[Any]
@@ -112,7 +110,7 @@ class View:
     groups: Annotated[
         Array, "i2", (MAX_VECTORS // GROUP, 4)
     ]  # the rectangle about each GROUP of them
-    looked: bool  # whether a detector did
+    detector_ran: bool
     lag: float  # s from this frame to the detector's picture
     unboxed_cost: Annotated[Array, "f8", SIZE_BINS]
     box_count: int
@@ -153,7 +151,7 @@ class Node:
     outside: float  # m from the area; negative inside
     gain: float  # its share of the frame's score, when the path was last scored
     information: Matrix  # the frame's evidence as a Gaussian: its inverse covariance
-    pull: Vector  # and that times its mean
+    information_vector: Vector  # and that times its mean
     predicted: Vector  # the Kalman filter, before that evidence
     precision: Matrix
     mean: Vector  # and after it
@@ -166,8 +164,8 @@ class Path:
     kind: int
     first: int
     last: int  # `first - 1` if it ended with the committed frames
-    anchored: bool  # it has committed frames, which its first node's prediction sums up
-    debt: float  # nats for a change from the class that was committed
+    has_past: bool  # it has committed frames; its first prediction is their marginalised prior
+    switch_cost: float  # nats for a change from the class that was committed
 
 
 class Settings:
@@ -196,9 +194,8 @@ class Scratch:
     matrix: Matrix
 
 
-@dataclass(frozen=True, eq=False)
-class Scene(Bundle):
-    """All that a path's score depends on."""
+class Hmm(NamedTuple):
+    """The model, its evidence and its paths: all that a score depends on."""
 
     parameters: Table[Parameters]
     settings: Table[Settings]

@@ -27,7 +27,7 @@ _RASTER_CELLS = 200  # along the longer side
 
 
 class Window:
-    """Owns the `scene`. Frames are numbered by step, from `settings.oldest` to `.newest`."""
+    """Owns the `hmm`. Frames are numbered by step, from `settings.oldest` to `.newest`."""
 
     def __init__(self, site: Site, parameters: Parameters = DEFAULTS) -> None:
         if not site.cameras or site.area is None:
@@ -45,7 +45,7 @@ class Window:
         self.settings = settings[0]
         flows = parameters.flow and columns(classes)["wheeled"].any()  # walkers gain nothing by it
         self._meters = [FlowMeter(camera, parameters) for camera in self.cameras if flows]
-        self.scene = records.Scene(
+        self.hmm = records.Hmm(
             parameters=table(Parameters, 1),
             settings=settings,
             cameras=table(records.Camera, count),
@@ -62,14 +62,14 @@ class Window:
             outlines=table(records.Outline, 2),
             scratch=table(records.Scratch, 1),
         )
-        columns(self.scene.parameters)[0] = parameters
+        columns(self.hmm.parameters)[0] = parameters
         self.settings.entry_cost, self.settings.evidence = tracker.entry_cost, tracker.evidence
         self.settings.cell, self.settings.ring = tracker.cell_size / 4, ring
         for c, camera in enumerate(self.cameras):
-            camera.describe(self.scene.cameras[c])
+            camera.describe(self.hmm.cameras[c])
         self._levels = self._mask_levels()
         self._rates = self._pixel_rates()
-        self.paths = columns(self.scene.paths)
+        self.paths = columns(self.hmm.paths)
         self.learnt = table(records.View, count)
         """What each camera's next view starts from."""
         self.clear()
@@ -80,24 +80,24 @@ class Window:
         self.settings.newest = self.newest = 0
         learnt = columns(self.learnt)
         learnt["halo"], learnt["unboxed_cost"] = self.parameters.halo, 0.0
-        columns(self.scene.classes)["scale"] = self._time = 0.0
+        columns(self.hmm.classes)["scale"] = self._time = 0.0
         for meter in self._meters:
             meter.forget()
         for c in range(len(self.cameras)):
             for k, kind in enumerate(self.site.classes):
-                overhead = self.scene.cameras[c].overhead
+                overhead = self.hmm.cameras[c].overhead
                 learnt["profile"][c, k] = 1.0 if overhead else first_profile(kind, self.parameters)
 
     def add_frame(self, dt: float, seen: Mapping[str, Image]) -> None:
         """Open a frame, `dt` seconds after the last, with these cameras' prepared masks."""
         self.settings.newest = self.newest = self.newest + 1
         at, self._time = self.newest % self.ring, self._time + dt
-        columns(self.scene.frames)["dt"][at] = dt
+        columns(self.hmm.frames)["dt"][at] = dt
         # The first free slot, so that only as much memory is ever touched as open frames need.
         others = range(max(self.oldest, self.newest + 1 - self.ring), self.newest)
         taken = {self._slots[frame % self.ring] for frame in others}
         self._slots[at] = next(slot for slot in range(self.ring) if slot not in taken)
-        views = columns(self.scene.views)[at]
+        views = columns(self.hmm.views)[at]
         views[:] = columns(self.learnt)
         worth = self.site.tracker.evidence * min(dt, LONGEST_STEP_S)
         worth /= max(len(seen), 1) ** self.parameters.views
@@ -109,19 +109,19 @@ class Window:
                 views["start"][c] = self._slots[at] * self._starts[-1] + self._starts[c]
                 for name, rate in self._rates.items():
                     views[name][c] = worth * rate
-                weights = camera.weights(mask, self.scene.classes[0].scale)
+                weights = camera.weights(mask, self.hmm.classes[0].scale)
                 masks.integrate(mask, self._levels, weights, camera.usable, integral)
                 if self._meters:
-                    view, flow = self.scene.views[at, c], columns(self.scene.flow)[at, c]
+                    view, flow = self.hmm.views[at, c], columns(self.hmm.flow)[at, c]
                     self._meters[c].measure(self._time, mask, integral, worth, view, flow)
 
     def add_boxes(self, frame: int, c: int, lag: float, detections: Sequence[Detection]) -> None:
-        """Say that a detector looked at camera `c`'s picture, `lag` seconds after an open frame."""
+        """Take a detector frame of camera `c`, `lag` seconds after an open frame."""
         at, camera, p = frame % self.ring, self.cameras[c], self.parameters
         known = [(d, label_odds(d.class_name, self.site.classes)) for d in detections]
         known = sorted((k for k in known if any(k[1])), key=lambda k: -k[0].score)[:MAX_BOXES]
-        view, boxes = self.scene.views[at, c], columns(self.scene.boxes)[at, c, : len(known)]
-        view.looked, view.lag, view.box_count = True, lag, len(known)
+        view, boxes = self.hmm.views[at, c], columns(self.hmm.boxes)[at, c, : len(known)]
+        view.detector_ran, view.lag, view.box_count = True, lag, len(known)
         if known:
             values = np.array([detection[1:] for detection, _ in known], float)
             corner, size = values[:, 1:3] * camera.scale, values[:, 3:] * camera.scale
@@ -131,14 +131,14 @@ class Window:
             odds = np.array([odds for _, odds in known])
             boxes["gain"][:, : odds.shape[1]] = p.box_gain * values[:, :1] * odds
         if lag:
-            columns(self.scene.nodes)["drawn"][:, at] = False
+            columns(self.hmm.nodes)["drawn"][:, at] = False
 
     def close_frame(self) -> None:
         self.settings.oldest = self.oldest = self.oldest + 1
 
     def integral(self, frame: int, c: int) -> records.Array:
         start = self._slots[frame % self.ring] * self._starts[-1]
-        flat = self.scene.integrals[start + self._starts[c] : start + self._starts[c + 1]]
+        flat = self.hmm.integrals[start + self._starts[c] : start + self._starts[c + 1]]
         return flat.reshape(self.cameras[c].size[1] + 1, -1)
 
     def _mask_levels(self) -> records.Array:

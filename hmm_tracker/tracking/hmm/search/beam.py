@@ -10,10 +10,10 @@ from hmm_tracker.records import Detection
 from hmm_tracker.tracking.hmm.identities import Estimate
 from hmm_tracker.tracking.hmm.model import learning
 from hmm_tracker.tracking.hmm.model.window import Window
-from hmm_tracker.tracking.hmm.search import paths, readout, seeds
+from hmm_tracker.tracking.hmm.search import candidates, paths, readout
 from hmm_tracker.tracking.hmm.search.births import Births
+from hmm_tracker.tracking.hmm.search.pool import PathPool, listed
 from hmm_tracker.tracking.hmm.search.revisions import Revisions
-from hmm_tracker.tracking.hmm.search.store import Store, listed
 from hmm_tracker.tracking.hmm.search.survivors import Survivors
 
 MAX_REVISIONS, HURRIED_REVISIONS = 24, 1
@@ -39,14 +39,14 @@ class BeamSearch:
     """Follows `tracker.Search`."""
 
     def __init__(self, window: Window) -> None:
-        self.window, self.store = window, Store(window)
+        self.window, self.pool = window, PathPool(window)
         self._settings, self._p = window.site.tracker, window.parameters
         self.clear()
 
     def clear(self) -> None:
         """Forget every object. Counters restart too, so that a replay gives the same tracks."""
         self.window.clear()
-        self.survivors = Survivors(self.store)
+        self.survivors = Survivors(self.pool)
         self.survivors.tidy()
         self._births = Births(self.survivors)
         self._revisions = Revisions(self.survivors, self._births)
@@ -55,12 +55,12 @@ class BeamSearch:
 
     def add_boxes(self, frame: int, c: int, lag: float, detections: Sequence[Detection]) -> None:
         self.window.add_boxes(frame, c, lag, detections)
-        self._births.looks.append((frame, c))
+        self._births.detector_frames.append((frame, c))
 
     def step(self, dt: float, hurry: bool = False) -> bool:
         self._time = round(self._time + dt, 4)
         self._extend_best()
-        self.survivors.extend_rivals()
+        self.survivors.extend_hypotheses()
         self._watch_changed()
         limited = self._revise(HURRIED_REVISIONS if hurry else MAX_REVISIONS)
         limited |= self._births.propose(self._time)
@@ -91,36 +91,36 @@ class BeamSearch:
 
     def compile(self) -> None:
         """Compile or load every kernel, on an empty frame."""
-        window, store, none = self.window, self.store, listed(())
+        window, pool, none = self.window, self.pool, listed(())
         camera = window.cameras[0]
         window.add_frame(1.0, {camera.camera.name: np.zeros(camera.size[::-1], np.uint8)})
         self.add_boxes(1, 0, 0.0, [])
         self.step(1.0)
-        self.survivors.best[0] = path = store.new(0, 1)
-        seeds.plant(window.scene, path, 0, camera.rays[0, :3].copy(), np.zeros(2), none)
-        paths.trace_back(window.scene, path, none)
-        store.refitted(store.refitted(path, 0, none), 0, none, retrace=True)
-        paths.settle(window.scene, path, True)
-        store.junctions({}, path)
-        store.neighbours({}, path)
+        self.survivors.best[0] = path = pool.new(0, 1)
+        candidates.fit_node(window.hmm, path, 0, camera.rays[0, :3].copy(), np.zeros(2), none)
+        paths.trace_back(window.hmm, path, none)
+        pool.refitted(pool.refitted(path, 0, none), 0, none, retrace=True)
+        paths.settle(window.hmm, path, True)
+        pool.splice_candidates({}, path)
+        pool.neighbours({}, path)
         readout.estimates(window, 1, {}, {})
         self.survivors.score()
         self._revisions.end(0)
         self.clear()
 
     def _extend_best(self) -> None:
-        store, newest, best = self.store, self.window.newest, self.survivors.best
+        pool, newest, best = self.pool, self.window.newest, self.survivors.best
         gains, most = np.empty(len(best)), self._p.interior * self._settings.entry_cost
-        paths.extend_all(store.scene, listed(best.values()), gains)
+        paths.extend_all(pool.hmm, listed(best.values()), gains)
         for (label, path), gain in zip(list(best.items()), gains.tolist(), strict=True):
             watch = self._watches[label]
-            if store.last[path] < newest:
+            if pool.last[path] < newest:
                 continue
             watch.odds = min(watch.odds + gain, most)
             if gain > 0:
                 watch.seen_at, watch.seen_in = self._time, newest
             elif self._time - watch.seen_at > self._settings.max_hidden:
-                store.last[path], watch.lost = max(watch.seen_in, store.first[path] - 1), True
+                pool.last[path], watch.lost = max(watch.seen_in, pool.first[path] - 1), True
             elif watch.odds < most - self._settings.entry_cost:
                 self._revisions.end(label)
 
@@ -129,7 +129,7 @@ class BeamSearch:
         due = sorted((watches[k].due, k) for k in best if watches[k].due <= self._time)
         for _, label in due[:most]:
             watch = watches[label]
-            if label in best and not watch.lost and not self.store.full:
+            if label in best and not watch.lost and not self.pool.full:
                 watch.turn += 1
                 self._revisions.revise(label, watch.turn)
                 self.survivors.tidy()
@@ -139,20 +139,20 @@ class BeamSearch:
 
     def _pause(self, path: int) -> float:
         """Until a path's next revision. More views leave a vehicle's shape less in doubt."""
-        store = self.store
-        settled = bool(store.anchored[path])
-        lone = settled and len(store.neighbours(self.survivors.best, path)) < 2
-        seen = store.silhouettes["seen"][path, store.last[path] % self.window.ring]
-        views = max(int(np.count_nonzero(seen)), 1) if store.wheeled[store.kind[path]] else 1
+        pool = self.pool
+        settled = bool(pool.has_past[path])
+        lone = settled and len(pool.neighbours(self.survivors.best, path)) < 2
+        seen = pool.silhouettes["seen"][path, pool.last[path] % self.window.ring]
+        views = max(int(np.count_nonzero(seen)), 1) if pool.wheeled[pool.kind[path]] else 1
         return self._p.revision * (1 + settled) * (1 + lone) * views
 
     def _learn(self) -> None:
         window, best = self.window, self.survivors.others()
         middle = (window.oldest + window.newest) // 2
-        learning.learn(window.scene, middle, best, window.learnt)
+        learning.learn(window.hmm, middle, best, window.learnt)
         for c, mask in enumerate(window.masks):
             if mask is not None:
-                learning.learn_halo(window.scene, c, mask, best, window.learnt)
+                learning.learn_halo(window.hmm, c, mask, best, window.learnt)
         if window.newest % 2:
             self._births.note_flow(middle)
 
@@ -162,7 +162,7 @@ class BeamSearch:
             watch = self._watches.setdefault(
                 label, _Watch(self._time, self.window.newest, 1.0, due)
             )
-            seen = self.store.last_seen(path)
+            seen = self.pool.last_seen(path)
             if seen > watch.seen_in:
                 watch.seen_at, watch.seen_in, watch.lost = self._time, seen, False
         self.survivors.changed.clear()

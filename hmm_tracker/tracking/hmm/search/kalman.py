@@ -15,9 +15,9 @@ from hmm_tracker.tracking.hmm.model.records import (
     VX,
     VY,
     Array,
+    Hmm,
     Node,
     ObjectClass,
-    Scene,
     Scratch,
 )
 from hmm_tracker.tracking.hmm.parameters import Parameters
@@ -119,6 +119,29 @@ def update(node: Node, row: Array, error: float, variance: float, gain: Array) -
 
 
 @subroutine
+def observe(node: Node, row: Array, error: float, variance: float, scratch: Scratch) -> None:
+    """Update the filter with a measurement, and add it to the evidence that the node keeps."""
+    value = error
+    for i in range(STATE):
+        value += row[i] * node.mean[i]
+    for i in range(STATE):
+        weighted = row[i] / variance
+        node.information_vector[i] += weighted * value
+        for j in range(STATE):
+            node.information[i, j] += weighted * row[j]
+    update(node, row, error, variance, scratch.vectors[2])
+
+
+@subroutine
+def drift_of(node: Node, row: Array) -> float:
+    """How far an edge has moved since it was drawn at the node's state."""
+    total = 0.0
+    for i in range(STATE):
+        total += row[i] * (node.mean[i] - node.state[i])
+    return total
+
+
+@subroutine
 def constrain(p: Parameters, kind: ObjectClass, node: Node, dt: float, scratch: Scratch) -> None:
     """Take the running costs as measurements: the class's size, its top speed, and no slip."""
     row, gain, mean = scratch.vectors[1], scratch.vectors[2], node.mean
@@ -126,7 +149,7 @@ def constrain(p: Parameters, kind: ObjectClass, node: Node, dt: float, scratch: 
         row[i] = 0.0
     for i in range(3):
         row[LENGTH + i] = 1.0
-        variance = kind.spread[i] ** 2 / (p.size_pull * dt)
+        variance = kind.spread[i] ** 2 / (p.size_reversion * dt)
         update(node, row, kind.scale - mean[LENGTH + i], variance, gain)
         row[LENGTH + i] = 0.0
     speed = math.sqrt(mean[VX] ** 2 + mean[VY] ** 2)
@@ -143,42 +166,42 @@ def constrain(p: Parameters, kind: ObjectClass, node: Node, dt: float, scratch: 
 
 
 @subroutine
-def refilter(scene: Scene, path: int) -> None:
+def refilter(hmm: Hmm, path: int) -> None:
     """Run the filter over a whole path again, on the evidence that its nodes keep."""
-    ours, ring, scratch = scene.paths[path], scene.settings[0].ring, scene.scratch[0]
-    p, kind, pull = scene.parameters[0], scene.classes[ours.kind], scratch.vectors[0]
+    ours, ring, scratch = hmm.paths[path], hmm.settings[0].ring, hmm.scratch[0]
+    p, kind, weighted = hmm.parameters[0], hmm.classes[ours.kind], scratch.vectors[0]
     for frame in range(ours.first, ours.last + 1):
-        node, dt = scene.nodes[path, frame % ring], scene.frames[frame % ring].dt
+        node, dt = hmm.nodes[path, frame % ring], hmm.frames[frame % ring].dt
         if frame > ours.first:
-            predict(p, kind, scene.nodes[path, (frame - 1) % ring], node, dt)
+            predict(p, kind, hmm.nodes[path, (frame - 1) % ring], node, dt)
             keep_prediction(node)
-        elif not ours.anchored:
+        elif not ours.has_past:
             start(kind, node, (1 + kind.extent[0]) ** 2 / 4, 1.0, 0.1)  # damps the fit
             node.mean[VX], node.mean[VY] = node.state[VX], node.state[VY]
             keep_prediction(node)
-        multiply(node.precision, node.predicted, pull)
+        multiply(node.precision, node.predicted, weighted)
         for i in range(STATE):
-            pull[i] += node.pull[i]
+            weighted[i] += node.information_vector[i]
             for j in range(STATE):
                 node.covariance[i, j] = node.precision[i, j] + node.information[i, j]
         invert(node.covariance, node.covariance)
-        multiply(node.covariance, pull, node.mean)
+        multiply(node.covariance, weighted, node.mean)
         constrain(p, kind, node, dt, scratch)
 
 
 @subroutine
-def smooth(scene: Scene, path: int) -> None:
+def smooth(hmm: Hmm, path: int) -> None:
     """Set a path's states, newest first: x = mean + P F' inverse(P') (x' - predicted')."""
-    ours, ring, scratch = scene.paths[path], scene.settings[0].ring, scene.scratch[0]
-    change, pull = scratch.vectors[0], scratch.vectors[1]
+    ours, ring, scratch = hmm.paths[path], hmm.settings[0].ring, hmm.scratch[0]
+    change, weighted = scratch.vectors[0], scratch.vectors[1]
     for frame in range(ours.last, ours.first - 1, -1):
-        node, later = scene.nodes[path, frame % ring], scene.nodes[path, (frame + 1) % ring]
+        node, later = hmm.nodes[path, frame % ring], hmm.nodes[path, (frame + 1) % ring]
         for i in range(STATE):
             change[i] = 0.0 if frame == ours.last else later.state[i] - later.predicted[i]
         if frame < ours.last:
-            multiply(later.precision, change, pull)
+            multiply(later.precision, change, weighted)
             for i in range(2):
-                pull[VX + i] += scene.frames[(frame + 1) % ring].dt * pull[i]
-            multiply(node.covariance, pull, change)
+                weighted[VX + i] += hmm.frames[(frame + 1) % ring].dt * weighted[i]
+            multiply(node.covariance, weighted, change)
         for i in range(STATE):
             node.state[i] = node.mean[i] + change[i]

@@ -23,19 +23,19 @@ from hmm_tracker.tracking.hmm.model.records import (
     VX,
     VY,
     Array,
-    Scene,
+    Hmm,
     X,
     Y,
 )
 from hmm_tracker.tracking.hmm.model.window import Window
 from hmm_tracker.tracking.hmm.search import kalman
-from hmm_tracker.tracking.hmm.search.edges import measure
+from hmm_tracker.tracking.hmm.search.measurement import measure
 from hmm_tracker.tracking.hmm.search.paths import beyond
 
 MAX_PATCHES = 256
 
 
-class Seed(NamedTuple):
+class Candidate(NamedTuple):
     worth: float
     """Nats that an object might gain here in one frame."""
     frame: int
@@ -44,7 +44,7 @@ class Seed(NamedTuple):
     """Through its foot, its middle and its top."""
     rect: Sequence[float]
 
-    def meets(self, other: "Seed") -> bool:
+    def meets(self, other: "Candidate") -> bool:
         a, b = self.rect, other.rect
         across = max(a[LEFT], b[LEFT]) < min(a[RIGHT], b[RIGHT])
         down = max(a[TOP], b[TOP]) < min(a[BOTTOM], b[BOTTOM])
@@ -52,19 +52,19 @@ class Seed(NamedTuple):
 
 
 @subroutine
-def _mark(scene: Scene, c: int, region: Array, paths: Array, blocks: Array) -> None:
+def _mark(hmm: Hmm, c: int, region: Array, paths: Array, blocks: Array) -> None:
     """Write the gain of each block in `region` to `blocks`, or zero where a path covers it."""
-    frame, camera = scene.settings[0].newest, scene.cameras[c]
-    at, stride = frame % scene.settings[0].ring, camera.columns + 1
-    view = scene.views[at, c]
+    frame, camera = hmm.settings[0].newest, hmm.cameras[c]
+    at, stride = frame % hmm.settings[0].ring, camera.columns + 1
+    view = hmm.views[at, c]
     for j in range(region[TOP] // BLOCK, region[BOTTOM] // BLOCK):
         for i in range(region[LEFT] // BLOCK, region[RIGHT] // BLOCK):
             x, y = i * BLOCK, j * BLOCK
-            fore, back = sums(scene.integrals, view.start, stride, x, y, x + BLOCK, y + BLOCK)
+            fore, back = sums(hmm.integrals, view.start, stride, x, y, x + BLOCK, y + BLOCK)
             blocks[j, i] = view.body_gain * fore - view.body_cost * back
     for path in paths:
-        ours = scene.silhouettes[path, at, c]
-        for band in range(BANDS if scene.paths[path].last == frame and ours.seen else 0):
+        ours = hmm.silhouettes[path, at, c]
+        for band in range(BANDS if hmm.paths[path].last == frame and ours.seen else 0):
             left, top, right, bottom = corners_of(ours.bands[band])
             for j in range((top + 1) // BLOCK, (bottom + 2) // BLOCK):
                 for i in range((left + 1) // BLOCK, (right + 2) // BLOCK):
@@ -96,57 +96,57 @@ def _take_patch(blocks: Array, queue: Array, j: int, i: int, out: Array) -> None
 
 @lean_kernel
 def _patches(
-    scene: Scene, c: int, region: Array, paths: Array, blocks: Array, queue: Array, out: Array
+    hmm: Hmm, c: int, region: Array, paths: Array, blocks: Array, queue: Array, out: Array
 ) -> int:
     """Write a row to `out` for each unexplained patch that is worth a try; returns their number."""
-    view, count = scene.views[scene.settings[0].newest % scene.settings[0].ring, c], 0
+    view, count = hmm.views[hmm.settings[0].newest % hmm.settings[0].ring, c], 0
     if view.body_gain:
-        _mark(scene, c, region, paths, blocks)
+        _mark(hmm, c, region, paths, blocks)
     for j in range(region[TOP] // BLOCK, region[BOTTOM] // BLOCK):
         for i in range(region[LEFT] // BLOCK, region[RIGHT] // BLOCK):
             if blocks[j, i] > 0 and count < len(out):
                 _take_patch(blocks, queue, j, i, out[count])
-                count += out[count, 0] > scene.parameters[0].least_seed * view.body_gain * UNIT
+                count += out[count, 0] > hmm.parameters[0].least_birth * view.body_gain * UNIT
     return count
 
 
 @lean_kernel
-def _unclaimed(scene: Scene, frame: int, c: int, paths: Array, worths: Array) -> None:
+def _unclaimed(hmm: Hmm, frame: int, c: int, paths: Array, worths: Array) -> None:
     for b in range(len(worths)):
-        box, most = scene.boxes[frame % scene.settings[0].ring, c, b], 0.0
-        for k in range(len(scene.classes)):
+        box, most = hmm.boxes[frame % hmm.settings[0].ring, c, b], 0.0
+        for k in range(len(hmm.classes)):
             most = max(most, box.gain[k])
-        worths[b] = most - 2 * boxes.claim(scene, frame, c, box, paths)
+        worths[b] = most - 2 * boxes.claim(hmm, frame, c, box, paths)
 
 
-def in_masks(window: Window, paths: Array, regions: Array | None = None) -> list[Seed]:
+def in_masks(window: Window, paths: Array, regions: Array | None = None) -> list[Candidate]:
     """The newest frame's patches that no path explains, within a rectangle for each camera."""
-    seeds, found = [], np.empty((MAX_PATCHES, 8))
+    candidates, found = [], np.empty((MAX_PATCHES, 8))
     for c, camera in enumerate(window.cameras):
         region = np.array((0, 0, *camera.size), np.int64)
         if regions is not None:
             region = np.minimum(np.maximum(regions[c], 0), region[[RIGHT, BOTTOM] * 2])
         blocks, rays = np.zeros(camera.rays.shape[:2], np.float32), camera.rays.reshape(-1, 3)
         queue = np.empty(blocks.size, np.int64)
-        for row in found[: _patches(window.scene, c, region, paths, blocks, queue, found)]:
+        for row in found[: _patches(window.hmm, c, region, paths, blocks, queue, found)]:
             rect = (BLOCK * row[1:5]).tolist()
-            seeds.append(Seed(row[0], window.newest, c, rays[row[5:].astype(int)], rect))
-    return seeds
+            candidates.append(Candidate(row[0], window.newest, c, rays[row[5:].astype(int)], rect))
+    return candidates
 
 
-def in_boxes(window: Window, frame: int, c: int, paths: Array) -> list[Seed]:
+def in_boxes(window: Window, frame: int, c: int, paths: Array) -> list[Candidate]:
     """The boxes that no path matches."""
-    seeds, rays, at = [], window.cameras[c].rays, frame % window.ring
-    worths = np.empty(window.scene.views[at, c].box_count)
-    _unclaimed(window.scene, frame, c, paths, worths)
+    candidates, rays, at = [], window.cameras[c].rays, frame % window.ring
+    worths = np.empty(window.hmm.views[at, c].box_count)
+    _unclaimed(window.hmm, frame, c, paths, worths)
     for b in np.flatnonzero(
-        worths > window.parameters.least_seed * window.parameters.box_gain
+        worths > window.parameters.least_birth * window.parameters.box_gain
     ).tolist():
-        left, top, right, bottom = rect = window.scene.boxes[at, c, b].edges.tolist()
+        left, top, right, bottom = rect = window.hmm.boxes[at, c, b].edges.tolist()
         rows = [_block_of(y, len(rays)) for y in (bottom, (top + bottom) / 2, top)]
         column = _block_of((left + right) / 2, rays.shape[1])
-        seeds.append(Seed(worths[b], frame, c, rays[rows, column], rect))
-    return seeds
+        candidates.append(Candidate(worths[b], frame, c, rays[rows, column], rect))
+    return candidates
 
 
 def _block_of(pixel: float, blocks: int) -> int:
@@ -154,13 +154,13 @@ def _block_of(pixel: float, blocks: int) -> int:
 
 
 @lean_kernel
-def plant(scene: Scene, path: int, c: int, rays: Array, flow: Array, others: Array) -> float:
-    """Fit the one node of a new path to a seed's `rays`, and return its gain.
+def fit_node(hmm: Hmm, path: int, c: int, rays: Array, flow: Array, others: Array) -> float:
+    """Fit the one node of a new path to a candidate's `rays`, and return its gain.
 
     It goes the way of the velocity `flow`. If that is zero, four headings are tried.
     """
-    frame, kind = scene.paths[path].first, scene.classes[scene.paths[path].kind]
-    node, eye = scene.nodes[path, frame % scene.settings[0].ring], scene.cameras[c].position
+    frame, kind = hmm.paths[path].first, hmm.classes[hmm.paths[path].kind]
+    node, eye = hmm.nodes[path, frame % hmm.settings[0].ring], hmm.cameras[c].position
     headings = 1 if flow[0] or flow[1] else 4
     best, x, y, heading = -math.inf, 0.0, 0.0, 0.0
     for i in range(STATE):
@@ -175,9 +175,9 @@ def plant(scene: Scene, path: int, c: int, rays: Array, flow: Array, others: Arr
         for turn in range(headings if kind.wheeled else 1):
             first = math.atan2(flow[1], flow[0]) if headings == 1 else math.atan2(ray[1], ray[0])
             node.state[HEADING], node.drawn = first + turn * math.pi / headings, False
-            draw(scene, path, frame)
-            gain = frame_gain(scene, path, frame, others)
-            if gain > best and not beyond(scene, path, frame):
+            draw(hmm, path, frame)
+            gain = frame_gain(hmm, path, frame, others)
+            if gain > best and not beyond(hmm, path, frame):
                 best, x, y, heading = gain, node.state[X], node.state[Y], node.state[HEADING]
     if best == -math.inf:
         return best
@@ -186,7 +186,7 @@ def plant(scene: Scene, path: int, c: int, rays: Array, flow: Array, others: Arr
     for attempt in range(3):
         kalman.start(kind, node, (spread / (1 + attempt)) ** 2, 1.0, 0.01 if headings == 1 else 0.1)
         node.mean[VX], node.mean[VY] = flow[0], flow[1]
-        measure(scene, path, frame, others)
+        measure(hmm, path, frame, others)
     node.state[VX], node.state[VY] = 0.0, 0.0
-    draw(scene, path, frame)
-    return -math.inf if beyond(scene, path, frame) else frame_gain(scene, path, frame, others)
+    draw(hmm, path, frame)
+    return -math.inf if beyond(hmm, path, frame) else frame_gain(hmm, path, frame, others)

@@ -1,8 +1,13 @@
-"""The decorators for numba kernels: cached on disk where that is possible, and free of the GIL."""
+"""The decorators for numba kernels: cached on disk where that is possible, and free of the GIL.
+
+`_nrt` and the options that begin with `no_` are not in numba's manual. They leave out reference
+counting, array rewrites and unused entry points. Without them the tracker took 10 % more CPU time
+and a third longer to compile (numba 0.68, x86). So setup.py bounds numba's version, and
+test/test_start.py checks that they still work.
+"""
 
 import contextlib
 import functools
-import importlib
 import logging
 import sys
 import zlib
@@ -52,17 +57,6 @@ class _Announcer(event.Listener):
         """Only the start is of interest."""
 
 
-def _spare_scipy() -> None:
-    """numba would import scipy.linalg, in 0.25 s, to learn whether np.correlate can use BLAS."""
-    probe = "scipy.linalg.cython_blas"
-    if probe not in sys.modules:
-        with contextlib.suppress(ImportError):
-            sys.modules[probe] = None  # type: ignore[assignment]
-            importlib.import_module("numba.np.arraymath")
-        del sys.modules[probe]
-
-
-_spare_scipy()
 event.register("numba:compile", _Announcer())
 
 
@@ -72,7 +66,7 @@ def _remove_stale(cache: Path, part: str) -> None:
 
     numba itself would miss an edit to a callee in another file, and never deletes anything.
     """
-    files = sorted(Path(__file__).parent.with_name(part).rglob("*.py"))
+    files = sorted(Path(__file__).with_name(part).rglob("*.py"))
     stamp = cache / f"{zlib.crc32(b''.join(map(Path.read_bytes, files))):08x}.nbs"
     if not stamp.exists():
         with contextlib.suppress(OSError):

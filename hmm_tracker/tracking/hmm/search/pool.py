@@ -1,4 +1,4 @@
-"""Hands out the scene's rows of paths, and copies, cuts and joins them."""
+"""Hands out the HMM's rows of paths, and copies, cuts and joins them."""
 
 from collections.abc import Iterable, Mapping
 
@@ -17,7 +17,7 @@ from hmm_tracker.tracking.hmm.model.records import (
 from hmm_tracker.tracking.hmm.model.window import Window
 from hmm_tracker.tracking.hmm.search import encounters, paths
 
-_SEAM = 2
+_SPLICE_GAP = 2
 """Frames on each side of a splice whose evidence is dropped."""
 
 
@@ -25,18 +25,18 @@ def listed(rows: Iterable[int]) -> Array:
     return np.array([*rows], np.int64)
 
 
-class Store:
-    """A path is known by its row. The attributes are the scene's own columns."""
+class PathPool:
+    """A path is known by its row. The attributes are the HMM's own columns."""
 
     def __init__(self, window: Window) -> None:
-        self.window, self.scene = window, window.scene
-        rows, nodes = window.paths, columns(self.scene.nodes)
+        self.window, self.hmm = window, window.hmm
+        rows, nodes = window.paths, columns(self.hmm.nodes)
         self.kind, self.first, self.last = rows["kind"], rows["first"], rows["last"]
-        self.anchored, self.debt = rows["anchored"], rows["debt"]
+        self.has_past, self.switch_cost = rows["has_past"], rows["switch_cost"]
         self.state, self.gain, self.nodes = nodes["state"], nodes["gain"], nodes
-        self.silhouettes = columns(self.scene.silhouettes)
-        self.extents = columns(self.scene.classes)["extent"]
-        self.wheeled: list[bool] = columns(self.scene.classes)["wheeled"].tolist()
+        self.silhouettes = columns(self.hmm.silhouettes)
+        self.extents = columns(self.hmm.classes)["extent"]
+        self.wheeled: list[bool] = columns(self.hmm.classes)["wheeled"].tolist()
         self._rows = [
             a.view(np.uint8).reshape(MAX_PATHS, -1) for a in (rows, nodes, self.silhouettes)
         ]
@@ -56,7 +56,7 @@ class Store:
     def new(self, kind: int, frame: int) -> int:
         path = self._take()
         self.kind[path], self.first[path], self.last[path] = kind, frame, frame
-        self.anchored[path], self.debt[path] = False, 0.0
+        self.has_past[path], self.switch_cost[path] = False, 0.0
         return path
 
     def copy(self, source: int) -> int:
@@ -81,24 +81,24 @@ class Store:
 
     def gain_of(self, ours: Iterable[int], others: Array) -> float:
         """What some paths add to the score of the `others`."""
-        return joint_gain(self.scene, np.concatenate([others, listed(ours)]), len(others))
+        return joint_gain(self.hmm, np.concatenate([others, listed(ours)]), len(others))
 
     def neighbours(self, best: Mapping[int, int], path: int) -> list[int]:
         """The labels of the paths that touch this one in a picture, those that do most first."""
         shares, labels = np.empty(len(best)), list(best)
-        encounters.contacts(self.scene, path, listed(best.values()), shares)
+        encounters.contacts(self.hmm, path, listed(best.values()), shares)
         return [labels[i] for i in (-shares).argsort(kind="stable")[: np.count_nonzero(shares)]]
 
-    def junctions(self, best: Mapping[int, int], tail: int) -> list[tuple[int, int]]:
+    def splice_candidates(self, best: Mapping[int, int], tail: int) -> list[tuple[int, int]]:
         """The labels whose future `tail` could be, and from which frame; nearest first."""
         frames, distances, labels = np.empty(len(best), np.int64), np.empty(len(best)), list(best)
-        encounters.junctions(self.scene, listed(best.values()), tail, frames, distances)
+        encounters.splice_candidates(self.hmm, listed(best.values()), tail, frames, distances)
         near = distances.argsort(kind="stable")[: np.count_nonzero(distances < 1)]
         return [(labels[i], int(frames[i])) for i in near]
 
     def emptied(self, source: int) -> int | None:
         """A path that ends with its committed frames, or None if it has none."""
-        if not self.anchored[source]:
+        if not self.has_past[source]:
             return None
         path = self.copy(source)
         self.last[path] = self.first[path] - 1
@@ -106,19 +106,19 @@ class Store:
 
     def refitted(self, source: int, kind: int, others: Array, retrace: bool = False) -> int:
         """Fitted again as a class: about where it lies, or with `retrace` from its first frame."""
-        scene, looseness = self.scene, self.window.parameters.looseness
+        hmm, looseness = self.hmm, self.window.parameters.looseness
         if kind == self.kind[source]:
             path = self.copy(source)
         else:
             path = self._as_class(source, kind)
             self._align(path, source, others)
-            paths.remeasure(scene, path, others, 2 * looseness)
+            paths.remeasure(hmm, path, others, 2 * looseness)
         if retrace:
-            paths.extend(scene, path, self.first[path], others)
+            paths.extend(hmm, path, self.first[path], others)
         else:
-            paths.remeasure(scene, path, others, looseness)
-        if not self.anchored[path] and self.first[path] > self.window.oldest:
-            paths.trace_back(scene, path, others)
+            paths.remeasure(hmm, path, others, looseness)
+        if not self.has_past[path] and self.first[path] > self.window.oldest:
+            paths.trace_back(hmm, path, others)
         return path
 
     def joined(self, head: int, tail: int, frame: int, others: Array) -> int | None:
@@ -126,50 +126,53 @@ class Store:
         first = max(frame, self.first[tail], self.first[head] + 1)
         if first > self.last[tail]:
             return None
-        last = max(min(first - 1 - _SEAM, self.last[head]), self.first[head])
+        last = max(min(first - 1 - _SPLICE_GAP, self.last[head]), self.first[head])
         path = self._spliced(head, last, tail, first)
-        paths.remeasure(self.scene, path, others, self.window.parameters.looseness)
+        paths.remeasure(self.hmm, path, others, self.window.parameters.looseness)
         return path
 
     def replaced(self, path: int, fresh: int, others: Array) -> int | None:
         """A path that follows `fresh`, and has its class, from where `path` was committed."""
-        if not self.anchored[path]:
+        if not self.has_past[path]:
             return fresh
         if self.kind[path] != self.kind[fresh]:
             path = self._as_class(path, self.kind[fresh])
             at = self.first[path] % self.window.ring
-            self.nodes["information"][path, at], self.nodes["pull"][path, at] = 0.0, 0.0
+            self.nodes["information"][path, at], self.nodes["information_vector"][path, at] = (
+                0.0,
+                0.0,
+            )
         return self.joined(path, fresh, self.first[fresh], others)
 
     def swapped(self, a: int, b: int, frame: int, others: Array) -> tuple[int, int] | None:
         """Two paths that exchange their futures at `frame`."""
-        last, first = frame - _SEAM, frame + _SEAM
+        last, first = frame - _SPLICE_GAP, frame + _SPLICE_GAP
         if last < max(self.first[a], self.first[b]) or first > min(self.last[a], self.last[b]):
             return None
         pair = self._spliced(a, last, b, first), self._spliced(b, last, a, first)
         for ours, theirs in pair, pair[::-1]:
             beside = listed([*others, theirs])
-            paths.remeasure(self.scene, ours, beside, self.window.parameters.looseness)
+            paths.remeasure(self.hmm, ours, beside, self.window.parameters.looseness)
         return pair
 
     def _as_class(self, source: int, kind: int) -> int:
         """A copy with another class, and that class's own size. It is not yet fitted."""
         path, was = self.copy(source), self.kind[source]
         self.kind[path], self.nodes["drawn"][path] = kind, False
-        self.state[path, :, LENGTH:] = self.scene.classes[kind].scale
+        self.state[path, :, LENGTH:] = self.hmm.classes[kind].scale
         if self.wheeled[kind] and not self.wheeled[was]:
             frames = self._places(path)
             vx, vy = self.state[path, frames, VX:HEADING].T
             self.state[path, frames, HEADING] = np.unwrap(np.arctan2(vy, vx), period=np.pi)
-        if self.anchored[path]:  # the committed frames were fitted with the old size
-            anchor = self.nodes[path, self.first[path] % self.window.ring]
-            variances = np.diag(np.linalg.inv(anchor["precision"])).copy()
+        if self.has_past[path]:  # the committed frames were fitted with the old size
+            prior = self.nodes[path, self.first[path] % self.window.ring]
+            variances = np.diag(np.linalg.inv(prior["precision"])).copy()
             variances[:VX] += ((1 + abs(self.extents[kind, 0] - self.extents[was, 0])) / 2) ** 2
             variances[VX : HEADING + 1] *= 2
-            variances[LENGTH:] = self.scene.classes[kind].spread ** 2
-            anchor["predicted"][HEADING:] = anchor["state"][HEADING:]
-            anchor["precision"] = np.diag(1 / variances)
-            self.debt[path] += self.window.settings.entry_cost  # as for a new object
+            variances[LENGTH:] = self.hmm.classes[kind].spread ** 2
+            prior["predicted"][HEADING:] = prior["state"][HEADING:]
+            prior["precision"] = np.diag(1 / variances)
+            self.switch_cost[path] += self.window.settings.entry_cost  # as for a new object
         return path
 
     def _align(self, path: int, source: int, others: Array) -> None:
@@ -197,12 +200,12 @@ class Store:
         change = np.zeros(STATE)  # from the tail's states to the same ones in the head's terms
         change[HEADING] = np.pi * np.round(turn / np.pi)
         change[LENGTH:] = np.log(self.extents[self.kind[tail]] / self.extents[self.kind[head]])
-        information, pull = self.nodes["information"], self.nodes["pull"]
-        information[path, gap], pull[path, gap] = 0.0, 0.0
-        information[path, rest] = information[tail, rest]
-        pull[path, rest] = pull[tail, rest] + information[tail, rest] @ change
+        matrices, vectors = self.nodes["information"], self.nodes["information_vector"]
+        matrices[path, gap], vectors[path, gap] = 0.0, 0.0
+        matrices[path, rest] = matrices[tail, rest]
+        vectors[path, rest] = vectors[tail, rest] + matrices[tail, rest] @ change
         self.last[path], self.nodes["drawn"][path] = self.last[tail], False
-        paths.settle(self.scene, path, True)
+        paths.settle(self.hmm, path, True)
         return path
 
     def _places(self, path: int) -> Array:
