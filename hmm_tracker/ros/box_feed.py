@@ -1,6 +1,5 @@
 """One camera's boxes from a topic, and what is wrong with their detector."""
 
-import time
 from collections import deque
 from collections.abc import Callable
 from statistics import median
@@ -9,8 +8,8 @@ from typing import Any
 from hmm_tracker.errors import InputError
 from hmm_tracker.health import MAX_LAG
 from hmm_tracker.records import Detection
-from hmm_tracker.ros.feed import QUIET
-from hmm_tracker.ros.node import REMEMBER, Rate, SiteNode, Status
+from hmm_tracker.ros.feed import Reception
+from hmm_tracker.ros.node import SiteNode, Status
 from hmm_tracker.ros.optional import message_type, not_installed
 from hmm_tracker.ros.plan import check_topics, source_topic
 from hmm_tracker.ros.topic_input import FirstPicture, TopicInput
@@ -27,37 +26,29 @@ Use = Callable[[str, Any, tuple[Detection, ...]], None]
 """Takes the camera's name, a header and the boxes."""
 
 
-class BoxFeed:
+class BoxFeed(Reception):
     """The camera's `detections` topic, or else what `camera_node` publishes."""
 
     def __init__(self, node: SiteNode, camera: str, use: Use) -> None:
         check_topics(node.site, camera)
-        self.camera = camera
+        super().__init__(node, camera)
         self.objects_in_view = False
         self.newest_frame: float | None = None
         """The stamp of the camera's newest mask, by which the boxes' delay is measured."""
-        self._node, self._use, self._reader = node, use, BoxReader(node.site, camera)
-        self._received = self._dropped = self._empty = self._fitted = 0
-        self._arrived = self._dropped_at = -REMEMBER
-        self._why_dropped = self._misfit = ""
-        self._rate = Rate()
+        self._use, self._reader = use, BoxReader(node.site, camera)
+        self._empty, self._fitted, self._misfit = 0, 0, ""
         self._lags: deque[float] = deque(maxlen=9)
         self._foreign = topic = node.site.camera(camera).detections
-        self._input = None
         if kind := message_type(BOXES_TYPE):
             topic = topic or f"{camera}/detections"
-            self._input = TopicInput(node, topic, self._on_message, 20, [kind])
+            self.input = TopicInput(node, topic, self._on_message, 20, [kind])
         if kind and self._foreign and (pictures := source_topic(node.site, camera)):
             FirstPicture(node, [pictures], self._on_picture)
 
-    @property
-    def quiet(self) -> bool:
-        return time.monotonic() - self._arrived > QUIET
-
     def status(self, stamps: str = "") -> Status:
         """`stamps` is what the aligner finds wrong, for a camera that sends only boxes."""
-        values: dict[str, Any] = {"rate_hz": self._rate(self._received), "received": self._received}
-        values |= {"dropped": self._dropped, "boxes": self._reader.found}
+        values, dropped = self._counts()
+        values["boxes"] = self._reader.found
         if self._lags:
             values["lag_s"] = round(median(self._lags), 3)
         if self._reader.found >= self._fitted + FIT_EVERY:
@@ -65,21 +56,18 @@ class BoxFeed:
         problems = {"source": self._silence()}
         if not problems["source"]:
             problems |= {"stamps": stamps or self._lateness(values.get("lag_s", 0.0))}
-            problems |= {"size": self._misfit}
+            problems |= {"size": self._misfit, "dropped": dropped}
             problems["blind"] = self._reader.blindness() * (self._empty >= BLIND_AFTER)
-            problems["dropped"] = self._why_dropped * (
-                time.monotonic() < self._dropped_at + REMEMBER
-            )
         said = {
             kind: f"detector of {self.camera}: {text}" for kind, text in problems.items() if text
         }
         return Status(f"{self.camera} detector", values, said)
 
     def _silence(self) -> str:
-        if self._input is None:
+        if self.input is None:
             return not_installed("vision_msgs")
-        rests = not self._foreign and self._input.published  # it reports on itself
-        return "" if rests else self._input.problem
+        rests = not self._foreign and self.input.published  # it reports on itself
+        return "" if rests else self.input.problem
 
     def _lateness(self, lag: float) -> str:
         if lag > MAX_LAG:
@@ -93,14 +81,13 @@ class BoxFeed:
         self._reader.picture_size = width, height
 
     def _on_message(self, message: Any) -> None:
-        self._received, self._arrived = self._received + 1, time.monotonic()
+        self._arrive()
         if self.newest_frame is not None:
             self._lags.append(self.newest_frame - seconds(message.header.stamp))
         try:
             boxes = self._reader.read(message)
         except InputError as error:
-            self._dropped += 1
-            self._dropped_at, self._why_dropped = time.monotonic(), str(error)
+            self._drop(str(error))
             return
         self._empty = 0 if boxes else self._empty + self.objects_in_view
         if not self._misfit:

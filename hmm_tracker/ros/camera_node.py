@@ -10,7 +10,7 @@ from sensor_msgs.msg import Image as ImageMessage
 from hmm_tracker.errors import InputError
 from hmm_tracker.pipeline import CameraStage
 from hmm_tracker.records import Image
-from hmm_tracker.ros.convert import to_image, to_png
+from hmm_tracker.ros.convert import to_compressed, to_image
 from hmm_tracker.ros.debug_image import DebugImage
 from hmm_tracker.ros.detector_output import DetectorOutput
 from hmm_tracker.ros.feed import Backlog, PictureFeed, take_source
@@ -103,7 +103,7 @@ class CameraNode(SiteNode):
             if self._masks.get_subscription_count():
                 self._masks.publish(to_image(mask, header))
             if self._pngs.get_subscription_count():
-                self._pngs.publish(to_png(mask, header))
+                self._pngs.publish(to_compressed(mask, header, lossless=True))
         if self._detector:
             self._detector.offer(header, picture)
         if self._debug.wanted:

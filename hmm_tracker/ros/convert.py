@@ -1,4 +1,4 @@
-"""Pictures to messages and back, and the factory that io.messages builds ours with."""
+"""Pictures to messages and back, and the factory that sources.messages builds ours with."""
 
 import array
 from typing import Any, cast
@@ -14,8 +14,9 @@ from hmm_tracker.sources.levels import Levels
 from hmm_tracker.sources.messages.images import normalise
 
 _BRIDGE = CvBridge()
-_JPEG = [cv2.IMWRITE_JPEG_QUALITY, 90]
-_PNG = [cv2.IMWRITE_PNG_COMPRESSION, 1, cv2.IMWRITE_PNG_STRATEGY, cv2.IMWRITE_PNG_STRATEGY_RLE]
+_RUNS = [cv2.IMWRITE_PNG_COMPRESSION, 1, cv2.IMWRITE_PNG_STRATEGY, cv2.IMWRITE_PNG_STRATEGY_RLE]
+_PNG = ".png", _RUNS, "mono8; png compressed "
+_JPEG = ".jpg", [cv2.IMWRITE_JPEG_QUALITY, 90], "bgr8; jpeg compressed bgr8"
 
 
 def make(name: str, /, **fields: Any) -> Any:
@@ -37,15 +38,8 @@ def to_image(picture: Image, header: Any) -> Any:
     return message
 
 
-def to_jpeg(picture: Image, header: Any) -> Any:
-    """A CompressedImage, in the form that image_transport reads."""
-    message = CompressedImage(header=header, format="bgr8; jpeg compressed bgr8")
-    message.data = array.array("B", cv2.imencode(".jpg", picture, _JPEG)[1].tobytes())
-    return message
-
-
-def to_png(mask: Image, header: Any) -> Any:
-    """A CompressedImage that loses nothing, in the form that image_transport reads."""
-    message = CompressedImage(header=header, format="mono8; png compressed ")
-    message.data = array.array("B", cv2.imencode(".png", mask, _PNG)[1].tobytes())
-    return message
+def to_compressed(picture: Image, header: Any, lossless: bool = False) -> Any:
+    """A JPEG of a picture, or a PNG of a mask, in the form that image_transport reads."""
+    suffix, options, form = _PNG if lossless else _JPEG
+    data = array.array("B", cv2.imencode(suffix, picture, options)[1].tobytes())
+    return CompressedImage(header=header, format=form, data=data)

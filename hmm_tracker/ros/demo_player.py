@@ -13,14 +13,14 @@ from std_srvs.srv import Trigger
 
 from hmm_tracker.display.annotate import Annotator
 from hmm_tracker.errors import InputError
+from hmm_tracker.evaluation.metrics import score_tracks
 from hmm_tracker.events.kinds import to_json
 from hmm_tracker.msg import Event as EventMessage
 from hmm_tracker.msg import TrackArray
-from hmm_tracker.records import Event, Image
+from hmm_tracker.records import Event, Image, TrackFrame
 from hmm_tracker.results.outputs import TrackWriter, output_folder
 from hmm_tracker.ros.convert import make, to_image
 from hmm_tracker.ros.event_node import EVENT_QOS
-from hmm_tracker.ros.false_tracks import TrackJudge
 from hmm_tracker.ros.node import SiteNode
 from hmm_tracker.ros.plan import source_topic
 from hmm_tracker.simulator import PictureRenderer, Truth, traffic
@@ -31,6 +31,8 @@ MAX_LEAD = 0.35
 """s that the pictures may run ahead of the live tracks, so that a slow machine sheds nothing."""
 NUDGE = 3.0
 """s after which a picture goes all the same: those before it may be lost, and never be tracked."""
+REACH = 3.0
+"""m from an object's centre within which a track follows it."""
 PATIENCE = 240.0
 """s without progress before the demo gives up."""
 
@@ -51,7 +53,8 @@ class DemoPlayer(SiteNode):
         self._reset = self.create_client(Trigger, "fusion_node/reset")
         self._truth, self._annotator = Truth(self.site), Annotator(self.site, [*self._images])
         self._tracks = TrackWriter(self._out / "tracks.csv")
-        self._judge = TrackJudge(self.site)
+        self._true_frames: list[TrackFrame] = []
+        self._frames: list[TrackFrame] = []
         self._events: list[Event] = []
         self._picture: tuple[int, Image | None] = -1, None
         self._live, self._ended = -1 / FPS, False
@@ -71,10 +74,13 @@ class DemoPlayer(SiteNode):
         if (picture := self._picture[1]) is not None:
             (self._out / "picture.png").write_bytes(cv2.imencode(".png", picture)[1].tobytes())
         found = sum(event.type == "movement" for event in self._events)
+        score = {"tracks": 0, "false_tracks": 0}
+        if any(frame.tracks for frame in self._true_frames):
+            score = score_tracks(self._frames, self._true_frames, radius=REACH)
         print(
             f"{len(self._events)} events, {found} of them movements; the scene had "
-            f"{len(self._truth.movements)}. {len(self._judge.tracks)} tracks, "
-            f"{self._judge.false_tracks()} of them false. See tracks.csv, events.jsonl and "
+            f"{len(self._truth.movements)}. {score['tracks']} tracks, "
+            f"{score['false_tracks']} of them false. See tracks.csv, events.jsonl and "
             f"picture.png in {self._out}",
             flush=True,
         )
@@ -90,7 +96,7 @@ class DemoPlayer(SiteNode):
             yield from self._pause(began + frame.time / self._speed - time.monotonic())
             yield from self._tracked(frame.time - MAX_LEAD)
             self._truth.step(frame)
-            self._judge.add_truth(frame)
+            self._true_frames.append(frame)
             header = encoder.header(frame.time)
             self._clock_out.publish(Clock(clock=header.stamp))
             for camera, renderer in renderers.items():
@@ -135,7 +141,7 @@ class DemoPlayer(SiteNode):
     def _on_tracks(self, message: Any) -> None:
         frame, self._ended = decode_tracks(message), message.last
         self._tracks.write(frame)
-        self._judge.add_tracks(frame)
+        self._frames.append(frame)
         if _is_drawn(frame.time):
             picture = self._annotator.draw(frame)
             if len(frame.tracks) >= self._picture[0]:  # the busiest moment is kept

@@ -17,7 +17,7 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.health import camera_problems, loss_problem
 from hmm_tracker.pipeline import CameraStage, FrameSelection
 from hmm_tracker.records import Image
-from hmm_tracker.ros.convert import to_image, to_jpeg, to_picture
+from hmm_tracker.ros.convert import to_compressed, to_image, to_picture
 from hmm_tracker.ros.node import REMEMBER, Rate, SiteNode, Status
 from hmm_tracker.ros.plan import check_source, source_topic
 from hmm_tracker.ros.topic_input import TopicInput
@@ -35,27 +35,46 @@ LOSS_OVER = 10
 """The number of statuses, one a second, over which the share of lost frames is taken."""
 
 
-class Feed:
-    """Counts what one camera sends, and gathers its symptoms."""
+class Reception:
+    """Counts the messages of one camera's pictures, masks or boxes."""
 
-    def __init__(self, node: SiteNode, camera: str, masks: bool = False) -> None:
-        self.camera = camera
-        self._levels = Levels(masks)
-        self._counted: deque[tuple[int, int]] = deque([(0, 0)], maxlen=LOSS_OVER)
+    def __init__(self, node: SiteNode, camera: str) -> None:
+        self.camera, self._node = camera, node
         self.received = self.dropped = 0
         self.input: TopicInput | None = None
-        self._source: Source | None = None
-        self._stage: CameraStage | None = None
-        self._node = node
         self._rate = Rate()
-        self._ages: deque[float] = deque(maxlen=15)
         self._arrived = self._dropped_at = -REMEMBER
         self._why_dropped = ""
-        self._from_file = file_source(node.site.camera(camera).source, node.site.path) is not None
 
     @property
     def quiet(self) -> bool:
         return time.monotonic() - self._arrived > QUIET
+
+    def _arrive(self) -> None:
+        self.received, self._arrived = self.received + 1, time.monotonic()
+
+    def _drop(self, why: str) -> None:
+        self.dropped += 1
+        self._dropped_at, self._why_dropped = time.monotonic(), why
+
+    def _counts(self) -> tuple[dict[str, Any], str]:
+        """The values for a status, and why a message was dropped lately."""
+        counts = {"received": self.received, "dropped": self.dropped}
+        lately = time.monotonic() - self._dropped_at < REMEMBER
+        return {"rate_hz": self._rate(self.received), **counts}, self._why_dropped * lately
+
+
+class Feed(Reception):
+    """Decodes one camera's pictures or masks, and gathers its symptoms."""
+
+    def __init__(self, node: SiteNode, camera: str, masks: bool = False) -> None:
+        super().__init__(node, camera)
+        self._levels = Levels(masks)
+        self._counted: deque[tuple[int, int]] = deque([(0, 0)], maxlen=LOSS_OVER)
+        self._source: Source | None = None
+        self._stage: CameraStage | None = None
+        self._ages: deque[float] = deque(maxlen=15)
+        self._from_file = file_source(node.site.camera(camera).source, node.site.path) is not None
 
     def close(self) -> None:
         if self._source is not None:
@@ -63,8 +82,8 @@ class Feed:
 
     def status(self, stamps: str = "") -> Status:
         """`stamps` is what the aligner finds wrong with the camera, if this node has one."""
-        values: dict[str, Any] = {"rate_hz": self._rate(self.received), "received": self.received}
-        values |= {"dropped": self.dropped, "lost": self.input.lost if self.input else 0}
+        values, dropped = self._counts()
+        values["lost"] = self.input.lost if self.input else 0
         if ages := self._ages.copy():
             values["age_s"] = round(median(ages), 3)
         if self._stage:
@@ -74,7 +93,6 @@ class Feed:
         if isinstance(self._source, Stream):
             values |= {"dated_by": self._source.dated_by, "lost": self._source.too_old}
         source = self.input.problem if self.input else self._source_problem()
-        dropped = self._why_dropped if time.monotonic() - self._dropped_at < REMEMBER else ""
         view = self._stage.problem if self._stage else self._levels.problem
         lag = 0.0 if self._from_file else values.get("age_s", 0.0)
         problems = camera_problems(self.camera, source, dropped, view, stamps, lag, self._loss())
@@ -95,9 +113,8 @@ class Feed:
         self._counted.append((self.received, self.input.lost))
         return loss_problem(self.input.name, self.received - received, self.input.lost - lost)
 
-    def _arrive(self, header: Any) -> None:
-        self.received += 1
-        self._arrived = time.monotonic()
+    def _receive(self, header: Any) -> None:
+        self._arrive()
         offset = self._node.site.camera(self.camera).time_offset
         self._ages.append(self._node.now() - seconds(header.stamp) - offset)
 
@@ -110,10 +127,6 @@ class Feed:
             self._drop(str(error))
             return None
         return picture
-
-    def _drop(self, why: str) -> None:
-        self.dropped += 1
-        self._dropped_at, self._why_dropped = time.monotonic(), why
 
 
 Use = Callable[[str, Any, Image], None]
@@ -133,7 +146,7 @@ class MaskFeed(Feed):
         self.input = TopicInput(node, topic, self._on_message, 50, reliability=reliability)
 
     def _on_message(self, message: Any) -> None:
-        self._arrive(message.header)
+        self._receive(message.header)
         if (mask := self._decode(message)) is None:
             return
         if mask.ndim == 2:
@@ -162,7 +175,7 @@ class PictureFeed(Feed):
             topic = f"{camera}/image_raw"
             self._copies = [
                 (node.publisher(ImageMessage, topic, 10), to_image),
-                (node.publisher(CompressedImage, f"{topic}/compressed", 10), to_jpeg),
+                (node.publisher(CompressedImage, f"{topic}/compressed", 10), to_compressed),
             ]
         if is_stream(node.site.camera(camera).source or ""):
             self._source = Stream(node.site, camera, self._on_picture, node.now, self._size)
@@ -194,7 +207,7 @@ class PictureFeed(Feed):
         self._offer(Header(stamp=stamped, frame_id=self.camera), picture)
 
     def _offer(self, header: Any, frame: Any) -> None:
-        self._arrive(header)
+        self._receive(header)
         self._worker.offer(functools.partial(self._handle, header, frame))
 
     def _handle(self, header: Any, frame: Any) -> None:

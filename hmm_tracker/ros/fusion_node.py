@@ -107,7 +107,7 @@ class FusionNode(SiteNode):
         return statuses
 
     def drained(self, waited: float) -> bool:
-        feeds: list[Feed | BoxFeed] = [*self._feeds, *self._box_feeds.values()]
+        feeds = *self._feeds, *self._box_feeds.values()
         return waited > QUIET and (waited > 1.0 or all(feed.quiet for feed in feeds))
 
     def close(self) -> None:
