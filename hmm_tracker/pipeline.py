@@ -159,13 +159,19 @@ class FusionStage:
     """
 
     def __init__(self, site: Site, cameras: Iterable[str], blind: Iterable[str] = ()) -> None:
-        self.aligner, self.tracker = Aligner(site, cameras), make_tracker(site)
-        self._site, self._needs_pictures = site, needs_images(site)
+        self.aligner, self._needs_pictures = Aligner(site, cameras), needs_images(site)
         self._takes_boxes = takes_boxes(site)
         self._stray_boxes = StrayBoxes(site)
         self._blind = set(blind)
         self._working: dict[float, tuple[str, ...]] = {}
         """The cameras that worked, by the time of each frame that is not yet final."""
+        self.restart(site)
+
+    def restart(self, site: Site) -> None:
+        """Take a new tracker, for those of the site's cameras whose calibration is complete."""
+        fitted = {name: camera for name, camera in site.cameras.items() if camera.fitted}
+        self._site, self.tracker = site, make_tracker(replace(site, cameras=fitted or site.cameras))
+        self._working.clear()
 
     def align(self, observation: Observation) -> list[Instant]:
         """The instants that this observation completes. Boxes may come apart from their frame."""

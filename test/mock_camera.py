@@ -27,8 +27,10 @@ class MockCamera(socketserver.ThreadingTCPServer):
 
     daemon_threads = True
 
-    def __init__(self, scheme):
+    def __init__(self, scheme, tls=None):
         super().__init__(("127.0.0.1", 0), _Rtsp if scheme == "rtsp" else _Http)
+        if tls:
+            self.socket = tls.wrap_socket(self.socket, server_side=True)
         self.host = f"127.0.0.1:{self.server_address[1]}"
         self.url = f"{scheme}://admin:{PASSWORD}@{self.host}/live?key={PASSWORD}"
         self.stalled = self.closed = False

@@ -10,6 +10,7 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.site import Site
 from hmm_tracker.site.clock import dated
 from hmm_tracker.sources.recording import Recording
+from hmm_tracker.sources.streams.address import redact
 from hmm_tracker.sources.tables.times import read_time
 from hmm_tracker.sources.video.footage import file_source
 from hmm_tracker.sources.video.name_time import NameTime
@@ -58,6 +59,10 @@ def input_names(args: argparse.Namespace) -> dict[str, str]:
 def _given_paths(args: argparse.Namespace) -> dict[str, list[str]]:
     """A path without a name, as from a shell's wildcard, is a further one of the last camera."""
     words, name = [], ""
+    if url := next(filter(None, (re.search(r"\w+://.*", word) for word in args.input)), None):
+        raise InputError(
+            f"--input {redact(url[0])}: only the nodes read streams; save some video, and pass that"
+        )
     for word in args.input:
         further = name and Path(word).exists()
         words.append(f"{name}={word}" if further else word)

@@ -1,6 +1,8 @@
 """Listens to CameraInfo and TF for the cameras that the site file leaves open."""
 
 import functools
+import math
+import time
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -19,12 +21,17 @@ TRY_EVERY = 0.2
 
 
 class CalibrationInput:
-    """Completes `node.site`, and lets the node `begin`. It listens on, to report a change."""
+    """Completes `node.site`, and lets the node `begin`. It listens on, to notice a change.
+
+    Once one camera is complete, the others are awaited for `live.max_gap`, and may join later.
+    """
 
     def __init__(self, node: SiteNode) -> None:
-        self._node, cameras = node, node.needs_lenses()
+        self._node, self._cameras = node, list(node.needs_lenses())
         node.checks.append(self.problems)
-        topics = {name: source_topic(node.site, name) or f"{name}/image_raw" for name in cameras}
+        topics = {
+            name: source_topic(node.site, name) or f"{name}/image_raw" for name in self._cameras
+        }
         topics = {n: topic for n, topic in topics.items() if node.site.camera(n).fitted is None}
         for name in topics:
             check_topics(node.site, name)
@@ -45,6 +52,7 @@ class CalibrationInput:
                 raise InputError(f"{node.site.path}: `pose: tf`: {not_installed('tf2_msgs')}")
             node.create_subscription(kind, "/tf_static", node.guarded(late.tree.add), STATIC_QOS)
             TopicInput(node, "/tf", late.tree.add, 100, [kind])
+        node.uncalibrated, self._deadline = set(self._waiting), math.inf
         if self._waiting:
             self._timer = node.create_steady_timer(TRY_EVERY, self._try)
         else:
@@ -52,26 +60,35 @@ class CalibrationInput:
 
     def problems(self) -> dict[str, str]:
         """By camera: what is still missing, or what has changed."""
-        if self._waiting:
-            return {name: reason or self._lack(name) for name, reason in self._waiting.items()}
-        changes = {name: self._late.change(self._node.site, name) for name in self._late.topics}
-        return {n: f"camera {n}: {text}; restart the node" for n, text in changes.items() if text}
+        problems = {name: reason or self._lack(name) for name, reason in self._waiting.items()}
+        for name in self._late.topics.keys() - self._waiting.keys():
+            if change := self._late.change(self._node.site, name):
+                problems[name] = f"camera {name}: {change}, so it is left out; restart the node"
+        self._node.uncalibrated = set(problems)
+        return problems
 
     def _try(self) -> None:
+        node, before = self._node, len(self._waiting)
         for name in list(self._waiting):
             self._ask_for_frame(name)
             try:
-                site = self._late.completed(self._node.site, name)
+                site = self._late.completed(node.site, name)
             except InputError as error:
                 self._waiting[name] = f"camera {name}: {error}"
                 continue
             self._waiting[name] = ""
             if site is not None:
-                self._node.site = site
+                node.site = site
+                node.uncalibrated.discard(name)
                 del self._waiting[name]
+        if len(self._waiting) < len(self._cameras):
+            self._deadline = min(self._deadline, time.monotonic() + node.site.live.max_gap)
         if not self._waiting:
-            self._node.destroy_timer(self._timer)
-            self._node.begin()
+            node.destroy_timer(self._timer)
+        if node.started and len(self._waiting) < before:
+            node.take_cameras()
+        elif not node.started and (not self._waiting or time.monotonic() > self._deadline):
+            node.begin()
 
     def _ask_for_frame(self, name: str) -> None:
         """Where no CameraInfo names the frame, the pictures do."""

@@ -8,6 +8,8 @@ from dataclasses import replace
 from statistics import median
 from typing import Any
 
+from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
+from rclpy.exceptions import InvalidParameterValueException
 from rclpy.time import Time
 from sensor_msgs.msg import CompressedImage
 from sensor_msgs.msg import Image as ImageMessage
@@ -25,7 +27,7 @@ from hmm_tracker.ros.worker import Worker
 from hmm_tracker.sources.levels import Levels
 from hmm_tracker.sources.messages.images import COLOUR_MASK
 from hmm_tracker.sources.messages.tracks import seconds
-from hmm_tracker.sources.streams.address import is_stream
+from hmm_tracker.sources.streams.address import is_stream, redact
 from hmm_tracker.sources.streams.stream import Playback, Source, Stream
 from hmm_tracker.sources.video.footage import file_source
 
@@ -219,8 +221,28 @@ class PictureFeed(Feed):
 
 
 def take_source(node: SiteNode, camera: str) -> None:
-    """Let the parameter `source` replace the camera's own."""
-    if source := node.setting("source", "", "replaces the camera's source in the site file"):
+    """Let the parameter `source` replace the camera's own.
+
+    Anyone on the network can read a parameter. So a URL is taken from the attempt to declare it,
+    which is refused, and only its host is declared.
+    """
+    urls: list[str] = []
+
+    def withhold(parameters: list[Any]) -> Any:
+        urls.extend(p.value for p in parameters if p.name == "source" and "://" in str(p.value))
+        return SetParametersResult(successful=not urls)
+
+    words = "replaces the camera's source in the site file"
+    node.add_on_set_parameters_callback(withhold)
+    try:
+        source = node.setting("source", "", words)
+    except InvalidParameterValueException:
+        source = urls[0]
+    node.remove_on_set_parameters_callback(withhold)
+    if urls:
+        descriptor = ParameterDescriptor(description=words, read_only=True)
+        node.declare_parameter("source", redact(source), descriptor, ignore_override=True)
+    if source:
         changed = replace(node.site.camera(camera), source=source)
         node.site = replace(node.site, cameras=node.site.cameras | {camera: changed})
 

@@ -38,7 +38,7 @@ class GroundGrid:
         )
         centres = np.stack(np.meshgrid(self._x, self._y), -1)
         self._inside = site.area.contains(centres)
-        self._site, self._ground = site, centres[self._inside]
+        self.site, self._ground = site, centres[self._inside]
         self._seen: dict[str, NDArray[np.bool_]] = {}
 
     def cells(self, bodies: Iterable[Body], cameras: Collection[str]) -> NDArray[np.int8]:
@@ -61,7 +61,7 @@ class GroundGrid:
     def _seen_by(self, camera: str) -> NDArray[np.bool_]:
         if camera not in self._seen:
             seen = np.zeros_like(self._inside)
-            seen[self._inside] = sees(self._site.camera(camera), self._ground)
+            seen[self._inside] = sees(self.site.camera(camera), self._ground)
             self._seen[camera] = seen
         return self._seen[camera]
 

@@ -3,7 +3,7 @@
 import functools
 import threading
 from collections import OrderedDict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -24,7 +24,8 @@ from hmm_tracker.ros.robot_topics import RobotTopics
 from hmm_tracker.ros.worker import Worker
 from hmm_tracker.site.coverage import sees
 from hmm_tracker.sources.messages.tracks import Encoder, seconds
-from hmm_tracker.tracking import make_tracker, needs_images
+from hmm_tracker.sources.streams.address import is_stream
+from hmm_tracker.tracking import needs_images
 from hmm_tracker.tracking.instants import Instant
 
 KEPT_STAMPS = 4096
@@ -53,7 +54,7 @@ class FusionNode(SiteNode):
         self._tracks = self.publisher(TrackArray, "tracks", 500, flush=True)
         self._live = self.publisher(TrackArray, "tracks/live", 10)
         self._outputs = Displays(self), RobotTopics(self)
-        self._feeds: Sequence[Feed] = ()
+        self._feeds: list[Feed] = []
         self._box_feeds: dict[str, BoxFeed] = {}
         self._committed = TrackFrame(0.0)
         self._heard: float | None = None  # ROS time of the last frame, while tracks may be open
@@ -73,16 +74,26 @@ class FusionNode(SiteNode):
             feed = PictureFeed(self, camera, self._on_picture, self._worker, wanted)
             feed.start(self._camera)
             self._feeds = [feed]
-        elif self._use_masks:
-            self._feeds = [
-                MaskFeed(self, name, self._on_mask, self._compressed) for name in self._cameras
-            ]
-        self._box_feeds = {n: BoxFeed(self, n, self._on_boxes) for n in box_cameras(self.site)}
-        if self._publish_tf:
-            publish_camera_poses(self)
+        self._subscribe()
         self.follow_reloads()
         self.offer_reset(self._finish, "open tracks are closed")
         self.every(0.5, self._watch)
+
+    def take_cameras(self) -> None:
+        self._worker.order(self._end_tracks)
+        self._worker.order(self._restart)
+        self._subscribe()
+
+    def _subscribe(self) -> None:
+        """To the cameras whose calibration is newly complete."""
+        known = {feed.camera for feed in self._feeds} | self._box_feeds.keys()
+        for name in (n for n in self._cameras if n not in known and self.site.camera(n).fitted):
+            if self._use_masks:
+                self._feeds.append(MaskFeed(self, name, self._on_mask, self._compressed))
+            if name in box_cameras(self.site):
+                self._box_feeds[name] = BoxFeed(self, name, self._on_boxes)
+        if self._publish_tf:
+            publish_camera_poses(self)
 
     def statuses(self) -> list[Status]:
         stats, aligner = self._stats, self._fusion.aligner
@@ -95,9 +106,10 @@ class FusionNode(SiteNode):
             **self._backlog.values(),
         }
         statuses = [Status("", values, {})]
+        streams = [name for name in self._cameras if is_stream(self.site.camera(name).source or "")]
         for feed in self._feeds:
             with self._aligning:
-                counts, stamps = aligner.counts(feed.camera), aligner.problem(feed.camera)
+                counts, stamps = aligner.counts(feed.camera), aligner.problem(feed.camera, streams)
             name, own, problems = feed.status(stamps)
             statuses.append(Status(name, {**counts, **own}, problems))
         for name, boxes in self._box_feeds.items():
@@ -134,6 +146,8 @@ class FusionNode(SiteNode):
             self._debug.publish(header, picture)
 
     def _align(self, header: Any, observation: Observation) -> list[Instant]:
+        if observation.camera in self.uncalibrated:
+            return []
         self._heard = now = self.now()
         with self._aligning:
             self._stamps[observation.stamp] = header.stamp
@@ -169,6 +183,10 @@ class FusionNode(SiteNode):
         self._encoder = Encoder(self.site, make)
         self._stats, self._stepped = self._fusion.tracker.stats(), None
 
+    def _restart(self) -> None:
+        self._fusion.restart(self.site)
+        self._begin_run()
+
     def _read_stats(self) -> None:
         before, self._stats = self._stats, self._fusion.tracker.stats()
         if self._stats["work_limited_frames"] > before["work_limited_frames"]:
@@ -179,8 +197,7 @@ class FusionNode(SiteNode):
             for batch in self._fusion.track(instant, hurry=self._worker.behind):
                 self._publish(batch)
         except Exception:
-            self._fusion.tracker = make_tracker(self.site)  # the old one's state is unknown now
-            self._begin_run()
+            self._restart()  # the old tracker's state is unknown now
             raise
         self._stepped = instant.time
         if self._live.get_subscription_count() or any(each.wanted for each in self._outputs):

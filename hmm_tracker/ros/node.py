@@ -57,6 +57,8 @@ class SiteNode(Node):
         self.site_file = SiteFile(self.site)
         self.uses_sim_time = bool(self.get_parameter("use_sim_time").value)
         self.started = self.finished = False
+        self.uncalibrated: set[str] = set()
+        """The cameras whose CameraInfo or TF has not come yet, or differs from what came first."""
         self._reliable: list[Any] = []
         self.checks: list[Callable[[], Mapping[str, str]]] = []
         """Each gives further problems of the node itself, also before it has started."""
@@ -73,6 +75,9 @@ class SiteNode(Node):
 
     def start(self) -> None:
         """Compile, and then subscribe."""
+
+    def take_cameras(self) -> None:
+        """The calibration of further cameras has come since the start."""
 
     def statuses(self) -> list[Status]:
         """The node's own status, and then those of its parts."""

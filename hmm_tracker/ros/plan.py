@@ -7,7 +7,7 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.pipeline import takes_boxes
 from hmm_tracker.site import Site
 from hmm_tracker.site.schema import suggest
-from hmm_tracker.sources.streams.address import check_decoder, is_stream
+from hmm_tracker.sources.streams.address import check_decoder, expanded, is_stream
 from hmm_tracker.sources.video.footage import file_source
 from hmm_tracker.tracking import check_method, needs_images
 
@@ -30,7 +30,7 @@ def source_topic(site: Site, camera: str) -> str | None:
 def check_source(site: Site, camera: str) -> None:
     """Refuse a source that could never give a picture."""
     source = site.camera(camera).source or ""
-    check_decoder(source)
+    check_decoder(expanded(source))
     if (path := file_source(source, site.path)) and not path.exists():
         raise InputError(f"{path}: no such file; check cameras.{camera}.source in {site.path}")
     check_topics(site, camera)

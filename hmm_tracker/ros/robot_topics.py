@@ -66,7 +66,9 @@ class RobotTopics:
             self._detections.publish(make(kind, header=header, detections=found))
 
     def _grid_message(self, header: Any, bodies: list[Body], cameras: tuple[str, ...]) -> Any:
-        grid = self._grid = self._grid or GroundGrid(self._node.site, self._resolution)
+        if self._grid is None or self._grid.site.cameras is not self._node.site.cameras:
+            self._grid = GroundGrid(self._node.site, self._resolution)
+        grid = self._grid
         cells, message = grid.cells(bodies, cameras), OccupancyGrid(header=header)
         message.info.map_load_time, message.info.resolution = header.stamp, grid.resolution
         message.info.height, message.info.width = cells.shape

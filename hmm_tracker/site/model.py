@@ -31,6 +31,7 @@ class Camera:
     time_offset: float = setting(0.0, "s added to this camera's stamps")
     ignore: tuple[Polygon, ...] = setting((), "pixel polygons that carry no evidence")
     detections: str | None = setting(None, "a topic of another node's Detection2DArray")
+    ca_file: Path | None = setting(None, "the certificate of an https or rtsps stream, as PEM")
     name: str = ""
     fitted: CameraModel | None = None
     """None while the intrinsics or the pose are still to come from a message."""

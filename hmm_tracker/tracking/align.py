@@ -10,7 +10,7 @@ camera that returns from silence, as nothing waits for a silent camera.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from itertools import pairwise
 from statistics import median
 from typing import Any
@@ -71,8 +71,12 @@ class Aligner:
             "rate_hz": round(1 / queue.period, 2) if queue.period else None,
         }
 
-    def problem(self, name: str) -> str:
-        """What is wrong with a camera's stamps now and the cure, or nothing."""
+    def problem(self, name: str, streams: Collection[str] = ()) -> str:
+        """What is wrong with a camera's stamps now and the cure, or nothing.
+
+        Load only ever delays a frame, and by varying amounts; a wrong clock is steady. The
+        `streams` are stamped by our own nodes, so that any delay within a backlog is load.
+        """
         queue = self._queues[name]
         if queue.repeats >= CONFIRMING_FRAMES:
             return (
@@ -82,7 +86,7 @@ class Aligner:
         if self._horizon > -math.inf and not (self._awaited(queue) or queue.astray):
             return f"no usable frame for {self._horizon - queue.heard:.0f} s; check its source"
         ages = {
-            key: median(other.ages)
+            key: min(other.ages)
             for key, other in self._queues.items()
             if len(other.ages) >= 5 and (self._awaited(other) or other.astray)
         }
@@ -94,7 +98,9 @@ class Aligner:
             key=lambda k: (round(sum(abs(ages[k] - a) for a in ages.values()), 3), abs(ages[k])),
         )
         behind = ages[name] - ages[reference]
-        if abs(behind) <= max(REPORTED_OFFSET, 1.5 * queue.period):
+        later = self._queues[name if behind > 0 else reference].ages
+        load = self._settings.max_backlog if name in streams or reference in streams else 0.0
+        if abs(behind) <= max(REPORTED_OFFSET + load, 1.5 * queue.period, max(later) - min(later)):
             return ""
         return (
             f"stamps are {abs(behind):.2f} s {'behind' if behind > 0 else 'ahead of'} camera "

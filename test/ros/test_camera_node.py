@@ -134,12 +134,20 @@ def test_the_background_outlives_a_restart_and_png_masks_lose_nothing(rig):
 
 
 def test_a_stream_that_stalls_is_retried_and_its_password_never_shown(rig):
+    from rcl_interfaces.msg import ParameterEvent
+    from rcl_interfaces.srv import GetParameters
+
     with MockCamera("rtsp") as camera:
         keys = {"image_size": [*SIZE], "calibration": {"metres_per_pixel": 0.1}}
-        site = {"version": 1, "cameras": {"a": keys | {"source": camera.url}}}
+        site = {"version": 1, "cameras": {"a": keys}}
         rig.site.write_text(yaml.safe_dump(site))
-        masks, node = masks_of(rig, "a"), rig.start("camera_node")
+        announced = rig.collect(ParameterEvent, "/parameter_events")
+        masks, node = masks_of(rig, "a"), rig.start("camera_node", source=camera.url)
         rig.until(lambda: masks)
+        client = rig.node.create_client(GetParameters, "camera_node/get_parameters")
+        rig.until(client.service_is_ready)
+        rig.until((answer := client.call_async(GetParameters.Request(names=["source"]))).done)
+        assert answer.result().values[0].string_value == f"rtsp://{camera.host}"
         camera.stalled = True
         said = rig.status("camera_node: a", f"rtsp://{camera.host} stalled")
         assert rig.call("camera_node/reset").success
@@ -149,7 +157,7 @@ def test_a_stream_that_stalls_is_retried_and_its_password_never_shown(rig):
         rig.stop(node)
     assert node.popen.returncode == 0
     logs = [path.read_text() for path in rig.folder.rglob("*.log")]
-    assert PASSWORD not in str([said, rig.statuses, logs])
+    assert PASSWORD not in str([said, rig.statuses, logs, announced])
 
 
 def test_a_file_is_played_once_with_the_stamps_of_the_command_line(rig, picture):

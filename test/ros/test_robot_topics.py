@@ -151,6 +151,42 @@ def test_a_latched_camera_info_of_rectified_pictures_and_a_pose_from_tf(rig, by_
     info.p[0] *= 1.3
     infos.publish(info)
     rig.status("fusion_node: node", "has changed")
+    rig.send(f"{A}/mask", time + 0.1, renderer.render(car(time)))
+    assert rig.status(f"fusion_node: {A}", received=71)["used"] == "70"
+
+
+def test_a_camera_that_is_dead_at_the_start_holds_up_no_other_and_joins_later(rig):
+    from nav_msgs.msg import OccupancyGrid
+    from ros_rig import LATCHED, header
+    from sensor_msgs.msg import CameraInfo
+
+    plain = write_site(rig.site, live={"max_gap": 2})
+    model, document = plain.camera(B).model, yaml.safe_load(rig.site.read_text())
+    pose = Pose(model.rotation.T, model.position)
+    given = {"position": pose.position.tolist(), "orientation": pose.quaternion.tolist()}
+    calibration = {"intrinsics": "camera_info"} | given
+    document["cameras"][B] |= {"source": "late/image", "calibration": calibration}
+    rig.site.write_text(yaml.safe_dump(document))
+    grids = rig.collect(OccupancyGrid, "occupancy")
+    rig.ready(rig.start("fusion_node", use_sim_time=True))
+    rig.status("fusion_node: node", "waiting for")
+
+    def play(start, cameras):
+        renderers = {name: MaskRenderer(plain, name, scale=0.4) for name in cameras}
+        for time in times(start, 4):
+            for name, renderer in renderers.items():
+                rig.send(f"{name}/mask", time, renderer.render(car(time)))
+            rig.keep_pace(time, 1.5, patience=5 if time > start + 1.5 else 0.02)
+        rig.keep_pace(time, 0.01)
+        assert len(rig.live[-1].tracks) == 1 and {*rig.live[-1].cameras} == {*cameras}
+
+    play(T0, [A])
+    (fx, fy), (cx, cy) = model.lens.focal, model.lens.centre
+    info = CameraInfo(header=header(0), width=960, height=540, k=[fx, 0, cx, 0, fy, cy, 0, 0, 1.0])
+    rig.node.create_publisher(CameraInfo, "late/camera_info", LATCHED).publish(info)
+    rig.status(f"fusion_node: {B}")
+    play(T0 + 4, [A, B])
+    assert grids and rig.status("fusion_node: node")["faults"] == "0"
 
 
 def test_the_tree_agrees_with_tf2(rig):

@@ -1,17 +1,25 @@
+import base64
+import shutil
+import ssl
+import subprocess
 import time
 from itertools import pairwise
 
+import mock_camera
 import numpy as np
 import pytest
 from mock_camera import PASSWORD, SIZE, MockCamera
 from rtsp_camera import encode
 
+from hmm_tracker.errors import InputError
 from hmm_tracker.site import parse_site
+from hmm_tracker.sources.streams import address
 from hmm_tracker.sources.streams import stream as streams
 
 
-def site_of(source, **live):
+def site_of(source, ca_file=None, **live):
     camera = {"image_size": list(SIZE), "source": source, "calibration": {"metres_per_pixel": 0.1}}
+    camera |= {"ca_file": str(ca_file)} if ca_file else {}
     return parse_site({"version": 1, "cameras": {"a": camera}, "live": {"timeout": 0.6} | live})
 
 
@@ -72,7 +80,42 @@ def test_a_missing_device_is_named():
     ],
 )
 def test_no_password_is_shown(url, shown):
-    assert streams.redact(url) == shown
+    assert address.redact(url) == shown
+
+
+def plays(site):
+    frames = []
+    stream = streams.Stream(site, "a", lambda *frame: frames.append(frame))
+    stream.start()
+    until(lambda: frames or stream.problem)
+    stream.close()
+    return bool(frames)
+
+
+@pytest.mark.parametrize("scheme", ["http", "rtsp"])
+def test_a_password_comes_from_the_environment_whatever_it_holds(monkeypatch, scheme):
+    password = "p@ss/w:o#r?d %41+"
+    monkeypatch.setattr(mock_camera, "LOGIN", base64.b64encode(f"admin:{password}".encode()))
+    site = site_of(scheme + "://admin:${CAMERA_PASSWORD}@${CAMERA_HOST}/live")
+    with pytest.raises(InputError, match="no CAMERA_PASSWORD"):
+        plays(site)
+    with MockCamera(scheme) as camera:
+        monkeypatch.setenv("CAMERA_PASSWORD", password)
+        monkeypatch.setenv("CAMERA_HOST", camera.host)
+        assert plays(site)
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="needs the openssl program")
+def test_a_cameras_own_certificate_is_trusted_and_no_other(tmp_path):
+    for name in "own", "other":
+        words = f"openssl req -x509 -newkey rsa:2048 -nodes -keyout {name}.key -out {name}.pem"
+        words += " -subj /CN=127.0.0.1 -addext subjectAltName=IP:127.0.0.1"
+        subprocess.run(words.split(), cwd=tmp_path, check=True, capture_output=True)
+    tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    tls.load_cert_chain(tmp_path / "own.pem", tmp_path / "own.key")
+    with MockCamera("https", tls) as camera:
+        assert plays(site_of(camera.url, tmp_path / "own.pem"))
+        assert not plays(site_of(camera.url, tmp_path / "other.pem"))
 
 
 def numbered(index):

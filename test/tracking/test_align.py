@@ -102,6 +102,18 @@ def test_a_wrong_clock_is_named_and_time_offset_cures_it(error, names, phase):
     assert not troubled(cured, names)
 
 
+@pytest.mark.parametrize(
+    ("delay", "streams"), [(lambda k: 0.27 + k % 7 / 20, ""), (lambda k: 0.6, "ab")]
+)
+def test_a_loaded_host_is_not_taken_for_a_wrong_clock(delay, streams):
+    late = [
+        (time + delay(k), "b", stamp) for k, (time, _, stamp) in enumerate(frames("b", 10, 0, 9))
+    ]
+    align = aligner()
+    play(align, [*frames("a", 10, 0, 9.5), *late])
+    assert not align.problem("a", streams) and not align.problem("b", streams)
+
+
 def test_without_a_clock_a_disagreement_names_both_cameras():
     align = aligner()
     play(align, frames("a", 10, 0, 9) + frames("b", 10, 0, 9, -0.5), clock=False)

@@ -14,7 +14,7 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.records import Image
 from hmm_tracker.site import Site
 from hmm_tracker.sources.recording import Size
-from hmm_tracker.sources.streams.address import check_decoder, redact
+from hmm_tracker.sources.streams.address import check_decoder, expanded, redact, tls_options
 from hmm_tracker.sources.streams.clock import StreamClock
 from hmm_tracker.sources.video.footage import file_source, quieten_opencv
 from hmm_tracker.sources.video.pixel_shape import fitting_size
@@ -79,7 +79,8 @@ class Stream(Source):
         quieten_opencv()
         self._camera, self._live = site.camera(camera), site.live
         self._clock, self._scaled = clock, scaled
-        self._source = self._camera.source or ""
+        self._source = expanded(self._camera.source or "")
+        self._tls = tls_options(self._source, self._camera.ca_file)
         self._dating: StreamClock | None = None
         self._stamp = -math.inf
         self.too_old = 0
@@ -102,6 +103,8 @@ class Stream(Source):
             self.problem = (
                 f"{self.name} {'stalled or ended' if frames else 'gives no picture'}; trying again "
                 f"in {wait:g} s. Check the connection, the address and the login"
+                + "; for a certificate of the camera's own, set its ca_file"
+                * bool(self._tls)
             )
             if self._stop.wait(wait):
                 return
@@ -123,6 +126,8 @@ class Stream(Source):
         device: Any = int(self._source) if self._source.isdigit() else self._source
         capture: Any = cv2.VideoCapture(device, cv2.CAP_V4L2)
         try:
+            # Uncompressed, USB 2 carries about 5 fps at 1080p. A camera without MJPEG ignores this.
+            capture.set(cv2.CAP_PROP_FOURCC, cv2.VideoWriter.fourcc(*"MJPG"))
             capture.set(cv2.CAP_PROP_FRAME_WIDTH, self._camera.image_size[0])
             capture.set(cv2.CAP_PROP_FRAME_HEIGHT, self._camera.image_size[1])
             if self._camera.fps:
@@ -139,7 +144,7 @@ class Stream(Source):
 
         from hmm_tracker.sources.video.decoding import Reader
 
-        options = _RTSP if self._source.lower().startswith("rtsp") else {}
+        options = (_RTSP if self._source.lower().startswith("rtsp") else {}) | self._tls
         timeout = OPEN_TIMEOUT, PATIENCE * self._live.timeout
         with (
             contextlib.suppress(av.FFmpegError, OSError),  # their text quotes the URL
