@@ -60,6 +60,17 @@ def test_bad_frames_are_dropped_and_named_and_good_ones_go_on(rig, picture):
     assert masks[-1].width < 960
 
 
+def test_only_the_frames_that_are_tracked_get_a_mask(rig):
+    renderer = PictureRenderer(write_site(rig.site, {A: {}}), A, scale=0.25)
+    masks, stamps = masks_of(rig), [T0 + 4 + k / 30 for k in range(13)]
+    rig.ready(rig.start("camera_node"))
+    for stamp in stamps:
+        rig.send(f"{A}/image_raw", stamp, renderer.render(car(stamp)))
+        rig.spin(0.05)
+    rig.until(lambda: len(masks) >= 5)
+    assert [seconds(mask.header.stamp) for mask in masks] == pytest.approx(stamps[::3], abs=1e-3)
+
+
 def test_a_misspelt_topic_is_named_and_a_best_effort_jpeg_publisher_is_heard(rig, picture):
     from rclpy.qos import qos_profile_sensor_data
     from ros_rig import header

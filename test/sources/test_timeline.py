@@ -16,7 +16,7 @@ LOST = Path("lost.mp4")
 
 def clip(name="a.mp4", duration=900.0, created=None, origin=0.0):
     times = {"duration": duration, "created": created, "origin": origin}
-    return SimpleNamespace(path=Path(name), fps=25, glimpses=lambda _: [], **times)
+    return SimpleNamespace(path=Path(name), fps=25, frames=lambda start=0: [], **times)
 
 
 def starts(clips, *options):

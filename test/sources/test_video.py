@@ -113,6 +113,13 @@ def test_every_video_under_a_folder_is_found_once_and_nothing_else(tmp_path):
         clip_paths(card)
 
 
+def test_copies_of_files_without_times_are_read_once(tmp_path):
+    (tmp_path / "backup").mkdir()
+    for name, count in ("a", 2), ("a (1)", 2), ("backup/a", 2), ("b", 3), ("backup/b", 4):
+        film(tmp_path / f"{name}.avi", (128, 72), count)
+    assert len(stamps(Videos(site(), {"top": tmp_path}))) == 2 + 3 + 4
+
+
 def test_a_wildcard_does_not_take_our_own_video(tmp_path):
     (tmp_path / "annotated.mp4").write_bytes(film(tmp_path / "a.avi", count=2).read_bytes())
     assert Videos(site(), {"top": sorted(tmp_path.iterdir())}).health("top")["files"] == 1

@@ -2,6 +2,7 @@
 
 import filecmp
 import itertools
+import re
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
@@ -21,6 +22,7 @@ MAX_PRE_ROLL = 30.0
 """s of a file that a recorder may repeat at the start of the next."""
 SAME_VIEW = 0.5
 """The least correlation of two small pictures of one view, whatever the traffic."""
+_COPY = re.compile(r"( -)? copy.*| ?\(\d+\)", re.IGNORECASE)
 
 Files = Sequence[Clip | Path]
 """A camera's, in the natural order of their names. A path is one that cannot be read."""
@@ -93,6 +95,7 @@ class Timeline:
         return timed, timed[0].start - before
 
     def _chained(self, camera: str, files: Files) -> list[Part]:
+        files = _without_copies(files)
         clips = _readable(files)
         needed = files[: files.index(clips[-1]) + 1]
         usual = self._usual_length(files) if len(needed) > len(clips) else 0.0
@@ -130,6 +133,21 @@ def _path(file: Clip | Path) -> Path:
     return file if isinstance(file, Path) else file.path
 
 
+def _same_bytes(a: Path, b: Path) -> bool:
+    return a.is_file() and b.is_file() and filecmp.cmp(a, b, shallow=False)
+
+
+def _without_copies(files: Files) -> Files:
+    """Each file once, though a backup or a second download of it lies in the folder too."""
+    originals: dict[str, Path] = {}
+    kept = []
+    for file, path in zip(files, map(_path, files), strict=True):
+        first = originals.setdefault(_COPY.sub("", path.stem), path)
+        if first is path or not _same_bytes(first, path):
+            kept.append(file)
+    return kept
+
+
 def _in_order(parts: list[Part]) -> list[Part]:
     return sorted(parts, key=lambda part: part.start)
 
@@ -164,7 +182,7 @@ def _as_recorded(dated: list[Part]) -> list[Part]:
         first, *others = same
         chapters = [first]
         for _, clip in others:
-            copy = filecmp.cmp(clip.path, chapters[-1].clip.path, shallow=False)
+            copy = _same_bytes(clip.path, chapters[-1].clip.path)
             chapters.append(Part(chapters[-1].start if copy else chapters[-1].end, clip))
         begun += chapters
         closed += [Part(start - (chapters[-1].end - time), clip) for start, clip in chapters]
@@ -201,12 +219,14 @@ def _joined(parts: list[Part], resolution: float) -> list[Part]:
 def _check_overlaps(camera: str, parts: list[Part]) -> None:
     """Time that two files cover is used once. That is right only if they show the same."""
     overlapping = [(a, b) for a, b in pairwise(parts) if a.end - b.start > 2 * SLACK]
-    for a, b in overlapping[:: len(overlapping) // 5 + 1]:
-        if _likeness(a.clip, b.start - a.start, b.clip) < SAME_VIEW:
-            raise InputError(
-                f"{a.clip.path} and {b.clip.path} cover the same time, but show different views; "
-                f"give camera {camera} only its own files"
-            )
+    tried = overlapping[:: len(overlapping) // 5 + 1]
+    unlike = [(a, b) for a, b in tried if _likeness(a.clip, b.start - a.start, b.clip) < SAME_VIEW]
+    if 2 * len(unlike) > len(tried):
+        a, b = unlike[0]
+        raise InputError(
+            f"{a.clip.path} and {b.clip.path} cover the same time, but show different views; "
+            f"give camera {camera} only its own files"
+        )
     long = [(a, b) for a, b in overlapping if MAX_PRE_ROLL < a.end - b.start < a.clip.duration - 1]
     if len(long) > 1 and 2 * len(long) > len(parts) - 1:
         a, b = long[0]
@@ -218,9 +238,9 @@ def _check_overlaps(camera: str, parts: list[Part]) -> None:
 
 def _likeness(a: Clip, time: float, b: Clip) -> float:
     """The correlation of the picture of `a` at `time` with the first of `b`; 1 if unknown."""
-    frames = [*a.glimpses([time]), *b.glimpses([0.0])]
+    frames = [*itertools.islice(a.frames(time), 1), *itertools.islice(b.frames(), 1)]
     small = [
-        cv2.resize(frame.picture(), (32, 24), interpolation=cv2.INTER_AREA) for _, frame in frames
+        cv2.resize(frame.picture(), (32, 24), interpolation=cv2.INTER_AREA) for *_, frame in frames
     ]
     if len(small) < 2 or not all(picture.std() > 0 for picture in small):
         return 1.0
