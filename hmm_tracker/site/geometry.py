@@ -39,8 +39,7 @@ class Polygon:
         polygon = cls(points)
         if np.ptp(polygon.array, axis=0).max() < 0.01:
             raise InputError(f"{where}: its corners are within 1 cm; give metres, and not degrees")
-        # An outline may touch itself. Where it crosses, some ground counts twice or negatively.
-        if not math.isclose(polygon.shape.buffer(0).area, polygon.area, abs_tol=1e-9, rel_tol=1e-6):
+        if polygon._crosses_itself():
             raise InputError(f"{where}: the polygon crosses itself; list the corners in order")
         if polygon.area < 1e-9:
             raise InputError(f"{where}: the corners lie on one line; move one of them")
@@ -85,6 +84,14 @@ class Polygon:
             apart = np.linalg.norm(at - corner - along[..., None] * edge, axis=-1)
             nearest = np.minimum(nearest, apart)
         return np.where(self.contains(at), -nearest, nearest)
+
+    def _crosses_itself(self) -> bool:
+        """It may touch itself. Where it crosses, some ground counts twice or negatively."""
+        try:
+            filled = self.area if self.shape.exterior.is_simple else self.shape.buffer(0).area
+        except ValueError:  # shapely 1.8 gives up on some knots
+            return True
+        return not math.isclose(filled, self.area, abs_tol=1e-9, rel_tol=1e-6)
 
 
 @dataclass(frozen=True)
