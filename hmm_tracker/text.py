@@ -67,4 +67,5 @@ def _sample(file: BinaryIO) -> bytes:
 
 def _rank(match: charset_normalizer.CharsetMatch) -> tuple[bool, float, float]:
     head_start = max(_HEAD_START.get(name, 0.0) for name in match.could_be_from_charset)
-    return "\0" in str(match), match.chaos - head_start, -match.coherence
+    halved = str(match).count("\0") > len(match.raw) / 10  # UTF-16, read byte by byte
+    return halved, match.chaos - head_start, -match.coherence

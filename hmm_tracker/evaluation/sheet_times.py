@@ -17,6 +17,8 @@ from hmm_tracker.site.clock import Clock, dated
 from hmm_tracker.sources.tables.times import TwoPartTime
 
 DAY = 86400
+_SERIAL_ZERO, _SERIALS = datetime(1899, 12, 30), (36526, 73051)
+"""A spreadsheet's date without its format is a number of days. These are 2000 and 2100."""
 _LEAST_ROWS = 5
 """From so many times that all lack seconds, each stands for its whole minute."""
 
@@ -45,9 +47,23 @@ def placements(sheet: CountSheet, recorded: Recorded) -> Iterator[CountSheet]:
     undated = dated(recorded.start) and not dated(sheet.entries[0].event.time)
     for own in scaled:
         yield _moved(own, lambda entry: entry.event.time + recorded.start * undated)
+    if undated and all(_SERIALS[0] < entry.event.time < _SERIALS[1] for entry in sheet.entries):
+        yield _with_ends(_from_serials(sheet, recorded.clock))
     for own in scaled * undated:
         if all(0 <= entry.event.time <= DAY for entry in own.entries):
             yield _moved(own, functools.partial(_on_its_day, own, recorded))
+
+
+def _from_serials(sheet: CountSheet, clock: Clock) -> CountSheet:
+    def stamp(days: float) -> float:
+        moment = _SERIAL_ZERO + timedelta(seconds=round(days * DAY, 2))
+        return min(clock.stamps(moment), default=0.0)
+
+    entries = [
+        e._replace(event=replace(e.event, time=stamp(e.event.time)), end=e.end and stamp(e.end))
+        for e in sheet.entries
+    ]
+    return sheet._replace(entries=entries)
 
 
 def _scales(sheet: CountSheet) -> Iterator[CountSheet]:

@@ -65,6 +65,7 @@ def test_only_the_spells_that_were_counted_are_scored(score):
         lambda at: on_the_clock(at, "%I:%M:%S %p"),
         lambda at: on_the_clock(at, "%H:%M"),
         lambda at: on_the_clock(at, "%d.%m.%Y %H:%M"),
+        lambda at: f"{45781 + (84600 + at) / 86400:.8f}",
         lambda at: f"{at // 60}:{at % 60:02}",
         lambda at: f"0:{at // 60:02}:{at % 60:02}",
     ],
@@ -97,6 +98,7 @@ def test_totals_that_differ_give_missed_and_extra(score, tmp_path):
 
 def test_a_row_may_count_a_group(score):
     assert tally(score(["time,count", "7,2", "57,"])) == (3, 2, 0)
+    assert tally(score(["time,count", '7,"1,204"'])) == (1204, 1, 0)
 
 
 def test_a_date_column_settles_the_day(score):

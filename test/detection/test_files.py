@@ -109,6 +109,7 @@ def test_the_sites_classes_and_a_blind_detector_are_read(read):
         (HEADER + "3,car,1,9,9,9,9\n" * 2001, "frame 3 has 2001 boxes, past the limit"),
         ("0,-1,9,9,9,9,1\n", "line 1: frame 0, but MOTChallenge counts whole frames from 1"),
         ("1,2,0.9,50,50,20,20\n", "lack its header"),
+        ("1,-1,#DIV/0!,9,9,9,1\n2,-1,9,9,9,9,1\n", "line 1: expected frame,id"),
         ("1,-1,nan,9,9,9,1\n", "line 1: expected frame,id"),
         ("1,-1,9,9,9,9,1\n2,-1,9,9\n", "line 2: expected frame,id"),
     ],

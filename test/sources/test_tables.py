@@ -63,6 +63,8 @@ def test_other_spellings_read_as_the_clean_table(saved, text):
         (CLEAN.replace(",3", ",nan"), "line 3: x 'nan'"),
         (CLEAN.replace("\n2,", "\nNaN,"), "line 3: time 'NaN' is no number"),
         (CLEAN.replace(",3", ",3 m"), "line 3: x '3 m' is not a number"),
+        (CLEAN.replace(",b", ",b\0"), "line 3 is not text"),
+        (CLEAN.replace(",b", ",bb\0"), "line 3 is not text"),
         (CLEAN.replace(",3", ""), "line 3: x is empty"),
         (CLEAN.replace(",3", ",3,5"), "line 3: 4 cells under 3"),
         ("time;id;x\n0,5;a;1.234\n", "line 2: x '1.234' has '.' where"),

@@ -47,6 +47,7 @@ def test_a_time_without_a_date(text, seconds):
         ("31.02.2025", "no valid date"),
         ("2025-05-04 25:00", "no valid date or time"),
         ("10:07 04/05/2025", "ambiguous date"),
+        ("05.13.2025", "another order"),
         ("May 2025", "not a whole date"),
         ("2025-05-04 10-07-00", "no number or time"),
         ("2025-05-04 10:07 IST", "give its offset"),
@@ -64,6 +65,9 @@ def test_a_doubtful_time_is_named(text, message):
 def test_an_earlier_row_settles_the_order_of_day_and_month(tmp_path):
     (path := tmp_path / "t.csv").write_text("time\n04/30/2025 10:07\n05/04/2025 10:07\n")
     assert list(read_rows(path, {"time": datetime}, clock=BERLIN))[1] == (SEVEN_PAST,)
+    path.write_text("time\n04/30/2025\n30/04/2025\n")
+    with pytest.raises(InputError, match=r"line 3: .*another order"):
+        list(read_rows(path, {"time": datetime}))
 
 
 @pytest.mark.parametrize("zone", ["Europe/Berlin", "America/Santiago", "Australia/Lord_Howe"])

@@ -58,6 +58,10 @@ class CellReader:
         return number
 
     def whole(self, cell: str) -> int:
+        thousands = "." if self._separator == ";" else ","
+        grouped = _GROUPED.fullmatch(cell)
+        if grouped and grouped[1] == thousands != self._mark and not grouped[3]:
+            cell = cell.replace(thousands, "")
         number = self.real(cell)
         if not number.is_integer():
             raise BadCell("is not a whole number; correct it")

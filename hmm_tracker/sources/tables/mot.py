@@ -9,6 +9,9 @@ from hmm_tracker.sources.tables.cells import MAX_NUMBER
 from hmm_tracker.sources.tables.files import Sheet, open_table, several_sheets
 
 _LEAST_CELLS = 6
+_COMMENT = re.compile(r'(^"?| )#.*')
+_SEPARATOR = re.compile(r'[^\s,;"][\s"]*[,;\t|](?=[\s"]*\w)')
+"""Between two cells that are not empty."""
 
 
 def is_mot(path: Path) -> bool:
@@ -45,16 +48,15 @@ def _first_row(sheet: Sheet) -> int | None:
         cells = _cells(line)
         if len(cells) >= _LEAST_CELLS and all(re.fullmatch(r"[-+.\deE]+", c) for c in cells[:2]):
             return index
-        if {"x", "y", "frame", "time", "id"} & {cell.lower() for cell in cells} and len(cells) > 3:
-            break
-        if len(re.findall(r'[^\s,;"][\s"]*[,;\t|](?=[\s"]*\w)', line.partition("#")[0])) >= 3:
+        separated = len(_SEPARATOR.findall(_COMMENT.sub("", line))) >= 3
+        if separated or {"x", "y"} <= {cell.lower() for cell in cells}:
             break
     return None
 
 
 def _cells(line: str) -> list[str]:
     """Between semicolons or tabs, a comma is a decimal mark."""
-    line = line.partition("#")[0].replace('"', "").replace("\u2212", "-")
+    line = _COMMENT.sub("", line).replace('"', "").replace("\u2212", "-")
     if ";" in line or ("\t" in line and ",\t" not in line):
         line = line.replace(",", ".")
     return line.replace(",", " ").replace(";", " ").split()

@@ -82,8 +82,8 @@ def _choose(
 ) -> _Header:
     """The best header. Where columns are `needed`, no other sheet may serve about as well."""
     if not sheets:
-        names = [name for name in wanted if not needed or name in needed]
-        raise InputError(f"{path}: the file is empty; it needs the header {','.join(names)}")
+        header = ",".join(name for name in wanted if name in (needed or ()))
+        raise InputError(f"{path}: the file is empty; it needs the header {header or 'and rows'}")
     headers = [_find_header(sheet, wanted, path) for sheet in sheets]
     filled = [h for h in headers if re.search(r"\w", "".join(h.sheet.head[h.line + 1 :]))]
     best = max(filled + headers, key=lambda h: ((needed or set()) <= h.names, len(h.names)))

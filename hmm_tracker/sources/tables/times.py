@@ -54,7 +54,10 @@ class Times:
         first, last = readings(text)
         if first == last:
             if first.day > 12 and (match := _DAY_OR_MONTH_FIRST.search(text)):
-                self._day_first = int(match[1]) == first.day
+                day_first = int(match[1]) == first.day
+                if self._day_first == (not day_first) or (match[2] == "." and not day_first):
+                    raise BadTime(f"has its day and month in another order; write {first.date()}")
+                self._day_first = day_first
         elif self._day_first is None:
             raise BadTime(f"is an ambiguous date; write {first.date()} or {last.date()}")
         return first if self._day_first else last
