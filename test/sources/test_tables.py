@@ -59,6 +59,7 @@ def test_other_spellings_read_as_the_clean_table(saved, text):
     [
         ("", "empty"),
         (CLEAN.replace("id", "TrajID"), "no column is named 'id'.*--columns id=TrajID"),
+        (CLEAN.replace(",x", ",x_min"), "no column is named 'x'"),
         ("time,id,x,x\n", "2 columns are named 'x'"),
         (CLEAN.replace(",3", ",nan"), "line 3: x 'nan'"),
         (CLEAN.replace("\n2,", "\nNaN,"), "line 3: time 'NaN' is no number"),

@@ -28,6 +28,7 @@ _UNITS: dict[type, dict[str, float]] = {
     | dict.fromkeys(("m", "metres", "meters"), 1),
 }
 """How many of a unit that ends a heading make a second, or a metre."""
+_MEASURES: dict[str, type] = {"x": float, "y": float, "time": datetime}
 _UNIT_NAMES = {"ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 
 
@@ -126,8 +127,9 @@ def unit_of(heading: str, kind: type) -> float | None:
 
 
 def without_unit(heading: str) -> str:
-    key = heading_key(heading)
-    return _UNIT.sub("", key) if any(unit_of(heading, kind) for kind in _UNITS) else key
+    """`x` for `x (cm)`, but not for `x_min`."""
+    stem = _UNIT.sub("", key := heading_key(heading))
+    return stem if unit_of(key, _MEASURES.get(stem, str)) else key
 
 
 def heading_key(name: str) -> str:
