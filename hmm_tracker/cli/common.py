@@ -61,7 +61,7 @@ def named(flag: str, form: str, values: Iterable[str]) -> dict[str, str]:
 
 
 def add_columns_argument(parser: argparse.ArgumentParser) -> None:
-    """Add `--columns`, whose value is the `rename` of `io.tables.read_rows`."""
+    """Add `--columns`, whose value is the `rename` of `sources.tables.rows.read_rows`."""
 
     def pairs(text: str) -> dict[str, str]:
         split = [pair.partition("=") for pair in text.split(",")]

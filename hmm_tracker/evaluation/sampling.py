@@ -11,18 +11,18 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.records import Floats, TrackFrame
 
 MAX_INSTANTS = 20_000_000
-STRETCH_POINTS = 20_000
-"""Points after which a stretch may end."""
+CHUNK_POINTS = 20_000
+"""Points after which a chunk may end."""
 
 
-class Table(NamedTuple):
+class Points(NamedTuple):
     times: Floats
     """Distinct, and in order."""
     rows: Floats
     """Time, id, x and y, by id and then time. Ids are renumbered."""
 
     @classmethod
-    def of(cls, frames: Iterable[TrackFrame]) -> "Table":
+    def of(cls, frames: Iterable[TrackFrame]) -> "Points":
         times, cells = array.array("d"), array.array("d")
         ids: dict[int, int] = {}
         for frame in frames:
@@ -52,9 +52,9 @@ class Table(NamedTuple):
         return bool(even and in_phase and all(step <= 1.25 * period for step in usual))
 
 
-def stretches(
+def chunks(
     truth: Iterable[TrackFrame], tracks: Iterable[TrackFrame]
-) -> Iterator[tuple[Table, Table]]:
+) -> Iterator[tuple[Points, Points]]:
     """Both, cut where no track of either is open, so that each part can be scored by itself.
 
     Empty frames carry each part's truth on to its neighbours', so that no time goes unscored.
@@ -71,10 +71,10 @@ def stretches(
         unfinished[side].update(track.id for track in frame.tracks)
         ahead[side] = following = next(streams[side], None)
         unfinished[side].difference_update(following.ended if following else [*unfinished[side]])
-        if points > STRETCH_POINTS and not any(unfinished) and kept[0] and ahead[0]:
-            yield Table.of([*kept[0], TrackFrame(ahead[0].time)]), Table.of(kept[1])
+        if points > CHUNK_POINTS and not any(unfinished) and kept[0] and ahead[0]:
+            yield Points.of([*kept[0], TrackFrame(ahead[0].time)]), Points.of(kept[1])
             kept, points = ([TrackFrame(kept[0][-1].time)], []), 0
-    yield Table.of(kept[0]), Table.of(kept[1])
+    yield Points.of(kept[0]), Points.of(kept[1])
 
 
 def frame_period(times: Floats) -> float:
@@ -85,7 +85,7 @@ def frame_period(times: Floats) -> float:
     return float(steps.sum() / np.rint(steps / np.quantile(steps, 0.5, method="lower")).sum())
 
 
-def regular_instants(truth: Table) -> Floats:
+def regular_instants(truth: Points) -> Floats:
     """The truth's times, and the frames between them that a table leaves out as empty.
 
     A gap that a track spans was not empty, but unlabelled.
@@ -101,13 +101,13 @@ def regular_instants(truth: Table) -> Floats:
     return np.interp(np.arange(counts.sum() + 1), np.r_[0, counts.cumsum()], times)
 
 
-def thinned(truth: Table) -> NDArray[np.bool_]:
+def thinned(truth: Points) -> NDArray[np.bool_]:
     """Which of an irregular truth's times make a series about as dense as one of its tracks."""
     cells = (truth.times - truth.times[0]) // max(np.median(truth.steps()), 1e-9)
     return np.asarray(np.r_[True, np.diff(cells) > 0])
 
 
-def between_labels(truth: Table) -> Floats:
+def between_labels(truth: Points) -> Floats:
     """Rows of instant, x, y and the error of those, for objects at other objects' labels."""
     parts: list[Floats] = [np.empty((0, 4))]
     usual = np.median(truth.steps())
@@ -123,7 +123,7 @@ def between_labels(truth: Table) -> Floats:
     return np.vstack(parts)
 
 
-def resampled(table: Table, instants: Floats) -> Floats:
+def resampled(table: Points, instants: Floats) -> Floats:
     """Rows of instant, id, x, y. A track is not carried across frames that it is absent from."""
     times, regular = table.times, table.regular()
     period = float(np.quantile(np.diff(times), 0.9, method="lower")) if len(times) > 1 else 0.0

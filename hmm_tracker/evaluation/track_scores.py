@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from hmm_tracker.errors import InputError
 from hmm_tracker.evaluation import sampling
 from hmm_tracker.evaluation.matching import Pairs, clear_mot, identity_matches
-from hmm_tracker.evaluation.sampling import Table
+from hmm_tracker.evaluation.sampling import Points
 from hmm_tracker.records import Floats, TrackFrame
 from hmm_tracker.site.geometry import Polygon
 
@@ -35,9 +35,9 @@ def score_tracks(
     `distractors`. A false track is one with under half of its points matched.
     """
     n: Counter[str] = Counter()
-    others = Table.of(distractors)
+    others = Points.of(distractors)
     spans: tuple[list[float], list[float]] = [], []
-    for labels, table in sampling.stretches(truth, tracks):
+    for labels, table in sampling.chunks(truth, tracks):
         n.update(_tally(labels, table, others, region, radius))
         for span, side in zip(spans, (labels, table), strict=True):
             span += [*side.times[:1], *side.times[-1:]]
@@ -61,9 +61,9 @@ def score_tracks(
 
 
 def _tally(
-    labels: Table, table: Table, distractors: Table, region: Region | None, radius: float
+    labels: Points, table: Points, distractors: Points, region: Region | None, radius: float
 ) -> dict[str, int]:
-    """The counts of one stretch."""
+    """The counts of one chunk."""
     regular = labels.regular()
     instants = sampling.regular_instants(labels) if regular else labels.times
     found = spanned = sampling.resampled(table, instants)
@@ -101,7 +101,7 @@ def _following(found: Floats, wanted: Floats, others: Floats, radius: float) -> 
     return following
 
 
-def _scorable(found: Floats, wanted: Floats, labels: Table, radius: float) -> NDArray[np.bool_]:
+def _scorable(found: Floats, wanted: Floats, labels: Points, radius: float) -> NDArray[np.bool_]:
     """Where objects are labelled at different times, which points a label can judge.
 
     A point that matches no label is false only if no object can be there between two labels,

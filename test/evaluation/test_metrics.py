@@ -146,7 +146,7 @@ def test_following_a_distractor_is_neither_right_nor_wrong():
     assert (scores["false"], scores["missed"], scores["tracks"]) == (100, 0, 2)
 
 
-def test_scoring_by_stretches_changes_nothing(monkeypatch):
+def test_scoring_by_chunks_changes_nothing(monkeypatch):
     def passers(seed):
         rng, rows = np.random.default_rng(seed), collections.defaultdict(list)
         ends = collections.defaultdict(list)
@@ -159,6 +159,6 @@ def test_scoring_by_stretches_changes_nothing(monkeypatch):
         return [TrackFrame(k / 10, tuple(rows[k]), tuple(ends[before])) for before, k in pairs]
 
     whole = score_tracks(passers(1), passers(2))
-    monkeypatch.setattr(sampling, "STRETCH_POINTS", 50)
-    assert len(list(sampling.stretches(passers(2), passers(1)))) > 10
+    monkeypatch.setattr(sampling, "CHUNK_POINTS", 50)
+    assert len(list(sampling.chunks(passers(2), passers(1)))) > 10
     assert score_tracks(passers(1), passers(2)) == whole

@@ -14,7 +14,7 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.records import Detection, Floats
 from hmm_tracker.site import Camera, Site
 from hmm_tracker.sources.tables.mot import is_mot, mot_rows
-from hmm_tracker.sources.tables.rows import read_rows
+from hmm_tracker.sources.tables.rows import find_headings, read_rows
 
 COLUMNS = {"frame": int, "class": str} | dict.fromkeys(
     ("score", "left", "top", "width", "height"), float
@@ -118,24 +118,24 @@ def _mot_rows(path: Path) -> Iterator[_Row]:
 
 
 def _table_rows(path: Path) -> Iterator[_Row]:
-    headed = {name: name for name in COLUMNS}  # cells may be empty, but no column may be absent
-    try:
-        for frame, label, *box in read_rows(path, COLUMNS, list(COLUMNS)[1:], headed):
-            if frame < 0:
-                raise InputError(f"{path}: frame {frame}; frames count from 0")
-            if None not in box:
-                yield frame, label or "", box
-            elif label is None and set(box) == {None}:
-                yield frame, "", None
-            else:
-                raise InputError(
-                    f"{path}: frame {frame}: a box has no {list(COLUMNS)[2 + box.index(None)]}; "
-                    "fill it in, or delete the row"
-                )
-    except InputError as error:
-        cause, lacks_column, _ = str(error).partition("; rename one, or map it")
-        cure = f"; the header must be {','.join(COLUMNS)}" if lacks_column else ""
-        raise InputError(cause + cure) from None
+    found, others = find_headings(path, COLUMNS)
+    for name in (name for name in COLUMNS if name not in found):
+        raise InputError(
+            f"{path}: no column is named '{name}' (the header has "
+            f"{', '.join([*found.values(), *others])[:200]}); it must be {','.join(COLUMNS)}"
+        )
+    for frame, label, *box in read_rows(path, COLUMNS, list(COLUMNS)[1:]):
+        if frame < 0:
+            raise InputError(f"{path}: frame {frame}; frames count from 0")
+        if None not in box:
+            yield frame, label or "", box
+        elif label is None and set(box) == {None}:
+            yield frame, "", None
+        else:
+            raise InputError(
+                f"{path}: frame {frame}: a box has no {list(COLUMNS)[2 + box.index(None)]}; "
+                "fill it in, or delete the row"
+            )
 
 
 def _misnamed(labels: list[str], kinds: NDArray[np.int64], boxes: Floats, site: Site) -> str:

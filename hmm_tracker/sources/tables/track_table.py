@@ -22,17 +22,15 @@ from hmm_tracker.site import ObjectClass
 from hmm_tracker.site.classes import PRESETS, plain_name, preset_named
 from hmm_tracker.site.clock import Clock
 from hmm_tracker.site.geometry import Polygon
-from hmm_tracker.sources.tables.cells import unit_of
+from hmm_tracker.sources.tables import units
 from hmm_tracker.sources.tables.rows import find_headings, read_rows
-from hmm_tracker.sources.tables.strands import MAX_SPEED, strands
+from hmm_tracker.sources.tables.strands import strands
 
 UNKNOWN_CLASS = "unknown"
 MAX_CLASSES = 256
 COLUMNS = {"time": datetime, "id": str, "class": str, "x": float, "y": float}
 _VELOCITY_TIME = 0.5
 _ROUNDING = 1e-5
-_CRAWL, _CRAWL_SHARE = 0.7, 0.07
-"""Slower than a walk in m/s, or than this share of the class's `max_speed`."""
 _SAME_PLACE = 1.0
 _MAX_CONFLICTS = 0.1
 """The share of rows that may put their id in a second place."""
@@ -124,49 +122,21 @@ class TrackTable:
         box = self._db.execute("SELECT min(x), min(y), max(x), max(y) FROM point").fetchone()
         if box[0] is None:
             return
-        if doubt := self._doubt(max(box[2] - box[0], box[3] - box[1])):
+        names = {name: self._rename.get(name, name) for name in COLUMNS}
+        headings = find_headings(self._path, names.values())[0]
+        time, x = headings[names["time"]], headings[names["x"]]
+        whole = not any(self._db.execute("SELECT 1 FROM point WHERE time != round(time) LIMIT 1"))
+        kinds = {name: self._known.get(name) or preset_named(name) for name in self.classes}
+        limit = {name: kind.max_speed for name, kind in kinds.items() if kind}
+        paces = [(*row, limit.get(name, 0.0)) for *row, name in self._db.execute(_PACES)]
+        size = max(box[2] - box[0], box[3] - box[1])
+        if doubt := units.doubt(self._path, time, x, whole, size, paces):
             raise InputError(f"{self._path}: {doubt}")
         if area and ((area.array.max(0) < box[:2]).any() or (area.array.min(0) > box[2:]).any()):
             raise InputError(
                 f"{self._path}: no track is in the site's area; give x and y in metres from the "
                 "site's origin"
             )
-
-    def _doubt(self, size: float) -> str:
-        """What speaks against metres and seconds. A heading that states its unit is believed."""
-        time, x = (self._rename.get(name, name) for name in ("time", "x"))
-        headings = find_headings(self._path, [self._rename.get(n, n) for n in COLUMNS])[0]
-        timed, measured = unit_of(headings[time], datetime), unit_of(headings[x], float)
-        if not timed:
-            [cell] = next(read_rows(self._path, {time: str}))
-            timed = ":" in cell
-        whole = not any(self._db.execute("SELECT 1 FROM point WHERE time != round(time) LIMIT 1"))
-        if "frame" in headings[time].lower() and whole and not timed:
-            return f"'{headings[time]}' counts frames; divide it by the frame rate, to give seconds"
-        kinds = {name: self._known.get(name) or preset_named(name) for name in self.classes}
-        limit = {name: kind.max_speed for name, kind in kinds.items() if kind}
-        paces = [(*row, limit.get(name, 0.0)) for *row, name in self._db.execute(_PACES)]
-        if not paces:
-            return ""
-        if 0 < size < 0.05 and not measured:
-            return (
-                f"all tracks lie within {size:.2g} m; give x and y in metres, not degrees, or "
-                "head them x_m and y_m if they are"
-            )
-        speeds, steps, limits = np.array(paces).T
-        fastest = np.where(limits > 0, np.minimum(2 * limits, MAX_SPEED), MAX_SPEED)
-        if np.median(speeds / fastest) > 1 and not (timed and measured):
-            return (
-                f"a typical track moves at {np.median(speeds):.0f} m/s; give metres, not pixels or "
-                "centimetres, and seconds, or end each heading in its unit, like x_cm and time_s"
-            )
-        pace = np.quantile(speeds / np.maximum(_CRAWL, _CRAWL_SHARE * limits), 0.9)
-        if 0 < pace < 1 and size > 5 and np.median(steps) >= 1 and not timed:
-            return (
-                f"even the fast tracks move at {np.quantile(speeds, 0.9):.2g} m/s; give seconds, "
-                "not milliseconds or frames, or end the heading in its unit: time_ms or time_s"
-            )
-        return ""
 
     def numbers(self) -> Iterator[tuple[int, int | str]]:
         """Each track's id in `frames`, and its id in the table."""
