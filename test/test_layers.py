@@ -67,6 +67,14 @@ def test_no_part_imports_one_beside_it_or_downstream_of_it(edges):
     ] == []
 
 
+def test_every_module_that_is_imported_exists(edges):
+    """mypy passes over those that it cannot find, as it must for ROS's."""
+    inner = [
+        (f, PACKAGE.joinpath(*words[1:-1])) for f, _, words in edges if words[0] == PACKAGE.name
+    ]
+    assert [f for f, path in inner if not (path.is_dir() or path.with_suffix(".py").exists())] == []
+
+
 def test_sources_and_stages_do_not_import_each_other(edges):
     stages = {"pipeline", "foreground", "detection", "tracking", "events"}
     inner = [(f, {part, words[1]}) for f, part, words in edges if words[0] == PACKAGE.name]

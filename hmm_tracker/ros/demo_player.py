@@ -13,7 +13,7 @@ from std_srvs.srv import Trigger
 
 from hmm_tracker.display.annotate import Annotator
 from hmm_tracker.errors import InputError
-from hmm_tracker.evaluation.metrics import score_tracks
+from hmm_tracker.evaluation.track_scores import score_tracks
 from hmm_tracker.events.kinds import to_json
 from hmm_tracker.msg import Event as EventMessage
 from hmm_tracker.msg import TrackArray
