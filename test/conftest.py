@@ -44,3 +44,9 @@ def rtsp(tmp_path):
 def micromamba():
     """The program's path."""
     return shutil.which("micromamba") or lacking("needs micromamba on PATH; see docs/install.md")
+
+
+@pytest.fixture
+def soffice():
+    """LibreOffice's path."""
+    return shutil.which("soffice") or lacking("needs LibreOffice; see docs/install.md")

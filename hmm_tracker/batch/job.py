@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from hmm_tracker.batch.offline import PRIMING_FRAMES, Evidence, OfflineRun, Step
 from hmm_tracker.batch.stopwatch import Stopwatch
 from hmm_tracker.foreground.view_check import ViewCheck
+from hmm_tracker.intervals import within
 from hmm_tracker.records import Image, Observation
 from hmm_tracker.site import Site
 from hmm_tracker.site.size_check import SizeCheck
@@ -17,6 +18,11 @@ from hmm_tracker.sources.recording import Recording, Shot
 
 RUN_ON = 2.0
 """s, beyond the longest commit delay, that are read past a cut to decide the frames before it."""
+LEAD_IN, RUN_OUT = 180.0, 60.0
+"""s that are tracked before a job's start and, while its road users are in view, after its end.
+
+The first outlasts a red light.
+"""
 
 
 @dataclass(frozen=True)
@@ -32,6 +38,14 @@ class Job:
     backgrounds: Path | None = None
     view_since: float = -math.inf
     """What was filmed earlier shows another view, and cannot warm the tracker up."""
+
+    @property
+    def is_part(self) -> bool:
+        """Whether it is only a part of the recording."""
+        return self.start > -math.inf or self.end < math.inf
+
+    def counts(self, time: float, slack: float = 0.0) -> bool:
+        return self.start - slack <= time < self.end + slack
 
 
 class Stretch(NamedTuple):
@@ -59,7 +73,9 @@ class Tracking:
         self.run = run = watch.call(
             "start", OfflineRun, job.site, job.recording, turns, job.evidence
         )
-        self._advice: str | None = None
+        self._sizes, self._advice = SizeCheck(job.site), ""
+        self._at_end: dict[str, dict[str, Any]] = {}
+        """What each camera had lost by the job's end."""
         watch.attach("tracker", run.fusion.tracker, "step", "flush")
         for foreground in run.foregrounds.values():
             watch.attach("foreground", foreground, "step")
@@ -77,12 +93,12 @@ class Tracking:
             if not (foreground := camera.foreground):
                 continue
             saved = job.backgrounds and job.backgrounds / f"{name}.npz"
+            if saved and saved.exists():  # also so that no other file is saved over
+                foreground.load(saved)
             if seed and seed.pictures:
                 foreground.prime(seed.pictures)
             elif job.prime:
                 foreground.prime(job.recording.sample(name, PRIMING_FRAMES))
-            elif saved and saved.exists():
-                foreground.load(saved)
 
     def steps(
         self,
@@ -90,23 +106,55 @@ class Tracking:
         see: Callable[[Shot, Observation], None] = lambda *_: None,
     ) -> Generator[Step, None, None]:
         """From `lead` on. Once `stopped`, no more is read, and what has been is committed."""
-        run, (lead, _, end), sizes = self.run, self.stretch, SizeCheck(self.job.site)
-        read_to = min(self.job.end, end + self.job.site.tracker.max_delay + RUN_ON)
-        shots = self.watch.each("decode", run.shots(lead, read_to))
-
-        def observations() -> Iterator[Observation]:
-            for shot, observation in run.observe(
-                itertools.takewhile(lambda _: not stopped(), shots)
-            ):
-                see(shot, observation)
-                sizes.see(observation)
-                yield observation
-            self._advice = "\n".join(sizes.advice()) or None
-
-        yield from (step for step in run.steps(run.fuse(observations())) if step.frame.time < end)
-        if self.job.backgrounds and end == self.job.end:
+        job, run, (lead, _, end) = self.job, self.run, self.stretch
+        final = end == job.end
+        beyond = RUN_OUT if final else job.site.tracker.max_delay + RUN_ON
+        shots = self.watch.each("decode", run.shots(lead, end + beyond))
+        shots = itertools.takewhile(lambda _: not stopped(), shots)
+        awaited: set[int] = set()
+        for step in run.steps(run.fuse(self._observations(shots, see))):
+            present, inside = {track.id for track in step.frame.tracks}, step.frame.time < end
+            if inside or final:
+                yield step
+            awaited = present if inside else awaited & present
+            if not (inside or (final and awaited)):
+                break
+        self._advice = "\n".join(self._sizes.advice())
+        if job.backgrounds and final:
             for name, foreground in run.foregrounds.items():
-                foreground.save(self.job.backgrounds / f"{name}.npz")
+                foreground.save(job.backgrounds / f"{name}.npz")
+
+    def _observations(
+        self, shots: Iterator[Shot], see: Callable[[Shot, Observation], None]
+    ) -> Iterator[Observation]:
+        """What a camera loses before the job's start or after its end is no loss to the job."""
+        job, run, before = self.job, self.run, 0
+
+        def side(shot: Shot) -> int:
+            time = shot.stamp + job.site.camera(shot.camera).time_offset
+            return (time >= job.end) - (time < job.start)
+
+        for now, part in itertools.groupby(shots, side):
+            if before < 0:
+                run.forget_lost_views()
+            if now > 0 and not self._at_end:
+                health = {name: run.health(name) for name in run.recording.cameras}
+                self._at_end = {
+                    n: {k: h[k] for k in ("left_out", "problem")} for n, h in health.items()
+                }
+            before = now
+            for shot, observation in run.observe(part):
+                see(shot, observation)
+                self._sizes.see(observation)
+                yield observation
+
+    def _health(self, name: str) -> dict[str, Any]:
+        health = self.run.health(name) | self._at_end.get(name, {})
+        if "gaps" in health:
+            late = self.job.site.camera(name).time_offset
+            gaps = within(health["gaps"], self.job.start - late, self.job.end - late)
+            health["gaps"] = [[start, end] for start, end in gaps if end > start]
+        return health
 
     def facts(self) -> dict[str, Any]:
         """The counters so far, as plain JSON values."""
@@ -116,9 +164,9 @@ class Tracking:
             "resets": run.fusion.aligner.resets,
             **stats,
             "pace": dict(run.pace.counts),
-            "advice": self._advice,
+            "advice": self._advice or None,
             "cpu_s": dict(self.watch.seconds),
-            "cameras": {name: run.health(name) for name in run.recording.cameras},
+            "cameras": {name: self._health(name) for name in run.recording.cameras},
         }
 
 

@@ -153,6 +153,14 @@ class OfflineRun:
             raise
         yield from self._finish()
 
+    def forget_lost_views(self) -> None:
+        """Count losses from now on. A camera whose view is lost starts afresh."""
+        self._view_problems.clear()
+        for camera in self.cameras.values():
+            camera.left_out = 0
+            if camera.problem:
+                camera.reset()
+
     def health(self, name: str) -> dict[str, Any]:
         """As plain JSON values: a camera's source, what became of its frames, and any problem."""
         aligner, view = self.fusion.aligner, self._view_problems.get(name, "")

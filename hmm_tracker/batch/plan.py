@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from itertools import pairwise
 
-from hmm_tracker.batch.job import Job, Stretch
+from hmm_tracker.batch.job import LEAD_IN, Job, Stretch
 from hmm_tracker.batch.journal import Journal
 from hmm_tracker.sources.video.videos import Videos
 
@@ -57,7 +57,8 @@ class Planner:
 
     def _stretch(self, start: float, end: float, seconds: float) -> Stretch:
         """It begins at a frame that one long run would search, and so searches the same ones."""
-        lead = start - min(max(OVERLAP_SHARE * seconds, MIN_OVERLAP), MAX_OVERLAP)
+        overlap = min(max(OVERLAP_SHARE * seconds, MIN_OVERLAP), MAX_OVERLAP)
+        lead = start - (LEAD_IN if start == self._job.start else overlap)
         if lead <= self._job.view_since:
             return Stretch(self._job.view_since, start, end)
         first = max((a for a, _ in self._videos.spans if a < lead), default=None)

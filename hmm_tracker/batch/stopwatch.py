@@ -1,5 +1,6 @@
 """CPU time by stage, taken from outside like a profiler's, so that the stages need not know."""
 
+import contextlib
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator
@@ -17,6 +18,14 @@ class Stopwatch:
         start = time.process_time()
         try:
             return function(*arguments, **named)
+        finally:
+            self.seconds[stage] += time.process_time() - start
+
+    @contextlib.contextmanager
+    def __call__(self, stage: str) -> Iterator[None]:
+        start = time.process_time()
+        try:
+            yield
         finally:
             self.seconds[stage] += time.process_time() - start
 

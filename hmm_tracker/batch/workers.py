@@ -4,15 +4,17 @@ import importlib
 import logging
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
+import tempfile
 import threading
 import time
 from collections import deque
 from collections.abc import Mapping
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from pathlib import Path
-from typing import Any, cast
+from typing import Any
 
 from hmm_tracker import __version__
 from hmm_tracker.batch.job import Job, Seed, Stretch, Tracking
@@ -47,10 +49,14 @@ class Processes:
         # A fork has the kernels loaded already.
         context = multiprocessing.get_context("fork" if sys.platform == "linux" else None)
         self._pool = ProcessPoolExecutor(count, context, _follow_parent)
+        self._tasks = tempfile.TemporaryDirectory(prefix="hmm-tracker-")
 
     def submit(self, *arguments: Any) -> Any:
+        # Before Python 3.11.5, a pool waits for ever to send a large task to workers that died.
+        with tempfile.NamedTemporaryFile(dir=self._tasks.name, delete=False) as file:
+            pickle.dump(arguments, file)
         try:
-            return self._pool.submit(track_stretch, *arguments)
+            return self._pool.submit(_run_task, Path(file.name))
         except BrokenExecutor:
             raise _died() from None
 
@@ -64,9 +70,14 @@ class Processes:
         """A pool that loses a worker fails its futures, so there is nothing to watch."""
 
     def close(self) -> None:
-        # Before Python 3.11.5, a pool waits for ever to send a large task to workers that died.
-        cast(Any, self._pool)._call_queue._reader.close()
         self._pool.shutdown(cancel_futures=True)
+        self._tasks.cleanup()
+
+
+def _run_task(path: Path) -> Path:
+    arguments = pickle.loads(path.read_bytes())
+    path.unlink()
+    return track_stretch(*arguments)
 
 
 def _died() -> InputError:

@@ -1,9 +1,7 @@
 """The folder in --out from which an unfinished run is resumed."""
 
-import fcntl
 import json
 import math
-import os
 import shutil
 import time
 import uuid
@@ -13,10 +11,7 @@ from typing import Any
 
 from hmm_tracker.batch.journal import FORMAT_VERSION, Journal, read_journal
 from hmm_tracker.errors import InputError
-
-FOLDER = ".resume"
-LOCK_WAIT = 3.0
-"""s that the workers of a killed run may take to end."""
+from hmm_tracker.results.run_folder import RESUME, read_summary, unfinished_run
 
 
 class Ticket:
@@ -36,35 +31,38 @@ class Ticket:
 
 
 class Workplace:
-    """Holds the folder `out` against other runs, until it is closed."""
-
     def __init__(self, out: Path) -> None:
-        self._out, self._folder = out, out / FOLDER
-        self._lock = _locked(out)
+        self._out, self._folder = out, out / RESUME.parent
         self.ticket = Ticket(self._folder)
-        self.earlier: dict[str, Any] = _read(self._folder / "run.json") or _read(
-            out / "summary.json"
+        self._unfinished, summary = unfinished_run(out), read_summary(out)
+        self.earlier: dict[str, Any] = self._unfinished or (
+            summary if "identity" in summary else {}
         )
-        """The `identity` and the `files` of the last run here, and whether it is `complete`."""
+        """The `identity` of the last run here, and whether it is `complete`."""
 
-    def check(self, identity: Mapping[str, str]) -> None:
-        """Refuse to resume a run that was of something else."""
+    def check(self, identity: Mapping[str, str], resume: bool, overwrite: bool) -> None:
+        """Refuse to throw away an unfinished run, or to resume one that was of something else."""
+        if self._unfinished and not (resume or overwrite):
+            raise InputError(
+                f"{self._out}: holds a run that was stopped; pass --resume to carry on with it, or "
+                "--overwrite to start again"
+            )
         before = self.earlier.get("identity", {})
-        for part in identity if self.earlier else ():
+        for part in identity if resume and self.earlier else ():
             if before.get(part) != identity[part]:
                 raise InputError(
                     f"{self._out}: cannot be resumed, as the run there differs in its {part}; "
-                    "restore that, or leave out --resume to start again"
+                    "restore that, or pass --overwrite in place of --resume to start again"
                 )
 
     def begin(self, identity: Mapping[str, str], files: list[str], resume: bool) -> None:
         if not resume:
-            shutil.rmtree(self._folder, ignore_errors=True)
+            self.finish()
         self._folder.mkdir(exist_ok=True)
         self.revoke()
-        if not _read(self._folder / "run.json"):
+        if not unfinished_run(self._out):
             record = {"format_version": FORMAT_VERSION, "identity": identity, "files": files}
-            (self._folder / "run.json").write_text(json.dumps(record), encoding="ascii")
+            (self._out / RESUME).write_text(json.dumps(record), encoding="ascii")
         self.ticket.path.touch()
 
     def journals(self) -> list[Journal]:
@@ -75,34 +73,5 @@ class Workplace:
             ticket.unlink(missing_ok=True)
 
     def finish(self) -> None:
-        """The run is complete, and there is nothing to resume."""
+        """There is nothing to resume."""
         shutil.rmtree(self._folder, ignore_errors=True)
-
-    def close(self) -> None:
-        os.close(self._lock)
-
-
-def _locked(folder: Path) -> int:
-    lock, deadline = os.open(folder, os.O_RDONLY), time.monotonic() + LOCK_WAIT
-    while True:
-        try:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except BlockingIOError:
-            if time.monotonic() < deadline:
-                time.sleep(0.05)
-                continue
-            os.close(lock)
-            raise InputError(
-                f"{folder}: another run is writing there; choose another --out"
-            ) from None
-        except OSError:  # the file system has no locks
-            pass
-        return lock
-
-
-def _read(path: Path) -> dict[str, Any]:
-    try:
-        record = json.loads(path.read_bytes())
-    except (OSError, ValueError):
-        return {}
-    return record if isinstance(record, dict) else {}

@@ -7,7 +7,6 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
 from typing import TypeVar
 
 from hmm_tracker.errors import InputError
@@ -84,14 +83,6 @@ def add_storage_argument(parser: argparse.ArgumentParser, flag: str, action: str
     parser.add_argument(
         flag, nargs="?", const=choices[0], choices=choices, help=f"{action} (default: mcap)"
     )
-
-
-def spare(inputs: Iterable[Path | None], results: Iterable[Path]) -> None:
-    """Refuse to write any of `results` over one of `inputs`."""
-    taken = {path.resolve() for path in results}
-    for path in inputs:
-        if path and path.resolve() in taken:
-            raise InputError(f"{path}: a result would overwrite it; use another --out")
 
 
 def progress(items: Iterable[T], total: int, action: str) -> Iterator[T]:

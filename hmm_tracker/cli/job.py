@@ -104,8 +104,8 @@ def _span(site: Site, recording: Recording, args: argparse.Namespace) -> tuple[f
     else:
         spans = [(next((shot.stamp for shot in recording.shots()), 0.0), math.inf)]
     first, last = spans[0][0], spans[-1][1]
-    start = _moment(site, "--from", args.start, first, last) if args.start else -math.inf
-    end = _moment(site, "--to", args.end, max(first, start), last, first) if args.end else math.inf
+    start = moment(site, "--from", args.start, first, last) if args.start else -math.inf
+    end = moment(site, "--to", args.end, max(first, start), last, first) if args.end else math.inf
     if start >= end:
         raise InputError(f"--from {args.start} is not before --to {args.end}; correct one")
     if not any(a < end and start < b for a, b in spans):
@@ -116,7 +116,7 @@ def _span(site: Site, recording: Recording, args: argparse.Namespace) -> tuple[f
     return start, end
 
 
-def _moment(
+def moment(
     site: Site, flag: str, text: str, after: float, last: float, first: float | None = None
 ) -> float:
     """A date; a time of day that the recording holds; or else the time since its start."""

@@ -19,6 +19,7 @@ from hmm_tracker.threads import use_one_thread
 # asked for gets imported.
 COMMANDS = {
     "run": "track recorded video or a bag",
+    "report": "count stored results again, by the site's present places",
     "events": "find events and counts in any tracker's tracks",
     "routes": "learn route models, or classify tracks with them",
     "eval": "score tracks and events against truth",

@@ -12,12 +12,16 @@ from hmm_tracker.cli import common, inputs
 from hmm_tracker.display.video_writer import VideoWriter
 from hmm_tracker.errors import InputError
 from hmm_tracker.events.kinds import to_json
-from hmm_tracker.results.outputs import TrackWriter, output_folder
+from hmm_tracker.results.ownership import OutputFolder, made
+from hmm_tracker.results.tracks_file import TrackWriter
 from hmm_tracker.simulator import MaskRenderer, PictureRenderer
 from hmm_tracker.site import Site, load_site
 from hmm_tracker.sources.streams.address import is_stream
+from hmm_tracker.sources.tables.files import file_of
 from hmm_tracker.sources.tables.track_table import TrackTable
 from hmm_tracker.sources.video.footage import file_source
+
+TRUTH = "truth.csv", "truth_events.jsonl"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -37,21 +41,25 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    common.spare([args.tracks], [args.out / "truth.csv"])
-    site = load_site(args.site or _demo_site(output_folder(args.out)))
+    site = load_site(args.site or _demo_site(made(args.out)))
     inputs.require_cameras(site)
     if args.seed < 0:
         raise InputError(f"--seed {args.seed}: use 0 or more")
     fps = args.fps or next(iter(site.cameras.values())).fps or 10.0
     duration = args.duration or (math.inf if args.tracks else 60.0)
     if args.tracks:
-        scene = simulator.replay(
-            site, TrackTable(args.tracks, args.columns).frames(), duration, fps
-        )
+        replayed = TrackTable(args.tracks, args.columns, site.clock, classes=site.classes)
+        replayed.check_units(None)
+        scene = simulator.replay(site, replayed.frames(), duration, fps)
     else:
         scene = simulator.traffic(site, duration, fps, args.seed, args.per_minute)
-    out, truth, frames = output_folder(args.out), simulator.Truth(site), 0
+    truth, frames = simulator.Truth(site), 0
+    names = [*(["bag"] if args.bag else (f"{name}.mp4" for name in site.cameras)), *TRUTH]
     with common.stop_request() as stop, contextlib.ExitStack() as files:
+        folder = files.enter_context(
+            OutputFolder(args.out, names, [args.tracks and file_of(args.tracks), site.path])
+        )
+        out = folder.path
         renderers = {name: _renderer(site, name, args) for name in site.cameras}
         topics = {name: _topic(site, name, args.masks) for name in site.cameras}
         videos = {name: VideoWriter(out / f"{name}.mp4", fps) for name in site.cameras}
@@ -62,7 +70,7 @@ def main(args: argparse.Namespace) -> None:
             bag = BagWriter(site, out / "bag", args.bag)
         for writer in [bag] if bag else videos.values():
             files.callback(writer.close)
-        table = files.enter_context(contextlib.closing(TrackWriter(out / "truth.csv")))
+        table = files.enter_context(contextlib.closing(TrackWriter(out / TRUTH[0])))
         total = 0 if duration == math.inf else math.ceil(duration * fps)
         for frame in common.progress(scene, total, "rendering"):
             if stop.is_set():
@@ -77,8 +85,9 @@ def main(args: argparse.Namespace) -> None:
             frames += 1
         truth.flush()
         lines = "".join(to_json(event) + "\n" for event in truth.movements)
-        (out / "truth_events.jsonl").write_text(lines, encoding="utf-8")
-    print(f"{frames} frames and {len(truth.movements)} movements are in {out}. To track them:")
+        (out / TRUTH[1]).write_text(lines, encoding="utf-8")
+        folder.keep_earlier = stop.is_set()
+    print(f"{frames} frames and {len(truth.movements)} movements are in {args.out}. To track them:")
     print(" ", shlex.join(_run_command(site, args, fps)))
 
 

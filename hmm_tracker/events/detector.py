@@ -48,7 +48,7 @@ class _Followed:
 
     def __init__(self, places: _Places, time: float, track: Track) -> None:
         site, settings = places.site, places.site.events
-        self.subject = subject = Subject(track.id, track.class_name)
+        self.began, self.subject = time, (subject := Subject(track.id, track.class_name))
         self.motion = Motion(settings, time, float(track.x), float(track.y))
         self.passage = Passage(subject, settings, places.gates, places.loose_ends)
         self.modes = Modes(subject, settings)
@@ -98,7 +98,8 @@ class EventDetector:
 
     `imported` gives the classes of a table's tracks, which the site's rules may name too.
     `on_finished` is called with each finished track's statistics. Without `start_known`, the
-    first frame is a table's first row, and the recording may have begun earlier.
+    first frame is a table's first row, and the recording may have begun earlier. Statistics and
+    `uncounted` are only of the tracks that were there between the two times of `window`.
     """
 
     def __init__(
@@ -107,10 +108,12 @@ class EventDetector:
         imported: Collection[str] | None = None,
         on_finished: Callable[[TrackStats], None] | None = None,
         start_known: bool = True,
+        window: tuple[float, float] = (-math.inf, math.inf),
     ) -> None:
         check_limits(site, imported is not None)
         self._places, self._start_known = _Places(site), start_known
         self._timeout, self._on_finished = site.events.track_timeout, on_finished
+        self._window, self._interrupted = window, False
         self._open: dict[int, _Followed] = {}
         self._time = self._swept = self._began = -math.inf
         self.uncounted = Uncounted()
@@ -131,15 +134,21 @@ class EventDetector:
         time = float(frame.time)
         if not math.isfinite(time):
             return []
-        events = self._cut() if time < self._time else []
+        events = self._cut(self._open) if time < self._time else []
+        if self._interrupted:
+            close = (
+                self._cut if time - self._time > self._places.site.events.max_gap else self._close
+            )
+            events += close(self._open.keys() - {track.id for track in frame.tracks})
         if self._time == -math.inf:
             self._began = time
-        self._time = time
+        self._time, self._interrupted = time, False
         if frame.ended:
             events += self._close(frame.ended)
         if abs(time - self._swept) >= min(1.0, self._timeout / 4):
             self._swept, oldest = time, time - self._timeout
             events += self._close([i for i, f in self._open.items() if f.motion.time < oldest])
+        closing, events = self._publish(events), []
         for track in frame.tracks:
             if not abs(track.x) + abs(track.y) < MAX_COORDINATE:
                 continue
@@ -152,18 +161,27 @@ class EventDetector:
             followed.subject.class_name = track.class_name
             if samples := followed.motion.push(time, float(track.x), float(track.y)):
                 events += followed.take(samples)
-        return self._publish(events) if events else events
+        return closing + self._publish(events)
 
     def flush(self) -> list[Event]:
         """Close all open tracks, and start afresh."""
-        return self._publish(self._cut())
+        return self._publish(self._cut(self._open))
 
-    def _cut(self) -> list[Event]:
-        """Close all open tracks, as the recording has ended."""
-        for followed in self._open.values():
+    def interrupt(self) -> None:
+        """The time up to the next frame was not observed. The tracks that it still has go on."""
+        self._interrupted = True
+
+    @property
+    def open_since(self) -> float:
+        """When the oldest open track began."""
+        return min((followed.began for followed in self._open.values()), default=math.inf)
+
+    def _cut(self, ids: Collection[int]) -> list[Event]:
+        """Close tracks, as the recording has ended."""
+        for followed in (self._open[number] for number in ids):
             followed.passage.cut_off = followed.motion.time >= self._time - _RECENT
         self._time = -math.inf
-        events = self._close(list(self._open))
+        events = self._close(list(ids))
         self._places.loose_ends.clear()
         return events
 
@@ -173,8 +191,13 @@ class EventDetector:
             if followed := self._open.pop(number, None):
                 events += followed.take(followed.motion.finish(), finished=True)
                 assert followed.last
+                if followed.last.time < self._window[0] or followed.began >= self._window[1]:
+                    continue
                 self.uncounted.tracks += 1
-                followed.passage.note_if_uncounted(self.uncounted, followed.last)
+                if followed.last.time < self._window[1]:
+                    followed.passage.note_if_uncounted(self.uncounted, followed.last)
+                else:
+                    self.uncounted.cut_off += 1
                 if self._on_finished and followed.passage.real:
                     self._on_finished(followed.modes.stats(followed.last))
         return events

@@ -5,10 +5,11 @@ import json
 from hmm_tracker.records import Event
 
 
-def to_json(event: Event) -> str:
+def to_json(event: Event, run_id: int | None = None) -> str:
     """One line of events.jsonl, without its line feed."""
     head = {"time": event.time, "type": event.type, "id": event.id, "class": event.class_name}
-    return json.dumps(head | {"x": event.x, "y": event.y} | dict(event.fields))
+    tail = {} if run_id is None else {"run_id": run_id}
+    return json.dumps(head | {"x": event.x, "y": event.y} | dict(event.fields) | tail)
 
 
 def from_json(line: str) -> Event:

@@ -2,7 +2,6 @@
 
 import contextlib
 import errno
-import shutil
 import sqlite3
 from collections.abc import Iterator
 from pathlib import Path
@@ -25,17 +24,12 @@ _MARK = "written_by", "hmm_tracker"
 
 
 class BagWriter:
-    """A new bag at `path`. Only a bag that was written here before is replaced."""
+    """A new bag at `path`."""
 
     def __init__(self, site: Site, path: Path, storage: str = "mcap") -> None:
         self._types = get_typestore(Stores.ROS2_JAZZY)
         for name, text in definitions().items():
             self._types.register(get_types_from_msg(text, name))
-        if path.exists():
-            metadata = path / "metadata.yaml"
-            if not (metadata.is_file() and ": ".join(_MARK).encode() in metadata.read_bytes()):
-                raise InputError(f"{path}: exists already; move it, or choose another --out")
-            shutil.rmtree(path)
         self._writer = Writer(path, version=8, storage_plugin=STORAGE[storage])
         self._writer.set_custom_data(*_MARK)
         if storage == "mcap":

@@ -1,118 +1,95 @@
-"""The event stage together with its files."""
+"""The files of a count that have a row for each event, movement or track."""
 
-import collections
-import math
-import time
-from collections.abc import Collection
+import bisect
+import os
+from collections import defaultdict
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
-from hmm_tracker.events.counts import COUNTED, LINE_HEADER, MOVEMENT_HEADER, Counter
-from hmm_tracker.events.detector import EventDetector
 from hmm_tracker.events.kinds import to_json
 from hmm_tracker.events.modes import TrackStats
-from hmm_tracker.records import Event, TrackFrame
-from hmm_tracker.results import geojson
-from hmm_tracker.results.tables import TableWriter, write_table
+from hmm_tracker.records import Event
+from hmm_tracker.results.logbook import Logbook, Video
+from hmm_tracker.results.record import Record
+from hmm_tracker.results.setups import stored_cameras
+from hmm_tracker.results.tables import TableWriter
 from hmm_tracker.site import Site
+from hmm_tracker.site.coverage import samples, sees
 
-FILES = (
-    "events.jsonl",
-    "counts.csv",
-    "line_counts.csv",
-    "track_stats.csv",
-    "modes.csv",
-    *geojson.FILES,
-)
-STATS_HEADER = ("id", "class", *TrackStats._fields[2:-1])
-MODES_HEADER = ("id", "class", "mode", "start", "end")
-REWRITE_SHARE = 0.02
-"""Of a run's time, the most that rewriting the counts may take."""
-
-
-def write_counts(counter: Counter, folder: Path) -> None:
-    """Replace counts.csv and line_counts.csv."""
-    write_table(folder / "counts.csv", MOVEMENT_HEADER, counter.movement_rows())
-    write_table(folder / "line_counts.csv", LINE_HEADER, counter.line_rows())
+EVENTS = "events.jsonl"
+HEADERS = {
+    "movements.csv": (
+        *("id", "class", "from", "to", "turn", "start", "end", "inferred"),
+        *("file", "offset", "run_id"),
+    ),
+    "track_stats.csv": ("id", "class", *TrackStats._fields[2:-1]),
+    "modes.csv": ("id", "class", "mode", "start", "end"),
+}
+FILES = EVENTS, *HEADERS
 
 
 class EventFiles:
-    """Finds and counts events, and writes the FILES. The options are EventDetector's."""
+    """A store's rows end in their `run_id`."""
 
-    def __init__(
-        self,
-        site: Site,
-        folder: Path,
-        imported: Collection[str] | None = None,
-        start_known: bool = True,
-    ) -> None:
-        self._detector = EventDetector(site, imported, self._write_stats, start_known)
-        self._counter = Counter(site, classes=imported or None)
-        self._folder = folder
-        self.totals: collections.Counter[str] = collections.Counter()
-        folder.mkdir(parents=True, exist_ok=True)
-        self._events = (folder / "events.jsonl").open("w", encoding="utf-8")
-        self._stats = TableWriter(folder / "track_stats.csv", STATS_HEADER)
-        self._modes = TableWriter(folder / "modes.csv", MODES_HEADER)
-        self._site, self._geo = site, None
-        for stale in geojson.FILES:
-            (folder / stale).unlink(missing_ok=True)
-        if site.origin:
-            geojson.write_places(site, folder / "places.geojson")
-            self._geo = geojson.GeoTracks(site, folder / "tracks.geojson")
-        self._bins_written, self._stale, self._rewrite_at = 1, False, 0.0
+    def __init__(self, site: Site, record: Record, folder: Path) -> None:
+        self._live, self._videos = record.live, _VideoIndex(site, record.log)
+        self._events = (folder / EVENTS).open("w", encoding="utf-8")
+        self._movements, self._stats, self._modes = (
+            TableWriter(folder / name, [*dict.fromkeys([*header, *["run_id"] * record.live])])
+            for name, header in HEADERS.items()
+        )
 
-    def step(self, frame: TrackFrame) -> list[Event]:
-        self._counter.step(frame.time)
-        events = self._record(self._detector.step(frame), frame)
-        if len(self._counter) > self._bins_written or self._stale:
-            self._keep_counts()
-        return events
-
-    def flush(self) -> list[Event]:
-        """Close the open tracks, and carry on."""
-        return self._record(self._detector.flush())
-
-    def close(self) -> list[Event]:
-        """Close the open tracks, and finish the files."""
-        events = self.flush()
-        for file in (self._events, self._stats, self._modes):
-            file.close()
-        if self._geo:
-            self._geo.close()
-        write_counts(self._counter, self._folder)
-        return events
-
-    def summary(self) -> dict[str, Any]:
-        """The keys of summary.json that tell of the finished tracks and their events."""
-        uncounted = self._detector.uncounted
-        totals = {"tracks": uncounted.tracks, "events": dict(sorted(self.totals.items()))}
-        zone = self._site.timezone
-        return totals | uncounted.summary() | {"timezone": zone and zone.key}
-
-    def _keep_counts(self) -> None:
-        """Put the closed bins on disk, so that a killed run leaves them."""
-        if (began := time.monotonic()) >= self._rewrite_at:
-            write_counts(self._counter, self._folder)
-            self._bins_written, self._stale = len(self._counter), False
-            self._rewrite_at = began + (time.monotonic() - began) / REWRITE_SHARE
-
-    def _record(self, events: list[Event], frame: TrackFrame | None = None) -> list[Event]:
-        if self._geo:
-            self._geo.step(frame, events)
+    def add(self, run_id: int | None, events: Sequence[Event]) -> None:
+        for event in events:
+            self._events.write(to_json(event, run_id if self._live else None) + "\n")
+            if event.type == "movement":
+                origin, goal, turn, start = (
+                    event.fields[k] for k in ("from", "to", "turn", "start")
+                )
+                row = event.id, event.class_name, origin, goal, turn, start, event.time
+                inferred = int(bool(event.fields.get("inferred")))
+                self._movements.write([*row, inferred, *self._videos.find(origin, start), run_id])
+                self._movements.flush()
         if events:
-            opened = frame and self._site.clock.bin(frame.time, self._site.events.count_interval)[0]
-            for event in events:
-                self._stale |= event.type in COUNTED and event.time < (opened or -math.inf)
-                self._counter.add(event)
-                self.totals[event.type] += 1
-            self._events.write("".join(to_json(event) + "\n" for event in events))
             self._events.flush()
-        return events
 
-    def _write_stats(self, stats: TrackStats) -> None:
-        if self._geo:
-            self._geo.finished(stats)
-        self._stats.write([*stats[:2], *(round(value, 3) for value in stats[2:-1])])
+    def add_track(self, run_id: int | None, stats: TrackStats) -> None:
+        tail = [run_id] * self._live
+        self._stats.write([*stats[:2], *(round(value, 3) for value in stats[2:-1]), *tail])
         for mode, start, end in stats.runs:
-            self._modes.write([*stats[:2], mode, round(start, 3), round(end, 3)])
+            self._modes.write([*stats[:2], mode, round(start, 3), round(end, 3), *tail])
+
+    def close(self) -> None:
+        for file in (self._events, self._movements, self._stats, self._modes):
+            file.close()
+
+
+class _VideoIndex:
+    """Finds the video in which to watch a movement begin."""
+
+    def __init__(self, site: Site, log: Logbook) -> None:
+        self._videos: dict[str, list[Video]] = defaultdict(list)
+        for video in sorted(log.videos):
+            self._videos[video.camera].append(video)
+        folders = [Path(video.path).parent for video in log.videos]
+        self._root = os.path.commonpath(folders) if folders else ""
+        cameras = {n: c for setup in log.setups.values() for n, c in stored_cameras(setup).items()}
+        self._shares = {
+            (gate, name): sees(camera, samples(polygon, 8)).mean()
+            for gate, polygon in site.gates.items()
+            for name, camera in cameras.items()
+            if len(self._videos) > 1
+        }
+
+    def find(self, gate: str, time: float) -> tuple[str | None, float | None]:
+        """The file of the camera that sees most of the gate, and the second in it.
+
+        The name is its path below the folder that holds all the videos.
+        """
+        for camera in sorted(self._videos, key=lambda name: -self._shares.get((gate, name), 0)):
+            videos = self._videos[camera]
+            index = bisect.bisect_right(videos, time + 1e-4, key=lambda video: video.start) - 1
+            if index >= 0 and time <= (video := videos[index]).end:
+                offset = max(time - video.start, 0.0) * video.pace
+                return os.path.relpath(video.path, self._root), round(offset, 3)
+        return None, None

@@ -37,7 +37,7 @@ def _anticlockwise(polygon: Polygon) -> ArrayLike:
     return polygon.array[:: 1 if cross(corners, np.roll(corners, -1, 0)).sum() > 0 else -1]
 
 
-def write_places(site: Site, path: Path) -> None:
+def _write_places(site: Site, path: Path) -> None:
     places: list[tuple[str, str, str, ArrayLike]] = []
     if site.area:
         places.append(("area", "area", "Polygon", _anticlockwise(site.area)))
@@ -54,10 +54,11 @@ def write_places(site: Site, path: Path) -> None:
 
 
 class GeoTracks:
-    """One line for each track that gave events. The file is valid after each of them."""
+    """Writes the FILES. Each track that gave events gets a line, after which the file is valid."""
 
-    def __init__(self, site: Site, path: Path) -> None:
-        self._site, self._file = site, path.open("wb")
+    def __init__(self, site: Site, folder: Path) -> None:
+        _write_places(site, folder / FILES[0])
+        self._site, self._file = site, (folder / FILES[1]).open("wb")
         self._paths: dict[int, list[tuple[float, float, float]]] = {}
         """Time, x and y. The last point is the latest, however near the one before."""
         self._finished: list[TrackStats] = []

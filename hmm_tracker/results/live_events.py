@@ -1,5 +1,6 @@
 """The event stage of a live site, which carries on when it or the tracker restarts."""
 
+import math
 from collections import Counter, deque
 from dataclasses import replace
 from typing import Any
@@ -7,7 +8,10 @@ from typing import Any
 from hmm_tracker.events import EventDetector
 from hmm_tracker.events.track_history import TrackHistory
 from hmm_tracker.records import Event, TrackFrame
+from hmm_tracker.results.counts import COUNTED
+from hmm_tracker.results.logbook import Segment
 from hmm_tracker.results.store import Store
+from hmm_tracker.results.tracks_file import as_stored
 from hmm_tracker.site import Site
 
 ONCE_PER_TRACK = "entry", "exit", "movement", "route", "anomaly"
@@ -17,7 +21,6 @@ SAME_TIME = 0.5
 """s within which two events of one track, type and place are the same event."""
 KEPT_EVENTS = 200
 """Of each open track, so that a reload gives none of them again."""
-COUNTED = {"movement": ("from", "to"), "line_cross": ("line", "direction")}
 
 
 class LiveEvents:
@@ -31,29 +34,41 @@ class LiveEvents:
         self._given: dict[int, deque[Event]] = {}
         self._totals: Counter[tuple[Any, ...]] = Counter()
         self._span: list[float] = []
+        self.repeating = False
+        """Whether the store has the latest frame's time already, so that nothing is stored."""
+        if store:
+            store.use(site)
 
     def step(self, run_id: int, frame: TrackFrame, last: bool = False) -> list[tuple[int, Event]]:
         """Take a frame of the tracker's run `run_id`. With `last`, every track ends after it."""
-        events = []
+        frame, events, store = as_stored(frame), [], self._store
+        if self._run_id is None and store and store.unfinished:
+            self._resume(store, store.unfinished)
+            if frame.time <= store.unfinished.end:
+                events += self.flush(last=True)
         if run_id != self._run_id:
-            events += self.flush()
-            first, self._run_id = self._run_id is None, run_id
-            if first and self._store:
-                self._resume(self._store, run_id, frame.time)
+            events += self.flush(last=True)
+            self._run_id = run_id
         if frame.tracks or frame.cameras or not last:
-            if self._store:
-                self._store.add_frame(run_id, frame)
+            latest = self._span[-1] if self._span else -math.inf
+            held = store is not None and store.holds(frame.time)
+            repeating = self.repeating if frame.time == latest else held
+            if repeating != self.repeating or frame.time < latest:
+                events += self.flush(last=True)
+            self.repeating = repeating
+            if store and not repeating:
+                store.add_frame(run_id, frame)
             self._span = [*(self._span[:1] or [frame.time]), frame.time]
             self._history.add(frame)
             events += self._record(self._detector.step(frame))
-        return events + self.flush() if last else events
+        return events + self.flush(last=True) if last else events
 
-    def flush(self) -> list[tuple[int, Event]]:
-        """Close the open tracks."""
+    def flush(self, last: bool = False) -> list[tuple[int, Event]]:
+        """Close the open tracks. Without `last`, the tracker may have them after a restart."""
         self._history.clear()
         events, self._stored = self._record(self._detector.flush()), {}
         if self._store:
-            self._store.interrupt()
+            self._store.end_segment(last)
         return events
 
     def reload(self, site: Site) -> list[tuple[int, Event]]:
@@ -71,6 +86,8 @@ class LiveEvents:
             elif event.type == "zone_exit":
                 owed.pop((event.id, event.fields["zone"]), None)
         self._detector, self._history.timeout = detector, site.events.track_timeout
+        if self._store:
+            self._store.use(site)
         for number, given in self._given.items():
             self._stored[number] = list(given)
         return self._record(list(owed.values()))
@@ -97,18 +114,23 @@ class LiveEvents:
         if event.id in self._history:
             self._given.setdefault(event.id, deque(maxlen=KEPT_EVENTS)).append(event)
 
-    def _resume(self, store: Store, run_id: int, now: float) -> None:
-        """Replay the tracks that were open, so that their movements know where they began."""
-        frames = store.recent_frames(run_id, now)
-        resumed = {track.id for frame in frames[-1:] for track in frame.tracks if frame.time < now}
+    def _resume(self, store: Store, segment: Segment) -> None:
+        """Replay the tracks that were left open, so that their movements know where they began."""
+        frames, self._run_id = store.recent_frames(segment.run_id, segment.end), segment.run_id
+        resumed = {track.id for frame in frames[-1:] for track in frame.tracks}
+        self._detector.step(TrackFrame(min(f.time for f in [TrackFrame(segment.start), *frames])))
         for frame in frames:
             if tracks := tuple(track for track in frame.tracks if track.id in resumed):
                 self._history.add(frame := replace(frame, tracks=tracks))
                 self._detector.step(frame)
-        for event in store.recent_events(run_id, now):
+        self._detector.step(TrackFrame(max(f.time for f in [TrackFrame(segment.end), *frames])))
+        self._detector.interrupt()
+        store.take_over(segment)
+        for event in store.recent_events(segment.run_id, segment.end):
             self._stored.setdefault(event.id, []).append(event)
             self._note(event)
-            if event.type == "exit" and event.time < now - RECENT and event.id not in resumed:
+            old = event.time < segment.end - RECENT
+            if event.type == "exit" and old and event.id not in resumed:
                 del self._stored[event.id]
 
     def _record(self, events: list[Event]) -> list[tuple[int, Event]]:
@@ -118,7 +140,7 @@ class LiveEvents:
             self._note(event)
             if keys := COUNTED.get(event.type):
                 self._totals[(event.type, event.class_name, *map(event.fields.get, keys))] += 1
-            if self._store:
+            if self._store and not self.repeating:
                 self._store.add_event(run_id, event)
         for number in [number for number in self._given if number not in self._history]:
             del self._given[number]

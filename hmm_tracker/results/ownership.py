@@ -30,7 +30,8 @@ class OutputFolder:
 
     Where earlier results are in the way, `path` is a hidden folder, so they stay until the block
     has ended well. `outdated` names further results, which then go too if they are ours. `known`
-    recognises by its content a result that is on no list. The folder is locked meanwhile.
+    recognises by its content a result that is on no list. `last` names the results that are
+    written at the very end, which a killed command does not claim. The folder is locked meanwhile.
     """
 
     def __init__(
@@ -40,9 +41,10 @@ class OutputFolder:
         inputs: Iterable[Path | None] = (),
         outdated: Iterable[str] = (),
         known: Known = lambda _: False,
+        last: Collection[str] = (),
     ) -> None:
         self.folder = self.path = made(folder)
-        self._names, self._known = names, known
+        self._names, self._known, self._last = names, known, last
         self._inputs = [path.resolve() for path in inputs if path]
         self._lock = _locked(folder)
         try:
@@ -66,7 +68,7 @@ class OutputFolder:
             if self._outdated or any(os.path.lexists(self.folder / n) for n in self._names):
                 self.path = made(self.folder / STAGE)
             else:
-                self._list(dict.fromkeys(self._names, _GROWING))
+                self._list({name: _GROWING for name in self._names if name not in self._last})
         except BaseException:
             self.close()
             raise

@@ -1,7 +1,7 @@
 """Tracks, events and counts on disk, in one folder a day, for a site that runs unattended.
 
-Only journals hold facts: events.jsonl, observed.csv and the tracks. The counts follow from the
-first two, and are rebuilt from them after a restart, so the files can never disagree for long.
+Only journals hold facts: the tracks, spans.jsonl and events.jsonl. The tables follow from the last
+two, and are rebuilt from them after a restart, so the files can never disagree for long.
 """
 
 import contextlib
@@ -12,82 +12,82 @@ import json
 import math
 import time
 from collections.abc import Iterator
-from dataclasses import replace
-from datetime import date, timedelta
-from itertools import groupby
+from datetime import timedelta
 from pathlib import Path
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.events.counts import Counter
-from hmm_tracker.events.kinds import from_json, to_json
-from hmm_tracker.records import Event, Track, TrackFrame
-from hmm_tracker.results.event_files import write_counts
+from hmm_tracker.events.kinds import to_json
+from hmm_tracker.intervals import united
+from hmm_tracker.records import Event, TrackFrame
+from hmm_tracker.results import counts, logbook, tracks_file
+from hmm_tracker.results.event_files import EVENTS
 from hmm_tracker.results.journal import Journal
-from hmm_tracker.results.outputs import TRACK_COLUMNS, track_rows
-from hmm_tracker.results.tables import safe_cells
+from hmm_tracker.results.logbook import Entry, Logbook, Recorder, Segment, Span
+from hmm_tracker.results.observed import Observed
+from hmm_tracker.results.setups import setup_of
+from hmm_tracker.results.store_reader import (
+    DAY,
+    DAYS,
+    EPOCH,
+    FORMAT_VERSION,
+    MARK,
+    StoredDay,
+    check_version,
+    day_folders,
+)
+from hmm_tracker.results.tables import safe_cells, write_table
 from hmm_tracker.site import Site
 
-FORMAT_VERSION = 1
-DAY, HOUR = 86400, 3600
+HOUR = 3600
 OPEN_DAYS = 3
 RECENT_BYTES = 4_000_000
 """How much of an hour's tracks is read back after a restart."""
 COUNT_BYTES_PER_S = 5000
 """Large count tables are rewritten less often, which spares a flash card."""
-_DAYS = "[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]"
-_DAY_FILES = "events.jsonl", "observed.csv", "counts.csv", "line_counts.csv"
-
-
-def event_line(run_id: int, event: Event) -> str:
-    """An event as JSON, with the run that its track belongs to."""
-    return to_json(replace(event, fields={**event.fields, "run_id": run_id}))
+MERGE_EVERY = 1000
+"""Syncs after which the pieces that spans.jsonl has gathered are merged."""
+OBSERVED = "observed.csv"
 
 
 class _Day:
-    """One day's folder."""
+    """One day's folder, open for writing."""
 
     def __init__(self, site: Site, folder: Path) -> None:
-        self.folder, self.counter = folder, Counter(site)
-        self.events = Journal(folder / "events.jsonl")
-        self.observed = Journal(folder / "observed.csv", "start,end\n")
+        self.stored, self.counter = StoredDay(site, folder), counts.Counter(site)
+        self.log, self._observed = self.stored.log, Observed(self.stored.log)
+        self.events = Journal(folder / EVENTS)
         self.tracks: dict[str, Journal] = {}
-        self.spans: list[list[float]] = []
-        self.stale, self.rewrite_at = True, 0.0
-        for _, event in self.stored_events():
-            with contextlib.suppress(KeyError, TypeError, ValueError, OverflowError):
+        self.stale, self._rewrite_at = True, 0.0
+        self._spans, self._syncs = Journal(folder / logbook.FILE, logbook.HEADER), 0
+        self._fresh = Logbook(self.log.entries() if self.stored.converted else ())
+        for event in self.stored.events():
+            with contextlib.suppress(TypeError, ValueError, OverflowError):
                 self.counter.add(event)
-        for line in self.observed.lines():
-            with contextlib.suppress(ValueError):
-                start, end = map(float, line.split(","))
-                if 0 <= end - start <= DAY:
-                    self.counter.observe(start, end)
 
-    def stored_events(self) -> Iterator[tuple[int, Event]]:
-        for line in self.events.lines():
-            with contextlib.suppress(ValueError, KeyError, TypeError, AttributeError):
-                event = from_json(line)
-                yield event.fields["run_id"], event
+    def add(self, entry: Entry) -> None:
+        self.log.add(entry)
+        self._fresh.add(entry)
+        self.stale = True
 
-    def observe(self, start: float, end: float) -> None:
-        if self.spans and self.spans[-1][1] == start:
-            self.spans[-1][1] = end
-        else:
-            self.spans.append([start, end])
-
-    def sync(self, final: bool) -> None:
-        for start, end in self.spans:
-            if self.observed.add(f"{start:.3f},{end:.3f}\n"):
-                self.counter.observe(round(start, 3), round(end, 3))
-        self.stale |= bool(self.spans)
-        self.spans = []
+    def sync(self, site: Site, final: bool) -> None:
+        folder, text = self.stored.folder, self._fresh.text()
+        if text and self._spans.add(text):
+            self._fresh, self._syncs = Logbook(), self._syncs + 1
         # Time counts as observed only once its events are safe, and they matter more than tracks.
-        for journal in (self.events, self.observed, *self.tracks.values()):
+        for journal in (self.events, self._spans, *self.tracks.values()):
             journal.sync()
         self.tracks.clear()
-        if self.stale and self.folder.exists() and (final or time.monotonic() >= self.rewrite_at):
-            write_counts(self.counter, self.folder)
-            size = sum((self.folder / name).stat().st_size for name in _DAY_FILES[2:])
-            self.stale, self.rewrite_at = False, time.monotonic() + size / COUNT_BYTES_PER_S
+        if self._syncs >= (1 if final else MERGE_EVERY):
+            self._spans.rewrite(self.log.text())
+            self._syncs = 0
+        if not (self.stale and folder.exists()):
+            return
+        spans = united(span[:2] for spans in self.log.spans.values() for span in spans)
+        write_table(folder / OBSERVED, ("start", "end"), ([round(t, 3) for t in s] for s in spans))
+        if final or time.monotonic() >= self._rewrite_at:
+            counts.write_counts(folder, site, self.counter.bins(self._observed.periods()))
+            size = sum((folder / name).stat().st_size for name in counts.FILES.values())
+            self.stale, self._rewrite_at = False, time.monotonic() + size / COUNT_BYTES_PER_S
 
 
 class Store:
@@ -97,61 +97,72 @@ class Store:
         self._site, self._folder = site, folder
         self._lock = _claim(folder)
         self._days: dict[int, _Day] = {}
-        self._previous = math.inf
+        self._recorder = Recorder(self._log, setup_of(site), site.events.max_gap)
         self._bin = 0.0, 0.0
         self._unpruned = math.inf  # bytes added since the size was last checked
         self.problem = ""
         self.lost = 0
         """Frames and events that were given up while the disk was full."""
-        journals = sorted(folder.glob(f"{_DAYS}/observed.csv"), key=lambda p: p.stat().st_mtime_ns)
-        for path in journals[-2:]:  # their counts may be behind, even across midnight
-            with contextlib.suppress(ValueError):
-                self._open((date.fromisoformat(path.parent.name) - date(1970, 1, 1)).days)
+        self.pruned: list[Path] = []
+        """The track files that were deleted. Whoever logs them empties the list."""
+        days = [
+            (p.stat().st_mtime_ns, n)
+            for n, d in day_folders(folder).items()
+            if (p := d / OBSERVED).exists()
+        ]
+        # Their counts may be behind, even across midnight.
+        segments = [
+            s for _, number in sorted(days)[-2:] for s in self._open(number).log.segments[-1:]
+        ]
+        self.unfinished = segments[-1] if segments and not segments[-1].last else None
+        """The last segment that was stored before this start, if its tracks were left open."""
+
+    def use(self, site: Site) -> None:
+        """Count by this site's places from now on."""
+        self._site = site
+        self._recorder.setup, self._recorder.max_gap = setup_of(site), site.events.max_gap
+
+    def holds(self, stamp: float) -> bool:
+        """Whether this time is stored already."""
+        return any(s.start <= stamp <= s.end for s in self._day(stamp).log.segments)
 
     def add_frame(self, run_id: int, frame: TrackFrame) -> None:
-        """Store tracks, and count the time since the last frame as observed, unless it is long."""
-        now, day = frame.time, self._day(frame.time)
-        start = self._previous if 0 < now - self._previous <= self._site.events.max_gap else now
-        if (earlier := self._day(start)) is not day:
-            earlier.observe(start, start := self._bin_start(now))
-        day.observe(start, now)
-        self._previous = now
+        self._recorder.step(run_id, frame)
         if frame.tracks:
-            text = io.StringIO()
-            csv.writer(text, lineterminator="\n").writerows(map(safe_cells, track_rows(frame)))
-            self._add(self._tracks(run_id, now), text.getvalue())
+            text, rows = io.StringIO(), tracks_file.track_rows(frame)
+            csv.writer(text, lineterminator="\n").writerows(map(safe_cells, rows))
+            self._add(self._tracks(run_id, frame.time), text.getvalue())
 
     def add_event(self, run_id: int, event: Event) -> None:
         day = self._day(event.time)
-        if self._add(day.events, event_line(run_id, event) + "\n"):
+        if self._add(day.events, to_json(event, run_id) + "\n"):
             day.counter.add(event)
             day.stale = True
 
-    def interrupt(self) -> None:
-        """The time up to the next frame was not observed."""
-        self._previous = math.inf
+    def take_over(self, segment: Segment) -> None:
+        """The next frames go on with the tracks that `segment` left open."""
+        self._recorder.since = segment.since
+
+    def end_segment(self, last: bool) -> None:
+        """The time up to the next frame is not observed. With `last`, every track is over."""
+        self._recorder.end(last)
 
     def recent_frames(self, run_id: int, now: float) -> list[TrackFrame]:
         """The frames of a run that were stored last, up to two hours before `now`."""
-        rows = []
         # When the clocks go back, both hours are in one file.
-        for journal in dict.fromkeys(self._tracks(run_id, hour) for hour in (now - HOUR, now)):
-            for row in csv.reader(journal.lines(RECENT_BYTES)):
-                with contextlib.suppress(ValueError, TypeError, IndexError):
-                    track = Track(int(row[1]), row[2].removeprefix("'"), *map(float, row[3:]))
-                    rows.append((float(row[0]), track))
-        frames = groupby(rows, key=lambda row: row[0])
-        return [TrackFrame(stamp, tuple(track for _, track in group)) for stamp, group in frames]
+        journals = dict.fromkeys(self._tracks(run_id, hour) for hour in (now - HOUR, now))
+        return [f for file in journals for f in tracks_file.parse_frames(file.lines(RECENT_BYTES))]
 
     def recent_events(self, run_id: int, now: float) -> Iterator[Event]:
         """The stored events of a run, from the day of `now` and the day before."""
         for day in (self._day(now - DAY), self._day(now)):
-            yield from (event for run, event in day.stored_events() if run == run_id)
+            yield from (event for event in day.stored.events() if event.fields["run_id"] == run_id)
 
     def sync(self, final: bool = False) -> None:
-        """Put everything on disk, and delete the oldest files if the store has grown too big."""
+        """Put everything on disk, and delete the oldest tracks if the store has grown too big."""
         problem = ""
-        for step in (self._prune, *(lambda d=day: d.sync(final) for day in self._days.values())):
+        days = (lambda d=day: d.sync(self._site, final) for day in self._days.values())
+        for step in (self._prune, *days):
             try:
                 step()
             except OSError as error:
@@ -164,6 +175,18 @@ class Store:
     def close(self) -> None:
         self.sync(final=True)
         self._lock.close()
+
+    def _log(self, entry: Entry) -> None:
+        """An entry that runs past the end of a day is shared between the days."""
+        assert isinstance(entry, Segment | Span)
+        day, parts = self._day(entry.end), [entry]
+        if entry.start < (edge := self._bin_start(entry.end)) and self._day(entry.start) is not day:
+            parts = [entry._replace(end=edge), entry._replace(start=edge)]
+        for part in parts:
+            day = self._day(part.start)
+            if self._recorder.setup.id not in day.log.setups:
+                day.add(self._recorder.setup)
+            day.add(part)
 
     def _add(self, journal: Journal, lines: str) -> bool:
         added = journal.add(lines)
@@ -189,8 +212,8 @@ class Store:
         if day is None:
             if len(self._days) >= OPEN_DAYS:
                 with contextlib.suppress(OSError):
-                    self._days.pop(next(iter(self._days))).sync(final=True)
-            day = _Day(self._site, self._folder / str(date(1970, 1, 1) + timedelta(number)))
+                    self._days.pop(next(iter(self._days))).sync(self._site, final=True)
+            day = _Day(self._site, self._folder / str(EPOCH + timedelta(number)))
         self._days[number] = day  # the last used is the last in order
         return day
 
@@ -198,37 +221,32 @@ class Store:
         day, hour = self._day(stamp), int(self._shown(stamp) % DAY // HOUR)
         name = f"tracks-{hour:02}-{run_id}.csv"
         if name not in day.tracks:
-            if len(day.tracks) > 2:  # the disk has been full for hours
+            if len(day.tracks) > 2 and self.problem:  # the disk has been full for hours
                 del day.tracks[next(iter(day.tracks))]
                 self.lost += 1
-            day.tracks[name] = Journal(day.folder / name, ",".join(TRACK_COLUMNS) + "\n")
+            day.tracks[name] = Journal(day.stored.folder / name, tracks_file.HEADER)
         return day.tracks[name]
 
     def _prune(self) -> None:
-        """Tracks go first, as they are nearly all of the size; then whole days but the current."""
+        """Only tracks go. They are nearly all of the size, and counts and events are kept."""
         limit = self._site.live.max_storage * 1e6
         if self._unpruned < limit / 100:
             return
         self._unpruned = 0
-        current = [day.folder for day in self._days.values()][-1:]
-        groups = [[path] for path in sorted(self._folder.glob(f"{_DAYS}/tracks-*.csv"))]
-        days = sorted(self._folder.glob(_DAYS), key=lambda day: (day in current, day))
-        groups += [[day / name for name in _DAY_FILES if (day / name).exists()] for day in days]
-        size = sum(path.stat().st_size for group in groups for path in group)
-        for group in groups:
-            if size <= limit:
-                break
-            for path in group:
-                if path.parent not in current or path.name not in _DAY_FILES:
-                    size -= path.stat().st_size
-                    path.unlink()
-                    with contextlib.suppress(OSError):
-                        path.parent.rmdir()
+        tracks = sorted(self._folder.glob(f"{DAYS}/tracks-[0-9][0-9]-*[0-9].csv"))
+        names = EVENTS, logbook.FILE, OBSERVED, *counts.FILES.values()
+        kept = (path for name in names for path in self._folder.glob(f"{DAYS}/{name}"))
+        size = sum(path.stat().st_size for path in (*tracks, *kept))
+        for path in tracks:
+            if size > limit:
+                size -= path.stat().st_size
+                path.unlink()
+                self.pruned.append(path)
 
 
 def _claim(folder: Path) -> io.TextIOWrapper:
     """Lock the store against a second writer, and check its version."""
-    path = folder / "store.json"
+    path = folder / MARK
     try:
         folder.mkdir(parents=True, exist_ok=True)
         file = path.open("a+", encoding="utf-8-sig", errors="replace")
@@ -237,15 +255,10 @@ def _claim(folder: Path) -> io.TextIOWrapper:
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
         file.seek(0)
-        text = file.read(1000)
-        if text and json.loads(text)["format_version"] != FORMAT_VERSION:
-            raise InputError(f"{path}: a newer release wrote this store; upgrade, or use another")
+        check_version(folder, text := file.read(1000))
     except BlockingIOError:
         file.close()
         raise InputError(f"{folder}: another event_node stores here; give each its own") from None
-    except (ValueError, KeyError, TypeError):
-        file.close()
-        raise InputError(f"{path}: is damaged; delete this one file") from None
     except InputError:
         file.close()
         raise

@@ -1,5 +1,6 @@
 """demo_player: publishes a synthetic scene's pictures, and shows what the nodes make of them."""
 
+import contextlib
 import functools
 import time
 from collections.abc import Iterator, Mapping
@@ -18,7 +19,8 @@ from hmm_tracker.events.kinds import to_json
 from hmm_tracker.msg import Event as EventMessage
 from hmm_tracker.msg import TrackArray
 from hmm_tracker.records import Event, Image, TrackFrame
-from hmm_tracker.results.outputs import TrackWriter, output_folder
+from hmm_tracker.results.ownership import OutputFolder
+from hmm_tracker.results.tracks_file import TrackWriter
 from hmm_tracker.ros.convert import make, to_image
 from hmm_tracker.ros.event_node import EVENT_QOS
 from hmm_tracker.ros.node import SiteNode
@@ -35,12 +37,18 @@ REACH = 3.0
 """m from an object's centre within which a track follows it."""
 PATIENCE = 240.0
 """s without progress before the demo gives up."""
+FILES = "tracks.csv", "events.jsonl", "picture.png"
+
+
+def _left_by_a_demo(path: Path) -> bool:
+    """Of a release that kept no list of its files."""
+    return {file.name for file in path.parent.iterdir() if file.name[0] != "."} == {*FILES}
 
 
 class DemoPlayer(SiteNode):
     def __init__(self, name: str, parameters: Mapping[str, Any]) -> None:
         super().__init__(name, parameters)
-        self._out = output_folder(Path(self.setting("out", "out/demo", "the folder for results")))
+        self._out = Path(self.setting("out", "out/demo", "the folder for results"))
         self._duration = self.setting("duration", 45.0, "s of traffic")
         self._speed = self.setting("speed", 3.0, "the most that time is sped up by")
         if not min(self._duration, self._speed) > 0:
@@ -52,9 +60,12 @@ class DemoPlayer(SiteNode):
         self._clock_out = self.create_publisher(Clock, "/clock", 10)
         self._reset = self.create_client(Trigger, "fusion_node/reset")
         self._truth, self._annotator = Truth(self.site), Annotator(self.site, [*self._images])
-        self._tracks = TrackWriter(self._out / "tracks.csv")
         self._true_frames: list[TrackFrame] = []
         self._frames: list[TrackFrame] = []
+        self._files = contextlib.ExitStack()
+        folder = OutputFolder(self._out, FILES, known=_left_by_a_demo)
+        self._folder = self._files.enter_context(folder).path
+        self._tracks = TrackWriter(self._folder / "tracks.csv")
         self._events: list[Event] = []
         self._picture: tuple[int, Image | None] = -1, None
         self._live, self._ended = -1 / FPS, False
@@ -70,9 +81,10 @@ class DemoPlayer(SiteNode):
     def close(self) -> None:
         self._tracks.close()
         lines = "".join(to_json(event) + "\n" for event in self._events)
-        (self._out / "events.jsonl").write_text(lines, encoding="utf-8")
+        (self._folder / "events.jsonl").write_text(lines, encoding="utf-8")
         if (picture := self._picture[1]) is not None:
-            (self._out / "picture.png").write_bytes(cv2.imencode(".png", picture)[1].tobytes())
+            (self._folder / "picture.png").write_bytes(cv2.imencode(".png", picture)[1].tobytes())
+        self._files.close()
         found = sum(event.type == "movement" for event in self._events)
         score = {"tracks": 0, "false_tracks": 0}
         if any(frame.tracks for frame in self._true_frames):

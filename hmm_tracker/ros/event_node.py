@@ -12,12 +12,13 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from std_msgs.msg import Empty, String
 
 from hmm_tracker.errors import InputError
+from hmm_tracker.events.kinds import to_json
 from hmm_tracker.events.provisional import ProvisionalEvents
 from hmm_tracker.msg import Event as EventMessage
 from hmm_tracker.msg import TrackArray
 from hmm_tracker.records import Event, TrackFrame
 from hmm_tracker.results.live_events import LiveEvents
-from hmm_tracker.results.store import Store, event_line
+from hmm_tracker.results.store import Store
 from hmm_tracker.ros.convert import make
 from hmm_tracker.ros.feed import QUIET, Backlog
 from hmm_tracker.ros.node import Rate, SiteNode, Status
@@ -31,6 +32,10 @@ SYNC_EVERY = 0.75
 EVENT_QOS = QoSProfile(depth=500, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 OWN_TOPICS = "entry", "exit", "turn", "stop"
 MAX_TRACKS = 10_000
+REPEATING = (
+    "the store holds this time already, so it is not stored or counted again; unless this is a "
+    "replay, check the clock"
+)
 
 
 class EventNode(SiteNode):
@@ -69,7 +74,7 @@ class EventNode(SiteNode):
         self.offer("reload", self._reload)
         self.offer("counts", lambda: json.dumps(self._worker.ask(self._events.counts)))
         if store := self._store:
-            self.every(SYNC_EVERY, lambda: self._worker.order(store.sync))
+            self.every(SYNC_EVERY, lambda: self._worker.order(lambda: self._sync(store)))
 
     def statuses(self) -> list[Status]:
         values = {"run_id": self._encoder.run_id, "rate_hz": self._rate(self._frames)}
@@ -81,7 +86,9 @@ class EventNode(SiteNode):
             problems["source"] = f"nothing on {topic} for {silence:.0f} s; check fusion_node"
         statuses = [Status("", values, problems)]
         if store := self._store:
-            statuses.append(Status("store", {"lost": store.lost}, {"disk": store.problem}))
+            repeating = REPEATING * (self.started and self._events.repeating)
+            problems = {"disk": store.problem, "stamps": repeating}
+            statuses.append(Status("store", {"lost": store.lost}, problems))
         return statuses
 
     def drained(self, waited: float) -> bool:
@@ -104,6 +111,12 @@ class EventNode(SiteNode):
             if self._store.problem:
                 self.get_logger().error(self._store.problem)
         super().close()
+
+    def _sync(self, store: Store) -> None:
+        store.sync()
+        while store.pruned:
+            path = store.pruned.pop(0)
+            self.get_logger().info(f"pruned {path}, for live.max_storage; its counts are kept")
 
     def _reload(self) -> str:
         try:
@@ -138,7 +151,7 @@ class EventNode(SiteNode):
         for run_id, event in events:
             message = self._encoder.event(event, run_id)
             self._all.publish(message)
-            self._json.publish(String(data=event_line(run_id, event)))
+            self._json.publish(String(data=to_json(event, run_id)))
             self._published += 1
             if event.type in self._by_type:
                 self._by_type[event.type].publish(message)

@@ -1,6 +1,7 @@
 """What videos, image folders and bags have in common."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -44,6 +45,16 @@ class Selection(Protocol):
         """To which a picture of `size` is best decoded."""
 
 
+class SourceFile(NamedTuple):
+    """The file that holds a camera's frames between two of its stamps."""
+
+    start: float
+    end: float
+    path: Path
+    pace: float = 1.0
+    """The seconds that a player shows for a real one."""
+
+
 class Recording(Protocol):
     """The frames of one or more cameras, which can be read more than once."""
 
@@ -58,6 +69,9 @@ class Recording(Protocol):
 
     def sample(self, camera: str, count: int) -> Iterator[Image]:
         """About `count` of one camera's frames, spread evenly from the first to the last."""
+
+    def files(self, camera: str) -> list[SourceFile]:
+        """In order."""
 
     def health(self, camera: str) -> dict[str, Any]:
         """Where a camera's frames came from and how many were lost, as plain JSON values."""

@@ -1,6 +1,7 @@
 """Several workers, kills and full disks change no count."""
 
 import io
+import json
 import re
 import resource
 import shutil
@@ -72,7 +73,7 @@ def test_someone_who_waits_through_a_cut_is_counted_once(survey, tmp_path):
     ("number", "jobs"), [(signal.SIGKILL, 1), (signal.SIGKILL, 2), (signal.SIGINT, 1)]
 )
 def test_a_killed_run_is_resumed(survey, tmp_path, number, jobs):
-    start = survey.whole.summary["start"]
+    start, earlier = survey.whole.summary["start"], survey.run(tmp_path, "--to", 2)
 
     def first_stretch():
         return [j.until - start for j in journals(tmp_path) if j.stretch.start <= start]
@@ -82,6 +83,7 @@ def test_a_killed_run_is_resumed(survey, tmp_path, number, jobs):
         process.send_signal(number)
         assert "Traceback" not in process.communicate(timeout=60)[1]  # the workers have gone too
     (kept,) = first_stretch()
+    assert json.loads((tmp_path / "summary.json").read_text()) == earlier.summary
     result = survey.run(tmp_path, "--resume")
     survey.assert_as_whole(result)
     assert kept - 15 < result.summary["seams"][0]["time"] - start < kept
@@ -90,11 +92,11 @@ def test_a_killed_run_is_resumed(survey, tmp_path, number, jobs):
 def test_a_kill_leaves_the_closed_bins_and_a_folder_in_use_is_refused(
     survey, tmp_path, capfd, monkeypatch
 ):
-    monkeypatch.setattr("hmm_tracker.batch.workplace.LOCK_WAIT", 0)
+    monkeypatch.setattr("hmm_tracker.results.ownership.LOCK_WAIT", 0)
     (site := tmp_path / "site.yaml").write_text(
         survey.site.read_text() + "events: {count_interval: 20}\n"
     )
-    out, start = shutil.copytree(survey.whole.out, tmp_path / "out"), survey.whole.summary["start"]
+    out, start = tmp_path / "out", survey.whole.summary["start"]
     words = ["run", str(site), *survey.words(out)[2:]]
     with started(words) as process:
         wait_for(lambda: any(journal.until > start + 70 for journal in journals(out)))
@@ -107,6 +109,10 @@ def test_a_kill_leaves_the_closed_bins_and_a_folder_in_use_is_refused(
         pd.read_csv(out / "counts.csv").groupby("start").agg({"count": "sum", "end": "max"}).iloc[0]
     )
     assert (first["count"], first["end"]) == (1, start + 20)
+    assert main(["report", str(site), str(out), "--out", str(tmp_path / "so_far")]) == 0
+    assert main(words) == 2 and journals(out)
+    assert "pass --resume to carry on with it, or --overwrite" in capfd.readouterr().err
+    assert main([*words, "--overwrite", "--to", "2"]) == 0 and not journals(out)
 
 
 @pytest.mark.parametrize("jobs", [1, 2])

@@ -121,13 +121,19 @@ def test_pets_in_bags_gives_the_tracks_of_its_video(data, tmp_path):
     for storage, start, count in (("mcap", 0, 140), ("sqlite", 1_700_000_000, 795)):
         frames = ((start + index / 7, image) for index, image in Footage(video).frames())
         frames = itertools.islice(frames, count)
-        run(site, tmp_path, "--bag", bag_of(site, tmp_path / "bag", frames, storage), "--no-report")
+        run(
+            site,
+            tmp_path,
+            "--bag",
+            bag_of(site, tmp_path / storage, frames, storage),
+            "--no-report",
+        )
         found = pd.read_csv(tmp_path / "tracks.csv")
         found["time"] -= start
         end = count / 7 + (0 if count == 795 else -5.5)  # a cut decides the last seconds early
         tables = (table[table.time < end] for table in (found, wanted))
         pd.testing.assert_frame_equal(*tables, atol=2e-3, rtol=0)
-    next((tmp_path / "bag").glob("*.db3")).unlink()  # a gigabyte
+    next((tmp_path / "sqlite").glob("*.db3")).unlink()  # a gigabyte
 
 
 def test_stamps_that_start_again_reset_the_tracker_once(site, tmp_path):

@@ -44,3 +44,9 @@ def test_the_table_that_is_replayed_is_not_overwritten_by_the_truth(tmp_path, ca
     (table := tmp_path / "truth.csv").write_text(rows := "time,id,x,y\n0,1,0,0\n1,1,5,0\n")
     assert main(["simulate", "--out", str(tmp_path), "--tracks", str(table)]) == 2
     assert "would overwrite" in capfd.readouterr().err and table.read_text() == rows
+
+
+def test_a_users_recording_is_not_overwritten(tmp_path, capfd):
+    (video := tmp_path / "southwest.mp4").write_text("mine")
+    assert main(["simulate", "--out", str(tmp_path), "--duration", "1"]) == 2
+    assert "southwest.mp4" in capfd.readouterr().err and video.read_text() == "mine"

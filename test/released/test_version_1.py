@@ -18,8 +18,8 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from hmm_tracker.cli.main import main
 from hmm_tracker.events.kinds import from_json
 from hmm_tracker.foreground import Foreground
-from hmm_tracker.results.outputs import track_rows
 from hmm_tracker.results.store import Store
+from hmm_tracker.results.tracks_file import track_rows
 from hmm_tracker.site import load_site
 from hmm_tracker.sources.messages.tracks import decode_event, decode_tracks, definitions
 

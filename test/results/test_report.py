@@ -5,10 +5,10 @@ from html.parser import HTMLParser
 import cv2
 import numpy as np
 import pytest
+from counted import count
 
-from hmm_tracker.records import Event, Track, TrackFrame
-from hmm_tracker.results.report.digest import MAX_BINS, Series
-from hmm_tracker.results.report.page import Report
+from hmm_tracker.records import Track, TrackFrame
+from hmm_tracker.results.report.digest import MAX_BINS, Digest, Series
 from hmm_tracker.site import parse_site
 
 BOX = [[0, 0], [4, 0], [4, 4], [0, 4]]
@@ -17,11 +17,11 @@ SITE = {"version": 1, "classes": ["car"], "gates": {"in": BOX, "out": FAR}}
 
 
 class Page(HTMLParser):
-    def __init__(self, report, path):
+    def __init__(self, site, folder, frames, facts=None):
         super().__init__()
         self.tags, self.texts = set(), []
-        report.write(path)
-        self.source = path.read_text("utf-8")
+        count(site, folder, frames, facts=facts)
+        self.source = (folder / "report.html").read_text("utf-8")
         self.feed(self.source)
         self.text = "|".join(self.texts)
 
@@ -29,24 +29,23 @@ class Page(HTMLParser):
         self.tags.add(tag)
 
     def handle_data(self, data):
-        self.texts.append(data)
+        self.texts += filter(None, [data.strip()])
 
 
-def drive(report, start, key, kind="car", origin="in", cameras=("a", "b")):
-    """One passage of ten seconds at 2 m/s."""
+def drive(start, key, kind="car", cameras=("a", "b")):
+    """One passage of ten seconds at about 2 m/s."""
     for second in range(10):
-        track = Track(key, kind, 2.0 * second, 2, 2, 0, 0)
-        ended = (key - 1,) * (second == 0)
-        report.step(TrackFrame(start + second, (track,), ended, cameras, forced=second == 9))
-    fields = {"from": origin, "to": "out", "turn": "straight"}
-    report.add(Event(start + 9, "movement", key, kind, 18, 2, fields))
+        track = Track(key, kind, 2 + 2.25 * second, 2, 2, 0, 0)
+        yield TrackFrame(start + second, (track,), (key - 1,) * (second == 0), cameras)
 
 
 def test_it_gives_counts_speeds_and_outages(tmp_path):
-    report = Report(parse_site(SITE))
-    for key, start in enumerate([0, 10, 319, 329, 339]):
-        drive(report, start, key, cameras=("a",) if start == 329 else ("a", "b"))
-    page = Page(report, tmp_path / "report.html")
+    frames = [
+        frame
+        for key, start in enumerate([0, 10, 319, 329, 339])
+        for frame in drive(start, key, cameras=("a",) if start == 329 else ("a", "b"))
+    ]
+    page = Page(parse_site(SITE), tmp_path, frames, {"frames": 50, "forced_commits": 5})
     assert "|in|out|straight|5|5|" in page.text
     assert "|car|5|7.2|7.2|7.2|" in page.text
     assert "|all cameras|0:19|5 min|b|5:28|11 s" in page.text
@@ -58,31 +57,33 @@ def test_names_stay_text_and_nothing_is_fetched(tmp_path):
     cv2.imwrite(str(tmp_path / "map.png"), np.zeros((50, 50), np.uint8))
     document = SITE | {"zones": {names[0]: {"polygon": BOX}}, "gates": {names[1]: BOX, "out": FAR}}
     document["map"] = {"image": "map.png", "metres_per_pixel": 1}
-    report = Report(parse_site(document, tmp_path / "<blink>.yaml"))
-    drive(report, 0, 1, kind=names[2], origin=names[1], cameras=names)
-    page = Page(report, tmp_path / "report.html")
+    site = parse_site(document, tmp_path / "<blink>.yaml")
+    page = Page(site, tmp_path, drive(0, 1, kind=names[2], cameras=names))
     assert not page.tags & {"script", "blink", "link"} and set(names) <= set(page.texts)
     assert re.findall(r'(?:href|src)="(\w+)', page.source) == ["data"]
 
 
-def test_a_day_takes_no_more_memory_than_a_morning(tmp_path):
-    report, sizes = Report(parse_site(SITE)), []
+def test_a_day_takes_no_more_memory_than_a_morning():
+    digest, sizes = Digest(parse_site(SITE)), []
     for key in range(8640):
-        drive(report, 1.7e9 + 10 * key, key)
+        for frame in drive(1.7e9 + 10 * key, key):
+            digest.step(frame)
         if key in (1700, 8639):
-            bins = {name: dict(values) for name, values in report.series.bins.items()}
-            sizes.append(len(pickle.dumps((report.paths, report.speeds, report.outages, bins))))
-    page = Page(report, tmp_path / "report.html")
-    assert sizes[1] < 1.1 * sizes[0] and len(page.source) < 1_000_000
-    assert "|in|out|straight|8640|8640|" in page.text and "in each 15 min" in page.text
+            bins = {name: dict(values) for name, values in digest.series.bins.items()}
+            sizes.append(len(pickle.dumps((digest.paths, digest.speeds, bins))))
+    assert sizes[1] < 1.1 * sizes[0]
+
+
+def test_a_day_fits_on_a_small_page(tmp_path):
+    frames = (frame for key in range(1440) for frame in drive(1.7e9 + 60 * key, key))
+    page = Page(parse_site(SITE), tmp_path, frames)
+    assert len(page.source) < 1_000_000
+    assert "|in|out|straight|1440|1440|" in page.text and "in each 15 min" in page.text
 
 
 @pytest.mark.parametrize("times", [[], [5], [0, 1, 2], [-3, -2], [0, 1, 1.7e9], [9, 10, 0, 1]])
 def test_empty_and_odd_runs_still_get_a_page(tmp_path, times):
-    report = Report(parse_site({"version": 1}))
-    for time in times:
-        report.step(TrackFrame(time))
-    page = Page(report, tmp_path / "report.html")
+    page = Page(parse_site({"version": 1}), tmp_path, map(TrackFrame, times))
     assert ("Nothing was tracked" if times else "No frame") in page.text
 
 

@@ -3,7 +3,7 @@ import resource
 from dataclasses import replace
 
 import pytest
-from junction import DAY, T0, car, stored_counts, stored_events, times, write_site
+from junction import CAMERAS, DAY, T0, car, stored_counts, stored_events, times, write_site
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import TrackFrame
@@ -28,7 +28,7 @@ def folder(tmp_path):
 def passage(start=T0, number=1):
     """A car's frames inside the area, as a tracker gives them."""
     frames = [car(time, start, number=number) for time in times(start + 1.7, 7.1)]
-    return [*frames, TrackFrame(start + 8.8, ended=(number,), cameras=("a",))]
+    return [*frames, TrackFrame(start + 8.8, ended=(number,), cameras=CAMERAS)]
 
 
 def run(site, folder, frames, run_id=1, graceful=True):
@@ -129,7 +129,7 @@ def test_midnight_starts_a_new_folder(site, folder):
     assert stored_counts(folder) == {midnight - 900: (0, 3.35), midnight: (1, 3.75)}
 
 
-def test_old_tracks_are_deleted_before_old_counts(site, folder):
+def test_old_tracks_are_pruned_and_counts_are_kept(site, folder):
     def size():
         return sum(path.stat().st_size for path in folder.rglob("*.*"))
 
@@ -141,7 +141,7 @@ def test_old_tracks_are_deleted_before_old_counts(site, folder):
     assert [path.name[-5] for path in sorted(folder.glob("*/tracks*"))] == ["2", "3"]
     assert len(stored_counts(folder)) == 4
     run(replace(site, live=replace(site.live, max_storage=1e-6)), folder, [])
-    assert list(stored_counts(folder)) == [TEN + 3 * 86400]
+    assert not list(folder.glob("*/tracks*")) and len(stored_counts(folder)) == 4
     assert notes.exists()
 
 

@@ -1,12 +1,11 @@
 import datetime
-import shutil
 import subprocess
 
 import openpyxl
 import pytest
+from counted import count
 
 from hmm_tracker.records import Event, TrackFrame
-from hmm_tracker.results.report.page import Report
 from hmm_tracker.site import parse_site
 
 START = 1_761_438_300  # 02:25 in Berlin, on the night when 03:00 becomes 02:00
@@ -18,16 +17,15 @@ CARS = 90, 10, 20, 30, 40, 15, 5
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     keys = {"name": "Mill Lane", "timezone": "Europe/Berlin", "events": {"max_gap": 10}}
-    report = Report(parse_site({"version": 1, "gates": GATES} | keys))
-    for second in range(0, 5701, 5):
-        report.step(TrackFrame(START + second))
+    frames, events = [TrackFrame(START + second) for second in range(0, 5701, 5)], []
     for quarter, cars in enumerate(CARS):
         time = START + 100 + 900 * quarter - 600 * (quarter > 0)
         moves = [("car", "1-2", "straight")] * cars + [("truck", "=1+1", "left")] * 5
         for kind, goal, turn in [*moves, ("pedestrian", "1-2", "straight")]:
-            fields = {"from": "007", "to": goal, "turn": turn}
-            report.add(Event(time, "movement", 0, kind, 0, 0, fields))
-    report.write((path := tmp_path_factory.mktemp("count")) / "report.html")
+            fields = {"from": "007", "to": goal, "turn": turn, "start": time}
+            events.append(Event(time, "movement", 0, kind, 0, 0, fields))
+    path = tmp_path_factory.mktemp("count")
+    count(parse_site({"version": 1, "gates": GATES} | keys), path, frames, events)
     return path
 
 
@@ -61,9 +59,8 @@ def test_names_are_text(folder):
     assert [(c.value, c.data_type) for c in cells if c.value in GATES] == [(n, "s") for n in GATES]
 
 
-@pytest.mark.skipif(not shutil.which("soffice"), reason="needs LibreOffice")
-def test_libreoffice_reads_the_same_values(folder):
+def test_libreoffice_reads_the_same_values(folder, soffice):
     profile = f"-env:UserInstallation={(folder / 'profile').as_uri()}"
-    command = ["soffice", profile, "--headless", "--convert-to", "xlsx", "--outdir", "again"]
+    command = [soffice, profile, "--headless", "--convert-to", "xlsx", "--outdir", "again"]
     subprocess.run([*command, "counts.xlsx"], cwd=folder, check=True, timeout=120)
     assert sheets(folder / "again/counts.xlsx")["List"] == sheets(folder / "counts.xlsx")["List"]

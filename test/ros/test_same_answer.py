@@ -11,7 +11,7 @@ from junction import T0
 from hmm_tracker.cli.main import main
 from hmm_tracker.events.kinds import to_json
 from hmm_tracker.results.bag_writer import BagWriter
-from hmm_tracker.results.outputs import track_rows
+from hmm_tracker.results.tracks_file import track_rows
 from hmm_tracker.site import load_site
 from hmm_tracker.sources.messages.tracks import decode_event, decode_tracks, seconds
 

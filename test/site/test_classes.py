@@ -6,8 +6,8 @@ import pytest
 from benchmarks.scenes import box, make_site, pole
 from hmm_tracker.display.drawing import class_colours, cuboid
 from hmm_tracker.errors import InputError
-from hmm_tracker.events.turning_count import TurningCount
 from hmm_tracker.records import Detection
+from hmm_tracker.results.turning_count import TurningCount
 from hmm_tracker.simulator import MaskRenderer, PictureRenderer, traffic
 from hmm_tracker.site import parse_site
 from hmm_tracker.site.classes import PRESETS

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 
 from benchmarks.scenes import box, make_site, pole
-from hmm_tracker.cli.verdict import findings
+from hmm_tracker.batch.verdict import findings
 from hmm_tracker.display.video_writer import VideoWriter
 from hmm_tracker.errors import InputError
 from hmm_tracker.pipeline import FrameSelection

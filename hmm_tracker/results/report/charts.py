@@ -1,139 +1,98 @@
-"""The report's charts over time and over speed."""
+"""Lays out the report's charts over time and over speed, which charts.html draws."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
 
 import numpy as np
 
 from hmm_tracker.display.drawing import round_step
-from hmm_tracker.results.report.digest import Series
-from hmm_tracker.results.report.markup import Markup, rect, shortened, svg, tag, text
-from hmm_tracker.site.clock import Clock, dated
+from hmm_tracker.results.report.digest import MAX_BINS, Series
+from hmm_tracker.results.report.words import percent, shown
 
 WIDTH, LEFT, RIGHT = 1120, 130, 50
 TICKS = 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400
 
-
-def duration(seconds: float) -> str:
-    """Such as 40 s, 15 min or 2 h 30 min."""
-    if seconds < 10:
-        return f"{seconds:.2g} s"
-    minutes, rest = divmod(round(seconds), 60)
-    parts = [(minutes // 60, "h"), (minutes % 60, "min"), (rest * (minutes < 60), "s")]
-    return " ".join(f"{count} {unit}" for count, unit in parts if count)
-
-
-def shown(clock: Clock, stamp: float, step: float = 1, date: bool = False) -> str:
-    """A stamp as local time, or as the time into a recording, to the precision of `step`."""
-    if dated(stamp):
-        day = "%Y-%m-%d " if date else "%b %d " if step >= 21600 else ""
-        return clock.local(stamp).strftime(day + ("%H:%M:%S" if step < 60 else "%H:%M"))
-    minutes, seconds = divmod(int(abs(stamp)), 60)
-    hours = f"{minutes // 60}:{minutes % 60:02}" if minutes >= 60 or step >= 600 else f"{minutes}"
-    return f"{'-' * (stamp < 0)}{hours}:{seconds:02}"
+Strips = dict[str, tuple[list[float], str]]
+"""By name: a value for each bin, and a note."""
 
 
 class TimeAxis:
     """Lays the run out from left to right, in at most `count` bins."""
 
-    def __init__(self, series: Series, count: int) -> None:
-        self.width, self._clock = series.fitting(count), series.clock
+    def __init__(self, series: Series, count: int = MAX_BINS) -> None:
+        self.width, self._series = series.fitting(count), series
         first, last = (series.index(stamp, self.width) for stamp in (series.start, series.end))
         self._start, self._bins = first * self.width - series.shift, last - first + 1
-        self._pitch = (WIDTH - LEFT - RIGHT) / self._bins
+        self.pitch = (WIDTH - LEFT - RIGHT) / self._bins
         edges = self._start + self.width * np.arange(self._bins + 1)
-        self.spans = np.diff(edges.clip(series.start, series.end))
-        """The seconds of each bin that lie within the run."""
+        self._spans = np.diff(edges.clip(series.start, series.end))
 
-    def bar(
-        self, index: int, top: float, height: float, tip: str, gap: float, **more: object
-    ) -> Markup:
-        when = shown(self._clock, self._start + index * self.width, self.width)
-        left, width = LEFT + self._pitch * (index + gap / 2), self._pitch * (1 - gap)
-        return rect(left, top, width, height, f"{when}: {tip}", **more)
+    def when(self, index: int) -> str:
+        return shown(self._series.clock, self._start + index * self.width, self.width)
 
-    def ticks(self, y: float) -> list[Markup]:
-        span = self._bins * self.width
+    def ticks(self) -> Iterator[tuple[float, str]]:
+        span, clock = self._bins * self.width, self._series.clock
         step = next((t for t in TICKS if span / t <= 12), 86400 * math.ceil(span / 864000))
-        shift = int(self._clock.offset(self._start))
+        shift = int(clock.offset(self._start))
         first = math.ceil((self._start + shift) / step) * step - shift
-        parts = [rect(LEFT, y, WIDTH - LEFT - RIGHT, 1, class_="axis")]
         for stamp in range(first, int(self._start + span) + 1, step):
-            x = LEFT + (stamp - self._start) / self.width * self._pitch
-            label = shown(self._clock, stamp, step)
-            parts += [rect(x - 0.5, y, 1, 5, class_="axis"), text(label, x, y + 18)]
-        return parts
+            yield LEFT + (stamp - self._start) / self.width * self.pitch, shown(clock, stamp, step)
 
+    def outages(self) -> list[tuple[int, float]]:
+        """The bins that were not observed in full, with the seconds that were."""
+        seen = enumerate(self._series.values(("observed", ""), self.width))
+        return [(index, s) for index, s in seen if s < 0.98 * self._spans[index] - 0.5]
 
-def counts_over_time(
-    series: Series, axis: TimeAxis, kind: str, colours: Mapping[str, str]
-) -> Markup:
-    """Stacked bars by class, with bins that were not fully observed shaded."""
-    names = [name for name in colours if name in series.names(kind)]
-    counts = np.array([series.values((kind, name), axis.width) for name in names]).astype(int)
-    most, floor, height = max(int(counts.sum(0).max()), 1), 190, 175
-    step = max(round_step(most, 5), 1)
-    scale, parts = height / (math.ceil(most / step) * step), []
-    for index, seen in enumerate(series.values(("observed", ""), axis.width)):
-        if seen < 0.98 * axis.spans[index] - 0.5:
-            tip = f"observed for {duration(seen)} only"
-            parts.append(axis.bar(index, floor - height, height, tip, 0, class_="outage"))
-    for level in range(0, most + int(step), int(step)):
-        y = floor - level * scale
-        parts += [rect(LEFT, y, WIDTH - LEFT - RIGHT, 1, class_="rule")]
-        parts += [text(level, LEFT - 8, y + 4, "end")]
-    for name, row, tops in zip(names, counts, counts.cumsum(0), strict=True):
-        for i in np.flatnonzero(row).tolist():
-            top, tip = floor - tops[i] * scale, f"{row[i]} {name}"
-            parts.append(axis.bar(i, top, row[i] * scale, tip, 0.15, fill=colours[name]))
-    return svg(WIDTH, floor + 26, "Counts over time", *parts, *axis.ticks(floor))
-
-
-def strips(
-    axis: TimeAxis,
-    rows: Mapping[str, tuple[Sequence[float], str]],
-    style: Callable[[str], tuple[str, float | None]],
-) -> Markup:
-    """One strip for each row's values, with its note on the right.
-
-    `style` gives a row's colour, and the value that fills a strip, or None for its greatest.
-    """
-    parts = []
-    for row, (name, (values, note)) in enumerate(rows.items()):
-        top, (colour, full) = 22 * row + 2, style(name)
-        parts.append(rect(LEFT, top, WIDTH - LEFT - RIGHT, 18, class_="ground"))
-        parts += [
-            text(shortened(name, 18), LEFT - 8, top + 13, "end"),
-            text(note, WIDTH, top + 13, "end"),
+    def stacks(self, kind: str, classes: Iterable[str]) -> dict[str, Any]:
+        """The `levels` of a stacked chart, and its `bars`: class, bin, count and top."""
+        names = [name for name in classes if name in self._series.names(kind)]
+        counts = np.array([self._series.values((kind, n), self.width) for n in names]).astype(int)
+        most = max(int(counts.sum(0).max()), 1)
+        step = int(max(round_step(most, 5), 1))
+        bars = [
+            (name, index, int(row[index]), int(tops[index]))
+            for name, row, tops in zip(names, counts, counts.cumsum(0), strict=True)
+            for index in np.flatnonzero(row).tolist()
         ]
-        full = full or max(values)
-        for i in np.flatnonzero(values).tolist():
-            height = max(18 * min(values[i] / full, 1), 2)
-            tip = f"{values[i]:.4g}"
-            parts.append(axis.bar(i, top + 18 - height, height, tip, 0, fill=colour))
-    floor = 22 * len(rows) + 2
-    return svg(WIDTH, floor + 26, "Timeline", tag("g", *parts, class_="crisp"), *axis.ticks(floor))
+        return {"levels": range(0, most + step, step), "bars": bars}
+
+    def events(self) -> Strips:
+        keys = (("event", name) for name in self._series.names("event"))
+        return {
+            k[1]: (self._series.values(k, self.width), f"{self._series.total(k):.0f}") for k in keys
+        }
+
+    def observed(self, cameras: Iterable[str]) -> Strips:
+        """In per cent."""
+        series, rows = self._series, {}
+        for name in dict.fromkeys(["", *cameras, *series.names("observed")]):
+            seen = np.array(series.values(("observed", name), self.width))
+            shares = (100 * seen / np.maximum(self._spans, 1e-9)).round().tolist()
+            share = percent(seen.sum(), series.end - series.start)
+            rows[f"camera {name}" if name else "observed"] = shares, share
+        return rows
 
 
-def speed_histograms(speeds: Mapping[str, Mapping[int, int]], colours: Mapping[str, str]) -> Markup:
-    """One histogram for each class, on a common axis. `speeds` are in tenths of a km/h."""
+def histograms(speeds: Mapping[str, Mapping[int, int]]) -> dict[str, Any]:
+    """Each class's `bins` of one `width`, and the axis's `ticks`. Speeds are in 0.1 km/h."""
     top = max(max(counts) for counts in speeds.values()) / 10 + 1
     width, tick = round_step(top, 60), round_step(top, 8)
-    left, scale = 84, 440 / (math.ceil(top / tick) * tick)
-    parts = []
-    for row, (name, counts) in enumerate(speeds.items()):
-        floor = 46 * row + 42
-        bins = np.bincount([int(k / 10 / width) for k in counts], list(counts.values()))
-        parts += [
-            rect(left, floor, 440, 1, class_="rule"),
-            text(shortened(name, 12), left - 8, floor - 8, "end"),
-        ]
-        for i in np.flatnonzero(bins).tolist():
-            height = 38 * bins[i] / bins.max()
-            tip = f"{i * width:g} to {(i + 1) * width:g} km/h: {bins[i]:.0f}"
-            x, pitch = left + i * width * scale, 0.9 * width * scale
-            parts.append(rect(x, floor - height, pitch, height, tip, fill=colours[name]))
-    for k in range(math.ceil(top / tick) + 1):
-        parts.append(text(f"{k * tick:g}", left + k * tick * scale, floor + 16))
-    parts.append(text("km/h", left - 16, floor + 16, "end"))
-    return svg(540, floor + 24, "Speeds", *parts)
+    bins = {
+        name: np.bincount([int(k / 10 / width) for k in counts], list(counts.values())).tolist()
+        for name, counts in speeds.items()
+    }
+    return {
+        "bins": bins,
+        "width": width,
+        "ticks": [k * tick for k in range(math.ceil(top / tick) + 1)],
+    }
+
+
+def percentiles(speeds: Mapping[str, Mapping[int, int]]) -> Iterator[list[Any]]:
+    """Each class's name and number of tracks; and their median, 85th percentile and highest."""
+    for name, counts in speeds.items():
+        values = np.array(sorted(counts))
+        ranks = np.cumsum([counts[value] for value in values])
+        picks = values[np.searchsorted(ranks, ranks[-1] * np.array([0.5, 0.85, 1]))]
+        yield [name, ranks[-1], *(f"{tenths / 10:.1f}" for tenths in picks)]

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from datetime import timedelta
 from typing import Any, NamedTuple
 
-from hmm_tracker.events.counts import Bin
-from hmm_tracker.events.turning_count import COMPLETE, Flow, TurningCount, observed_share, tally
+from hmm_tracker.results.counts import Bin, Pair, places_of
+from hmm_tracker.results.report.words import Share
+from hmm_tracker.results.turning_count import COMPLETE, Flow, TurningCount, observed_share, tally
 from hmm_tracker.site import Site
 from hmm_tracker.site.clock import dated
 
@@ -15,11 +16,8 @@ TURN_WORDS = {"left": "Left", "straight": "Straight", "right": "Right", "u_turn"
 BY_EXIT = "Vehicles by approach and turn, in the interval in which they left"
 ON_FOOT = "Pedestrians by the gate that they came from. They are in none of the vehicles' totals"
 SIDES = "Crossings by line, and by the side reached, looking from its first point to its second"
-Pair = tuple[str, str]
-
-
-class Share(float):
-    """Shown in per cent."""
+MAX_COLUMNS = 20
+"""Of counts, which fit across a sheet of paper."""
 
 
 class Row(NamedTuple):
@@ -44,6 +42,33 @@ class Grid:
     tail: list[str]
     rows: Iterable[Row]
 
+    @property
+    def heads(self) -> list[str]:
+        return [head for group in self.groups for head in (*group.columns.values(), "Total")]
+
+    @property
+    def styles(self) -> list[str]:
+        """Of each column: `label`, `subtotal`, or none."""
+        counts = [kind for g in self.groups for kind in (*[""] * len(g.columns), "subtotal")]
+        return ["label"] * len(self.labels) + counts + ["subtotal", "", "label"][: len(self.tail)]
+
+    def parts(self) -> Iterator["Grid"]:
+        """Grids of at most MAX_COLUMNS, each with the labels and the tail."""
+        blocks: list[list[Group]] = [[]]
+        for group in self.groups:
+            if blocks[-1] and sum(len(g.columns) + 1 for g in [*blocks[-1], group]) > MAX_COLUMNS:
+                blocks.append([])
+            blocks[-1].append(group)
+        rows, labels = list(self.rows), len(self.labels)
+        first = labels
+        for block in blocks:
+            part = Grid(self.labels, block, self.tail, ())
+            own, first = slice(first, first + len(part.heads)), first + len(part.heads)
+            part.rows = [
+                Row(c[:labels] + c[own] + c[-len(self.tail) :], style) for c, style in rows
+            ]
+            yield part
+
 
 class CountTables:
     def __init__(self, site: Site, count: TurningCount) -> None:
@@ -61,13 +86,29 @@ class CountTables:
         self._zoned = self._dated and len({self._clock.offset(start) for start in starts}) > 1
         self._when = ["Date"] * self._dated + ["Start", "End"] + ["Clock"] * self._zoned
 
-    def by_interval(self, classes: Sequence[str], bins: Sequence[Bin] | None = None) -> Grid:
+    def totals(
+        self, classes: Iterable[str], kind: str = "movement"
+    ) -> tuple[list[str], list[list[Any]], int]:
+        """A row for each flow or side that was seen, and a column for each such class.
+
+        That is the header, the rows, and how many of their columns are labels.
+        """
+        counts = {name: n for name in classes if (n := tally(self._count.intervals, [name], kind))}
+        labels = ["From", "To", "Turn"] if kind == "movement" else ["Line", "Side"]
+        sides = sorted({pair for n in counts.values() for pair in n})
+        flows: Sequence[tuple[str, ...]] = self._count.flows if kind == "movement" else sides
+        cells = {flow: [n[flow[0], flow[1]] for n in counts.values()] for flow in flows}
+        cells[("All",) + ("",) * (len(labels) - 1)] = [n.total() for n in counts.values()]
+        rows = [[*label, *row, sum(row)] for label, row in cells.items() if any(row)]
+        return [*labels, *counts, "Total"], rows, len(labels)
+
+    def by_interval(self, classes: Sequence[str]) -> Grid:
         """Some classes together, in each interval."""
-        bins = self._count.intervals if bins is None else bins
+        bins = self._count.intervals
 
         def rows() -> Iterator[Row]:
             for kept in bins:
-                yield self._interval_row(kept, [], self._approaches, tally([kept], classes))
+                yield self._interval_row(kept, [], classes, "movement")
             labels = ["Total"] + [None] * (len(self._when) - 1)
             totals = _cells(self._approaches, tally(bins, classes))
             yield Row([*labels, *totals, None, None], "total")
@@ -83,7 +124,7 @@ class CountTables:
 
         def rows() -> Iterator[Row]:
             for kept, name in itertools.product(bins, classes):
-                yield self._interval_row(kept, [name], groups, tally([kept], [name], kind))
+                yield self._interval_row(kept, [name], [name], kind)
             for name, among in [*((name, [name]) for name in classes), ("All", classes)]:
                 labels = ["Total", *[None] * (len(self._when) - 1), name]
                 totals = _cells(groups, tally(bins, among, kind))
@@ -145,19 +186,22 @@ class CountTables:
             sheets["List"] = "Every count that is not zero", self.listed()
         return sheets
 
-    def _interval_row(
-        self, kept: Bin, labels: list[str], groups: list[Group], counts: Mapping[Pair, int]
-    ) -> Row:
-        """An interval that was not observed has no counts, which is not the same as zeros."""
-        share, peak = observed_share([kept]), self._count.peak
-        cells: Sequence[int | None] = _cells(groups, counts)
+    def _interval_row(self, kept: Bin, labels: list[str], classes: Sequence[str], kind: str) -> Row:
+        """What was not observed has no counts, which is not the same as zeros."""
+        groups, peak = self._approaches if kind == "movement" else self._lines, self._count.peak
+        places = {pair: places_of(kind, pair) for group in groups for pair in group.columns}
+        share = observed_share([kept], set().union(*places.values()))
+        counts = _cells(groups, tally([kept], classes, kind))
+        seen = _cells(groups, {pair: kept.observed(own) > 0 for pair, own in places.items()})
+        cells = [n if n or watched else None for n, watched in zip(counts, seen, strict=True)]
         notes = {}
-        if share < COMPLETE:
-            notes["partial"] = "partly observed" if share or kept.counts else "not observed"
-            cells = cells if share or kept.counts else [None] * len(cells)
+        if kept.unknown:
+            notes["partial"] = "observed time unknown"
+        elif share < COMPLETE:
+            notes["partial"] = "not observed" if cells[-1] is None else "partly observed"
         if peak and peak.quarters[0].start <= kept.start and kept.end <= peak.quarters[3].end:
             notes["peak"] = "peak hour"
-        tail = Share(share), ", ".join(notes.values()) or None
+        tail = None if kept.unknown else Share(share), ", ".join(notes.values()) or None
         return Row([*self._times(kept), *labels, *cells, *tail], next(iter(notes), ""))
 
     def _times(self, kept: Bin) -> list[Any]:

@@ -1,6 +1,5 @@
-"""What the report shows of a run. Only the counts of its intervals grow with its length."""
+"""What the report shows of a run. It does not grow with the number of its tracks."""
 
-import heapq
 import itertools
 import math
 import random
@@ -8,16 +7,15 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from hmm_tracker.events import counts
-from hmm_tracker.events.turning_count import QUARTER
+from hmm_tracker.intervals import united, within, without
 from hmm_tracker.records import Event, TrackFrame
+from hmm_tracker.results.logbook import Logbook
 from hmm_tracker.site import Site
 from hmm_tracker.site.clock import Clock
 
 MAX_BINS = 300
 MAX_PATHS = 600
 MAX_PATH_POINTS = 48
-MAX_OUTAGES = 10
 MOVING = 0.5
 """m/s above which an object counts as moving."""
 WIDTHS = 1, 5, 10, 30, 60, 300, 900, 3600, 21600, 86400
@@ -107,32 +105,15 @@ class Digest:
         self.turns: dict[tuple[str, str], str] = {}
         """By each pair of gates that had a movement."""
         self.inferred = 0
-        self.counter, self.quarters = counts.Counter(site), counts.Counter(site, interval=QUARTER)
         self.outages: list[tuple[float, float, str]] = []
-        """The longest ones: duration, start, and the camera or nothing for all."""
-        self.outage_count = 0
+        """The longest first: duration, start, and the camera or nothing for all."""
         self._max_gap, self._timeout = site.events.max_gap, site.events.track_timeout
         self._open: dict[int, Journey] = {}
         self._closed: dict[int, Journey] = {}
         """Those of the last frame, whose events may still come."""
-        self._heard: dict[str, float] = {}
         self._random = random.Random(0)
 
-    def step(self, frame: TrackFrame, events: Iterable[Event] = ()) -> None:
-        """Take a committed frame, and any events that came with it."""
-        self.series.add(("frames", ""), frame.time)
-        self.counter.step(frame.time)
-        self.quarters.step(frame.time)
-        if frame.forced:
-            self.series.add(("forced", ""), frame.time)
-        blind_since = self._heard.get("")
-        for source in ("", *frame.cameras):
-            last = self._heard.get(source, frame.time)
-            if frame.time - last <= self._max_gap:
-                self.series.add_span(("observed", source), last, frame.time)
-            elif not source or last != blind_since:
-                self._outage(source, last, frame.time)
-            self._heard[source] = frame.time
+    def step(self, frame: TrackFrame) -> None:
         quiet = (
             key for key, old in self._open.items() if abs(frame.time - old.seen) > self._timeout
         )
@@ -150,13 +131,9 @@ class Digest:
                 if len(journey.points) == MAX_PATH_POINTS:
                     journey.points, journey.spacing = journey.points[::2], 2 * journey.spacing
                 journey.points.append(place)
-        for event in events:
-            self.add(event)
 
     def add(self, event: Event) -> None:
         self.series.add(("event", event.type), event.time)
-        self.counter.add(event)
-        self.quarters.add(event)
         if event.type == "movement":
             self.inferred += bool(event.fields.get("inferred"))
             if journey := self._closed.get(event.id) or self._open.get(event.id):
@@ -164,18 +141,27 @@ class Digest:
             self.turns[event.fields["from"], event.fields["to"]] = event.fields["turn"]
             self.series.add(("movement", event.class_name), event.time)
 
-    def finish(self) -> None:
-        """Close the open tracks, and the outages of cameras that never came back."""
+    def end_tracks(self) -> None:
         while self._open:
             self._finish(self._open.popitem()[1])
-        for source, last in self._heard.items():
-            if self._heard[""] - last > self._max_gap:
-                self._outage(source, last, self._heard[""])
-        self._heard.clear()
 
-    def _outage(self, source: str, start: float, end: float) -> None:
-        self.outage_count += 1
-        self.outages = heapq.nlargest(MAX_OUTAGES, [*self.outages, (end - start, start, source)])
+    def finish(self, logs: Iterable[Logbook], start: float, end: float) -> None:
+        """Take the time that was observed, between `start` and `end`."""
+        working: dict[str, list[tuple[float, float]]] = defaultdict(list)
+        for name, spans in (item for log in logs for item in log.spans.items()):
+            working[name] += within((span[:2] for span in spans), start, end)
+        observed = working[""] = united(itertools.chain(*working.values()))
+        for time in (observed[0][0], observed[-1][1]) if observed else ():
+            self.series.add(("observed", ""), time, 0.0)
+        for name, own in working.items():
+            for span in united(own):
+                self.series.add_span(("observed", name), *span)
+            gaps = without(observed if name else united(observed, math.inf), own)
+            self.outages += [(b - a, a, name) for a, b in gaps if b - a > self._max_gap]
+        self.outages.sort(reverse=True)
+
+    def speeds_of(self, classes: Iterable[str]) -> dict[str, Counter[int]]:
+        return {name: self.speeds[name] for name in classes if name in self.speeds}
 
     def _finish(self, journey: Journey) -> None:
         self.tracks[journey.class_name] += 1

@@ -4,11 +4,11 @@ import itertools
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from hmm_tracker.events.turning_count import COMPLETE, Peak, TurningCount, observed_share, tally
 from hmm_tracker.events.uncounted import uncounted_lines
-from hmm_tracker.results.report.charts import duration, shown
-from hmm_tracker.results.report.count_tables import Share
+from hmm_tracker.results.observed import unobserved_lines
 from hmm_tracker.results.report.digest import Digest
+from hmm_tracker.results.report.words import Share, duration, period
+from hmm_tracker.results.turning_count import COMPLETE, Peak, TurningCount, observed_share, tally
 from hmm_tracker.site import Site
 from hmm_tracker.site.clock import Clock, dated
 
@@ -16,20 +16,8 @@ LOSSES = "unreadable", "left_out", "late", "off_clock", "bad_stamp"
 MAX_HALF_DAYS = 62
 
 
-def period(clock: Clock, start: float, end: float, step: float = 1) -> str:
-    """With the date, and the name of the clock."""
-    if not (dated(start) and dated(end)):
-        return (
-            f"{shown(clock, start, step, True)} to {shown(clock, end, step, True)} of the recording"
-        )
-    first, last = clock.local(start), clock.local(end)
-    zone = f" {first.tzname()}" * (first.tzname() != last.tzname())
-    until = shown(clock, end, step, first.date() != last.date())
-    return f"{shown(clock, start, step, True)}{zone} to {until} {last.tzname()}"
-
-
-def hour_of(clock: Clock, peak: Peak) -> str:
-    partly = ", partly observed" * (observed_share(peak.quarters) < COMPLETE)
+def peak_hour(clock: Clock, peak: Peak) -> str:
+    partly = ", partly observed" * (peak.observed < COMPLETE)
     return period(clock, peak.quarters[0].start, peak.quarters[3].end, 60) + partly
 
 
@@ -52,7 +40,7 @@ def figures(site: Site, digest: Digest, count: TurningCount) -> list[tuple[str, 
     if peak is None:
         return [*listed, ("Peak hour", "none: it takes four quarter hours in a row, with vehicles")]
     listed += [
-        ("Peak hour", hour_of(clock, peak)),
+        ("Peak hour", peak_hour(clock, peak)),
         ("Vehicles in the peak hour", sum(peak.volumes)),
         ("Peak hour factor", peak.factor),
         ("Heavy vehicles in the peak hour", Share(count.heavy_share(peak.quarters) or 0)),
@@ -67,16 +55,17 @@ def _half_day_peaks(clock: Clock, count: TurningCount) -> Iterator[tuple[str, st
         if peak := count.busiest(list(half)):
             name = "Morning" if clock.local(peak.quarters[0].start).hour < 12 else "Afternoon"
             volume = f"{sum(peak.volumes)} vehicles, factor {peak.factor:.2f}"
-            yield f"{name} peak", f"{hour_of(clock, peak)}: {volume}"
+            yield f"{name} peak", f"{peak_hour(clock, peak)}: {volume}"
 
 
 def notes(digest: Digest, count: TurningCount, summary: Mapping[str, Any]) -> Iterator[str]:
     """What a reader should know before relying on the count."""
     series = digest.series
     yield from summary.get("warnings", ())
+    yield from unobserved_lines(summary)
     if not summary.get("complete", True):
         yield "The run was stopped before the end of the recording."
-    if partial := sum(observed_share([kept]) < COMPLETE for kept in count.intervals):
+    if partial := sum(observed_share([kept], count.gates) < COMPLETE for kept in count.intervals):
         yield (
             f"Intervals that were not observed in full: {partial} of {len(count.intervals)}. "
             "They are marked, and their counts are not scaled up."
@@ -93,10 +82,10 @@ def notes(digest: Digest, count: TurningCount, summary: Mapping[str, Any]) -> It
                 "Each is a road user, a part of one's path, or a false detection.",
             ]
         )
-    if forced := series.total(("forced", "")):
+    if forced := summary.get("forced_commits"):
         yield (
-            f"In {forced:.0f} of {series.total(('frames', '')):.0f} frames it was not settled in "
-            "time which road user was which. Check those times against the video if they cluster."
+            f"In {forced} of {summary['frames']} frames it was not settled in "
+            "time which road user was which."
         )
     if limited := summary.get("work_limited_frames"):
         yield f"{limited} frames were so crowded that road users may have been missed."
@@ -108,4 +97,4 @@ def notes(digest: Digest, count: TurningCount, summary: Mapping[str, Any]) -> It
         yield from filter(None, [health.get("problem")])
     if digest.outages:
         longest = duration(digest.outages[0][0])
-        yield f"Gaps in the recording: {digest.outage_count}; the longest lasted {longest}."
+        yield f"Gaps in the recording: {len(digest.outages)}; the longest lasted {longest}."

@@ -13,7 +13,8 @@ from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.cell_range import CellRange
 
-from hmm_tracker.results.report.count_tables import Grid, Share
+from hmm_tracker.results.report.count_tables import Grid
+from hmm_tracker.results.report.words import Share
 
 _FORMATS = {
     str: "@",
@@ -112,12 +113,11 @@ def write_workbook(
         summary.add([None if index else "Notes", note], ["bold", "left"])
     for name, (caption, grid) in grids.items():
         _add_grid(book, name, [heading, caption], grid)
-    book.save(partial := path.with_name(path.name + ".partial"))
-    partial.replace(path)
+    book.save(path)
 
 
 def _add_grid(book: Workbook, name: str, titles: Sequence[str], grid: Grid) -> None:
-    heads = [head for group in grid.groups for head in (*group.columns.values(), "Total")]
+    heads = grid.heads
     widths: list[float] = [_WIDTHS.get(label, 8) for label in grid.labels]
     widths += [_NUMBER_WIDTH] * len(heads) + [_WIDTHS.get(head, 8) for head in grid.tail]
     sheet, top = _Sheet(book, name, widths, landscape=True), len(titles) + 1 + bool(grid.groups)

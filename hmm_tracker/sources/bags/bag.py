@@ -16,7 +16,7 @@ from hmm_tracker.sources.bags.pictures import PictureDecoder, codec_of
 from hmm_tracker.sources.bags.storage import Record
 from hmm_tracker.sources.bags.topics import BagFile, base_topic
 from hmm_tracker.sources.messages.boxes import BOXES_TYPE, BoxReader
-from hmm_tracker.sources.recording import NO_IMAGE, Shot
+from hmm_tracker.sources.recording import NO_IMAGE, Shot, SourceFile
 
 GIVE_UP = 20
 """A topic whose first so many messages are all of no use is an error."""
@@ -123,6 +123,14 @@ class Bag:
         for record in self.file.records([topic]):
             with contextlib.suppress(InputError):  # `shots` reports it
                 yield from self._sampled(camera, decoder, record, next(due))
+
+    def files(self, camera: str) -> list[SourceFile]:
+        """The whole bag, from its first frame on."""
+        for record in self.file.records([(self._boxes | self.topics)[camera]]):
+            with contextlib.suppress(InputError):
+                start = self.file.stamp(record, self.file.decode(record))
+                return [SourceFile(start, 2.0**31, self.file.path)]
+        return []
 
     def health(self, camera: str) -> dict[str, Any]:
         topic = (self._boxes | self.topics)[camera]

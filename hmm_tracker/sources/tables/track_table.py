@@ -30,7 +30,6 @@ UNKNOWN_CLASS = "unknown"
 MAX_CLASSES = 256
 COLUMNS = {"time": datetime, "id": str, "class": str, "x": float, "y": float}
 _VELOCITY_TIME = 0.5
-_ROUNDING = 1e-5
 _SAME_PLACE = 1.0
 _MAX_CONFLICTS = 0.1
 """The share of rows that may put their id in a second place."""
@@ -114,8 +113,6 @@ class TrackTable:
         except sqlite3.OperationalError as error:
             raise InputError(f"{path}: cannot sort it ({error}); free space in TMPDIR") from None
         self.classes = self._classes()
-        self.span: tuple[float, float] | None = None
-        """When the recording began and ended. Without it, the last row is taken for its end."""
 
     def check_units(self, area: Polygon | None) -> None:
         """Refuse tracks that cannot be in metres and seconds on the site's ground."""
@@ -216,12 +213,9 @@ class TrackTable:
     def frames(self) -> Iterator[TrackFrame]:
         """One frame per distinct time, in order. Velocity is a running mean over about 0.5 s.
 
-        Tracks that last until the recording's end are not listed as `ended`.
+        Tracks that last until the table's end are not listed as `ended`.
         """
-        first, final = self._db.execute("SELECT min(time), max(time) FROM point").fetchone()
-        start, end = self.span or (first, final)
-        if self.span and (first is None or start < first - _ROUNDING):
-            yield TrackFrame(start)
+        (end,) = self._db.execute("SELECT max(time) FROM point").fetchone()
         rows = self._db.execute(
             "SELECT time, number, class, x, y, last, step FROM point JOIN track USING (id, part) "
             "ORDER BY time, number"
@@ -240,11 +234,9 @@ class TrackTable:
                 tracks.append(Track(number, kind, x, y, vx, vy, heading))
                 if time < last:
                     previous[number] = time, min(span, _VELOCITY_TIME), tracks[-1]
-                elif end - last > (_ROUNDING if self.span else 0.9 * min(step, 1.0)):
+                elif end - last > 0.9 * min(step, 1.0):
                     ending.append(number)
             yield TrackFrame(time, tuple(tracks), ended)
-        if self.span and (final is None or end > final + _ROUNDING):
-            yield TrackFrame(end, (), tuple(ending))
 
     def paths(self) -> Iterator[tuple[int | str, str, Floats]]:
         """Each track's id in the table, its last class, and its rows of time, x, y."""

@@ -31,6 +31,8 @@ class Clip(Protocol):
     size: Size
     stored_size: Size
     fps: float | None
+    pace: float
+    """`fps` over the rate that the file states."""
     duration: float
     origin: float
     """The first frame's time by the file's own clock."""

@@ -36,7 +36,7 @@ class EvenFrames:
         self.path, self.fps, self._count = path, fps, count
         self.size = self.stored_size = size
         self.duration = count / (fps or 1)
-        self.unreadable = 0
+        self.unreadable, self.pace = 0, 1.0
 
     def count(self) -> int:
         return self._count

@@ -59,6 +59,7 @@ class VideoFile:
             announced = _announced_duration(reader, indexed, self.origin)
         self._even = self.bare or bool(fps and not math.isclose(fps, rate, rel_tol=1e-4))
         self._period = 1 / (self._stated or fps or 25)
+        self.pace = fps * self._period if fps and self._even else 1.0
         self._seekable = not self.bare
         self.fps = fps or self._stated
         if indexed and announced and self._stated and not self._even:

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from hmm_tracker.intervals import united
 from hmm_tracker.records import Image
 from hmm_tracker.site import Site
-from hmm_tracker.sources.recording import NO_IMAGE, Selection, Shot, Size
+from hmm_tracker.sources.recording import NO_IMAGE, Selection, Shot, Size, SourceFile
 from hmm_tracker.sources.video.camera_files import CameraFiles, Item
 from hmm_tracker.sources.video.clips import HOLE
 from hmm_tracker.sources.video.name_time import NameTime
@@ -50,7 +51,7 @@ class Videos:
         for name, files in self._files.items():
             files.arrange(self.parts[name], timeline.warnings[name], masks)
         parts = [(adapted[n].time_offset, part) for n in paths for part in self.parts[n]]
-        self.spans = _united((part.start + late, part.end + late) for late, part in parts)
+        self.spans = united(((p.start + late, p.end + late) for late, p in parts), HOLE)
         """When any camera has video, with its `time_offset`."""
         self.length = sum(round(part.clip.duration * (part.clip.fps or 1)) for _, part in parts)
 
@@ -100,6 +101,9 @@ class Videos:
         """In the pixels that are stored."""
         return self.parts[camera][0].clip.stored_size
 
+    def files(self, camera: str) -> list[SourceFile]:
+        return [SourceFile(p.start, p.end, p.clip.path, p.clip.pace) for p in self.parts[camera]]
+
     def health(self, camera: str) -> dict[str, Any]:
         return self._files[camera].health()
 
@@ -112,13 +116,3 @@ class Videos:
             return Shot(camera, stamp, image(), number=number)
         small = image(selection) if wanted else NO_IMAGE
         return Shot(camera, stamp, small, number=number, whole=image)
-
-
-def _united(spans: Iterable[tuple[float, float]]) -> list[tuple[float, float]]:
-    united: list[tuple[float, float]] = []
-    for start, end in sorted(spans):
-        if united and start <= united[-1][1] + HOLE:
-            start, before = united.pop()
-            end = max(end, before)
-        united.append((start, end))
-    return united

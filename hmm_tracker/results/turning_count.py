@@ -5,8 +5,9 @@ from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
-from hmm_tracker.events.counts import Bin
 from hmm_tracker.events.gates import Gates, gate_names
+from hmm_tracker.results.counts import Bin
+from hmm_tracker.results.observed import Place
 from hmm_tracker.site import Site
 from hmm_tracker.site.classes import HEAVY
 
@@ -31,6 +32,8 @@ class Peak(NamedTuple):
 
     quarters: Sequence[Bin]
     volumes: Sequence[int]
+    observed: float
+    """The share of it."""
 
     @property
     def factor(self) -> float:
@@ -38,8 +41,8 @@ class Peak(NamedTuple):
         return sum(self.volumes) / (4 * max(self.volumes))
 
 
-def observed_share(bins: Sequence[Bin]) -> float:
-    return min(sum(b.observed for b in bins) / sum(b.end - b.start for b in bins), 1.0)
+def observed_share(bins: Sequence[Bin], places: set[Place]) -> float:
+    return min(sum(b.observed(places) for b in bins) / sum(b.end - b.start for b in bins), 1.0)
 
 
 def tally(
@@ -70,6 +73,7 @@ class TurningCount:
         self.vehicles = [name for name in classes if name not in self.pedestrians]
         self.heavy = [name for name in classes if site.preset_of(name) in HEAVY]
         gates, names = Gates(site), gate_names(site)
+        self.gates = {("gate", name) for name in names}
         pairs = itertools.product(names, names) if len(names) <= _ALL_PAIRS else ()
         flows = [
             Flow(*pair, turn)
@@ -84,15 +88,18 @@ class TurningCount:
     def busiest(self, quarters: Sequence[Bin]) -> Peak | None:
         """By vehicles; of equal hours, the earliest."""
         volumes = [tally([kept], self.vehicles).total() for kept in quarters]
-        hours = (Peak(quarters[i : i + 4], volumes[i : i + 4]) for i in range(len(quarters) - 3))
-        candidates = (
-            hour
-            for hour in hours
-            if hour.quarters[3].end - hour.quarters[0].start == 4 * QUARTER
-            and observed_share(hour.quarters) >= PEAK_OBSERVED
-            and any(hour.volumes)
+        hours = (
+            Peak(hour := quarters[i : i + 4], volumes[i : i + 4], observed_share(hour, self.gates))
+            for i in range(len(quarters) - 3)
         )
-        return max(candidates, key=lambda hour: sum(hour.volumes), default=None)
+        candidates = (
+            peak
+            for peak in hours
+            if peak.quarters[3].end - peak.quarters[0].start == 4 * QUARTER
+            and peak.observed >= PEAK_OBSERVED
+            and any(peak.volumes)
+        )
+        return max(candidates, key=lambda peak: sum(peak.volumes), default=None)
 
     def heavy_share(self, bins: Sequence[Bin]) -> float | None:
         """Of all vehicles, bicycles among them."""

@@ -1,0 +1,75 @@
+"""Counts a record into a folder, for `report` and `events`, and prints a count's totals."""
+
+import logging
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+from hmm_tracker.cli import common
+from hmm_tracker.errors import InputError
+from hmm_tracker.events.uncounted import uncounted_lines
+from hmm_tracker.results import count, logbook
+from hmm_tracker.results.journal import Journal
+from hmm_tracker.results.observed import unobserved_lines
+from hmm_tracker.results.record import Record
+from hmm_tracker.results.run_folder import (
+    IDS,
+    is_run_folder,
+    read_summary,
+    results_folder,
+    unfinished_run,
+)
+from hmm_tracker.results.tables import write_table
+from hmm_tracker.site import Site
+from hmm_tracker.sources.tables.files import file_of
+
+log = logging.getLogger("hmm_tracker")
+
+
+def count_into(
+    folder: Path,
+    site: Site,
+    record: Record,
+    source: Path,
+    report: bool,
+    ids: Iterable[tuple[int, int | str]] | None = None,
+) -> None:
+    """`source` is the table, the run's folder or the store. `ids` are a table's renumbered ones."""
+    in_place = folder.resolve() == source.resolve()
+    # A folder of a release that kept no logbook gets one, before its old counts are replaced.
+    converts = in_place and not (folder / logbook.FILE).exists()
+    names = count.file_names(site, report) + [IDS] * (ids is not None) + [logbook.FILE] * converts
+    inputs = [site.path, *[file_of(source)] * (not source.is_dir())]
+    with common.stop_request() as stop:
+        out = results_folder(folder, names, inputs, (*count.FILES, IDS))
+        if not in_place and (is_run_folder(folder) or unfinished_run(folder)):
+            out.close()
+            raise InputError(f"{folder}: holds a run of other tracks; choose another --out")
+        with out:
+            if converts:
+                whole = logbook.Logbook([*record.log.entries(), logbook.Window()])
+                Journal(out.path / logbook.FILE, logbook.HEADER).rewrite(whole.text())
+            if ids is not None:
+                write_table(out.path / IDS, ("id", "original"), ids)
+            summary = count.recount(site, record, out.path, report, stop.is_set)
+            out.keep_earlier = stop.is_set() and out.staged and bool(read_summary(folder))
+        for text in summary["warnings"] if record.imported is None else ():
+            log.warning(text)
+        tell(summary, folder, out.keep_earlier)
+
+
+def tell(summary: Mapping[str, Any], folder: Path, kept_earlier: bool) -> None:
+    for text in unobserved_lines(summary):
+        log.warning(text)
+    if kept_earlier:
+        print(f"Stopped early. The earlier results in {folder} are as they were")
+        return
+    events, frames = summary["events"], summary.get("frames")
+    print(
+        f"{'' if summary['complete'] else 'Stopped early. '}"
+        + (f"Frames: {frames}, tracks" if frames else "Tracks")
+        + f": {summary['tracks']}, movements: {events.get('movement', 0)}, "
+        f"events: {sum(events.values())}. Results are in {folder}"
+    )
+    for line in uncounted_lines(summary):
+        print(line)

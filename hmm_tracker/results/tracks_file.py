@@ -1,0 +1,99 @@
+"""The format of a table of our own tracks, in a run's folder and in a store."""
+
+import collections
+import csv
+import itertools
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from hmm_tracker.records import Track, TrackFrame
+from hmm_tracker.results.logbook import Segment
+from hmm_tracker.results.tables import TableWriter
+from hmm_tracker.sources.tables.cells import FORMULA_STARTS
+
+TRACK_COLUMNS = "time", "id", "class", "x", "y", "vx", "vy", "heading"
+HEADER = ",".join(TRACK_COLUMNS) + "\n"
+
+
+def as_stored(frame: TrackFrame) -> TrackFrame:
+    """To the microsecond and the millimetre. Count this, and a recount gives the same answer."""
+    tracks = (
+        Track(track.id, track.class_name, *(round(float(value), 3) + 0.0 for value in track[2:]))
+        for track in frame.tracks
+    )
+    return replace(frame, time=round(float(frame.time), 6), tracks=tuple(tracks))
+
+
+def track_rows(frame: TrackFrame) -> list[tuple[Any, ...]]:
+    frame = as_stored(frame)
+    return [(frame.time, *track) for track in frame.tracks]
+
+
+class TrackWriter:
+    """The table grows by whole frames, so a killed run leaves a readable file."""
+
+    def __init__(self, path: Path) -> None:
+        self._table = TableWriter(path, TRACK_COLUMNS)
+        self._table.flush()
+
+    def write(self, frame: TrackFrame) -> None:
+        for row in track_rows(frame):
+            self._table.write(row)
+        self._table.flush()
+
+    def close(self) -> None:
+        self._table.close()
+
+
+def parse_frames(lines: Iterable[str]) -> Iterator[TrackFrame]:
+    """The frames that have rows. A line that a power cut has spoilt is passed over."""
+
+    def rows() -> Iterator[tuple[float, Track]]:
+        for line in lines:
+            try:
+                time, number, name, *values = next(csv.reader([line]))
+                plain = (
+                    name[1:] if name[:1] == "'" and name[1:].startswith(FORMULA_STARTS) else name
+                )
+                yield float(time), Track(int(number), plain, *map(float, values))
+            except (ValueError, TypeError, csv.Error):
+                continue
+
+    for time, group in itertools.groupby(rows(), lambda row: row[0]):
+        yield TrackFrame(time, tuple(track for _, track in group))
+
+
+def segment_frames(
+    segment: Segment, frames: Iterable[TrackFrame], timeout: float
+) -> Iterator[TrackFrame]:
+    """A segment as the tracker gave it, from the `frames` that have rows.
+
+    Its first and last instants get frames, and a track that does not return within `timeout` is
+    listed as ended.
+    """
+    ahead: collections.deque[TrackFrame] = collections.deque()
+    latest: dict[int, float] = {}
+    before = TrackFrame(segment.start)
+
+    def following(frame: TrackFrame) -> TrackFrame:
+        nonlocal before
+        ended = tuple(track.id for track in before.tracks if latest.get(track.id) == before.time)
+        for number in ended:
+            del latest[number]
+        before = frame
+        return replace(frame, ended=ended) if ended else frame
+
+    for index, frame in enumerate(frames):
+        if not index and frame.time > segment.start:
+            yield before
+        ahead.append(frame)
+        latest.update((track.id, frame.time) for track in frame.tracks)
+        while frame.time - ahead[0].time > timeout:
+            yield following(ahead.popleft())
+    if not ahead:
+        yield before
+    yield from map(following, ahead)
+    if before.time < segment.end:
+        yield following(TrackFrame(segment.end))
