@@ -2,7 +2,7 @@
 <?xml-model href="http://download.ros.org/schema/package_format3.xsd" schematypens="http://www.w3.org/2001/XMLSchema"?>
 <package format="3">
   <name>hmm_tracker</name>
-  <version>0.1.0</version>
+  <version>0.2.0</version>
   <description>Ground-plane tracks and events from fixed cameras, with no GPU and no training</description>
   <maintainer email="maintainers@example.invalid">hmm_tracker maintainers</maintainer>
   <license>Apache-2.0</license>

@@ -7,7 +7,7 @@ SHIPPED = {"hmm_tracker.interfaces": "msg", "hmm_tracker.config": "config"}
 
 setup(
     name="hmm-tracker",
-    version="0.1.0",
+    version="0.2.0",
     description="Ground-plane tracks and events from fixed cameras, with no GPU and no training",
     license="Apache-2.0",
     python_requires=">=3.10",
