@@ -25,7 +25,7 @@ from hmm_tracker.web.server import listen
 from hmm_tracker.web.setup.draft import Document, section
 from hmm_tracker.web.setup.editor import Editor, Footage
 from hmm_tracker.web.setup.point_import import import_points
-from hmm_tracker.web.setup.reels import Reel, file_reel, refuse_streams
+from hmm_tracker.web.setup.reels import Reel, file_reel
 from hmm_tracker.web.setup.routes import setup_page
 from hmm_tracker.web.setup.site_file import SiteFile
 
@@ -59,7 +59,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    refuse_streams(args.input)
     document = SiteFile(args.site).read()
     known = section(document, "cameras")
     footage, sources = _footage(args, {n: section(known, n).get("source") for n in known})

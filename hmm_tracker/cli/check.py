@@ -17,7 +17,7 @@ from hmm_tracker.site import Camera, Site, advice, load_site
 from hmm_tracker.site.coverage import samples, sees
 from hmm_tracker.sources.recording import Recording
 from hmm_tracker.sources.video.videos import Videos
-from hmm_tracker.web.setup.reels import file_reel, refuse_streams
+from hmm_tracker.web.setup.reels import file_reel
 from hmm_tracker.web.setup.trial import MAX_SECONDS, SECONDS, run_trial
 
 
@@ -34,7 +34,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    refuse_streams(args.input)
     site, pictures, bag = _pictures(load_site(args.site), args)
     drawn = _draw(site, pictures, args) if args.out else []
     counts = len(site.cameras), len(site.gates), len(site.lines), len(site.zones)

@@ -26,6 +26,7 @@ def add_input_arguments(parser: argparse.ArgumentParser, timed: bool = True) -> 
         action="extend",
         nargs="+",
         default=[],
+        type=_no_stream,
         metavar="CAMERA=PATH",
         help="a camera's video, or folder of videos or pictures; name it again for further videos; "
         "with --bag, its topic (default: its `source`)",
@@ -49,6 +50,15 @@ def add_input_arguments(parser: argparse.ArgumentParser, timed: bool = True) -> 
         add("--frame", type=lambda text: int(index(text)), default=0, metavar="N", help=words)
 
 
+def _no_stream(word: str) -> str:
+    """Before anything takes a URL for a path, and prints its password."""
+    if url := re.search(r"\w+://.*", word, re.DOTALL):
+        raise argparse.ArgumentTypeError(
+            f"{redact(url[0])}: streams are not opened here; pass a still or a saved video"
+        )
+    return word
+
+
 def input_names(args: argparse.Namespace) -> dict[str, str]:
     """Each camera's topic, or its first path."""
     if args.bag:
@@ -59,10 +69,6 @@ def input_names(args: argparse.Namespace) -> dict[str, str]:
 def _given_paths(args: argparse.Namespace) -> dict[str, list[str]]:
     """A path without a name, as from a shell's wildcard, is a further one of the last camera."""
     words, name = [], ""
-    if url := next(filter(None, (re.search(r"\w+://.*", word) for word in args.input)), None):
-        raise InputError(
-            f"--input {redact(url[0])}: only the nodes read streams; save some video, and pass that"
-        )
     for word in args.input:
         further = name and Path(word).exists()
         words.append(f"{name}={word}" if further else word)

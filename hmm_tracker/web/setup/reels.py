@@ -1,7 +1,6 @@
 """Any one frame of a camera's footage."""
 
-import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple
 
@@ -9,7 +8,6 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.records import Image
 from hmm_tracker.site import Camera
 from hmm_tracker.sources.levels import Levels
-from hmm_tracker.sources.streams.address import redact
 from hmm_tracker.sources.video.footage import clip_paths, open_clip
 from hmm_tracker.sources.video.pixel_shape import fitting_size
 
@@ -17,16 +15,6 @@ from hmm_tracker.sources.video.pixel_shape import fitting_size
 class Reel(NamedTuple):
     length: int
     picture: Callable[[int], Image]
-
-
-def refuse_streams(words: Iterable[str]) -> None:
-    """Before anything takes a URL for a path, and prints its password."""
-    for word in words:
-        if url := re.search(r"\w+://.*", word, re.DOTALL):
-            raise InputError(
-                f"--input {redact(url[0])}: streams are not opened here; save a still or a few "
-                "seconds of video, and pass that"
-            )
 
 
 def file_reel(path: Path, camera: Camera | None = None) -> Reel:
