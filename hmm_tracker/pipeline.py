@@ -23,6 +23,7 @@ from hmm_tracker.foreground.scaling import checked, mask_size
 from hmm_tracker.foreground.view_check import ViewCheck
 from hmm_tracker.records import Detection, Image, Observation, TrackFrame
 from hmm_tracker.site import Site
+from hmm_tracker.stopwatch import Stopwatch
 from hmm_tracker.tracking import BoxTracker, make_tracker, needs_images
 from hmm_tracker.tracking.align import Aligner
 from hmm_tracker.tracking.instants import Instant
@@ -77,8 +78,10 @@ class FrameSelection:
 class CameraStage:
     """One camera's pictures to observations: of a mask, or without `segment` of the picture."""
 
-    def __init__(self, site: Site, camera: str, segment: bool = True) -> None:
-        self.camera = camera
+    def __init__(
+        self, site: Site, camera: str, segment: bool = True, watch: Stopwatch | None = None
+    ) -> None:
+        self.camera, self._watch = camera, watch or Stopwatch()
         self.view_check = ViewCheck(site, camera)
         self.foreground = Foreground(site, camera) if segment else None
         self.left_out = 0
@@ -100,7 +103,8 @@ class CameraStage:
             self.left_out += bool(self.problem)
             return None if self.problem else Observation(stamp, self.camera, arrival=arrival)
         restarts = self.view_check.restarts
-        self.problem = self.view_check.check(stamp, checked(self._camera, picture))
+        with self._watch("view_check"):
+            self.problem = self.view_check.check(stamp, checked(self._camera, picture))
         if self.problem:
             self.left_out += 1
             return None
@@ -109,7 +113,8 @@ class CameraStage:
             return Observation(stamp, self.camera, picture=picture, arrival=arrival)
         if self.view_check.restarts > restarts:
             self.foreground.reset()
-        mask = self.foreground.step(stamp, picture)
+        with self._watch("foreground"):
+            mask = self.foreground.step(stamp, picture)
         if self.view_check.shift.size:  # what the camera no longer sees holds no object
             mask &= self.view_check.shift.undo(np.full_like(mask, 255), cv2.BORDER_CONSTANT)
         self._idle = self._idle and self._still(mask)

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from hmm_tracker import __version__
+from hmm_tracker.batch.chunk_file import FORMAT_VERSION
 from hmm_tracker.batch.job import Job
-from hmm_tracker.batch.journal import FORMAT_VERSION
 from hmm_tracker.sources.video.videos import Videos
 
 SAMPLE_BYTES = 65536

@@ -1,4 +1,4 @@
-"""What is to be tracked, and the tracking of one stretch of it."""
+"""What is to be tracked, and the tracking of one chunk of it."""
 
 import itertools
 import math
@@ -8,13 +8,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hmm_tracker.batch.offline import PRIMING_FRAMES, Evidence, OfflineRun, Step
-from hmm_tracker.batch.stopwatch import Stopwatch
 from hmm_tracker.foreground.view_check import ViewCheck
 from hmm_tracker.intervals import within
 from hmm_tracker.records import Image, Observation
 from hmm_tracker.site import Site
 from hmm_tracker.site.size_check import SizeCheck
 from hmm_tracker.sources.recording import Recording, Shot
+from hmm_tracker.stopwatch import Stopwatch
 
 RUN_ON = 2.0
 """s, beyond the longest commit delay, that are read past a cut to decide the frames before it."""
@@ -48,7 +48,7 @@ class Job:
         return self.start - slack <= time < self.end + slack
 
 
-class Stretch(NamedTuple):
+class Chunk(NamedTuple):
     """The frames from `start` up to `end`. Tracking begins at `lead`, so as to be warm by then."""
 
     lead: float
@@ -56,8 +56,8 @@ class Stretch(NamedTuple):
     end: float
 
 
-class Seed(NamedTuple):
-    """What a camera would have learnt by the time that a stretch begins."""
+class WarmStart(NamedTuple):
+    """What a camera would have learnt by the time that a chunk begins."""
 
     view: ViewCheck
     pictures: list[Image]
@@ -65,40 +65,31 @@ class Seed(NamedTuple):
 
 
 class Tracking:
-    """The stages for one stretch, with their CPU time."""
+    """The stages for one chunk, with their CPU time."""
 
-    def __init__(self, job: Job, stretch: Stretch, turns: bool = True) -> None:
-        self.job, self.stretch = job, stretch
-        self.watch = watch = Stopwatch()
-        self.run = run = watch.call(
-            "start", OfflineRun, job.site, job.recording, turns, job.evidence
-        )
+    def __init__(self, job: Job, chunk: Chunk, turns: bool = True) -> None:
+        self.job, self.chunk = job, chunk
+        self._watch = Stopwatch()
+        with self._watch("start"):
+            self.run = OfflineRun(job.site, job.recording, turns, job.evidence, self._watch)
         self._sizes, self._advice = SizeCheck(job.site), ""
         self._at_end: dict[str, dict[str, Any]] = {}
         """What each camera had lost by the job's end."""
-        watch.attach("tracker", run.fusion.tracker, "step", "flush")
-        for foreground in run.foregrounds.values():
-            watch.attach("foreground", foreground, "step")
-            watch.attach("prime", foreground, "prime")
-        for detector in run.detectors.values():
-            watch.attach("detector", detector, "detect")
 
-    def warm_up(self, seeds: Mapping[str, Seed]) -> None:
+    def warm_up(self, warm_starts: Mapping[str, WarmStart]) -> None:
         """Give each camera its usual view and its background, as far as they are known."""
         job = self.job
         for name, camera in self.run.cameras.items():
-            seed = seeds.get(name)
-            camera.view_check = seed.view if seed else camera.view_check
-            self.watch.attach("view_check", camera.view_check, "check")
+            warm = warm_starts.get(name)
+            camera.view_check = warm.view if warm else camera.view_check
             if not (foreground := camera.foreground):
                 continue
             saved = job.backgrounds and job.backgrounds / f"{name}.npz"
             if saved and saved.exists():  # also so that no other file is saved over
                 foreground.load(saved)
-            if seed and seed.pictures:
-                foreground.prime(seed.pictures)
-            elif job.prime:
-                foreground.prime(job.recording.sample(name, PRIMING_FRAMES))
+            if (pictures := warm and warm.pictures) or job.prime:
+                with self._watch("prime"):
+                    foreground.prime(pictures or job.recording.sample(name, PRIMING_FRAMES))
 
     def steps(
         self,
@@ -106,11 +97,10 @@ class Tracking:
         see: Callable[[Shot, Observation], None] = lambda *_: None,
     ) -> Generator[Step, None, None]:
         """From `lead` on. Once `stopped`, no more is read, and what has been is committed."""
-        job, run, (lead, _, end) = self.job, self.run, self.stretch
+        job, run, (lead, _, end) = self.job, self.run, self.chunk
         final = end == job.end
         beyond = RUN_OUT if final else job.site.tracker.max_delay + RUN_ON
-        shots = self.watch.each("decode", run.shots(lead, end + beyond))
-        shots = itertools.takewhile(lambda _: not stopped(), shots)
+        shots = self._decoded(run.shots(lead, end + beyond), stopped)
         awaited: set[int] = set()
         for step in run.steps(run.fuse(self._observations(shots, see))):
             present, inside = {track.id for track in step.frame.tracks}, step.frame.time < end
@@ -123,6 +113,14 @@ class Tracking:
         if job.backgrounds and final:
             for name, foreground in run.foregrounds.items():
                 foreground.save(job.backgrounds / f"{name}.npz")
+
+    def _decoded(self, shots: Iterator[Shot], stopped: Callable[[], bool]) -> Iterator[Shot]:
+        while not stopped():
+            with self._watch("decode"):
+                shot = next(shots, None)
+            if shot is None:
+                return
+            yield shot
 
     def _observations(
         self, shots: Iterator[Shot], see: Callable[[Shot, Observation], None]
@@ -165,13 +163,13 @@ class Tracking:
             **stats,
             "pace": dict(run.pace.counts),
             "advice": self._advice or None,
-            "cpu_s": dict(self.watch.seconds),
+            "cpu_s": dict(self._watch.seconds),
             "cameras": {name: self._health(name) for name in run.recording.cameras},
         }
 
 
 def merged(a: Any, b: Any, key: str = "") -> Any:
-    """The facts of two stretches as one: counts add up, and of measures the greater stands."""
+    """The facts of two chunks as one: counts add up, and of measures the greater stands."""
     if a is None or b is None:
         return b if a is None else a
     if isinstance(a, dict):

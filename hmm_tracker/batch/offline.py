@@ -20,6 +20,7 @@ from hmm_tracker.site import Site
 from hmm_tracker.site.clock import dated
 from hmm_tracker.sources.recording import Recording, Shot
 from hmm_tracker.sources.video.videos import Videos
+from hmm_tracker.stopwatch import Stopwatch
 from hmm_tracker.tracking import needs_images
 
 PRIMING_FRAMES = 60
@@ -51,7 +52,7 @@ class Step(NamedTuple):
     frame: TrackFrame
     last: bool = False
     """Every track ends after it."""
-    looks: tuple[Observation, ...] = ()
+    detected: tuple[Observation, ...] = ()
     """The boxes since the last one, as their detector gave them."""
 
 
@@ -84,9 +85,15 @@ class OfflineRun:
     """
 
     def __init__(
-        self, site: Site, recording: Recording, turns: bool = True, evidence: Evidence | None = None
+        self,
+        site: Site,
+        recording: Recording,
+        turns: bool = True,
+        evidence: Evidence | None = None,
+        watch: Stopwatch | None = None,
     ) -> None:
         self.evidence = evidence = evidence or Evidence()
+        self._watch = watch = watch or Stopwatch()
         if needs_images(site) and recording.masks:
             raise InputError(f"{site.tracker.method} needs pictures, not masks; use --method hmm")
         if (evidence.stored or evidence.models or not evidence.masks) and not takes_boxes(site):
@@ -98,7 +105,7 @@ class OfflineRun:
         self.fusion = FusionStage(site, recording.cameras, blind)
         filmed = [name for name in recording.cameras if name not in recording.masks]
         segment = evidence.masks and not needs_images(site)
-        self.cameras = {name: CameraStage(site, name, segment) for name in filmed}
+        self.cameras = {name: CameraStage(site, name, segment, watch) for name in filmed}
         self.foregrounds = {n: c.foreground for n, c in self.cameras.items() if c.foreground}
         self.pace = PaceCheck(site)
         self._site = site
@@ -212,7 +219,9 @@ class OfflineRun:
     def _detect(self, shot: Shot) -> Boxes | None:
         """A detector that fails is dropped, and the masks carry on alone."""
         try:
-            return self.detectors[shot.camera].detect(shot.whole() if shot.whole else shot.image)
+            picture = shot.whole() if shot.whole else shot.image
+            with self._watch("detector"):
+                return self.detectors[shot.camera].detect(picture)
         except Exception as error:  # an execution provider may raise anything
             failure = f"the detector failed at {shown(self._site, shot.stamp)}: {error}"
             if not self.evidence.masks:
@@ -223,13 +232,15 @@ class OfflineRun:
 
     def _track(self, observations: Iterable[Observation]) -> Iterator[Batch]:
         for observation in observations:
-            for instant in self.fusion.align(observation):
-                yield from self.fusion.track(instant)
+            instants = self.fusion.align(observation)
+            with self._watch("tracker"):
+                batches = [batch for instant in instants for batch in self.fusion.track(instant)]
+            yield from batches
 
-    def _finish(self) -> Iterator[Batch]:
-        for instant in self.fusion.drain():
-            yield from self.fusion.track(instant)
-        yield self.fusion.end_tracks()
+    def _finish(self) -> list[Batch]:
+        with self._watch("tracker"):
+            batches = [b for instant in self.fusion.drain() for b in self.fusion.track(instant)]
+            return [*batches, self.fusion.end_tracks()]
 
 
 def track(

@@ -16,7 +16,6 @@ import numpy as np
 from hmm_tracker.batch.detector_watch import DetectorWatch
 from hmm_tracker.batch.job import Job, merged
 from hmm_tracker.batch.offline import OfflineRun, Step
-from hmm_tracker.batch.stopwatch import Stopwatch
 from hmm_tracker.batch.verdict import findings
 from hmm_tracker.display.film import Film
 from hmm_tracker.jit import numba
@@ -33,6 +32,7 @@ from hmm_tracker.site import load_site
 from hmm_tracker.sources.recording import Shot
 from hmm_tracker.sources.video.footage import OUR_VIDEO
 from hmm_tracker.sources.video.videos import Videos
+from hmm_tracker.stopwatch import Stopwatch
 
 BAG, BOXES = "tracks_bag", ".detections.csv"
 RUN_ID = 1
@@ -161,13 +161,13 @@ class Outputs:
         self._frames, self._ended = self._frames + 1, step.last
         for watch in self._detectors.values():
             watch.step(step)
-        for seen in step.looks:
+        for seen in step.detected:
             if seen.camera in self._box_files and seen.number is not None:
                 self._box_files[seen.camera].write(seen.number, seen.boxes or ())
         if self._bag:
             self._bag.tracks(frame, step.last)
         if self.film:
-            self.film.look(step.looks)
+            self.film.look(step.detected)
             self.film.write(frame)
 
     def _write_events(self, events: list[Event]) -> None:

@@ -7,7 +7,7 @@ from collections import deque
 
 import numpy as np
 
-from hmm_tracker.batch.job import Seed
+from hmm_tracker.batch.job import WarmStart
 from hmm_tracker.foreground.scaling import mask_size, reduced
 from hmm_tracker.foreground.view_check import SETTLING, ViewCheck
 from hmm_tracker.pipeline import FrameSelection
@@ -32,14 +32,14 @@ class Scout:
         self._first = {name: videos.parts[name][0].start for name in self._views}
         self._reached = dict.fromkeys(self._views, -math.inf)
 
-    def seeds(self, time: float) -> dict[str, Seed]:
-        """For a stretch that begins at `time`. The scout never goes back."""
-        seeds = {}
+    def warm_starts(self, time: float) -> dict[str, WarmStart]:
+        """For a chunk that begins at `time`. The scout never goes back."""
+        warm_starts = {}
         for name, stamp in self._begun(time):
             self._advance(name, stamp)
             pictures, view = self._pictures[name], copy.deepcopy(self._views[name])
-            seeds[name] = Seed(view, [*pictures] if len(pictures) > 2 else [])
-        return seeds
+            warm_starts[name] = WarmStart(view, [*pictures] if len(pictures) > 2 else [])
+        return warm_starts
 
     def forget_lost_views(self, time: float) -> bool:
         """A camera whose view is lost at `time` starts afresh there. Returns whether any does."""

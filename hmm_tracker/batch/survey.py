@@ -10,9 +10,9 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager
 from typing import Any
 
+from hmm_tracker.batch.chunk_file import saved
 from hmm_tracker.batch.dispatch import Dispatch
-from hmm_tracker.batch.job import LEAD_IN, Job, Stretch, Tracking
-from hmm_tracker.batch.journal import journalled
+from hmm_tracker.batch.job import LEAD_IN, Chunk, Job, Tracking
 from hmm_tracker.batch.offline import Evidence, OfflineRun
 from hmm_tracker.batch.outputs import Outputs, Wanted
 from hmm_tracker.batch.plan import Planner
@@ -26,7 +26,7 @@ from hmm_tracker.results.run_folder import read_summary
 from hmm_tracker.sources.video.videos import Videos
 
 WORTH_RESUMING = 120.0
-"""s of video. A shorter run in one process keeps no journal, and is resumed from its start."""
+"""s of video. A shorter run in one process keeps no chunk file, and is resumed from its start."""
 
 Stopped = Callable[[], bool]
 ProgressBar = Callable[[float, float, str], AbstractContextManager[Callable[[float], None]]]
@@ -46,7 +46,7 @@ class Survey:
             job = dataclasses.replace(job, view_since=job.start)
         self._job, self._wanted = job, wanted
         self._planner = planner = Planner(job, videos) if videos else None
-        whole = planner.whole() if planner else Stretch(job.start - LEAD_IN, job.start, job.end)
+        whole = planner.whole() if planner else Chunk(job.start - LEAD_IN, job.start, job.end)
         # The video holds pictures until their tracks come, so then the stages take no turns.
         self._tracking = tracking = Tracking(job, whole, turns=not wanted.video)
         if (job.prime or job.backgrounds) and not tracking.run.foregrounds:
@@ -55,7 +55,7 @@ class Survey:
             videos.count_frames()
         self._workers = workers() if workers else None
         if not workers:
-            tracking.warm_up(scout.seeds(whole.lead) if scout else {})
+            tracking.warm_up(scout.warm_starts(whole.lead) if scout else {})
 
     def run(
         self,
@@ -80,7 +80,7 @@ class Survey:
                     self._track(place, outputs, stopped, bar)
                 complete = not stopped()
             except InputError:
-                if not place.journals():
+                if not place.chunk_files():
                     place.finish()
                 raise
             finally:
@@ -104,9 +104,9 @@ class Survey:
         frames = job.recording.length / len(job.recording.cameras)
         total = planner.filmed(job.start, job.end) if planner else frames
         if planner and total > WORTH_RESUMING:
-            path = place.ticket.new_journal()
-            steps = journalled(path, tracking.stretch, steps, tracking.facts, stopped)
-        # On a full disk, closing the journal fails too.
+            path = place.ticket.new_chunk_file()
+            steps = saved(path, tracking.chunk, steps, tracking.facts, stopped)
+        # On a full disk, closing the chunk file fails too.
         with contextlib.closing(steps), bar(total, 0, "s" if planner else "frames") as show:
             for count, step in enumerate(steps):
                 outputs.write(step)

@@ -43,6 +43,6 @@ def findings(site: Site, summary: Mapping[str, Any]) -> list[str]:
     if pace := summary.get("pace"):
         followed = 2 * summary["events"].get("movement", 0) > summary["tracks"]
         found.append(failure(summary) or jumpy(pace, followed))
-    if unmatched := sum(seam["unmatched"] for seam in summary.get("seams", ())):
-        found.append(f"{unmatched} tracks found no match where stretches meet; see `seams`")
+    if unmatched := sum(join["unmatched"] for join in summary.get("seams", ())):
+        found.append(f"{unmatched} tracks found no match where chunks meet; see `seams`")
     return [text for text in found if text]

@@ -1,4 +1,4 @@
-"""Where stretches are tracked: in processes of our own, or on a Dask cluster."""
+"""Where chunks are tracked: in processes of our own, or on a Dask cluster."""
 
 import importlib
 import logging
@@ -17,8 +17,8 @@ from pathlib import Path
 from typing import Any
 
 from hmm_tracker import __version__
-from hmm_tracker.batch.job import Job, Seed, Stretch, Tracking
-from hmm_tracker.batch.journal import journalled
+from hmm_tracker.batch.chunk_file import saved
+from hmm_tracker.batch.job import Chunk, Job, Tracking, WarmStart
 from hmm_tracker.batch.workplace import Ticket
 from hmm_tracker.errors import InputError
 from hmm_tracker.threads import use_one_thread
@@ -28,16 +28,18 @@ PATIENCE = 60.0
 CONNECT_TIMEOUT = 10.0
 
 
-def track_stretch(job: Job, stretch: Stretch, seeds: Mapping[str, Seed], ticket: Ticket) -> Path:
-    """The task. Each attempt writes a journal of its own, and returns its path."""
+def track_chunk(
+    job: Job, chunk: Chunk, warm_starts: Mapping[str, WarmStart], ticket: Ticket
+) -> Path:
+    """The task. Each attempt writes a chunk file of its own, and returns its path."""
     if not ticket.path.exists():
         raise InputError(f"{ticket.path.parent}: a worker cannot see it; share --out with them all")
     use_one_thread()
     logging.getLogger("hmm_tracker").setLevel(logging.ERROR)  # warnings travel with the facts
-    tracking, path = Tracking(job, stretch), ticket.new_journal()
-    tracking.warm_up(seeds)
+    tracking, path = Tracking(job, chunk), ticket.new_chunk_file()
+    tracking.warm_up(warm_starts)
     steps = tracking.steps(ticket.revoked)
-    deque(journalled(path, stretch, steps, tracking.facts, ticket.revoked), maxlen=0)
+    deque(saved(path, chunk, steps, tracking.facts, ticket.revoked), maxlen=0)
     return path
 
 
@@ -77,7 +79,7 @@ class Processes:
 def _run_task(path: Path) -> Path:
     arguments = pickle.loads(path.read_bytes())
     path.unlink()
-    return track_stretch(*arguments)
+    return track_chunk(*arguments)
 
 
 def _died() -> InputError:
@@ -96,7 +98,7 @@ def _follow_parent() -> None:
 
 
 class Cluster:
-    """A Dask scheduler's workers. It gives the stretches of one that dies to the others."""
+    """A Dask scheduler's workers. It gives the chunks of one that dies to the others."""
 
     def __init__(self, address: str) -> None:
         try:
@@ -121,7 +123,7 @@ class Cluster:
             raise
 
     def submit(self, *arguments: Any) -> Any:
-        return self._client.submit(track_stretch, *arguments, pure=False)
+        return self._client.submit(track_chunk, *arguments, pure=False)
 
     def result(self, future: Any) -> Path:
         try:

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hmm_tracker.batch.journal import FORMAT_VERSION, Journal, read_journal
+from hmm_tracker.batch.chunk_file import FORMAT_VERSION, ChunkFile, read_chunk_file
 from hmm_tracker.errors import InputError
 from hmm_tracker.results.run_folder import RESUME, read_summary, unfinished_run
 
@@ -21,7 +21,7 @@ class Ticket:
         self.path = folder.absolute() / f"{uuid.uuid4().hex}.ticket"
         self._checked, self._revoked = -math.inf, False
 
-    def new_journal(self) -> Path:
+    def new_chunk_file(self) -> Path:
         return self.path.with_name(f"{uuid.uuid4().hex}.jsonl")
 
     def revoked(self) -> bool:
@@ -65,8 +65,8 @@ class Workplace:
             (self._out / RESUME).write_text(json.dumps(record), encoding="ascii")
         self.ticket.path.touch()
 
-    def journals(self) -> list[Journal]:
-        return [j for path in sorted(self._folder.glob("*.jsonl")) if (j := read_journal(path))]
+    def chunk_files(self) -> list[ChunkFile]:
+        return [j for path in sorted(self._folder.glob("*.jsonl")) if (j := read_chunk_file(path))]
 
     def revoke(self) -> None:
         for ticket in self._folder.glob("*.ticket"):

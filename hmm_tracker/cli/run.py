@@ -94,7 +94,7 @@ def main(args: argparse.Namespace) -> None:
                 record = run_folder.read_run(job.site, args.out)
                 return counting.count_into(args.out, job.site, record, args.out, report=True)
         workers: Any = functools.partial(Cluster, args.scheduler) if args.scheduler else None
-        if not workers and (shared or (args.resume and place.journals())):
+        if not workers and (shared or (args.resume and place.chunk_files())):
             workers = functools.partial(Processes, args.jobs)
         survey = stack.enter_context(contextlib.closing(Survey(job, wanted, workers)))
         place.begin(digests, wanted.extra_names(job), args.resume)

@@ -128,7 +128,7 @@ def test_the_sites_detector_runs_and_may_die(survey, tmp_path, model, video, mon
 
 @pytest.mark.parametrize("jobs", [1, 2])
 def test_the_video_draws_the_boxes(survey, tmp_path, jobs, monkeypatch):
-    monkeypatch.setattr("hmm_tracker.batch.plan.MIN_STRETCH", 1)
+    monkeypatch.setattr("hmm_tracker.batch.plan.MIN_CHUNK", 1)
     boxes = stored(tmp_path / "boxes.csv", [5], lambda _: [(6.4, 2.4)])
     survey.run(tmp_path, "--detections", boxes, "--video", "--to", 3, "--jobs", jobs)
     pictures = [picture for _, picture in Footage(tmp_path / "annotated.mp4").frames()]

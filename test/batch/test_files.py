@@ -64,7 +64,7 @@ def test_an_overlap_is_used_once(survey, files, tmp_path):
         ("2025-05-04T02:01+02:00", "120"),
     ],
 )
-def test_from_and_to_choose_a_stretch(survey, tmp_path, start, end):
+def test_from_and_to_choose_a_chunk(survey, tmp_path, start, end):
     result = survey.run(tmp_path, "--from", start, "--to", end)
     assert (result.summary["start"], result.summary["frames"]) == (MIDNIGHT + 60, 300)
     inside = [time for time in survey.whole.times if 72 < time - MIDNIGHT < 119]

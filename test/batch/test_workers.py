@@ -1,4 +1,4 @@
-"""The pool of processes that track stretches."""
+"""The pool of processes that track chunks."""
 
 import multiprocessing
 import os

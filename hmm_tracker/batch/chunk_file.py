@@ -1,4 +1,4 @@
-"""A stretch's committed frames on disk, whole up to the last checkpoint however the writer ends.
+"""A chunk's committed frames on disk, whole up to the last checkpoint however the writer ends.
 
 Each line is JSON: first a header, then a list for each frame, and now and then a checkpoint.
 """
@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hmm_tracker.batch.job import Stretch
+from hmm_tracker.batch.job import Chunk
 from hmm_tracker.batch.offline import Step
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Belief, Detection, Observation, Track, TrackFrame
@@ -26,11 +26,11 @@ _MOTION, _BELIEF = struct.Struct("<5d"), struct.Struct("<4d128s")
 _CHECKPOINT = b'\n{"until":'
 
 
-class Journal(NamedTuple):
-    """What a file holds: the frames of `stretch` before `until`, and the facts about them."""
+class ChunkFile(NamedTuple):
+    """What a file holds: the frames of `chunk` before `until`, and the facts about them."""
 
     path: Path
-    stretch: Stretch
+    chunk: Chunk
     until: float
     facts: dict[str, Any]
 
@@ -48,7 +48,7 @@ class Journal(NamedTuple):
                     return
 
 
-def read_journal(path: Path) -> Journal | None:
+def read_chunk_file(path: Path) -> ChunkFile | None:
     """None if it has no checkpoint yet."""
     with contextlib.suppress(FileNotFoundError), path.open("rb") as file:
         header, size, reach = file.readline(), path.stat().st_size, 4096
@@ -57,15 +57,15 @@ def read_journal(path: Path) -> Journal | None:
             for tail in reversed(file.read(reach).split(_CHECKPOINT)[1:]):
                 with contextlib.suppress(ValueError, KeyError):
                     point = json.loads(_CHECKPOINT + tail[: tail.index(b"\n")])
-                    stretch = Stretch(*json.loads(header)["stretch"])
-                    return Journal(path, stretch, point["until"], point["facts"])
+                    chunk = Chunk(*json.loads(header)["chunk"])
+                    return ChunkFile(path, chunk, point["until"], point["facts"])
             reach *= 16
     return None
 
 
-def journalled(
+def saved(
     path: Path,
-    stretch: Stretch,
+    chunk: Chunk,
     steps: Iterable[Step],
     facts: Callable[[], dict[str, Any]],
     stopped: Callable[[], bool],
@@ -76,7 +76,7 @@ def journalled(
         def write(row: Any) -> None:
             file.write(json.dumps(row, separators=(",", ":")) + "\n")
 
-        write({"format_version": FORMAT_VERSION, "stretch": stretch})
+        write({"format_version": FORMAT_VERSION, "chunk": chunk})
         due, sound = time.monotonic() + CHECKPOINT_EVERY, True
         for step in steps:
             if sound and ((ending := stopped()) or time.monotonic() > due):
@@ -87,7 +87,7 @@ def journalled(
                 write(_encoded(step))
             yield step
         if sound and not stopped():
-            write({"until": stretch.end, "facts": facts()})
+            write({"until": chunk.end, "facts": facts()})
 
 
 def _encoded(step: Step) -> list[Any]:
@@ -98,8 +98,8 @@ def _encoded(step: Step) -> list[Any]:
             covariance = np.asarray(belief.covariance, "<f8").tobytes()
             packed += _BELIEF.pack(*belief.size, belief.existence, covariance)
         tracks.append((int(track.id), track.class_name, base64.b64encode(packed).decode()))
-    looks = [(look.stamp, look.camera, look.number, look.boxes) for look in step.looks]
-    return [frame.time, tracks, frame.cameras, int(frame.forced), int(step.last), looks]
+    detected = [(seen.stamp, seen.camera, seen.number, seen.boxes) for seen in step.detected]
+    return [frame.time, tracks, frame.cameras, int(frame.forced), int(step.last), detected]
 
 
 def _decoded(row: list[Any]) -> Step:
@@ -112,9 +112,9 @@ def _decoded(row: list[Any]) -> Step:
             length, width, height, existence, covariance = _BELIEF.unpack_from(packed, _MOTION.size)
             matrix = np.frombuffer(covariance, "<f8").reshape(4, 4)
             beliefs[number] = Belief((length, width, height), matrix, existence)
-    looks = tuple(
+    detected = tuple(
         Observation(at, camera, boxes=tuple(Detection(*box) for box in boxes), number=number)
         for at, camera, number, boxes in seen
     )
     frame = TrackFrame(stamp, tuple(tracks), (), tuple(cameras), bool(forced), beliefs)
-    return Step(frame, bool(last), looks)
+    return Step(frame, bool(last), detected)

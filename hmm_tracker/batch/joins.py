@@ -1,6 +1,6 @@
-"""Joins the stretches' tracks, so that an object that crosses a cut keeps one id.
+"""Joins the chunks' tracks, so that an object that crosses a cut keeps one id.
 
-Two stretches overlap before their cut. The later one takes over at the moment when they agree best,
+Two chunks overlap before their cut. The later one takes over at the moment when they agree best,
 and its tracks take the ids of those in the same places.
 """
 
@@ -11,22 +11,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hmm_tracker.batch.job import Stretch
-from hmm_tracker.batch.journal import Journal
+from hmm_tracker.batch.chunk_file import ChunkFile
+from hmm_tracker.batch.job import Chunk
 from hmm_tracker.batch.offline import Step
 from hmm_tracker.records import Track, TrackFrame
 from hmm_tracker.site import Site
 
 AGREE_FOR = 1.0
-"""s on either side of the seam over which the stretches are compared."""
+"""s on either side of the join over which the chunks are compared."""
 STILL = 0.5
 """m/s."""
 MAX_COAST = 3.0
-"""s for which a moving object may be missing from the later stretch."""
+"""s for which a moving object may be missing from the later chunk."""
 
 
 class _Bridge(NamedTuple):
-    """A track of the earlier stretch at the seam, and where the later one first has it."""
+    """A track of the earlier chunk at the join, and where the later one first has it."""
 
     time: float
     track: Track
@@ -44,13 +44,13 @@ class Joiner:
         self._hold_time = site.foreground.hold_time
         self._last_id = 0
         self._present: tuple[int, ...] = ()
-        self.seams: list[dict[str, float]] = []
+        self.joins: list[dict[str, float]] = []
         """Each one's `time`, the tracks `joined` there, and those `unmatched`."""
 
-    def join(self, stretches: Sequence[Stretch], journals: Iterator[Journal]) -> Iterator[Step]:
-        """The steps of consecutive stretches, as of one run. Journals are asked for at the last."""
-        steps = next(journals).steps()
-        for lead, cut, _ in stretches[1:]:
+    def join(self, chunks: Sequence[Chunk], files: Iterator[ChunkFile]) -> Iterator[Step]:
+        """The steps of consecutive chunks, as of one run. Chunk files are asked for at the last."""
+        steps = next(files).steps()
+        for lead, cut, _ in chunks[1:]:
             opens, earlier = (lead + cut) / 2, list[Step]()
             for step in steps:
                 if step.frame.time >= cut:
@@ -58,7 +58,7 @@ class Joiner:
                 earlier.append(step)
                 if len(earlier) > 1 and earlier[0].frame.time < opens:
                     yield self._passed(earlier.pop(0))
-            kept, steps = self._take_over(earlier, next(journals), opens)
+            kept, steps = self._take_over(earlier, next(files), opens)
             yield from map(self._passed, kept)
         yield from map(self._passed, steps)
 
@@ -69,11 +69,11 @@ class Joiner:
         return step._replace(frame=replace(step.frame, ended=ended))
 
     def _take_over(
-        self, earlier: list[Step], journal: Journal, opens: float
+        self, earlier: list[Step], file: ChunkFile, opens: float
     ) -> tuple[list[Step], Iterator[Step]]:
-        """The earlier stretch's steps before the seam, and the later one's from there on."""
-        cut, later = journal.stretch.start, {}
-        for step in journal.steps():
+        """The earlier chunk's steps before the join, and the later one's from there on."""
+        cut, later = file.chunk.start, {}
+        for step in file.steps():
             if step.frame.time >= cut:
                 break
             if step.frame.time >= opens:
@@ -86,17 +86,17 @@ class Joiner:
         if not shared:  # the cut lies in a gap
             kept = earlier[:-1] + [step._replace(last=True) for step in earlier[-1:]]
             since = math.nextafter(earlier[-1].frame.time, math.inf) if earlier else opens
-            return kept, self._renamed(journal, max(since, opens), {}, [])
+            return kept, self._renamed(file, max(since, opens), {}, [])
         ours, theirs = self._best_moment(shared)
         ids = {b.id: a.id for a, b in self._pairs(ours, theirs)}
         lost = [track for track in ours.tracks if track.id not in ids.values()]
-        bridges = self._bridges(lost, journal, theirs)
+        bridges = self._bridges(lost, file, theirs)
         unmatched = len(lost) - len(bridges) + len(theirs.tracks) - len(ids)
         ids |= {bridge.found.id: bridge.track.id for bridge in bridges}
-        self.seams.append({"time": round(ours.time, 3), "joined": len(ids), "unmatched": unmatched})
+        self.joins.append({"time": round(ours.time, 3), "joined": len(ids), "unmatched": unmatched})
         self._last_id = max(self._last_id, *ids.values(), 0)
         kept = [step for step in earlier if step.frame.time < ours.time]
-        return kept, self._renamed(journal, theirs.time, ids, bridges)
+        return kept, self._renamed(file, theirs.time, ids, bridges)
 
     def _best_moment(
         self, shared: list[tuple[TrackFrame, TrackFrame]]
@@ -132,27 +132,27 @@ class Joiner:
                 taken.add(b.id)
         return list(pairs.values())
 
-    def _bridges(self, lost: list[Track], journal: Journal, seam: TrackFrame) -> list[_Bridge]:
-        """What stands at the seam may be background to the later stretch, until it moves."""
-        bridges, known, waiting = [], {track.id for track in seam.tracks}, list(lost)
-        for frame, last, _ in journal.steps() if lost else ():
-            if (waited := frame.time - seam.time) <= 0:
+    def _bridges(self, lost: list[Track], file: ChunkFile, first: TrackFrame) -> list[_Bridge]:
+        """What stands at the join may be background to the later chunk, until it moves."""
+        bridges, known, waiting = [], {track.id for track in first.tracks}, list(lost)
+        for frame, last, _ in file.steps() if lost else ():
+            if (waited := frame.time - first.time) <= 0:
                 continue
             waiting = [t for t in waiting if waited < (MAX_COAST if _moves(t) else self._hold_time)]
             for born in (track for track in frame.tracks if track.id not in known):
                 known.add(born.id)
                 misses = [(math.dist(_coasted(t, waited), born[2:4]), t) for t in waiting]
                 if misses and (best := min(misses))[0] < 2 * self._reach(best[1], born):
-                    bridges.append(_Bridge(seam.time, best[1], frame.time, born))
+                    bridges.append(_Bridge(first.time, best[1], frame.time, born))
                     waiting.remove(best[1])
             if last or not waiting:
                 break
         return bridges
 
     def _renamed(
-        self, journal: Journal, since: float, ids: dict[int, int], bridges: list[_Bridge]
+        self, file: ChunkFile, since: float, ids: dict[int, int], bridges: list[_Bridge]
     ) -> Iterator[Step]:
-        for step in journal.steps():
+        for step in file.steps():
             frame = step.frame
             if frame.time < since:
                 continue

@@ -14,11 +14,11 @@ import pandas as pd
 import pytest
 
 from benchmarks.survey import file_name, film_path
-from hmm_tracker.batch.journal import read_journal
+from hmm_tracker.batch.chunk_file import read_chunk_file
 from hmm_tracker.cli.main import main
 
 QUICK_CHECKPOINTS = (
-    "import sys, hmm_tracker.batch.journal as j; j.CHECKPOINT_EVERY = 0.01; "
+    "import sys, hmm_tracker.batch.chunk_file as j; j.CHECKPOINT_EVERY = 0.01; "
     "from hmm_tracker.cli.main import main; sys.exit(main())"
 )
 
@@ -36,8 +36,8 @@ def wait_for(condition):
     return found
 
 
-def journals(out):
-    return [journal for path in out.glob(".resume/*.jsonl") if (journal := read_journal(path))]
+def chunk_files(out):
+    return [journal for path in out.glob(".resume/*.jsonl") if (journal := read_chunk_file(path))]
 
 
 @pytest.mark.parametrize("jobs", [2, 5])
@@ -75,14 +75,14 @@ def test_someone_who_waits_through_a_cut_is_counted_once(survey, tmp_path):
 def test_a_killed_run_is_resumed(survey, tmp_path, number, jobs):
     start, earlier = survey.whole.summary["start"], survey.run(tmp_path, "--to", 2)
 
-    def first_stretch():
-        return [j.until - start for j in journals(tmp_path) if j.stretch.start <= start]
+    def first_chunk():
+        return [j.until - start for j in chunk_files(tmp_path) if j.chunk.start <= start]
 
     with started(survey.words(tmp_path, "--jobs", jobs)) as process:
-        wait_for(lambda: any(30 < until < 70 for until in first_stretch()))
+        wait_for(lambda: any(30 < until < 70 for until in first_chunk()))
         process.send_signal(number)
         assert "Traceback" not in process.communicate(timeout=60)[1]  # the workers have gone too
-    (kept,) = first_stretch()
+    (kept,) = first_chunk()
     assert json.loads((tmp_path / "summary.json").read_text()) == earlier.summary
     result = survey.run(tmp_path, "--resume")
     survey.assert_as_whole(result)
@@ -99,7 +99,7 @@ def test_a_kill_leaves_the_closed_bins_and_a_folder_in_use_is_refused(
     out, start = tmp_path / "out", survey.whole.summary["start"]
     words = ["run", str(site), *survey.words(out)[2:]]
     with started(words) as process:
-        wait_for(lambda: any(journal.until > start + 70 for journal in journals(out)))
+        wait_for(lambda: any(journal.until > start + 70 for journal in chunk_files(out)))
         process.send_signal(signal.SIGSTOP)
         status = main(words)
         process.kill()
@@ -110,9 +110,9 @@ def test_a_kill_leaves_the_closed_bins_and_a_folder_in_use_is_refused(
     )
     assert (first["count"], first["end"]) == (1, start + 20)
     assert main(["report", str(site), str(out), "--out", str(tmp_path / "so_far")]) == 0
-    assert main(words) == 2 and journals(out)
+    assert main(words) == 2 and chunk_files(out)
     assert "pass --resume to carry on with it, or --overwrite" in capfd.readouterr().err
-    assert main([*words, "--overwrite", "--to", "2"]) == 0 and not journals(out)
+    assert main([*words, "--overwrite", "--to", "2"]) == 0 and not chunk_files(out)
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
@@ -127,11 +127,11 @@ def test_one_bar_shows_the_whole_survey(survey, tmp_path, monkeypatch, jobs):
 def test_a_run_that_cannot_write_names_the_folder_and_is_resumed(survey, tmp_path):
     start = survey.whole.summary["start"]
     with started(survey.words(tmp_path)) as process:
-        wait_for(lambda: any(journal.until > start + 30 for journal in journals(tmp_path)))
+        wait_for(lambda: any(journal.until > start + 30 for journal in chunk_files(tmp_path)))
         resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (0, 0))  # no file can grow
         error = process.communicate(timeout=120)[1]
     assert process.returncode == 2 and error.count("\n") == 1
-    assert str(tmp_path) in error and "--resume" in error and journals(tmp_path)
+    assert str(tmp_path) in error and "--resume" in error and chunk_files(tmp_path)
     survey.assert_as_whole(survey.run(tmp_path, "--resume"))
 
 
