@@ -1,8 +1,8 @@
 """The folder in --out from which an unfinished run is resumed."""
 
+import contextlib
 import json
 import math
-import shutil
 import time
 import uuid
 from collections.abc import Mapping
@@ -12,6 +12,8 @@ from typing import Any
 from hmm_tracker.batch.chunk_file import FORMAT_VERSION, ChunkFile, read_chunk_file
 from hmm_tracker.errors import InputError
 from hmm_tracker.results.run_folder import RESUME, read_summary, unfinished_run
+
+_UUID = "[0-9a-f]" * 32
 
 
 class Ticket:
@@ -74,4 +76,8 @@ class Workplace:
 
     def finish(self) -> None:
         """There is nothing to resume."""
-        shutil.rmtree(self._folder, ignore_errors=True)
+        for ours in RESUME.name, f"{_UUID}.jsonl", f"{_UUID}.ticket":
+            for path in self._folder.glob(ours):
+                path.unlink(missing_ok=True)
+        with contextlib.suppress(OSError):
+            self._folder.rmdir()

@@ -24,7 +24,7 @@ from hmm_tracker.events.zones import Visits
 from hmm_tracker.records import Event, Track, TrackFrame
 from hmm_tracker.site import Site
 from hmm_tracker.site.outline import Outline
-from hmm_tracker.site.rules import check_limits, classes_named, doubtful_limits
+from hmm_tracker.site.rules import absent_classes, check_limits, doubtful_limits
 
 MAX_HELD = 1000
 """Events that a track can hold back before it counts as real."""
@@ -119,11 +119,7 @@ class EventDetector:
         self.uncounted = Uncounted()
         self.occupancy = dict.fromkeys(site.zones, 0)
         """How many objects are in each zone, by the events returned so far."""
-        known = {name.lower() for name in [*(c.name for c in site.classes), *(imported or ())]}
-        for where, name in classes_named(site):
-            if name not in known:
-                log.warning("%s: %s: no track has the class '%s'; check it", site.path, where, name)
-        for advice in doubtful_limits(site):
+        for advice in (*absent_classes(site, imported or ()), *doubtful_limits(site)):
             log.warning("%s: %s", site.path, advice)
         warm_up = Motion(site.events, 0.0, 0.0, 0.0)  # compiles the kernels before frames come
         warm_up.push(1.0, 0.0, 0.0)

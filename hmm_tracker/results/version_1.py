@@ -67,32 +67,30 @@ def run_logbook(
     edges = [list(lap[0][:1] + lap[-1][1:]) if lap else [0.0, 0.0] for lap in laps]
     edges[0][0], edges[-1][1] = summary["start"], summary["end"]
     whole = [(start, end) for start, end in edges]
-    gaps = {
-        name: [
-            (a + late, b + late) for a, b in health.get("gaps", ()) if b - a > site.events.max_gap
-        ]
-        for name, health in summary.get("cameras", {}).items()
-        for late in [site.cameras[name].time_offset if name in site.cameras else 0.0]
+    working = {
+        name: without(whole, _gaps(site, name, h)) for name, h in summary.get("cameras", {}).items()
     }
-    working = {name: without(whole, own) for name, own in gaps.items()} or {ANY_CAMERA: whole}
+    working = working or {ANY_CAMERA: whole}
     filmed = united(itertools.chain(*working.values()))
     lost, parts = [], whole
     if len(laps) == 1:
         lost = _unlisted_losses(folder, filmed, laps[0])
         parts = united([*without(filmed, lost), *laps[0]], site.live.max_gap)
-        # A gap is listed from a frame's length after the last frame, which cut the tracks off.
-        rate = min(
-            (c.get("rate_hz") or 10 for c in summary.get("cameras", {}).values()), default=10
-        )
-        ends = [end for _, end in laps[0]]
-        parts[:-1] = [
-            (a, next((t for t in ends if 0 <= b - t < 1.5 / rate), b)) for a, b in parts[:-1]
-        ]
+        ends = [end for _, end in laps[0]]  # a track that a gap cut off ends with its part
+        parts = [(a, next((end for end in ends if abs(b - end) < 0.01), b)) for a, b in parts]
     setup = setup_of(site)  # the cameras are taken to stand where the site now says
     entries: list[Entry] = [setup, *(Segment(a, b, 1, a, True) for a, b in parts)]
     for name, own in working.items():
         entries += [Span(*part, name, setup.id) for part in without(own, lost)]
     return Logbook(entries)
+
+
+def _gaps(site: Site, camera: str, health: Mapping[str, Any]) -> list[Interval]:
+    """Each is listed by its camera's clock, and from the end of the last frame before it."""
+    late = site.cameras[camera].time_offset if camera in site.cameras else 0.0
+    period = 1 / (health.get("rate_hz") or 25)
+    gaps = ((start - period + late, end + late) for start, end in health.get("gaps", ()))
+    return [(start, end) for start, end in gaps if end - start > site.events.max_gap]
 
 
 def _unlisted_losses(folder: Path, filmed: list[Interval], busy: list[Interval]) -> list[Interval]:

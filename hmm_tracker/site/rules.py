@@ -1,5 +1,6 @@
 """Holds a site's rules against its places and classes."""
 
+import difflib
 from collections.abc import Iterable
 from typing import Any
 
@@ -66,7 +67,21 @@ def _unit_advice(where: str, limit: float, trouble: str = "") -> str:
     )
 
 
-def classes_named(site: Site) -> Iterable[tuple[str, str]]:
+def absent_classes(site: Site, imported: Iterable[str]) -> Iterable[str]:
+    """Remarks on rules for classes that no track has. One that is misspelt is refused."""
+    known = [name.lower() for name in (*(kind.name for kind in site.classes), *imported)]
+    for where, name in _classes_named(site):
+        if name in known:
+            continue
+        if name not in PRESETS and (meant := difflib.get_close_matches(name, known, 1, 0.65)):
+            raise InputError(
+                f"{site.path}: {where}: no track has the class '{name}'; write '{meant[0]}' if you "
+                "meant that, or else list it under `classes`"
+            )
+        yield f"{where}: no track has the class '{name}', so the rule never applies to it"
+
+
+def _classes_named(site: Site) -> Iterable[tuple[str, str]]:
     """Every class that a rule names, after the rule's key."""
     holders: dict[str, Any] = {"events": site.events}
     holders |= {f"events.movements[{i}]": rule for i, rule in enumerate(site.events.movements)}

@@ -139,8 +139,13 @@ def test_a_bad_rule_is_refused_by_its_key(scene, settings, message):
 
 
 def test_a_rule_for_a_class_that_never_comes_is_pointed_out(scene, caplog):
-    EventDetector(scene.site(zones={"box": {"polygon": BOX, "restricted": ["cra"]}}))
-    assert "zones.box.restricted: no track has the class 'cra'" in caplog.text
+    EventDetector(scene.site(zones={"box": {"polygon": BOX, "restricted": ["bus"]}}))
+    assert "zones.box.restricted: no track has the class 'bus'" in caplog.text
+
+
+def test_a_rule_for_a_misspelt_class_is_refused(scene):
+    with pytest.raises(InputError, match="no track has the class 'cra'; write 'car'"):
+        EventDetector(scene.site(zones={"box": {"polygon": BOX, "restricted": ["cra"]}}))
 
 
 def test_the_manual_has_every_event_field_and_setting_and_its_example_loads():

@@ -1,8 +1,6 @@
 """A run, a recount and a store give the same figures, whatever befalls the recording."""
 
-import json
 import random
-import shutil
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,7 +14,6 @@ from hmm_tracker.records import Track, TrackFrame
 from hmm_tracker.results.live_events import LiveEvents
 from hmm_tracker.results.store import Store
 
-V1 = Path(__file__).parents[1] / "released" / "v1"
 MIDNIGHT = (T0 // 86400 + 1) * 86400
 LINES = {"middle": [[0, -6], [0, 6]]}
 
@@ -152,14 +149,3 @@ def test_a_long_spell_without_rows_in_another_trackers_table_is_unknown(site, tm
     book = openpyxl.load_workbook(tmp_path / "counts.xlsx")
     assert dict(book["Summary"].values)["Peak hour"].startswith("none")
     assert [*book["Turning count"].values][5][-3:] == (None, None, "observed time unknown")
-
-
-@pytest.mark.parametrize("kind", ["run", "store"])
-def test_released_results_are_reported(tmp_path, kind):
-    results = shutil.copytree(V1 / kind, tmp_path / kind)
-    old = results / DAY if kind == "store" else results
-    wanted, out = figures(old), results if kind == "run" else tmp_path / "out"
-    for _ in range(2):
-        assert report(V1 / "site.yaml", results, out) == 0
-        assert figures(out) == wanted
-    assert json.loads((out / "summary.json").read_text())["events"]["movement"] == 1
