@@ -25,5 +25,16 @@ endforeach()
 install(DIRECTORY config/ DESTINATION share/${PROJECT_NAME}/config)
 install(DIRECTORY launch/ DESTINATION share/${PROJECT_NAME}/launch PATTERN __pycache__ EXCLUDE)
 
+if(BUILD_TESTING)
+  find_package(ament_cmake_pytest REQUIRED)
+  # pytest 6, as Ubuntu 22.04 has it, ignores the `pythonpath` of pyproject.toml. The tests need no
+  # plugin, and so load none of the distribution's.
+  ament_add_pytest_test(pytest test
+    WORKING_DIRECTORY ${CMAKE_CURRENT_SOURCE_DIR}
+    APPEND_ENV PYTHONPATH=${CMAKE_CURRENT_SOURCE_DIR}/test
+    ENV PYTEST_DISABLE_PLUGIN_AUTOLOAD=1
+    TIMEOUT 7200)
+endif()
+
 ament_export_dependencies(rosidl_default_runtime)
 ament_package()

@@ -50,6 +50,10 @@
   <!-- Ubuntu 22.04's numba is too old and 24.04 has none: there pip gives it (docs/install.md). -->
   <exec_depend condition="$ROS_DISTRO != humble and $ROS_DISTRO != jazzy and $ROS_DISTRO != kilted">python3-numba</exec_depend>
 
+  <test_depend>ament_cmake_pytest</test_depend>
+  <test_depend>python3-pandas</test_depend>
+  <test_depend>python3-pytest</test_depend>
+
   <member_of_group>rosidl_interface_packages</member_of_group>
 
   <export>

@@ -6,6 +6,11 @@ They see red only in the channel order and on the scale that their family is tra
 import json
 
 import numpy as np
+import pytest
+
+pytest.importorskip("onnx")
+pytest.importorskip("onnxruntime")
+
 import onnx
 from onnx import TensorProto, helper, numpy_helper
 

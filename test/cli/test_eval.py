@@ -1,6 +1,5 @@
 import json
 
-import motmetrics
 import numpy as np
 import pandas as pd
 import pytest
@@ -30,6 +29,7 @@ def score(tmp_path, capsys):
 
 def reference_scores(tracks, truth):
     """py-motmetrics, fed frame by frame straight from two tables at 7 Hz."""
+    motmetrics = pytest.importorskip("motmetrics")
     x0, x1, y0, y1 = PETS_REGION
     wanted, found = (
         table[table.x.between(x0, x1) & table.y.between(y0, y1)] for table in (truth, tracks)

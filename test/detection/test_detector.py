@@ -4,9 +4,13 @@ from dataclasses import replace
 
 import cv2
 import numpy as np
+import pytest
+
+pytest.importorskip("onnx")
+pytest.importorskip("onnxruntime")
+
 import onnx
 import onnxruntime
-import pytest
 from tiny_detectors import (
     CENTRED,
     FAMILIES,

@@ -10,6 +10,8 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
 
+pytest.importorskip("huggingface_hub")
+
 REPOSITORIES = {
     "usual": ["config.json", "onnx/model.onnx", "onnx/model.onnx_data", "onnx/int8.onnx", "w.bin"],
     "single": ["nano.onnx"],

@@ -7,7 +7,6 @@ import numpy as np
 import pytest
 from junction import T0, A, car, times, write_site
 from live_junction import Junction
-from tiny_detectors import RED, tiny_detector
 
 from hmm_tracker.display.drawing import BOX
 from hmm_tracker.records import Detection
@@ -82,6 +81,7 @@ def test_a_detector_that_lags_goes_blind_and_dies_is_named_and_costs_no_track(ri
 
 def test_camera_node_runs_the_detector_publishes_its_boxes_and_draws_them(rig):
     from sensor_msgs.msg import Image
+    from tiny_detectors import RED, tiny_detector
 
     model = tiny_detector(rig.folder / "model.onnx", size=(192, 192))
     site = write_site(rig.site, {A: {}}, detector={"model": model.name, "rate": 2})

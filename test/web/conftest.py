@@ -3,14 +3,15 @@ import shutil
 
 import cv2
 import pytest
-from selenium import webdriver
-from set_up_page import DEMO
 
-from hmm_tracker.simulator import PictureRenderer
+from hmm_tracker.simulator import PictureRenderer, demo_site_file
+from hmm_tracker.site import load_site
 
 
 @pytest.fixture(scope="session")
 def browser():
+    from selenium import webdriver
+
     chromium, driver = shutil.which("chromium"), shutil.which("chromedriver")
     if not (chromium and driver):
         (pytest.fail if os.environ.get("CI") else pytest.skip)("install chromium-driver")
@@ -34,5 +35,5 @@ def browser():
 @pytest.fixture(scope="session")
 def still(tmp_path_factory):
     path = tmp_path_factory.mktemp("still") / "still.png"
-    cv2.imwrite(str(path), PictureRenderer(DEMO, "southwest").background)
+    cv2.imwrite(str(path), PictureRenderer(load_site(demo_site_file()), "southwest").background)
     return path

@@ -6,6 +6,9 @@ import shutil
 import numpy as np
 import pytest
 import yaml
+
+pytest.importorskip("selenium")
+
 from selenium.webdriver.support.wait import WebDriverWait
 from set_up_page import DEMO, calibrating, seen
 

@@ -3,6 +3,9 @@
 import cv2
 import numpy as np
 import pytest
+
+pytest.importorskip("selenium")
+
 from selenium.webdriver.common.keys import Keys
 from set_up_page import DEMO, calibrating, seen
 
