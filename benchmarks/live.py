@@ -150,7 +150,7 @@ def from_topics(args: argparse.Namespace, folder: Path) -> dict[str, Any]:
 def from_streams(args: argparse.Namespace, folder: Path) -> dict[str, Any]:
     """The nodes join streams that are running, and so learn their backgrounds in traffic."""
     if lacking := missing():
-        sys.exit(f"--rtsp needs {' and '.join(lacking)} on PATH; see docs/install.md")
+        sys.exit(f"--rtsp needs {' and '.join(lacking)} on PATH; see CONTRIBUTING.md")
     with RtspServer(folder) as server, Rig(folder, folder / "site.yaml") as rig:
         site = write_site(rig.site, 1920, {name: server.url(name) for name in CAMERAS})
         scene, videos = make_scene(site, args, 0), {}

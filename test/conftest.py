@@ -35,7 +35,7 @@ def data():
 def rtsp(tmp_path):
     """A running `rtsp_camera.RtspServer`."""
     if missing := rtsp_camera.missing():
-        lacking(f"needs {' and '.join(missing)} on PATH; see docs/install.md")
+        lacking(f"needs {' and '.join(missing)} on PATH; see CONTRIBUTING.md")
     with rtsp_camera.RtspServer(tmp_path) as server:
         yield server
 
@@ -43,10 +43,10 @@ def rtsp(tmp_path):
 @pytest.fixture
 def micromamba():
     """The program's path."""
-    return shutil.which("micromamba") or lacking("needs micromamba on PATH; see docs/install.md")
+    return shutil.which("micromamba") or lacking("needs micromamba on PATH; see CONTRIBUTING.md")
 
 
 @pytest.fixture
 def soffice():
     """LibreOffice's path."""
-    return shutil.which("soffice") or lacking("needs LibreOffice; see docs/install.md")
+    return shutil.which("soffice") or lacking("needs LibreOffice; see CONTRIBUTING.md")
