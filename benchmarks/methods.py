@@ -26,7 +26,8 @@ def track(data: Path, name: str, method: str) -> tuple[list[TrackFrame], float]:
     clip = open_clip(data, name)
     site = replace(clip.site, tracker=replace(clip.site.tracker, method=method))
     run, began = OfflineRun(site, Videos(site, clip.paths)), time.process_time()
-    frames = [frame for batch in run.run(run.shots()) for frame in batch.frames]
+    batches = run.fuse(observation for _, observation in run.observe(run.shots()))
+    frames = [frame for batch in batches for frame in batch.frames]
     return frames, time.process_time() - began
 
 

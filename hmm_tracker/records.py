@@ -37,7 +37,7 @@ class Observation(NamedTuple):
     arrival: float | None = None
     """By the receiver's clock, or a bag's. It tells which camera is wrong about the time."""
     boxes: tuple[Detection, ...] | None = None
-    """Empty if a detector looked and saw nothing."""
+    """None unless this is a detector frame. Empty if nothing was seen in it."""
     number: int | None = None
     """The frame's, in a video. Boxes that have one are that frame, and cannot be late."""
 

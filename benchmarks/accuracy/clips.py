@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
-from hmm_tracker.batch.offline import Evidence, OfflineRun, track
+from hmm_tracker.batch.offline import PRIMING_FRAMES, Evidence, OfflineRun
 from hmm_tracker.detection.pacer import Pacer
 from hmm_tracker.records import Observation, TrackFrame
 from hmm_tracker.site import Site, load_site
+from hmm_tracker.sources.recording import Recording
 from hmm_tracker.sources.tables.detection_files import read_detections
 from hmm_tracker.sources.video.video_file import VideoFile
 from hmm_tracker.sources.video.videos import Videos
@@ -121,3 +122,12 @@ def open_clip(data: Path, name: str) -> Clip:
     front = replace(site.cameras["front"], time_offset=-CAVIAR_LAG[name] / CAVIAR_FPS)
     site = replace(site, cameras=site.cameras | {"front": front})
     return Clip(name, site, {c: data / f"caviar/{name}{c}.mpg" for c in site.cameras})
+
+
+def track(site: Site, recording: Recording, prime: bool = False) -> list[TrackFrame]:
+    """Every committed frame of a recording, as `hmm-tracker run` finds them."""
+    run = OfflineRun(site, recording)
+    for camera, foreground in run.foregrounds.items() if prime else ():
+        foreground.prime(recording.sample(camera, PRIMING_FRAMES))
+    batches = run.fuse(observation for _, observation in run.observe(run.shots()))
+    return [frame for batch in batches for frame in batch.frames]

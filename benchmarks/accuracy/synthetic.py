@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from benchmarks import scenes
+from benchmarks.accuracy.clips import track
 from benchmarks.accuracy.scoring import events_of, owners
-from hmm_tracker.batch.offline import track
 from hmm_tracker.evaluation.event_scores import score_events
 from hmm_tracker.evaluation.track_scores import score_tracks
 from hmm_tracker.records import Image, TrackFrame

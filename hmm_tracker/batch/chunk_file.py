@@ -3,26 +3,21 @@
 Each line is JSON: first a header, then a list for each frame, and now and then a checkpoint.
 """
 
-import base64
 import contextlib
 import json
-import struct
 import time
 from collections.abc import Callable, Generator, Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from hmm_tracker.batch.job import Chunk
 from hmm_tracker.batch.offline import Step
 from hmm_tracker.errors import InputError
-from hmm_tracker.records import Belief, Detection, Observation, Track, TrackFrame
+from hmm_tracker.records import Detection, Observation, Track, TrackFrame
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 CHECKPOINT_EVERY = 0.5
 """s of work."""
-_MOTION, _BELIEF = struct.Struct("<5d"), struct.Struct("<4d128s")
 _CHECKPOINT = b'\n{"until":'
 
 
@@ -40,7 +35,7 @@ class ChunkFile(NamedTuple):
                 try:
                     row = json.loads(line)
                     step = _decoded(row) if isinstance(row, list) else None
-                except (ValueError, TypeError, struct.error):
+                except (ValueError, TypeError):
                     raise InputError(f"{self.path}: damaged; delete it, and --resume") from None
                 if step:
                     yield step
@@ -91,30 +86,18 @@ def saved(
 
 
 def _encoded(step: Step) -> list[Any]:
-    frame, tracks = step.frame, []
-    for track in frame.tracks:
-        packed = _MOTION.pack(*track[2:7])
-        if belief := frame.beliefs.get(track.id):
-            covariance = np.asarray(belief.covariance, "<f8").tobytes()
-            packed += _BELIEF.pack(*belief.size, belief.existence, covariance)
-        tracks.append((int(track.id), track.class_name, base64.b64encode(packed).decode()))
+    """Without the tracker's beliefs, which no result holds."""
+    frame = step.frame
+    tracks = [(int(track.id), track.class_name, *map(float, track[2:])) for track in frame.tracks]
     detected = [(seen.stamp, seen.camera, seen.number, seen.boxes) for seen in step.detected]
     return [frame.time, tracks, frame.cameras, int(frame.forced), int(step.last), detected]
 
 
 def _decoded(row: list[Any]) -> Step:
     stamp, listed, cameras, forced, last, seen = row
-    tracks, beliefs = [], {}
-    for number, name, text in listed:
-        packed = base64.b64decode(text)
-        tracks.append(Track(number, name, *_MOTION.unpack_from(packed)))
-        if len(packed) > _MOTION.size:
-            length, width, height, existence, covariance = _BELIEF.unpack_from(packed, _MOTION.size)
-            matrix = np.frombuffer(covariance, "<f8").reshape(4, 4)
-            beliefs[number] = Belief((length, width, height), matrix, existence)
+    tracks = tuple(Track(*values) for values in listed)
     detected = tuple(
         Observation(at, camera, boxes=tuple(Detection(*box) for box in boxes), number=number)
         for at, camera, number, boxes in seen
     )
-    frame = TrackFrame(stamp, tuple(tracks), (), tuple(cameras), bool(forced), beliefs)
-    return Step(frame, bool(last), detected)
+    return Step(TrackFrame(stamp, tracks, (), tuple(cameras), bool(forced)), bool(last), detected)

@@ -27,11 +27,8 @@ class DetectorWatch:
             if self._waited > SILENT:
                 self._silent += elapsed if before > SILENT else self._waited
         for boxes in (seen.boxes or () for seen in step.detected if seen.camera == self._camera):
-            self._frames, self._boxes, self._waited = (
-                self._frames + 1,
-                self._boxes + len(boxes),
-                0.0,
-            )
+            self._frames, self._waited = self._frames + 1, 0.0
+            self._boxes += len(boxes)
             if frame.tracks:
                 self._busy_frames += 1
                 self._hits += any(box.score >= IDLE_SCORE for box in boxes)

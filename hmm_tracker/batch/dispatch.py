@@ -8,7 +8,7 @@ from hmm_tracker.batch.chunk_file import ChunkFile, read_chunk_file
 from hmm_tracker.batch.job import Chunk, Job, merged
 from hmm_tracker.batch.joins import Joiner
 from hmm_tracker.batch.offline import Step
-from hmm_tracker.batch.plan import Planner
+from hmm_tracker.batch.plan import ChunkPlanner
 from hmm_tracker.batch.scout import Scout
 from hmm_tracker.batch.workers import Cluster, Processes
 from hmm_tracker.batch.workplace import Workplace
@@ -23,12 +23,12 @@ class _Stopped(Exception):
 
 
 class Dispatch:
-    """Chunks are submitted a little ahead of the workers, as their warm_starts take memory."""
+    """Chunks are submitted a little ahead of the workers, as their warm starts take memory."""
 
     def __init__(
         self,
         job: Job,
-        planner: Planner,
+        planner: ChunkPlanner,
         scout: Scout,
         place: Workplace,
         workers: Processes | Cluster,
@@ -90,7 +90,7 @@ class Dispatch:
                 return False
             warm_starts = self._scout.warm_starts(chunk.lead)
             self._futures[chunk] = self._workers.submit(
-                self._job, chunk, warm_starts, self._place.ticket
+                self._job, chunk, warm_starts, self._place.lease
             )
             self._waiting.remove(chunk)
         return isinstance(part, ChunkFile) or (part in self._futures and self._futures[part].done())

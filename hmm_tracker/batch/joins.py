@@ -161,8 +161,7 @@ class Joiner:
                     ids[track.id] = self._last_id = self._last_id + 1
             tracks = [track._replace(id=ids[track.id]) for track in frame.tracks]
             tracks += [bridge.at(frame.time) for bridge in bridges if frame.time < bridge.found_at]
-            beliefs = {ids[number]: belief for number, belief in frame.beliefs.items()}
-            yield step._replace(frame=replace(frame, tracks=tuple(sorted(tracks)), beliefs=beliefs))
+            yield step._replace(frame=replace(frame, tracks=tuple(sorted(tracks))))
 
 
 def _moves(track: Track) -> bool:

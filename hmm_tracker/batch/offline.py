@@ -17,7 +17,6 @@ from hmm_tracker.health import camera_problems
 from hmm_tracker.pipeline import Batch, CameraStage, FrameSelection, FusionStage, takes_boxes
 from hmm_tracker.records import Detection, Observation, TrackFrame
 from hmm_tracker.site import Site
-from hmm_tracker.site.clock import dated
 from hmm_tracker.sources.recording import Recording, Shot
 from hmm_tracker.sources.video.videos import Videos
 from hmm_tracker.stopwatch import Stopwatch
@@ -54,11 +53,6 @@ class Step(NamedTuple):
     """Every track ends after it."""
     detected: tuple[Observation, ...] = ()
     """The boxes since the last one, as their detector gave them."""
-
-
-def shown(site: Site, stamp: float) -> str:
-    """A stamp for a message."""
-    return f"{site.clock.local(stamp):%Y-%m-%d %H:%M:%S}" if dated(stamp) else f"{stamp:.1f} s"
 
 
 def _in_turns(items: Iterable[T], count: int) -> Iterator[T]:
@@ -122,9 +116,6 @@ class OfflineRun:
             selection = FrameSelection(self._site, self.recording.cameras, whole=self._turn == 1)
             return self.recording.shots(start, end, selection)
         return (shot for shot in self.recording.shots() if not self._outside(shot, start, end))
-
-    def run(self, shots: Iterable[Shot]) -> Iterator[Batch]:
-        return self.fuse(observation for _, observation in self.observe(shots))
 
     def observe(self, shots: Iterable[Shot]) -> Iterator[tuple[Shot, Observation]]:
         """Each usable shot, and what it shows."""
@@ -197,7 +188,7 @@ class OfflineRun:
             mask = image if image.size and self.evidence.masks else None
             return Observation(stamp, name, mask, arrival=arrival, number=shot.number)
         if (seen := camera.step(stamp, image, arrival)) is None:
-            problem = f"frames were left out, first at {shown(self._site, stamp)}"
+            problem = f"frames were left out, first at {self._site.clock.shown(stamp)}"
             self._view_problems.setdefault(name, f"{problem}: {camera.problem}")
             return None
         self._shifts[name] = max(self._shifts[name], camera.view_check.shift.size)
@@ -223,7 +214,7 @@ class OfflineRun:
             with self._watch("detector"):
                 return self.detectors[shot.camera].detect(picture)
         except Exception as error:  # an execution provider may raise anything
-            failure = f"the detector failed at {shown(self._site, shot.stamp)}: {error}"
+            failure = f"the detector failed at {self._site.clock.shown(shot.stamp)}: {error}"
             if not self.evidence.masks:
                 raise InputError(f"camera {shot.camera}: {failure}") from None
             self._failures[shot.camera] = " ".join(failure.split())[:400]
@@ -241,13 +232,3 @@ class OfflineRun:
         with self._watch("tracker"):
             batches = [b for instant in self.fusion.drain() for b in self.fusion.track(instant)]
             return [*batches, self.fusion.end_tracks()]
-
-
-def track(
-    site: Site, recording: Recording, prime: bool = False, evidence: Evidence | None = None
-) -> list[TrackFrame]:
-    """Every committed frame of a recording, as `hmm-tracker run` finds them."""
-    run = OfflineRun(site, recording, evidence=evidence)
-    for camera, foreground in run.foregrounds.items() if prime else ():
-        foreground.prime(recording.sample(camera, PRIMING_FRAMES))
-    return [frame for batch in run.run(run.shots()) for frame in batch.frames]

@@ -21,15 +21,16 @@ from hmm_tracker.display.film import Film
 from hmm_tracker.jit import numba
 from hmm_tracker.records import Event, Observation, TrackFrame
 from hmm_tracker.results import count, logbook
-from hmm_tracker.results.detection_writer import DetectionWriter
 from hmm_tracker.results.journal import Journal
 from hmm_tracker.results.logbook import Logbook, Recorder, Video, Window
 from hmm_tracker.results.record import Record
 from hmm_tracker.results.run_folder import MARGINS, TRACKS
 from hmm_tracker.results.setups import setup_of
-from hmm_tracker.results.tracks_file import TrackWriter, as_stored
+from hmm_tracker.results.tables import TableWriter
+from hmm_tracker.results.tracks_file import TRACK_COLUMNS, as_stored, track_rows
 from hmm_tracker.site import load_site
 from hmm_tracker.sources.recording import Shot
+from hmm_tracker.sources.tables.detection_files import COLUMNS, detection_rows
 from hmm_tracker.sources.video.footage import OUR_VIDEO
 from hmm_tracker.sources.video.videos import Videos
 from hmm_tracker.stopwatch import Stopwatch
@@ -89,8 +90,9 @@ class Outputs:
 
         self._count = count.Count(site, Record(self._log), folder, wanted.report)
         self._count.run_id = RUN_ID
-        self._tracks = closed(TrackWriter(folder / TRACKS))
-        self._margins = closed(TrackWriter(folder / MARGINS)) if job.is_part else self._tracks
+        self._tracks = closed(TableWriter(folder / TRACKS, TRACK_COLUMNS))
+        if job.is_part:
+            self._margins = closed(TableWriter(folder / MARGINS, TRACK_COLUMNS))
         self._bag = self.film = None
         if wanted.record:
             from hmm_tracker.results.bag_writer import BagWriter
@@ -104,7 +106,8 @@ class Outputs:
         for name in job.evidence.models:
             camera, videos = site.camera(name), recording if isinstance(recording, Videos) else None
             size = videos.video_size(name) if videos else camera.image_size
-            self._box_files[name] = closed(DetectionWriter(folder / (name + BOXES), camera, size))
+            table = closed(TableWriter(folder / (name + BOXES), list(COLUMNS)))
+            self._box_files[name] = table, np.divide(size, camera.image_size)
 
     def see(self, run: OfflineRun, shot: Shot, observation: Observation) -> None:
         """Hold a shot for the video, if there is one."""
@@ -126,10 +129,10 @@ class Outputs:
             events = self._count.step(frame)
         with self._watch("output"):
             if self._job.counts(frame.time):
-                self._tracks.write(frame)
+                self._tracks.write_rows(track_rows(frame))
                 self._write_step(step)
             else:
-                self._margins.write(frame)
+                self._margins.write_rows(track_rows(frame))
             if step.last:
                 self._recorder.end()
                 events += self._count.flush()
@@ -163,11 +166,12 @@ class Outputs:
             watch.step(step)
         for seen in step.detected:
             if seen.camera in self._box_files and seen.number is not None:
-                self._box_files[seen.camera].write(seen.number, seen.boxes or ())
+                table, scale = self._box_files[seen.camera]
+                table.write_rows(detection_rows(seen.number, seen.boxes or (), scale))
         if self._bag:
             self._bag.tracks(frame, step.last)
         if self.film:
-            self.film.look(step.detected)
+            self.film.show_boxes(step.detected)
             self.film.write(frame)
 
     def _write_events(self, events: list[Event]) -> None:

@@ -14,7 +14,7 @@ MIN_OVERLAP, MAX_OVERLAP, OVERLAP_SHARE = 12.0, 60.0, 1 / 15
 """s before its start at which a chunk begins, and their share of it between those limits."""
 
 
-class Planner:
+class ChunkPlanner:
     """Measures time in seconds of video, so that a night without any takes none."""
 
     def __init__(self, job: Job, videos: Videos) -> None:
@@ -30,8 +30,8 @@ class Planner:
     def plan(self, done: Iterable[ChunkFile], workers: int) -> list[ChunkFile | Chunk]:
         """The job in order, as chunk files that hold a part of it and chunks to be tracked."""
         job, plan, reached = self._job, list[ChunkFile | Chunk](), self._job.start
-        useful = [j for j in done if self.filmed(j.chunk.start, j.until) > 0 or j.until == job.end]
-        for file in sorted(useful, key=lambda j: (j.chunk.start, -j.until)):
+        useful = [f for f in done if self.filmed(f.chunk.start, f.until) > 0 or f.until == job.end]
+        for file in sorted(useful, key=lambda f: (f.chunk.start, -f.until)):
             if file.until > reached:
                 plan += [*self._cut(reached, file.chunk.start, workers), file]
                 reached = file.until

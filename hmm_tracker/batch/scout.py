@@ -76,10 +76,8 @@ class Scout:
             for part in self._videos.parts[name]
             for time in np.arange(max(part.start, self._reached[name]), min(part.end, stamp), step)
         )
-        view, size = (
-            self._views[name],
-            mask_size(camera.image_size, self._site.foreground.max_pixels),
-        )
+        view = self._views[name]
+        size = mask_size(camera.image_size, self._site.foreground.max_pixels)
         for time, picture in self._videos.glimpses(name, times, FrameSelection(self._site, [name])):
             if picture.size and self._reached[name] < time < stamp:
                 self._reached[name] = time

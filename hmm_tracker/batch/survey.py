@@ -15,7 +15,7 @@ from hmm_tracker.batch.dispatch import Dispatch
 from hmm_tracker.batch.job import LEAD_IN, Chunk, Job, Tracking
 from hmm_tracker.batch.offline import Evidence, OfflineRun
 from hmm_tracker.batch.outputs import Outputs, Wanted
-from hmm_tracker.batch.plan import Planner
+from hmm_tracker.batch.plan import ChunkPlanner
 from hmm_tracker.batch.scout import Scout
 from hmm_tracker.batch.verdict import failure
 from hmm_tracker.batch.workers import Cluster, Processes
@@ -45,7 +45,7 @@ class Survey:
         if scout and scout.forget_lost_views(job.start):
             job = dataclasses.replace(job, view_since=job.start)
         self._job, self._wanted = job, wanted
-        self._planner = planner = Planner(job, videos) if videos else None
+        self._planner = planner = ChunkPlanner(job, videos) if videos else None
         whole = planner.whole() if planner else Chunk(job.start - LEAD_IN, job.start, job.end)
         # The video holds pictures until their tracks come, so then the stages take no turns.
         self._tracking = tracking = Tracking(job, whole, turns=not wanted.video)
@@ -104,7 +104,7 @@ class Survey:
         frames = job.recording.length / len(job.recording.cameras)
         total = planner.filmed(job.start, job.end) if planner else frames
         if planner and total > WORTH_RESUMING:
-            path = place.ticket.new_chunk_file()
+            path = place.lease.new_chunk_file()
             steps = saved(path, tracking.chunk, steps, tracking.facts, stopped)
         # On a full disk, closing the chunk file fails too.
         with contextlib.closing(steps), bar(total, 0, "s" if planner else "frames") as show:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-from hmm_tracker.batch.offline import shown
 from hmm_tracker.batch.pace import jumpy, too_fast
 from hmm_tracker.site import Site
 
@@ -32,7 +31,10 @@ def findings(site: Site, summary: Mapping[str, Any]) -> list[str]:
         found += [*camera.pop("warnings", ()), camera.get("detector", {}).get("problem")]
         for key, fate in ("gaps", "missing"), ("overlaps", "in two files, and used once"):
             if spans := camera.get(key):
-                seconds, first = sum(end - start for start, end in spans), shown(site, spans[0][0])
+                seconds, first = (
+                    sum(end - start for start, end in spans),
+                    site.clock.shown(spans[0][0]),
+                )
                 more = camera.get(f"more_{key}", {"count": 0, "ms": 0})
                 found.append(
                     f"camera {name}: {seconds + more['ms'] / 1000:.1f} s are {fate} "

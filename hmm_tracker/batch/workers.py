@@ -19,7 +19,7 @@ from typing import Any
 from hmm_tracker import __version__
 from hmm_tracker.batch.chunk_file import saved
 from hmm_tracker.batch.job import Chunk, Job, Tracking, WarmStart
-from hmm_tracker.batch.workplace import Ticket
+from hmm_tracker.batch.workplace import Lease
 from hmm_tracker.errors import InputError
 from hmm_tracker.threads import use_one_thread
 
@@ -28,18 +28,16 @@ PATIENCE = 60.0
 CONNECT_TIMEOUT = 10.0
 
 
-def track_chunk(
-    job: Job, chunk: Chunk, warm_starts: Mapping[str, WarmStart], ticket: Ticket
-) -> Path:
+def track_chunk(job: Job, chunk: Chunk, warm_starts: Mapping[str, WarmStart], lease: Lease) -> Path:
     """The task. Each attempt writes a chunk file of its own, and returns its path."""
-    if not ticket.path.exists():
-        raise InputError(f"{ticket.path.parent}: a worker cannot see it; share --out with them all")
+    if not lease.path.exists():
+        raise InputError(f"{lease.path.parent}: a worker cannot see it; share --out with them all")
     use_one_thread()
     logging.getLogger("hmm_tracker").setLevel(logging.ERROR)  # warnings travel with the facts
-    tracking, path = Tracking(job, chunk), ticket.new_chunk_file()
+    tracking, path = Tracking(job, chunk), lease.new_chunk_file()
     tracking.warm_up(warm_starts)
-    steps = tracking.steps(ticket.revoked)
-    deque(saved(path, chunk, steps, tracking.facts, ticket.revoked), maxlen=0)
+    steps = tracking.steps(lease.revoked)
+    deque(saved(path, chunk, steps, tracking.facts, lease.revoked), maxlen=0)
     return path
 
 
@@ -92,7 +90,7 @@ def _follow_parent() -> None:
             parent.join()
             os._exit(1)
 
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent stops us, by the ticket
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent stops us, by the lease
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
     threading.Thread(target=wait, daemon=True).start()
 
@@ -156,12 +154,8 @@ class Cluster:
 
     def _compare_versions(self) -> None:
         try:
-            versions = set(self._client.run(_version).values())
-        except Exception:  # the function itself cannot be loaded there
+            versions = set(self._client.run(lambda: __import__("hmm_tracker").__version__).values())
+        except Exception:  # it is not installed there
             versions = set()
         if versions != {__version__}:
             raise InputError(f"{self._where}: install hmm-tracker {__version__} for every worker")
-
-
-def _version() -> str:
-    return __version__

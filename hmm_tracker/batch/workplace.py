@@ -7,7 +7,6 @@ import time
 import uuid
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 from hmm_tracker.batch.chunk_file import FORMAT_VERSION, ChunkFile, read_chunk_file
 from hmm_tracker.errors import InputError
@@ -16,7 +15,7 @@ from hmm_tracker.results.run_folder import RESUME, read_summary, unfinished_run
 _UUID = "[0-9a-f]" * 32
 
 
-class Ticket:
+class Lease:
     """A file that lets a run's workers go on. They stop once it is gone, wherever they are."""
 
     def __init__(self, folder: Path) -> None:
@@ -35,11 +34,9 @@ class Ticket:
 class Workplace:
     def __init__(self, out: Path) -> None:
         self._out, self._folder = out, out / RESUME.parent
-        self.ticket = Ticket(self._folder)
+        self.lease = Lease(self._folder)
         self._unfinished, summary = unfinished_run(out), read_summary(out)
-        self.earlier: dict[str, Any] = self._unfinished or (
-            summary if "identity" in summary else {}
-        )
+        self.earlier = self._unfinished or (summary if "identity" in summary else {})
         """The `identity` of the last run here, and whether it is `complete`."""
 
     def check(self, identity: Mapping[str, str], resume: bool, overwrite: bool) -> None:
@@ -65,14 +62,14 @@ class Workplace:
         if not unfinished_run(self._out):
             record = {"format_version": FORMAT_VERSION, "identity": identity, "files": files}
             (self._out / RESUME).write_text(json.dumps(record), encoding="ascii")
-        self.ticket.path.touch()
+        self.lease.path.touch()
 
     def chunk_files(self) -> list[ChunkFile]:
-        return [j for path in sorted(self._folder.glob("*.jsonl")) if (j := read_chunk_file(path))]
+        return [f for path in sorted(self._folder.glob("*.jsonl")) if (f := read_chunk_file(path))]
 
     def revoke(self) -> None:
-        for ticket in self._folder.glob("*.ticket"):
-            ticket.unlink(missing_ok=True)
+        for lease in self._folder.glob("*.ticket"):
+            lease.unlink(missing_ok=True)
 
     def finish(self) -> None:
         """There is nothing to resume."""

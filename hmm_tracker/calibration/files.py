@@ -12,7 +12,7 @@ import numpy as np
 
 from hmm_tracker.calibration.camera_model import Perspective
 from hmm_tracker.calibration.lens import Lens
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, located
 from hmm_tracker.text import read_text
 from hmm_tracker.yaml_file import MAX_BYTES, read_yaml
 
@@ -151,7 +151,7 @@ def _opencv_xml(path: Path) -> dict[str, Any]:
 def read_tsai(path: Path, image_size: tuple[int, int]) -> Perspective:
     """Tsai's model as the PETS data sets store it, with lengths in millimetres."""
     given = {key: text for part in _xml(path).iter() for key, text in part.attrib.items()}
-    try:
+    with located(path):
         c = {key: _number(given.get(key), key) for key in _TSAI_KEYS + _TSAI_POSE}
         scales = [abs(c[key]) for key in ("dpx", "dpy", "focal", "sx")]
         if min(scales) < 1e-9 or min(c["width"], c["height"]) < 1:
@@ -159,8 +159,6 @@ def read_tsai(path: Path, image_size: tuple[int, int]) -> Perspective:
         focal = c["focal"] * c["sx"] / c["dpx"], c["focal"] / c["dpy"]
         size, bend = (int(c["width"]), int(c["height"])), c["kappa1"] * c["focal"] ** 2
         lens = Lens(size, focal, (c["cx"], c["cy"]), "tsai", (bend,)).resized(image_size)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     rotation = np.eye(3)
     for axis in np.diag([c["rx"], c["ry"], c["rz"]]):
         rotation = cv2.Rodrigues(axis)[0] @ rotation

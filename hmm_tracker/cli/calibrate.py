@@ -136,10 +136,6 @@ def _footage(
     return footage, {name: _relative(path, args.site) for name, path in files.items()}
 
 
-def _same_file(path: Path, named: Any, site: Path) -> bool:
-    return (site.parent / str(named)).resolve() == path.resolve()
-
-
 def _map(args: argparse.Namespace, document: Document) -> Document:
     given = {"metres_per_pixel": args.map_scale, "origin": args.map_origin}
     given = {key: value for key, value in given.items() if value is not None}
@@ -149,7 +145,8 @@ def _map(args: argparse.Namespace, document: Document) -> Document:
         return {}
     if "image" not in (merged := section(document, "map") | given):
         raise InputError("--map-scale and --map-origin describe a map; pass --map IMAGE too")
-    if args.map and not _same_file(args.map, section(document, "map").get("image"), args.site):
+    old = args.site.parent / str(section(document, "map").get("image"))
+    if args.map and old.resolve() != args.map.resolve():
         merged = given  # the scale and origin were another picture's
     if "metres_per_pixel" not in merged and args.points:
         raise InputError(f"{args.map}: its scale is unknown; pass --map-scale too")

@@ -7,11 +7,8 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from typing import TypeVar
 
 from hmm_tracker.errors import InputError
-
-T = TypeVar("T")
 
 
 def number(low: float, high: float) -> Callable[[str], float]:
@@ -85,18 +82,6 @@ def add_storage_argument(parser: argparse.ArgumentParser, flag: str, action: str
     )
 
 
-def progress(items: Iterable[T], total: int, action: str) -> Iterator[T]:
-    """`items`, with a progress bar if standard error is a terminal."""
-    if not sys.stderr.isatty():
-        yield from items
-        return
-    from tqdm import tqdm
-    from tqdm.contrib.logging import logging_redirect_tqdm
-
-    with logging_redirect_tqdm():
-        yield from tqdm(items, action, total or None, leave=False, unit=" frames")
-
-
 @contextlib.contextmanager
 def progress_bar(total: float, done: float, unit: str) -> Iterator[Callable[[float], None]]:
     """A function that takes how much is done. It shows the time left, on a terminal."""
@@ -107,7 +92,7 @@ def progress_bar(total: float, done: float, unit: str) -> Iterator[Callable[[flo
     from tqdm.contrib.logging import logging_redirect_tqdm
 
     form = "{percentage:3.0f}%|{bar}| {n:.0f} of {total:.0f} " + unit + ", {remaining} left"
-    total = max(total, done, 1)
+    form, total = form if total < math.inf else "{n:.0f} " + unit, max(total, done, 1)
     bar = tqdm(total=total, initial=done, bar_format=form, leave=False, smoothing=0.02, miniters=0)
 
     def show(reached: float) -> None:
@@ -121,9 +106,6 @@ def progress_bar(total: float, done: float, unit: str) -> Iterator[Callable[[flo
 def stop_request() -> Iterator[threading.Event]:
     """Turns SIGINT and SIGTERM into a flag, and exits with the signal's status after the block."""
     stop, received = threading.Event(), []
-    if threading.current_thread() is not threading.main_thread():
-        yield stop
-        return
 
     def handle(number: int, _: object) -> None:
         received.append(number)

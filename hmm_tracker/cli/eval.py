@@ -5,11 +5,12 @@ import json
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from hmm_tracker.cli.common import add_columns_argument, number
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, located
 from hmm_tracker.evaluation import sheet_names
 from hmm_tracker.evaluation.event_scores import Scores
 from hmm_tracker.evaluation.hand_count import score_sheet
@@ -19,10 +20,11 @@ from hmm_tracker.evaluation.sheet_times import Recorded
 from hmm_tracker.evaluation.sheets import read_sheet
 from hmm_tracker.evaluation.track_scores import score_tracks
 from hmm_tracker.records import TrackFrame
+from hmm_tracker.results.run_folder import TRACKS, read_summary
 from hmm_tracker.site import Site, load_site
 from hmm_tracker.site.clock import Clock
+from hmm_tracker.site.schema import parse
 from hmm_tracker.sources.tables.mot import is_mot
-from hmm_tracker.sources.tables.own_run import OwnRun, own_run
 from hmm_tracker.sources.tables.rows import own_columns
 from hmm_tracker.sources.tables.track_table import COLUMNS, TrackTable
 
@@ -76,16 +78,24 @@ def main(args: argparse.Namespace) -> None:
         raise InputError("nothing to score against; pass --truth, --truth-events or both")
     if args.region and not (args.region[0] < args.region[1] and args.region[2] < args.region[3]):
         raise InputError("--region: give X0 X1 Y0 Y1, with X0 below X1 and Y0 below Y1")
-    site, run = load_site(args.site) if args.site else None, own_run(args.tracks)
-    clock = Clock((site.timezone if site else None) or (run.timezone if run else None))
+    site, run = load_site(args.site) if args.site else None, _own_run(args.tracks)
+    zone = parse(ZoneInfo | None, run.get("timezone"), f"{args.tracks}: its timezone", Path())
+    clock = Clock((site.timezone if site else None) or zone)
     scores = _score_tracks(args, site, clock) if args.truth else {}
     if args.truth_events:
         scores["events"] = _score_events(args, site, run, clock)
     print(json.dumps(scores, indent=2))
 
 
+def _own_run(tracks: Path) -> dict[str, Any]:
+    """The summary of the run that wrote a table. Empty for any other table."""
+    summary = read_summary(tracks.parent) if tracks.name == TRACKS else {}
+    dated = all(isinstance(summary.get(key), int | float) for key in ("start", "end"))
+    return summary if dated else {}
+
+
 def _score_events(
-    args: argparse.Namespace, site: Site | None, run: OwnRun | None, clock: Clock
+    args: argparse.Namespace, site: Site | None, run: dict[str, Any], clock: Clock
 ) -> Scores:
     beside = args.tracks.with_name("events.jsonl")
     found = [entry.event for entry in read_sheet(args.events or beside, {}, clock).entries]
@@ -95,7 +105,7 @@ def _score_events(
     sheet_names.check_places(sheet, found, site)
     sheet = sheet_names.in_our_classes(sheet, found, site)
     if run and (not args.events or args.events.resolve() == beside.resolve()):
-        recorded, exact = Recorded(run.start, run.end, args.tolerance, clock), True
+        recorded, exact = Recorded(run["start"], run["end"], args.tolerance, clock), True
     else:
         times = [event.time for event in found] or [entry.event.time for entry in sheet.entries]
         recorded, exact = Recorded(min(times), max(times), _QUIET, clock), False
@@ -106,7 +116,7 @@ def _score_tracks(args: argparse.Namespace, site: Site | None, clock: Clock) -> 
     def table(path: Path) -> TrackTable:
         rename = own_columns(path, args.columns, COLUMNS)
         read = TrackTable(path, rename, clock, classes=site.classes if site else ())
-        if not own_run(path):
+        if not _own_run(path):
             read.check_units(None)
         return read
 
@@ -117,10 +127,8 @@ def _score_tracks(args: argparse.Namespace, site: Site | None, clock: Clock) -> 
     else:
         truth, distractors = table(args.truth).frames(), []
     region = args.region or (site.area if site else None)
-    try:
+    with located(args.truth):
         return score_tracks(tracks.frames(), truth, region, args.radius, distractors)
-    except InputError as error:
-        raise InputError(f"{args.truth}: {error}") from None
 
 
 def _mot_truth(

@@ -8,7 +8,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 
 from hmm_tracker.batch.job import Job
-from hmm_tracker.batch.offline import Evidence, shown
+from hmm_tracker.batch.offline import Evidence
 from hmm_tracker.cli import common, inputs
 from hmm_tracker.errors import InputError
 from hmm_tracker.pipeline import takes_boxes
@@ -111,7 +111,7 @@ def _span(site: Site, recording: Recording, args: argparse.Namespace) -> tuple[f
     if not any(a < end and start < b for a, b in spans):
         raise InputError(
             f"nothing was recorded between --from and --to; the recording runs from "
-            f"{shown(site, first)}" + f" to {shown(site, last)}" * (last < math.inf)
+            f"{site.clock.shown(first)}" + f" to {site.clock.shown(last)}" * (last < math.inf)
         )
     return start, end
 
@@ -138,6 +138,8 @@ def moment(
                 return stamp
         raise InputError(
             f"{flag} {text}: the recording holds no such time of day; it starts at "
-            f"{shown(site, first)}" + f". For a time into it, pass {flag} {value:g}" * (not of_day)
+            f"{site.clock.shown(first)}"
+            + f". For a time into it, pass {flag} {value:g}"
+            * (not of_day)
         )
     return (first if dated(first) else 0.0) + value

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from hmm_tracker.cli import common
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, located
 from hmm_tracker.events.routes import learning
 from hmm_tracker.events.routes.model import MAX_ROUTES, RouteModel
 from hmm_tracker.records import Floats
-from hmm_tracker.results.ownership import output_file
+from hmm_tracker.results.ownership import OutputFolder
 from hmm_tracker.results.tables import write_table
 from hmm_tracker.sources.tables.files import file_of
 from hmm_tracker.sources.tables.rows import own_columns, read_rows
@@ -47,7 +47,8 @@ def main(args: argparse.Namespace) -> None:
         write(args, args.out)
         return
     given = (vars(args).get(name) for name in ("tracks", "labels", "model"))
-    with output_file(args.out, [file_of(path) for path in given if path], known) as folder:
+    inputs = [file_of(path) for path in given if path]
+    with OutputFolder(args.out.parent, [args.out.name], inputs, known=known) as folder:
         write(args, folder.path / args.out.name)
 
 
@@ -87,14 +88,12 @@ def _learn(args: argparse.Namespace, out: Path) -> None:
         raise InputError(f"--routes {args.routes}: use a number from 1 to {MAX_ROUTES}")
     table = TrackTable(args.tracks, args.columns)
     examples = _labelled(table, args) if args.labels else None
-    try:
+    with located(args.tracks):
         if examples is None:
             paths = (("all", rows[:, 1:]) for _, _, rows in table.paths())
             some = learning.sampled(paths, learning.MAX_GROUPED).get("all", [])
             examples = learning.group(some, args.routes)
         model = learning.learn(examples)
-    except InputError as error:
-        raise InputError(f"{args.tracks}: {error}") from None
     model.save(out)
     for name, own in examples.items():
         x0, y0, x1, y1 = np.median([[*path[0], *path[-1]] for path in own], axis=0)

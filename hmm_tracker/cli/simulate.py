@@ -13,7 +13,8 @@ from hmm_tracker.display.video_writer import VideoWriter
 from hmm_tracker.errors import InputError
 from hmm_tracker.events.kinds import to_json
 from hmm_tracker.results.ownership import OutputFolder, made
-from hmm_tracker.results.tracks_file import TrackWriter
+from hmm_tracker.results.tables import TableWriter
+from hmm_tracker.results.tracks_file import TRACK_COLUMNS, track_rows
 from hmm_tracker.simulator import MaskRenderer, PictureRenderer
 from hmm_tracker.site import Site, load_site
 from hmm_tracker.sources.streams.address import is_stream
@@ -70,9 +71,10 @@ def main(args: argparse.Namespace) -> None:
             bag = BagWriter(site, out / "bag", args.bag)
         for writer in [bag] if bag else videos.values():
             files.callback(writer.close)
-        table = files.enter_context(contextlib.closing(TrackWriter(out / TRUTH[0])))
-        total = 0 if duration == math.inf else math.ceil(duration * fps)
-        for frame in common.progress(scene, total, "rendering"):
+        table = TableWriter(out / TRUTH[0], TRACK_COLUMNS)
+        files.callback(table.close)
+        show = files.enter_context(common.progress_bar(duration, 0, "s"))
+        for frame in scene:
             if stop.is_set():
                 break
             for name, renderer in renderers.items():
@@ -81,8 +83,8 @@ def main(args: argparse.Namespace) -> None:
                     bag.image(topics[name], frame.time, image, "" if args.masks else "jpeg")
                 else:
                     videos[name].write(image)
-            table.write(truth.step(frame))
-            frames += 1
+            table.write_rows(track_rows(truth.step(frame)))
+            show((frames := frames + 1) / fps)
         truth.flush()
         lines = "".join(to_json(event) + "\n" for event in truth.movements)
         (out / TRUTH[1]).write_text(lines, encoding="utf-8")

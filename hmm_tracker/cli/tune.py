@@ -7,7 +7,7 @@ from pathlib import Path
 import yaml
 
 from hmm_tracker.batch.offline import OfflineRun
-from hmm_tracker.cli.common import number, progress
+from hmm_tracker.cli.common import number, progress_bar
 from hmm_tracker.cli.inputs import add_input_arguments, open_recording
 from hmm_tracker.errors import InputError
 from hmm_tracker.evaluation.track_scores import score_tracks
@@ -98,10 +98,12 @@ def _shifted(site: Site, instants: Masks, offsets: dict[str, float]) -> Masks:
 def _smallest_beam(site: Site, instants: Masks) -> int:
     """The narrowest beam that, like all wider ones, gives the widest one's tracks."""
     smallest, answer = BEAMS[-1], None
-    for beam in progress(reversed(BEAMS), len(BEAMS), "beams"):
-        frames = track(replace(site, tracker=replace(site.tracker, beam=beam)), instants)
-        answer = answer or frames
-        if answer is not frames and score_tracks(frames, answer)["idf1"] < SAME_IDF1:
-            break
-        smallest = beam
+    with progress_bar(len(BEAMS), 0, "beams") as show:
+        for done, beam in enumerate(reversed(BEAMS)):
+            show(done)
+            frames = track(replace(site, tracker=replace(site.tracker, beam=beam)), instants)
+            answer = answer or frames
+            if answer is not frames and score_tracks(frames, answer)["idf1"] < SAME_IDF1:
+                break
+            smallest = beam
     return smallest

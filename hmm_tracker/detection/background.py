@@ -1,9 +1,9 @@
 """Runs a detector beside a live camera, without ever holding the camera up."""
 
-import threading
 import time
 from collections import deque
 from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 
 from hmm_tracker.detection.pacer import Pacer
 from hmm_tracker.records import Detection, Image
@@ -33,32 +33,27 @@ class BackgroundDetector:
         self._detect, self._rate, self._on_boxes = detect, rate, on_boxes
         self._pacer = Pacer(rate)
         self._taken: deque[bool] = deque(maxlen=_WINDOW)
-        self._job: tuple[float, Image] | None = None
+        self._job: Future[None] | None = None
         self._failure: str | None = None
         self._seconds = 0.0
-        self._closing = False
-        self._changed = threading.Condition()
-        self._thread = threading.Thread(target=self._work, name="detector", daemon=True)
-        self._thread.start()
+        self._thread = ThreadPoolExecutor(1, "detector")
 
     def offer(self, stamp: float, picture: Image) -> None:
         """Give it every picture. One that it takes is copied."""
-        with self._changed:
-            if self._pacer.due(stamp):
-                self._taken.append(False)
-            if not self.busy and not self._taken[-1]:
-                self._taken[-1], self._job = True, (stamp, picture.copy())
-                self._changed.notify()
+        if self._pacer.due(stamp):
+            self._taken.append(False)
+        if not self.busy and not self._taken[-1]:
+            self._taken[-1] = True
+            self._job = self._thread.submit(self._work, stamp, picture.copy())
 
     @property
     def busy(self) -> bool:
-        return self._job is not None
+        return self._job is not None and not self._job.done()
 
     @property
     def achieved_rate(self) -> float:
         """`rate`, less the share of the recent detector frames that it was too busy for."""
-        with self._changed:
-            settled = list(self._taken)[:-1]
+        settled = list(self._taken)[:-1]
         return self._rate * (sum(settled) / len(settled) if settled else 1.0)
 
     def trouble(self) -> str | None:
@@ -77,25 +72,15 @@ class BackgroundDetector:
 
     def close(self) -> None:
         """Let the frame in hand finish, unless it hangs. No boxes are delivered afterwards."""
-        with self._changed:
-            self._closing = True
-            self._changed.notify()
-        self._thread.join(_CLOSING_S)
+        wait([self._job] if self._job else [], _CLOSING_S)
         self._on_boxes = lambda stamp, boxes: None
 
-    def _work(self) -> None:
-        while True:
-            with self._changed:
-                self._changed.wait_for(lambda: self.busy or self._closing)
-                if self._job is None:
-                    return
-                stamp, picture = self._job
-            began = time.monotonic()
-            try:
-                boxes = self._detect(picture)
-                self._on_boxes(stamp, boxes)
-                self._failure = None
-            except Exception as error:
-                self._failure = " ".join(str(error).split()) or type(error).__name__
-            with self._changed:
-                self._job, self._seconds = None, time.monotonic() - began
+    def _work(self, stamp: float, picture: Image) -> None:
+        began = time.monotonic()
+        try:
+            boxes = self._detect(picture)
+            self._on_boxes(stamp, boxes)
+            self._failure = None
+        except Exception as error:
+            self._failure = " ".join(str(error).split()) or type(error).__name__
+        self._seconds = time.monotonic() - began

@@ -24,7 +24,7 @@ def yolox(strides: tuple[int, ...] | None, outputs: Outputs, size: Size) -> Cand
     rows = first_output(outputs)[0]
     boxes = rows[:, :4]
     if strides:
-        cell, stride = np.hsplit(grid(size, strides), [2])
+        cell, stride = np.hsplit(_grid(size, strides), [2])
         boxes = np.hstack([boxes[:, :2] + cell, np.exp(boxes[:, 2:].clip(max=20))]) * stride
     return Candidates(_corners(boxes), rows[:, 4:5] * rows[:, 5:])
 
@@ -41,7 +41,7 @@ def anchor_free(count: int | None, outputs: Outputs, size: Size) -> Candidates:
     return Candidates(_corners(rows[:, :4]), rows[:, 4:][:, :count])
 
 
-def list(count: int, outputs: Outputs, size: Size) -> Candidates:
+def end_to_end(count: int, outputs: Outputs, size: Size) -> Candidates:
     """End-to-end exports: rows of two corners, score and class."""
     rows = first_output(outputs)[0]
     return Candidates(rows[:, :4], _by_class(rows[:, 4], rows[:, 5], count))
@@ -80,7 +80,7 @@ def _by_class(scores: Tensor, labels: Tensor, count: int) -> Tensor:
 
 
 @cache
-def grid(size: Size, strides: tuple[int, ...]) -> Tensor:
+def _grid(size: Size, strides: tuple[int, ...]) -> Tensor:
     """Column, row and stride of each cell of a YOLO's feature maps."""
     cells = [(x, y, s) for s in strides for y, x in np.ndindex(size[1] // s, size[0] // s)]
     return np.array(cells, np.float32).reshape(-1, 3)

@@ -78,12 +78,10 @@ class Detector:
         canvas = np.full((self._size[1], self._size[0], 3), self._layout.padding, np.uint8)
         canvas[: shown[1], : shown[0]] = np.atleast_3d(cv2.resize(part, shown))
         planes = canvas.transpose(2, 0, 1)[:: 1 if self._layout.bgr else -1]
+        mean, deviation = (255 * np.array([self._layout.mean, self._layout.deviation])).astype("f4")
         tensor = np.ascontiguousarray(planes, np.float32)
-        for plane, mean, deviation in zip(
-            tensor, self._layout.mean, self._layout.deviation, strict=True
-        ):
-            plane -= 255 * mean
-            plane /= 255 * deviation
+        tensor -= mean[:, None, None]
+        tensor /= deviation[:, None, None]
         return tensor
 
     def _select(

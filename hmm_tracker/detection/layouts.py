@@ -28,6 +28,7 @@ _UNNORMALISED = "rt_detr", "rt_detr_v2", "d_fine", "deimv2"
 _FEW_CLASSES, _MANY_ROWS = 20, 100
 """A COCO model's guesses at pictures of nothing do not all lie among its first few classes."""
 _MAX_CLASSES = 10_000
+_QUERIES = ("logits", "pred_boxes"), ("pred_logits", "pred_boxes"), ("labels", "dets")
 
 
 @dataclass(frozen=True)
@@ -111,11 +112,7 @@ def _detr(network: Network, outputs: Outputs, names: tuple[str, ...]) -> Layout 
                 return _preprocessed(network, partial(decoding.ranked, len(names)), False)
             _check_coco(network, outputs)
             return _preprocessed(network, partial(_ranked_as_coco, network), False)
-    for logits, boxes in (
-        ("logits", "pred_boxes"),
-        ("pred_logits", "pred_boxes"),
-        ("labels", "dets"),
-    ):
+    for logits, boxes in _QUERIES:
         match shapes.get(logits), shapes.get(boxes):
             case (1, queries, count), (1, rows, 4) if queries == rows > 0 < count:
                 break
@@ -200,5 +197,5 @@ def _yolo(outputs: Outputs, size: Size, names: tuple[str, ...], task: str) -> La
     if fractions and (listed or columns == 4 + len(names)):
         return Layout("DETR", partial(decoding.fractions, len(names), listed), stretches=True)
     if listed or (columns > 6 and task != "detect"):
-        return Layout("Ultralytics", partial(decoding.list, len(names)))
+        return Layout("Ultralytics", partial(decoding.end_to_end, len(names)))
     return None

@@ -121,13 +121,10 @@ def _literal(text: str) -> Any:
 def _settings(model: Path) -> dict[str, Any]:
     folders = [model.parent.parent] * (model.parent.name == "onnx") + [model.parent]
     settings: dict[str, Any] = {}
-    for folder in folders:
-        found: dict[str, Any] = {}
-        for path in (folder / name for name in SETTINGS_FILES):
-            if path.is_file():
-                try:
-                    found |= dict(json.loads(read_text(path, _MAX_SETTINGS_BYTES)))
-                except (ValueError, TypeError, RecursionError) as error:
-                    raise InputError(f"{path}: no JSON object ({error}); correct it") from None
-        settings |= found
+    for path in (folder / name for folder in folders for name in SETTINGS_FILES):
+        if path.is_file():
+            try:
+                settings |= dict(json.loads(read_text(path, _MAX_SETTINGS_BYTES)))
+            except (ValueError, TypeError, RecursionError) as error:
+                raise InputError(f"{path}: no JSON object ({error}); correct it") from None
     return settings

@@ -23,7 +23,7 @@ TICKER = 6
 SIDE, MASKS_HEIGHT = 560, 150
 """The width of the column beside the cameras, and the height of the masks in it."""
 BOXES_SHOWN = 0.25
-"""s for which a detector's boxes stay, as it does not look at every frame."""
+"""s for which a detector's boxes stay, as not every frame is a detector frame."""
 
 
 class _Held(NamedTuple):
@@ -49,7 +49,7 @@ class Annotator:
             self._sizes[name] = max(round(w * scale), 4), max(round(h * scale), 4)
         self._painters = {n: drawing.CameraPainter(site, n, self._sizes[n]) for n in cameras}
         self._held = {name: deque[_Held](maxlen=MAX_HELD) for name in cameras}
-        self._looks: dict[str, Observation] = {}
+        self._detected: dict[str, Observation] = {}
         size = SIDE, HEIGHT - self._masks_height - 20 * TICKER - 40
         self._map = MapPainter(site, size, extent(site, cameras=False))
         self._ground = self._map.ground()
@@ -77,9 +77,9 @@ class Annotator:
         small = shift.undo(_resized(picture, (width, height)))
         held.append(_Held(stamp + self._site.camera(camera).time_offset, small, mask, shift))
 
-    def look(self, looks: Iterable[Observation]) -> None:
+    def show_boxes(self, detected: Iterable[Observation]) -> None:
         """Show a detector's boxes in the next frames."""
-        self._looks |= {look.camera: look for look in looks}
+        self._detected |= {seen.camera: seen for seen in detected}
 
     def add(self, event: Event) -> None:
         """List an event under the map from now on."""
@@ -125,10 +125,10 @@ class Annotator:
     def _drawn(self, name: str, held: _Held, frame: TrackFrame) -> Image:
         tile, painter, camera = held.picture.copy(), self._painters[name], self._site.camera(name)
         painter.places(tile, names=False)
-        look = self._looks.get(name)
-        if look and abs(frame.time - look.stamp - camera.time_offset) < BOXES_SHOWN:
+        seen = self._detected.get(name)
+        if seen and abs(frame.time - seen.stamp - camera.time_offset) < BOXES_SHOWN:
             painter.boxes(
-                tile, (held.shift.undo_box(b, camera.image_size) for b in look.boxes or ())
+                tile, (held.shift.undo_box(b, camera.image_size) for b in seen.boxes or ())
             )
         painter.trails(tile, frame.tracks, self._trails)
         painter.tracks(tile, frame.tracks)

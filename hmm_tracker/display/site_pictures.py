@@ -50,10 +50,8 @@ def camera_picture(site: Site, camera: Camera, picture: Image | None) -> Image:
     painter.tracks(image, _specimens(site, camera))
     pairs = camera.calibration.points
     for index, metres in enumerate(point_errors(camera.model, pairs)[1]):
-        clicked, fitted = (
-            painter.scaled(pairs[index].pixel),
-            painter.project(np.array([pairs[index].ground])),
-        )
+        clicked = painter.scaled(pairs[index].pixel)
+        fitted = painter.project(np.array([pairs[index].ground]))
         ends = np.nan_to_num([clicked, fitted[0]]).clip(-1e5, 1e5).round().astype(int).tolist()
         cv2.line(image, ends[0], ends[1], ERROR, 2, cv2.LINE_AA)
         cv2.circle(image, ends[0], 4, POINT, -1, cv2.LINE_AA)

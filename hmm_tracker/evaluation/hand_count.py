@@ -12,7 +12,6 @@ from hmm_tracker.evaluation.event_scores import Scores, score_events, score_tota
 from hmm_tracker.evaluation.sheet_times import Recorded, SeveralDays, placements
 from hmm_tracker.evaluation.sheets import CountSheet
 from hmm_tracker.records import Event
-from hmm_tracker.site.clock import Clock, dated
 
 _BREAK, _USUAL_GAPS = 600.0, 20
 """A gap of more s than this, and of more times the median gap, parts two spells of counting."""
@@ -59,10 +58,10 @@ def score_sheet(
         if sheet.totals or all(option.fit < _GOOD_FIT for option in options):
             raise
     if not options:
-        theirs = _shown(min(entry.event.time for entry in sheet.entries), recorded.clock)
+        theirs = recorded.clock.shown(min(entry.event.time for entry in sheet.entries))
         raise InputError(
             f"{sheet.path}: starts at {theirs}, but the recording runs from "
-            f"{_shown(recorded.start, recorded.clock)} to {_shown(recorded.end, recorded.clock)}; "
+            f"{recorded.clock.shown(recorded.start)} to {recorded.clock.shown(recorded.end)}; "
             "put them on one clock, with the site's `timezone` or the run's --start-time"
         )
     best = max(reversed(options), key=lambda option: option[:2])
@@ -85,7 +84,3 @@ def _scores(found: Sequence[Event], sheet: CountSheet, tolerance: float, whole: 
 
     truth = [entry.event for entry in sheet.entries for _ in range(entry.number)]
     return score_events(found, truth, tolerance, covered)
-
-
-def _shown(stamp: float, clock: Clock) -> str:
-    return clock.local(stamp).isoformat(" ", "seconds") if dated(stamp) else f"{stamp:.0f} s"

@@ -33,10 +33,10 @@ class Visits(Watcher):
         stride = max(_STRIDE, length / 1000)
         while self._clear <= length:
             at = between(before, now, self._clear / length) if length else now
-            self._clear += max(self._look(at), stride)
+            self._clear += max(self._locate(at), stride)
         self._clear -= length
         if self._crossed:  # near the edge, every sample counts
-            self._look(now)
+            self._locate(now)
         if self._entered:
             self._check_driving(self._entered, now)
 
@@ -49,7 +49,7 @@ class Visits(Watcher):
         spot = (rules and self._entered) or self._crossed
         return spot.time if spot else math.inf
 
-    def _look(self, at: Sample) -> float:
+    def _locate(self, at: Sample) -> float:
         """Note where the object is, and return how far it is from the next change."""
         distance = self._outline.distance(at.x, at.y)
         if (distance < 0) == (self._entered is not None):

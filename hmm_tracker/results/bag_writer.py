@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-import cv2
 import numpy as np
 from rosbags.interfaces import Connection
 from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, Writer
@@ -16,10 +15,10 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Event, Image, TrackFrame
 from hmm_tracker.site import Site
+from hmm_tracker.sources.messages.images import encode_image
 from hmm_tracker.sources.messages.tracks import Encoder, definitions
 
 STORAGE = {"mcap": StoragePlugin.MCAP, "sqlite": StoragePlugin.SQLITE3}
-JPEG_QUALITY = 92
 _MARK = "written_by", "hmm_tracker"
 
 
@@ -62,23 +61,7 @@ class BagWriter:
     def image(self, topic: str, time: float, image: Image, compression: str = "") -> None:
         """An Image, or a CompressedImage if `compression` is jpeg or png."""
         header = self._encoder.header(time)
-        if compression:
-            options = [cv2.IMWRITE_JPEG_QUALITY, JPEG_QUALITY] if compression == "jpeg" else []
-            data = cv2.imencode(f".{compression}", image, options)[1].ravel()
-            kind = "sensor_msgs/msg/CompressedImage"
-            message = self.make(kind, header=header, format=compression, data=data)
-        else:
-            message = self.make(
-                "sensor_msgs/msg/Image",
-                header=header,
-                height=image.shape[0],
-                width=image.shape[1],
-                encoding="mono8" if image.ndim == 2 else "bgr8",
-                is_bigendian=0,
-                step=image[0].size,
-                data=image.ravel(),
-            )
-        self.write(topic, time, message)
+        self.write(topic, time, encode_image(self.make, header, image, compression))
 
     def tracks(self, frame: TrackFrame, last: bool = False) -> None:
         self.write("/tracks", frame.time, self._encoder.tracks(frame, last))

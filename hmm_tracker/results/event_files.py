@@ -48,16 +48,18 @@ class EventFiles:
                 )
                 row = event.id, event.class_name, origin, goal, turn, start, event.time
                 inferred = int(bool(event.fields.get("inferred")))
-                self._movements.write([*row, inferred, *self._videos.find(origin, start), run_id])
-                self._movements.flush()
+                self._movements.write_rows(
+                    [[*row, inferred, *self._videos.find(origin, start), run_id]]
+                )
         if events:
             self._events.flush()
 
     def add_track(self, run_id: int | None, stats: TrackStats) -> None:
         tail = [run_id] * self._live
-        self._stats.write([*stats[:2], *(round(value, 3) for value in stats[2:-1]), *tail])
-        for mode, start, end in stats.runs:
-            self._modes.write([*stats[:2], mode, round(start, 3), round(end, 3), *tail])
+        self._stats.write_rows([[*stats[:2], *(round(value, 3) for value in stats[2:-1]), *tail]])
+        self._modes.write_rows(
+            [*stats[:2], m, round(a, 3), round(b, 3), *tail] for m, a, b in stats.runs
+        )
 
     def close(self) -> None:
         for file in (self._events, self._movements, self._stats, self._modes):

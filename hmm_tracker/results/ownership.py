@@ -135,24 +135,12 @@ class OutputFolder:
         partial.replace(self.folder / LIST)
 
 
-def output_file(
-    path: Path, inputs: Iterable[Path | None] = (), known: Known = lambda _: False
-) -> OutputFolder:
-    """For one result: write it to `path.name` under the block's `path`."""
-    return OutputFolder(path.parent, [path.name], inputs, known=known)
-
-
 def made(folder: Path) -> Path:
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: {error.strerror}; name a folder that can be written") from None
     return folder
-
-
-def listed(folder: Path) -> list[str]:
-    """The names of the results that were written into a folder."""
-    return list(_read_list(folder))
 
 
 def _read_list(folder: Path) -> dict[str, str]:

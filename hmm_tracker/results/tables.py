@@ -1,5 +1,6 @@
 """Writes tables that spreadsheets keep as they are."""
 
+import contextlib
 import csv
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -19,12 +20,11 @@ class TableWriter:
     def __init__(self, path: Path, header: Sequence[str]) -> None:
         self._file = path.open("w", encoding="utf-8", newline="")
         self._writer = csv.writer(self._file, lineterminator="\n")
-        self.write(header)
+        self.write_rows([header])
 
-    def write(self, row: Iterable[Any]) -> None:
-        self._writer.writerow(safe_cells(row))
-
-    def flush(self) -> None:
+    def write_rows(self, rows: Iterable[Iterable[Any]]) -> None:
+        """They are passed on at once, so that a killed program leaves whole rows."""
+        self._writer.writerows(map(safe_cells, rows))
         self._file.flush()
 
     def close(self) -> None:
@@ -35,13 +35,9 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]
     """Write a whole table, so that a reader sees the old one or the new one and never a part."""
     special = path.exists() and not path.is_file()  # such as /dev/stdout
     partial = path if special or path.is_symlink() else path.with_name(path.name + ".partial")
-    writer = TableWriter(partial, header)
     try:
-        try:
-            for row in rows:
-                writer.write(row)
-        finally:
-            writer.close()
+        with contextlib.closing(TableWriter(partial, header)) as writer:
+            writer.write_rows(rows)
         if partial != path:
             partial.replace(path)
     finally:

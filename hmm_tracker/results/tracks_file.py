@@ -5,12 +5,10 @@ import csv
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from hmm_tracker.records import Track, TrackFrame
 from hmm_tracker.results.logbook import Segment
-from hmm_tracker.results.tables import TableWriter
 from hmm_tracker.sources.tables.cells import FORMULA_STARTS
 
 TRACK_COLUMNS = "time", "id", "class", "x", "y", "vx", "vy", "heading"
@@ -31,22 +29,6 @@ def track_rows(frame: TrackFrame) -> list[tuple[Any, ...]]:
     return [(frame.time, *track) for track in frame.tracks]
 
 
-class TrackWriter:
-    """The table grows by whole frames, so a killed run leaves a readable file."""
-
-    def __init__(self, path: Path) -> None:
-        self._table = TableWriter(path, TRACK_COLUMNS)
-        self._table.flush()
-
-    def write(self, frame: TrackFrame) -> None:
-        for row in track_rows(frame):
-            self._table.write(row)
-        self._table.flush()
-
-    def close(self) -> None:
-        self._table.close()
-
-
 def parse_frames(lines: Iterable[str]) -> Iterator[TrackFrame]:
     """The frames that have rows. A line that a power cut has spoilt is passed over."""
 
@@ -54,10 +36,8 @@ def parse_frames(lines: Iterable[str]) -> Iterator[TrackFrame]:
         for line in lines:
             try:
                 time, number, name, *values = next(csv.reader([line]))
-                plain = (
-                    name[1:] if name[:1] == "'" and name[1:].startswith(FORMULA_STARTS) else name
-                )
-                yield float(time), Track(int(number), plain, *map(float, values))
+                quoted = name[:1] == "'" and name[1:].startswith(FORMULA_STARTS)
+                yield float(time), Track(int(number), name[quoted:], *map(float, values))
             except (ValueError, TypeError, csv.Error):
                 continue
 

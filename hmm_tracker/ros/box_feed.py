@@ -8,9 +8,9 @@ from typing import Any
 from hmm_tracker.errors import InputError
 from hmm_tracker.health import MAX_LAG
 from hmm_tracker.records import Detection
+from hmm_tracker.ros.convert import message_type, not_installed
 from hmm_tracker.ros.feed import Reception
 from hmm_tracker.ros.node import SiteNode, Status
-from hmm_tracker.ros.optional import message_type, not_installed
 from hmm_tracker.ros.plan import check_topics, source_topic
 from hmm_tracker.ros.topic_input import FirstPicture, TopicInput
 from hmm_tracker.sources.messages.boxes import BOXES_TYPE, BoxReader

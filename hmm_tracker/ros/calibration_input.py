@@ -9,8 +9,8 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import CameraInfo
 
 from hmm_tracker.errors import InputError
+from hmm_tracker.ros.convert import message_type, not_installed
 from hmm_tracker.ros.node import SiteNode
-from hmm_tracker.ros.optional import message_type, not_installed
 from hmm_tracker.ros.plan import check_topics, source_topic
 from hmm_tracker.ros.topic_input import FirstPicture, TopicInput
 from hmm_tracker.sources.messages.camera_info import info_topic

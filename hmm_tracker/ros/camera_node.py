@@ -10,10 +10,10 @@ from sensor_msgs.msg import Image as ImageMessage
 from hmm_tracker.errors import InputError
 from hmm_tracker.pipeline import CameraStage
 from hmm_tracker.records import Image
-from hmm_tracker.ros.convert import to_compressed, to_image
+from hmm_tracker.ros.convert import to_image
 from hmm_tracker.ros.debug_image import DebugImage
 from hmm_tracker.ros.detector_output import DetectorOutput
-from hmm_tracker.ros.feed import Backlog, PictureFeed, take_source
+from hmm_tracker.ros.feed import PictureFeed, take_source
 from hmm_tracker.ros.node import SiteNode, Status
 from hmm_tracker.ros.plan import runs_detector, source_topic
 from hmm_tracker.ros.worker import Worker
@@ -39,7 +39,6 @@ class CameraNode(SiteNode):
         width, height = self.site.camera(self._camera).image_size
         waiting = min(max(MAX_WAITING_BYTES // (3 * width * height), 4), 64)
         self._worker = Worker(self.site.live.max_backlog, self.fault, waiting)
-        self._backlog = Backlog(self, self._worker)
         self._segments = self.setting("masks", True, "false tracks by a detector's boxes alone")
         self._site_topic = source_topic(self.site, self._camera) or ""
         take_source(self, self._camera)
@@ -61,13 +60,15 @@ class CameraNode(SiteNode):
             self.every(SAVE_EVERY, lambda: self._worker.order(self._save))
         if runs_detector(self.site, self._camera):
             self._detector = DetectorOutput(self, stage, self._debug)
-        self.offer_reset(lambda: self._worker.order(stage.reset), "the background is learnt afresh")
+        self.offer(
+            "reset", lambda: self._worker.order(stage.reset), "the background is learnt afresh"
+        )
         self.follow_reloads()
         self._feed.start(stage)
         self._check_rectified()
 
     def statuses(self) -> list[Status]:
-        values = {"masks": self._published, **self._backlog.values()}
+        values = {"masks": self._published, **self.load(self._worker)}
         detector = [self._detector.status()] if self._detector else []
         return [Status("", values, {}), self._feed.status(), *detector]
 
@@ -103,7 +104,7 @@ class CameraNode(SiteNode):
             if self._masks.get_subscription_count():
                 self._masks.publish(to_image(mask, header))
             if self._pngs.get_subscription_count():
-                self._pngs.publish(to_compressed(mask, header, lossless=True))
+                self._pngs.publish(to_image(mask, header, "png"))
         if self._detector:
             self._detector.offer(header, picture)
         if self._debug.wanted:

@@ -7,8 +7,8 @@ from geometry_msgs.msg import Quaternion, TransformStamped, Vector3
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from hmm_tracker.calibration.camera_model import Perspective
+from hmm_tracker.ros.convert import message_type
 from hmm_tracker.ros.node import SiteNode
-from hmm_tracker.ros.optional import message_type
 from hmm_tracker.site import Camera
 from hmm_tracker.sources.messages.transforms import Pose
 

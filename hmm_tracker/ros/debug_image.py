@@ -12,9 +12,8 @@ from hmm_tracker.display.drawing import CameraPainter
 from hmm_tracker.errors import InputError
 from hmm_tracker.msg import TrackArray
 from hmm_tracker.records import Detection, Image, Track
-from hmm_tracker.ros.convert import to_image
+from hmm_tracker.ros.convert import message_type, to_image
 from hmm_tracker.ros.node import SiteNode
-from hmm_tracker.ros.optional import message_type
 from hmm_tracker.ros.plan import source_topic
 from hmm_tracker.sources.messages.boxes import BOXES_TYPE, BoxReader
 from hmm_tracker.sources.messages.tracks import decode_tracks, seconds

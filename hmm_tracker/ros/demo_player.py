@@ -3,7 +3,7 @@
 import contextlib
 import functools
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -20,7 +20,8 @@ from hmm_tracker.msg import Event as EventMessage
 from hmm_tracker.msg import TrackArray
 from hmm_tracker.records import Event, Image, TrackFrame
 from hmm_tracker.results.ownership import OutputFolder
-from hmm_tracker.results.tracks_file import TrackWriter
+from hmm_tracker.results.tables import TableWriter
+from hmm_tracker.results.tracks_file import TRACK_COLUMNS, track_rows
 from hmm_tracker.ros.convert import make, to_image
 from hmm_tracker.ros.event_node import EVENT_QOS
 from hmm_tracker.ros.node import SiteNode
@@ -65,7 +66,7 @@ class DemoPlayer(SiteNode):
         self._files = contextlib.ExitStack()
         folder = OutputFolder(self._out, FILES, known=_left_by_a_demo)
         self._folder = self._files.enter_context(folder).path
-        self._tracks = TrackWriter(self._folder / "tracks.csv")
+        self._tracks = TableWriter(self._folder / "tracks.csv", TRACK_COLUMNS)
         self._events: list[Event] = []
         self._picture: tuple[int, Image | None] = -1, None
         self._live, self._ended = -1 / FPS, False
@@ -100,12 +101,12 @@ class DemoPlayer(SiteNode):
     def _script(self) -> Iterator[None]:
         """The whole demo. It yields whenever it waits."""
         renderers = {camera: PictureRenderer(self.site, camera) for camera in self._images}
-        yield from self._until(self._connected, "the nodes to start")
-        yield from self._pause(1.0)
+        yield from _wait(PATIENCE, self._connected, "the nodes to start")
+        yield from _wait(1.0)
         encoder, began = Encoder(self.site, make), time.monotonic()
         self._heard = began
         for frame in traffic(self.site, self._duration, FPS, per_minute=30):
-            yield from self._pause(began + frame.time / self._speed - time.monotonic())
+            yield from _wait(began + frame.time / self._speed - time.monotonic())
             yield from self._tracked(frame.time - MAX_LEAD)
             self._truth.step(frame)
             self._true_frames.append(frame)
@@ -120,8 +121,8 @@ class DemoPlayer(SiteNode):
         self._truth.flush()
         yield from self._tracked(frame.time - 1e-3)
         self._reset.call_async(Trigger.Request())
-        yield from self._until(lambda: self._ended, "the last tracks")
-        yield from self._pause(0.7)
+        yield from _wait(PATIENCE, lambda: self._ended, "the last tracks")
+        yield from _wait(0.7)
         self.finished = True
 
     def _connected(self) -> bool:
@@ -129,30 +130,15 @@ class DemoPlayer(SiteNode):
         return cameras and self._reset.service_is_ready() and self.count_subscribers("tracks") > 1
 
     def _tracked(self, stamp: float) -> Iterator[None]:
-        nudge = time.monotonic() + NUDGE
-        while self._live < stamp and time.monotonic() < nudge:
-            if time.monotonic() > self._heard + PATIENCE:
-                raise _given_up("tracks")
-            yield
-
-    def _pause(self, duration: float) -> Iterator[None]:
-        end = time.monotonic() + duration
-        while time.monotonic() < end:
-            yield
-
-    def _until(self, condition: Any, what: str) -> Iterator[None]:
-        deadline = time.monotonic() + PATIENCE
-        while not condition():
-            if time.monotonic() > deadline:
-                raise _given_up(what)
-            yield
+        yield from _wait(NUDGE, lambda: self._live >= stamp)
+        yield from _wait(0, lambda: time.monotonic() < self._heard + PATIENCE, "tracks")
 
     def _on_live(self, message: Any) -> None:
         self._live, self._heard = seconds(message.header.stamp), time.monotonic()
 
     def _on_tracks(self, message: Any) -> None:
         frame, self._ended = decode_tracks(message), message.last
-        self._tracks.write(frame)
+        self._tracks.write_rows(track_rows(frame))
         self._frames.append(frame)
         if _is_drawn(frame.time):
             picture = self._annotator.draw(frame)
@@ -171,9 +157,16 @@ class DemoPlayer(SiteNode):
         print(f"{event.time:5.1f} s  {who:14} {event.type:12}", *details, flush=True)
 
 
-def _given_up(what: str) -> InputError:
-    return InputError(f"waited {PATIENCE:.0f} s for {what}; see the messages above")
-
-
 def _is_drawn(stamp: float) -> bool:
     return round(stamp * FPS) % 5 == 0
+
+
+def _wait(
+    seconds: float, done: Callable[[], bool] = lambda: False, needed: str = ""
+) -> Iterator[None]:
+    """Yield for so long, or until `done`. The demo gives up if what is `needed` has not come."""
+    end = time.monotonic() + seconds
+    while not done() and time.monotonic() < end:
+        yield
+    if needed and not done():
+        raise InputError(f"waited {PATIENCE:.0f} s for {needed}; see the messages above")

@@ -7,10 +7,9 @@ from hmm_tracker.detection import Detector
 from hmm_tracker.detection.background import BackgroundDetector
 from hmm_tracker.pipeline import CameraStage
 from hmm_tracker.records import Detection, Image
-from hmm_tracker.ros.convert import make
+from hmm_tracker.ros.convert import make, message_type, not_installed
 from hmm_tracker.ros.debug_image import DebugImage
 from hmm_tracker.ros.node import SiteNode, Status
-from hmm_tracker.ros.optional import message_type, not_installed
 from hmm_tracker.sources.messages.boxes import BOXES_TYPE, encode_boxes
 from hmm_tracker.sources.messages.tracks import seconds
 

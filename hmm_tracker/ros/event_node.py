@@ -20,7 +20,7 @@ from hmm_tracker.records import Event, TrackFrame
 from hmm_tracker.results.live_events import LiveEvents
 from hmm_tracker.results.store import Store
 from hmm_tracker.ros.convert import make
-from hmm_tracker.ros.feed import QUIET, Backlog
+from hmm_tracker.ros.feed import QUIET
 from hmm_tracker.ros.node import Rate, SiteNode, Status
 from hmm_tracker.ros.reload import ANNOUNCEMENT
 from hmm_tracker.ros.worker import Worker
@@ -49,7 +49,6 @@ class EventNode(SiteNode):
         self._store = Store(self.site, Path(folder).expanduser()) if folder else None
         self._encoder = Encoder(self.site, make)
         self._worker = Worker(60.0, self.fault, max_waiting=2000)
-        self._backlog = Backlog(self, self._worker)
         self._all = self.publisher(EventMessage, "events", EVENT_QOS, flush=True)
         self._by_type = {
             kind: self.publisher(EventMessage, f"events/{kind}", EVENT_QOS, flush=True)
@@ -79,7 +78,7 @@ class EventNode(SiteNode):
     def statuses(self) -> list[Status]:
         values = {"run_id": self._encoder.run_id, "rate_hz": self._rate(self._frames)}
         values |= {"frames": self._frames, "missed": self._missed, "events": self._published}
-        values |= {"age_s": round(self._age, 3), **self._backlog.values()}
+        values |= {"age_s": round(self._age, 3), **self.load(self._worker)}
         problems = {}
         if (silence := time.monotonic() - self._heard) > self.site.live.max_gap:
             topic = self._tracks.topic_name
@@ -120,7 +119,7 @@ class EventNode(SiteNode):
 
     def _reload(self) -> str:
         try:
-            site, kept = self.site_file.reloaded(self.site)
+            site, kept = self.reloader.reloaded(self.site)
             self._worker.ask(lambda: self._publish(self._events.reload(site)))
         except InputError as error:
             self.get_logger().warning(refusal := f"{error}. The old places and rules stay in force")

@@ -19,13 +19,12 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.health import camera_problems, loss_problem
 from hmm_tracker.pipeline import CameraStage, FrameSelection
 from hmm_tracker.records import Image
-from hmm_tracker.ros.convert import to_compressed, to_image, to_picture
+from hmm_tracker.ros.convert import to_image, to_picture
 from hmm_tracker.ros.node import REMEMBER, Rate, SiteNode, Status
 from hmm_tracker.ros.plan import check_source, source_topic
 from hmm_tracker.ros.topic_input import TopicInput
 from hmm_tracker.ros.worker import Worker
 from hmm_tracker.sources.levels import Levels
-from hmm_tracker.sources.messages.images import COLOUR_MASK
 from hmm_tracker.sources.messages.tracks import seconds
 from hmm_tracker.sources.streams.address import is_stream, redact
 from hmm_tracker.sources.streams.stream import Playback, Source, Stream
@@ -149,12 +148,8 @@ class MaskFeed(Feed):
 
     def _on_message(self, message: Any) -> None:
         self._receive(message.header)
-        if (mask := self._decode(message)) is None:
-            return
-        if mask.ndim == 2:
+        if (mask := self._decode(message)) is not None:
             self._use(self.camera, message.header, mask)
-        else:
-            self._drop(COLOUR_MASK)
 
 
 class PictureFeed(Feed):
@@ -171,13 +166,13 @@ class PictureFeed(Feed):
         self._restamp = node.setting("restamp", False, "stamp frames with their time of arrival")
         self._use, self._worker = use, worker
         self._topic = source_topic(node.site, camera)
-        self._copies: list[tuple[Any, Callable[[Image, Any], Any]]] = []
+        self._copies: list[tuple[Any, str]] = []
         republish = node.setting("republish", False, "publish a stream's or a file's pictures")
         if republish and self._topic is None:
             topic = f"{camera}/image_raw"
             self._copies = [
-                (node.publisher(ImageMessage, topic, 10), to_image),
-                (node.publisher(CompressedImage, f"{topic}/compressed", 10), to_compressed),
+                (node.publisher(ImageMessage, topic, 10), ""),
+                (node.publisher(CompressedImage, f"{topic}/compressed", 10), "jpeg"),
             ]
         if is_stream(node.site.camera(camera).source or ""):
             self._source = Stream(node.site, camera, self._on_picture, node.now, self._size)
@@ -215,9 +210,9 @@ class PictureFeed(Feed):
     def _handle(self, header: Any, frame: Any) -> None:
         if (picture := self._decode(frame)) is not None:
             self._use(self.camera, header, picture)
-            for publisher, convert in self._copies:
+            for publisher, compression in self._copies:
                 if publisher.get_subscription_count():
-                    publisher.publish(convert(picture, header))
+                    publisher.publish(to_image(picture, header, compression))
 
 
 def take_source(node: SiteNode, camera: str) -> None:
@@ -245,20 +240,3 @@ def take_source(node: SiteNode, camera: str) -> None:
     if source:
         changed = replace(node.site.camera(camera), source=source)
         node.site = replace(node.site, cameras=node.site.cameras | {camera: changed})
-
-
-class Backlog:
-    """Reports a worker's load."""
-
-    def __init__(self, node: SiteNode, worker: Worker) -> None:
-        self._node, self._worker, self._shed = node, worker, 0
-
-    def values(self) -> dict[str, int]:
-        before, self._shed = self._shed, self._worker.shed
-        if self._shed > before:
-            self._node.note(
-                "overload",
-                f"overloaded: {self._shed} frames shed so far; lower the frame rate or size, or "
-                "move cameras to another host",
-            )
-        return {"shed": self._shed, "waiting": self._worker.waiting}

@@ -17,7 +17,7 @@ from hmm_tracker.ros.camera_poses import publish_camera_poses
 from hmm_tracker.ros.convert import make
 from hmm_tracker.ros.debug_image import DebugImage
 from hmm_tracker.ros.displays import Displays
-from hmm_tracker.ros.feed import QUIET, Backlog, Feed, MaskFeed, PictureFeed, take_source
+from hmm_tracker.ros.feed import QUIET, Feed, MaskFeed, PictureFeed, take_source
 from hmm_tracker.ros.node import Rate, SiteNode, Status
 from hmm_tracker.ros.plan import box_cameras, check_evidence
 from hmm_tracker.ros.robot_topics import RobotTopics
@@ -48,7 +48,6 @@ class FusionNode(SiteNode):
         if needs_images(self.site):
             take_source(self, self._cameras[0])
         self._worker = Worker(self.site.live.max_backlog, self.fault)
-        self._backlog = Backlog(self, self._worker)
         self._aligning = threading.Lock()
         self._stamps: OrderedDict[float, Any] = OrderedDict()  # a float drops the nanoseconds
         self._tracks = self.publisher(TrackArray, "tracks", 500, flush=True)
@@ -76,7 +75,7 @@ class FusionNode(SiteNode):
             self._feeds = [feed]
         self._subscribe()
         self.follow_reloads()
-        self.offer_reset(self._finish, "open tracks are closed")
+        self.offer("reset", self._finish, "open tracks are closed")
         self.every(0.5, self._watch)
 
     def take_cameras(self) -> None:
@@ -103,7 +102,7 @@ class FusionNode(SiteNode):
             **{key: stats[key] for key in ("frames", "forced_commits", "work_limited_frames")},
             **{f"commit_delay_{key}_s": value for key, value in stats["commit_delay_s"].items()},
             "resets": aligner.resets,
-            **self._backlog.values(),
+            **self.load(self._worker),
         }
         statuses = [Status("", values, {})]
         streams = [name for name in self._cameras if is_stream(self.site.camera(name).source or "")]

@@ -5,6 +5,7 @@ import importlib
 import io
 import logging
 import os
+import re
 import signal
 import sys
 import threading
@@ -59,22 +60,19 @@ def _broken_library() -> str:
     steps: dict[str, Callable[[], object]] = {"cv2": use_one_thread, "cv_bridge": _use_cv_bridge}
     steps["numba"] = lambda: importlib.import_module("hmm_tracker.jit")
     for name, step in steps.items():
-        said = io.StringIO()  # numpy prints a page by itself, and the import may even succeed
+        said, failure = io.StringIO(), ""  # numpy prints a page, and the import may even succeed
         try:
             with contextlib.redirect_stderr(said):
                 step()
         except Exception as error:
-            if "numpy" not in f"{said.getvalue()} {error}".lower() and "_ARRAY_API" not in str(
-                error
-            ):
-                reason = " ".join(str(error).split())
-                return f"{name} cannot be loaded ({reason}); follow docs/install.md"
-        else:
-            if "compiled using NumPy 1.x" not in said.getvalue():
-                continue
-        numpy = getattr(sys.modules.get("numpy"), "__version__", "")
-        cure = '"numba>=0.61" "numpy<2"' if name == "numba" else '"numpy<2"'
-        return f"{name} does not work with numpy {numpy}; run: pip install {cure}"
+            failure = " ".join(str(error).split()) or repr(error)
+        sign = "(?i)numpy|_ARRAY_API" if failure else "compiled using NumPy 1.x"
+        if re.search(sign, said.getvalue() + failure):
+            numpy = getattr(sys.modules.get("numpy"), "__version__", "")
+            cure = '"numba>=0.61" "numpy<2"' if name == "numba" else '"numpy<2"'
+            return f"{name} does not work with numpy {numpy}; run: pip install {cure}"
+        if failure:
+            return f"{name} cannot be loaded ({failure}); follow docs/install.md"
     return ""
 
 

@@ -21,7 +21,8 @@ from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.ros.reload import ANNOUNCEMENT, SiteFile
+from hmm_tracker.ros.reload import ANNOUNCEMENT, Reloader
+from hmm_tracker.ros.worker import Worker
 from hmm_tracker.site import load_site
 
 T = TypeVar("T")
@@ -54,7 +55,7 @@ class SiteNode(Node):
         if not (path := self.setting("site", "", "the site file")):
             raise InputError("no site file is given; add --ros-args -p site:=FILE")
         self.site = load_site(Path(path).expanduser())
-        self.site_file = SiteFile(self.site)
+        self.reloader = Reloader(self.site)
         self.uses_sim_time = bool(self.get_parameter("use_sim_time").value)
         self.started = self.finished = False
         self.uncalibrated: set[str] = set()
@@ -64,7 +65,7 @@ class SiteNode(Node):
         """Each gives further problems of the node itself, also before it has started."""
         self._passing: dict[str, tuple[float, str]] = {}
         self._logged: dict[tuple[str, str], float] = {}
-        self._faults = 0
+        self._faults = self._shed = 0
         self._cpu = time.monotonic(), time.process_time()
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.every(1.0, self._diagnose)
@@ -126,30 +127,23 @@ class SiteNode(Node):
         """A steady timer whose errors are reported instead of raised."""
         return self.create_steady_timer(period, self.guarded(callback))
 
-    def offer(self, service: str, answer: Callable[[], str]) -> None:
-        """A Trigger service. An InputError is its refusal."""
+    def offer(self, service: str, act: Callable[[], str | None], answer: str = "") -> None:
+        """A Trigger service. It gives what `act` returns, or `answer`. An InputError refuses."""
 
         def serve(_: Any, response: Any) -> Any:
             try:
-                response.success, response.message = True, answer()
+                response.success, response.message = True, act() or answer
             except InputError as error:
                 response.success, response.message = False, str(error)
             return response
 
         self.create_service(Trigger, f"~/{service}", serve)
 
-    def offer_reset(self, reset: Callable[[], None], answer: str) -> None:
-        def serve() -> str:
-            reset()
-            return answer
-
-        self.offer("reset", serve)
-
     def follow_reloads(self) -> None:
         """Read the places again whenever `event_node` has, so as to draw them where they are."""
 
         def reload(_: Any) -> None:
-            self.site = self.site_file.reloaded(self.site)[0]
+            self.site = self.reloader.reloaded(self.site)[0]
 
         self.create_subscription(Empty, ANNOUNCEMENT, self.guarded(reload), 1)
 
@@ -168,6 +162,14 @@ class SiteNode(Node):
                 self.fault(error)
 
         return call
+
+    def load(self, worker: Worker) -> dict[str, int]:
+        """For a status. Frames that were shed since the last one are reported."""
+        before, self._shed = self._shed, worker.shed
+        if self._shed > before:
+            cure = "lower the frame rate or size, or move cameras to another host"
+            self.note("overload", f"overloaded: {self._shed} frames shed so far; {cure}")
+        return {"shed": self._shed, "waiting": worker.waiting}
 
     def fault(self, error: Exception) -> None:
         """Count and report a message that could not be handled."""

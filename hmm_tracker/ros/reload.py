@@ -11,7 +11,7 @@ ANNOUNCEMENT = "site/reloaded"
 """The topic on which `event_node` tells the nodes that draw those places."""
 
 
-class SiteFile:
+class Reloader:
     """Remembers what the file said at the start."""
 
     def __init__(self, site: Site) -> None:

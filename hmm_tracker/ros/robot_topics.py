@@ -14,10 +14,9 @@ from sensor_msgs.msg import PointCloud2, PointField
 from hmm_tracker.errors import InputError
 from hmm_tracker.msg import EstimateArray
 from hmm_tracker.records import Belief, Track, TrackFrame
-from hmm_tracker.ros.convert import make
+from hmm_tracker.ros.convert import make, message_type
 from hmm_tracker.ros.footprints import Body, GroundGrid, outlines
 from hmm_tracker.ros.node import SiteNode
-from hmm_tracker.ros.optional import message_type
 from hmm_tracker.sources.messages.tracks import Encoder
 
 _XYZ = [
@@ -103,10 +102,8 @@ def _detection(header: Any, body: Body, belief: Belief | None) -> Any:
     if belief:
         covariance = np.zeros((6, 6))
         covariance[:2, :2] = belief.covariance[:2, :2]
-        result.hypothesis.score, result.pose.covariance = (
-            float(belief.existence),
-            covariance.ravel(),
-        )
+        result.hypothesis.score = float(belief.existence)
+        result.pose.covariance = covariance.ravel()
     detection = make("vision_msgs/msg/Detection3D", header=header, id=str(track.id))
     result.pose.pose = detection.bbox.center = cuboid_pose(track, height)
     detection.results, detection.bbox.size = [result], Vector3(x=length, y=width, z=height)

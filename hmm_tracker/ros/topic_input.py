@@ -25,7 +25,7 @@ POLICIES: dict[str, dict[str, Any]] = {
     },
 }
 """Each one's choices, the more demanding first."""
-LOOK_EVERY = 0.5
+POLL_EVERY = 0.5
 
 
 class TopicInput:
@@ -56,8 +56,8 @@ class TopicInput:
         self._publishers: list[Any] = []
         self._sequence = 0
         self._heard = time.monotonic()
-        self._look()
-        self._timer = node.every(LOOK_EVERY, self._look)
+        self._poll()
+        self._timer = node.every(POLL_EVERY, self._poll)
 
     @property
     def published(self) -> bool:
@@ -81,10 +81,8 @@ class TopicInput:
     def _setting(self, policy: str, default: str) -> str:
         key = f"qos_overrides.{self.name}.subscription.{policy}"
         choices = f"{', '.join(POLICIES[policy])} or offered"
-        if (word := self._node.setting(key, default, choices)) not in (
-            *POLICIES[policy],
-            "offered",
-        ):
+        word = self._node.setting(key, default, choices)
+        if word not in (*POLICIES[policy], "offered"):
             raise InputError(f"parameter {key}: use {choices}")
         return word
 
@@ -99,8 +97,8 @@ class TopicInput:
         close = difflib.get_close_matches(self.name, others, n=1, cutoff=0.85)
         return "start its publisher, or " + (f"use {close[0]}" if close else "check the name")
 
-    def _look(self) -> None:
-        if self._publishers and time.monotonic() - self._heard < LOOK_EVERY:
+    def _poll(self) -> None:
+        if self._publishers and time.monotonic() - self._heard < POLL_EVERY:
             return
         topic, find = self._topic, self._node.get_publishers_info_by_topic
         self._publishers = find(topic)

@@ -6,17 +6,9 @@ for frame in traffic(site, duration=60, seed=1):
 """
 
 from hmm_tracker.simulator.demo import demo_site_file
-from hmm_tracker.simulator.render import MaskRenderer, Obstacle, PictureRenderer
+from hmm_tracker.simulator.render import MaskRenderer, PictureRenderer
 from hmm_tracker.simulator.replay import replay
 from hmm_tracker.simulator.traffic import traffic
 from hmm_tracker.simulator.truth import Truth
 
-__all__ = [
-    "MaskRenderer",
-    "Obstacle",
-    "PictureRenderer",
-    "Truth",
-    "demo_site_file",
-    "replay",
-    "traffic",
-]
+__all__ = ["MaskRenderer", "PictureRenderer", "Truth", "demo_site_file", "replay", "traffic"]

@@ -1,6 +1,6 @@
-"""Plans a traveller's whole journey around everyone who was planned earlier.
+"""Plans a traveller's whole itinerary around everyone who was planned earlier.
 
-A journey is a speed for each half second along a fixed path. Since a plan is made only if it
+An itinerary is a speed for each half second along a fixed path. Since a plan is made only if it
 reaches the path's end, nobody collides and nothing deadlocks.
 """
 
@@ -16,7 +16,7 @@ STEP = 0.5
 PATIENCE = 90.0
 """Seconds that a traveller may wait on the way."""
 SIDEWAYS_ACCELERATION = 2.5
-STRETCH = 8
+BLOCK = 8
 """Cells that are first tested for nearness together."""
 
 Flags = NDArray[np.bool_]
@@ -52,7 +52,7 @@ class Course:
 
 
 @dataclass(frozen=True)
-class Journey:
+class Itinerary:
     course: Course
     first_step: int
     cells: Floats
@@ -76,8 +76,8 @@ class Planner:
         self._steps: NDArray[np.int64] = np.zeros(0, int)
         self._boxes: Floats = np.zeros((0, 5))
 
-    def plan(self, course: Course, now: int, closed: Flags) -> Journey | None:
-        """Reserve a journey that starts within five seconds of step `now`, if there is one.
+    def plan(self, course: Course, now: int, closed: Flags) -> Itinerary | None:
+        """Reserve an itinerary that starts within five seconds of step `now`, if there is one.
 
         `closed` (course.steps x cells) marks red lights and the like. `now` must not decrease.
         """
@@ -96,24 +96,22 @@ class Planner:
             if cells[-1] + speed >= len(course.xy):
                 break
             cells.append(cells[-1] + speed)
-        journey = Journey(course, now + delay, np.array(cells, float))
-        self._steps = np.r_[self._steps, journey.first_step : journey.last_step]
-        self._boxes = np.vstack([self._boxes, journey.swept()])
-        return journey
+        itinerary = Itinerary(course, now + delay, np.array(cells, float))
+        self._steps = np.r_[self._steps, itinerary.first_step : itinerary.last_step]
+        self._boxes = np.vstack([self._boxes, itinerary.swept()])
+        return itinerary
 
     def _taken(self, course: Course, now: int) -> Flags:
         """Steps x cells: where the traveller's box would overlap a reserved one."""
         soon = self._steps < now + course.steps
         steps, boxes = self._steps[soon] - now, self._boxes[soon]
-        firsts = np.arange(0, len(course.xy), STRETCH)
-        middles = course.xy[np.minimum(firsts + STRETCH // 2, len(course.xy) - 1)]
+        firsts = np.arange(0, len(course.xy), BLOCK)
+        middles = course.xy[np.minimum(firsts + BLOCK // 2, len(course.xy) - 1)]
         dx, dy = (np.subtract.outer(boxes[:, i], middles[:, i]) for i in (0, 1))
-        near = (
-            np.hypot(boxes[:, 3], boxes[:, 4]) + np.hypot(*course.half) + STRETCH * course.cell / 2
-        )
-        box, stretch = np.nonzero(dx * dx + dy * dy < near[:, None] ** 2)
-        cell = np.minimum(firsts[stretch, None] + np.arange(STRETCH), len(course.xy) - 1).ravel()
-        box = box.repeat(STRETCH)
+        near = np.hypot(boxes[:, 3], boxes[:, 4]) + np.hypot(*course.half) + BLOCK * course.cell / 2
+        box, block = np.nonzero(dx * dx + dy * dy < near[:, None] ** 2)
+        cell = np.minimum(firsts[block, None] + np.arange(BLOCK), len(course.xy) - 1).ravel()
+        box = box.repeat(BLOCK)
         ours = np.c_[course.xy, course.heading, np.tile(course.half, (len(course.xy), 1))]
         hit = overlap(boxes[box], ours[cell])
         taken = np.zeros((course.steps, len(course.xy)), bool)
@@ -122,7 +120,7 @@ class Planner:
 
 
 def overlap(a: Floats, b: Floats) -> Flags:
-    """Whether boxes (N x 5, as `Journey.swept` gives) overlap, by the separating axis test."""
+    """Whether boxes (N x 5, as `Itinerary.swept` gives) overlap, by the separating axis test."""
     dx, dy = (b[:, :2] - a[:, :2]).T
     cos, sin = abs(np.cos(a[:, 2] - b[:, 2])), abs(np.sin(a[:, 2] - b[:, 2]))
     hit = np.ones(len(a), bool)

@@ -2,7 +2,6 @@
 
 import math
 import zlib
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import cv2
@@ -11,7 +10,7 @@ import numpy as np
 from hmm_tracker.records import Floats, Image, TrackFrame
 from hmm_tracker.simulator import roads
 from hmm_tracker.simulator.scenery import backdrop
-from hmm_tracker.simulator.shapes import Shape, shape_of
+from hmm_tracker.simulator.shapes import Mesh, shape_of
 from hmm_tracker.site import Site
 from hmm_tracker.site.geometry import cross
 
@@ -30,19 +29,9 @@ SLACK = 97
 """Noise is cut from a sheet that is this many pixels larger than the image."""
 
 
-class Obstacle(NamedTuple):
-    """A fixed box, such as a kiosk, that hides what is behind it."""
-
-    x: float
-    y: float
-    size: tuple[float, float, float]
-    heading: float = 0.0
-
-
 class _Body(NamedTuple):
-    id: int | None
-    """None for an obstacle."""
-    shape: Shape
+    id: int
+    shape: Mesh
     size: tuple[float, float, float]
     place: Floats
     rotation: Floats
@@ -50,11 +39,9 @@ class _Body(NamedTuple):
 
 
 class _Renderer:
-    """What both renderers share: the camera, the objects' order, and repeatable noise."""
+    """What both renderers share: the camera, the objects, and repeatable noise."""
 
-    def __init__(
-        self, site: Site, camera: str, scale: float, seed: int, obstacles: Sequence[Obstacle]
-    ) -> None:
+    def __init__(self, site: Site, camera: str, scale: float, seed: int) -> None:
         full = site.camera(camera).image_size
         self.size = round(full[0] * scale), round(full[1] * scale)
         """The width and height of the output."""
@@ -62,10 +49,6 @@ class _Renderer:
         self._scale = np.divide(self.size, full)
         self._classes = roads.classes_of(site)
         self._seed = zlib.crc32(f"{camera} {seed}".encode())
-        self._obstacles = [
-            _body(None, shape_of("", box.size), box.size, box.x, box.y, box.heading)
-            for box in obstacles
-        ]
 
     def _bodies(self, frame: TrackFrame) -> list[_Body]:
         bodies = []
@@ -74,8 +57,11 @@ class _Renderer:
             if kind.preset == "pedestrian" and math.hypot(track.vx, track.vy) > 0.3:
                 stride = round(2 * math.sin(5.5 * frame.time + track.id % 7)) / 5
             shape = shape_of(kind.preset, kind.size, stride)
-            bodies.append(_body(track.id, shape, kind.size, track.x, track.y, track.heading))
-        return bodies + self._obstacles
+            cos, sin = math.cos(track.heading), math.sin(track.heading)
+            rotation = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
+            place = np.array([track.x, track.y, 0.0])
+            bodies.append(_Body(track.id, shape, kind.size, place, rotation))
+        return bodies
 
     def _project(self, groups: list[Floats]) -> list[Floats]:
         """Each group of world points in drawing coordinates, NaN where they have no image."""
@@ -85,6 +71,59 @@ class _Renderer:
         pixels = (pixels * (1 << SHIFT)).clip(-3e5, 3e5)
         ends = np.cumsum([len(group) for group in groups]).tolist()
         return [pixels[a:b] for a, b in zip([0, *ends], ends, strict=False)]
+
+    def _cut(self, sheet: Image, time: float) -> Image:
+        """The part of a sheet of noise that belongs to this instant."""
+        pick = zlib.crc32(b"%.4f" % time, self._seed)
+        row, column = pick % SLACK, pick // SLACK % SLACK
+        return sheet[row : row + self.size[1], column : column + self.size[0]]
+
+
+def _corners(body: _Body) -> Floats:
+    return body.shape.corners @ body.rotation + body.place
+
+
+def _hull(points: Floats) -> Any:
+    """The convex hull of the points that have an image, or None."""
+    if math.isnan(points.sum()):
+        points = points[~np.isnan(points[:, 0])]
+    return cv2.convexHull(points.astype(np.int32)) if len(points) > 2 else None
+
+
+class PictureRenderer(_Renderer):
+    """BGR pictures at `scale` times the camera's size, with `noise` in grey levels (s.d.)."""
+
+    def __init__(
+        self,
+        site: Site,
+        camera: str,
+        scale: float = 1.0,
+        seed: int = 0,
+        noise: float = 2.0,
+        shadows: bool = True,
+    ) -> None:
+        super().__init__(site, camera, scale, seed)
+        self.background = backdrop(site, self._model, self.size, self._scale)
+        """The empty scene, without noise."""
+        self._shaded: Any = cv2.convertScaleAbs(self.background, alpha=SHADE) if shadows else None
+        sheet = (self.size[1] + SLACK, self.size[0] + SLACK, 3)
+        grain = np.rint(noise * np.random.default_rng(self._seed).standard_normal(sheet, "f4"))
+        self._up, self._down = ((sign * grain).clip(0, 255).astype(np.uint8) for sign in (1, -1))
+
+    def render(self, frame: TrackFrame) -> Image:
+        picture, bodies = self.background.copy(), self._bodies(frame)
+        if self._shaded is not None:
+            tops = [_corners(body) for body in bodies]
+            cast = [np.r_[top * [1, 1, 0], top - top[:, 2:] * SUN / SUN[2]] for top in tops]
+            for points in self._project(cast):
+                self._shadow(picture, self._shaded, points)
+        faces = [body.shape.faces.reshape(-1, 3) @ body.rotation + body.place for body in bodies]
+        pixels = self._project(faces)
+        for index in self._far_to_near(bodies):
+            self._paint(picture, bodies[index], pixels[index].reshape(-1, 4, 2))
+        cv2.add(picture, self._cut(self._up, frame.time), picture)
+        cv2.subtract(picture, self._cut(self._down, frame.time), picture)
+        return picture
 
     def _far_to_near(self, bodies: list[_Body]) -> list[int]:
         """The painting order. Of two boxes, the one on the camera's side of the gap comes last."""
@@ -117,68 +156,6 @@ class _Renderer:
             paint(index)
         return order
 
-    def _cut(self, sheet: Image, time: float) -> Image:
-        """The part of a sheet of noise that belongs to this instant."""
-        pick = zlib.crc32(b"%.4f" % time, self._seed)
-        row, column = pick % SLACK, pick // SLACK % SLACK
-        return sheet[row : row + self.size[1], column : column + self.size[0]]
-
-
-def _body(
-    key: int | None, shape: Shape, size: tuple[float, float, float], x: float, y: float, yaw: float
-) -> _Body:
-    cos, sin = math.cos(yaw), math.sin(yaw)
-    rotation = np.array([[cos, sin, 0], [-sin, cos, 0], [0, 0, 1]])
-    return _Body(key, shape, size, np.array([x, y, 0.0]), rotation)
-
-
-def _corners(body: _Body) -> Floats:
-    return body.shape.corners @ body.rotation + body.place
-
-
-def _hull(points: Floats) -> Any:
-    """The convex hull of the points that have an image, or None."""
-    if math.isnan(points.sum()):
-        points = points[~np.isnan(points[:, 0])]
-    return cv2.convexHull(points.astype(np.int32)) if len(points) > 2 else None
-
-
-class PictureRenderer(_Renderer):
-    """BGR pictures at `scale` times the camera's size, with `noise` in grey levels (s.d.)."""
-
-    def __init__(
-        self,
-        site: Site,
-        camera: str,
-        scale: float = 1.0,
-        seed: int = 0,
-        noise: float = 2.0,
-        shadows: bool = True,
-        obstacles: Sequence[Obstacle] = (),
-    ) -> None:
-        super().__init__(site, camera, scale, seed, obstacles)
-        self.background = backdrop(site, self._model, self.size, self._scale)
-        """The empty scene, without noise."""
-        self._shaded: Any = cv2.convertScaleAbs(self.background, alpha=SHADE) if shadows else None
-        sheet = (self.size[1] + SLACK, self.size[0] + SLACK, 3)
-        grain = np.rint(noise * np.random.default_rng(self._seed).standard_normal(sheet, "f4"))
-        self._up, self._down = ((sign * grain).clip(0, 255).astype(np.uint8) for sign in (1, -1))
-
-    def render(self, frame: TrackFrame) -> Image:
-        picture, bodies = self.background.copy(), self._bodies(frame)
-        if self._shaded is not None:
-            tops = [_corners(body) for body in bodies]
-            cast = [np.r_[top * [1, 1, 0], top - top[:, 2:] * SUN / SUN[2]] for top in tops]
-            for points in self._project(cast):
-                self._shadow(picture, self._shaded, points)
-        faces = [body.shape.faces.reshape(-1, 3) @ body.rotation + body.place for body in bodies]
-        pixels = self._project(faces)
-        for index in self._far_to_near(bodies):
-            self._paint(picture, bodies[index], pixels[index].reshape(-1, 4, 2))
-        cv2.add(picture, self._cut(self._up, frame.time), picture)
-        cv2.subtract(picture, self._cut(self._down, frame.time), picture)
-        return picture
-
     def _shadow(self, picture: Image, shaded: Image, points: Floats) -> None:
         if (hull := _hull(points)) is None:
             return
@@ -193,8 +170,7 @@ class PictureRenderer(_Renderer):
 
     def _paint(self, picture: Image, body: _Body, quads: Floats) -> None:
         facing = cross(quads[:, 2] - quads[:, 0], quads[:, 3] - quads[:, 1]) < 0
-        key = 5 if body.id is None else body.id
-        palette = np.vstack([PAINTS[key % len(PAINTS)], TRIMS[key % len(TRIMS)], FIXED])
+        palette = np.vstack([PAINTS[body.id % len(PAINTS)], TRIMS[body.id % len(TRIMS)], FIXED])
         light = 0.76 + 0.28 * body.shape.normals[facing] @ (body.rotation @ SUN)
         colours = palette[body.shape.materials[facing]] * light[:, None]
         for quad, colour in zip(quads[facing].astype(np.int32), colours.tolist(), strict=True):
@@ -216,9 +192,8 @@ class MaskRenderer(_Renderer):
         seed: int = 0,
         missed: float = 0.08,
         false: float = 0.003,
-        obstacles: Sequence[Obstacle] = (),
     ) -> None:
-        super().__init__(site, camera, scale, seed, obstacles)
+        super().__init__(site, camera, scale, seed)
         sheet = (self.size[1] + SLACK, self.size[0] + SLACK)
         white = np.random.default_rng(self._seed).standard_normal(sheet, "f4")
         blotches = cv2.GaussianBlur(white, (0, 0), 1.0)
@@ -228,11 +203,9 @@ class MaskRenderer(_Renderer):
 
     def render(self, frame: TrackFrame) -> Image:
         mask, bodies = np.zeros(self.size[::-1], np.uint8), self._bodies(frame)
-        outlines = self._project([_corners(body) for body in bodies])
-        for index in self._far_to_near(bodies) if self._obstacles else range(len(bodies)):
-            if (hull := _hull(outlines[index])) is not None:
-                value = 0 if bodies[index].id is None else 255
-                cv2.fillConvexPoly(mask, hull, (value,), cv2.LINE_8, SHIFT)
+        for outline in self._project([_corners(body) for body in bodies]):
+            if (hull := _hull(outline)) is not None:
+                cv2.fillConvexPoly(mask, hull, (255,), cv2.LINE_8, SHIFT)
         cv2.bitwise_and(mask, self._cut(self._kept, frame.time), mask)
         cv2.bitwise_or(mask, self._cut(self._specks, frame.time), mask)
         return mask

@@ -17,15 +17,11 @@ SMOOTHING = 0.3
 
 
 def replay(
-    site: Site,
-    recorded: Iterable[TrackFrame],
-    duration: float = math.inf,
-    fps: float = 10.0,
-    extend: bool = True,
+    site: Site, recorded: Iterable[TrackFrame], duration: float = math.inf, fps: float = 10.0
 ) -> Iterator[TrackFrame]:
     """The recorded tracks, smoothed and resampled at `fps`, with headings from their motion.
 
-    With `extend`, each track is carried straight on at both ends until it is clear of the area,
+    Each track is carried straight on at both ends until it is clear of the area,
     so that nothing appears from nowhere. The scene keeps the recording's clock. It starts at 0,
     or five seconds before the first row if that row is later than a minute.
     """
@@ -46,11 +42,9 @@ def replay(
         first, xy = _resampled(np.array(points), fps)
         if len(xy) < 2:
             continue
-        if extend:
-            before = _onward(xy[::-1], kind, roads.area_of(site), fps)
-            xy = np.vstack([before[::-1], xy, _onward(xy, kind, roads.area_of(site), fps)])
-            first -= len(before)
-        xy = _smoothed(xy, SMOOTHING * fps)
+        before = _onward(xy[::-1], kind, roads.area_of(site), fps)
+        xy = np.vstack([before[::-1], xy, _onward(xy, kind, roads.area_of(site), fps)])
+        first, xy = first - len(before), _smoothed(xy, SMOOTHING * fps)
         states = np.c_[xy, np.gradient(xy, axis=0) * fps, _headings(xy, kind.size[0] / 3)]
         trajectories.append(Trajectory(key, kind.name, first, states))
     end = max((item.first_frame + len(item.states) + 1 for item in trajectories), default=0)

@@ -15,7 +15,7 @@ Face = tuple[int, Floats]
 Span = tuple[float, float]
 
 
-class Shape(NamedTuple):
+class Mesh(NamedTuple):
     """Quadrilaterals in painting order, wound anticlockwise as seen from outside."""
 
     faces: Floats
@@ -121,7 +121,7 @@ def _bicycle(size: Floats) -> list[Face]:
 
 
 @functools.lru_cache(256)
-def shape_of(preset: str, size: tuple[float, float, float], stride: float = 0.0) -> Shape:
+def shape_of(preset: str, size: tuple[float, float, float], stride: float = 0.0) -> Mesh:
     """The model of a preset, or a plain box, filling a cuboid of `size`."""
     scale = np.array(size)
     vehicles = {"car": _car, "van": _van, "bus": _bus, "truck": _truck, "bicycle": _bicycle}
@@ -135,4 +135,4 @@ def shape_of(preset: str, size: tuple[float, float, float], stride: float = 0.0)
     points = faces.reshape(-1, 3)
     probes = np.random.default_rng(0).normal(size=(3, 120)) / scale[:, None]
     corners = points[np.unique((points @ probes).argmax(0))]
-    return Shape(faces, np.array([material for material, _ in parts]), normals, corners)
+    return Mesh(faces, np.array([material for material, _ in parts]), normals, corners)

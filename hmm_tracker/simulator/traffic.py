@@ -9,7 +9,7 @@ import numpy as np
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Floats, TrackFrame
 from hmm_tracker.simulator import roads
-from hmm_tracker.simulator.planner import STEP, Course, Flags, Journey, Planner
+from hmm_tracker.simulator.planner import STEP, Course, Flags, Itinerary, Planner
 from hmm_tracker.simulator.scene import Trajectory, frames_of
 from hmm_tracker.site import ObjectClass, Site
 
@@ -32,7 +32,7 @@ def traffic(
     """A scene with about `per_minute` arrivals, fewer where the way in is full.
 
     Travellers start and end outside the area. The scene is empty at time 0 unless it has had
-    `warm_up` seconds to fill. A seed gives the same journeys at every `fps` and `duration`.
+    `warm_up` seconds to fill. A seed gives the same itineraries at every `fps` and `duration`.
     """
     places = np.vstack([roads.area_of(site).array, *(gate.array for gate in site.gates.values())])
     span, slowest = np.hypot(*np.ptp(places, axis=0)), min(site.classes, key=_cruise)
@@ -59,8 +59,8 @@ def _arrivals(
         yield math.floor((now * STEP - warm_up) * fps)
         kind = site.classes[rng.choice(len(shares), p=shares / shares.sum())]
         course, closed = _route(site, arms, kind, now, rng)
-        if journey := planner.plan(course, now, closed):
-            yield Trajectory(next(ids), kind.name, *_sample(journey, fps, warm_up))
+        if itinerary := planner.plan(course, now, closed):
+            yield Trajectory(next(ids), kind.name, *_sample(itinerary, fps, warm_up))
         time += rng.exponential(60 / per_minute)
 
 
@@ -103,13 +103,13 @@ def _red(arm: roads.Arm, first: roads.Arm, times: Floats) -> Flags:
     return (times + phase * (GREEN + ALL_RED)) % (2 * (GREEN + ALL_RED)) >= GREEN
 
 
-def _sample(journey: Journey, fps: float, warm_up: float) -> tuple[int, Floats]:
+def _sample(itinerary: Itinerary, fps: float, warm_up: float) -> tuple[int, Floats]:
     """The first frame and the states, with the changes of speed spread over a second."""
-    knots = np.arange(journey.first_step, journey.last_step + 1) * STEP - warm_up
+    knots = np.arange(itinerary.first_step, itinerary.last_step + 1) * STEP - warm_up
     first = math.ceil(knots[0] * fps)
     times = np.arange(first, math.ceil(knots[-1] * fps)) / fps
-    cells = np.interp(times[:, None] + np.linspace(-0.5, 0.5, 11), knots, journey.cells)
-    x, y, heading = journey.course.poses(cells.mean(1)).T
-    speed = (cells[:, -1] - cells[:, 0]) * journey.course.cell
+    cells = np.interp(times[:, None] + np.linspace(-0.5, 0.5, 11), knots, itinerary.cells)
+    x, y, heading = itinerary.course.poses(cells.mean(1)).T
+    speed = (cells[:, -1] - cells[:, 0]) * itinerary.course.cell
     cos, sin = np.cos(heading), np.sin(heading)
     return first, np.column_stack([x, y, speed * cos, speed * sin, np.arctan2(sin, cos)])

@@ -14,7 +14,7 @@ from hmm_tracker.calibration.files import chain_camera, read_lens, read_tsai
 from hmm_tracker.calibration.length_fit import Length, Marks, Segment
 from hmm_tracker.calibration.lens import Lens
 from hmm_tracker.calibration.point_fit import Pair, fit_points
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, located
 from hmm_tracker.records import Floats
 from hmm_tracker.site.geo import LatLon, to_metres
 from hmm_tracker.site.geometry import Point
@@ -144,10 +144,8 @@ class Calibration:
             lens = read_lens(self.intrinsics, image_size, self.camera)
         if self.lengths:
             marks = self.marks(image_size, lens)
-            try:
+            with located("lengths"):
                 return marks.camera(marks.best)
-            except InputError as error:
-                raise InputError(f"lengths: {error}") from None
         if self.points:
             pixels, ground = [p.pixel for p in self.points], [p.ground for p in self.points]
             try:

@@ -21,6 +21,10 @@ class Clock:
     def local(self, stamp: float) -> datetime:
         return datetime.fromtimestamp(stamp, timezone.utc).astimezone(self.zone)
 
+    def shown(self, stamp: float) -> str:
+        """A stamp for a message."""
+        return f"{self.local(stamp):%Y-%m-%d %H:%M:%S}" if dated(stamp) else f"{stamp:.1f} s"
+
     def offset(self, stamp: float) -> float:
         """Seconds ahead of UTC; none for a stamp that is no date."""
         offset = self.local(stamp).utcoffset() if dated(stamp) else None

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, located
 from hmm_tracker.site.calibration import first_lat_lon
 from hmm_tracker.site.coverage import samples, sees
 from hmm_tracker.site.geo import LatLon
@@ -70,11 +70,9 @@ def _fitted(name: str, camera: Camera, origin: LatLon | None) -> Camera:
             f"cameras.{name}: the name becomes part of a topic; "
             "start with a letter and use letters, digits and single underscores"
         )
-    try:
+    with located(f"cameras.{name}.calibration"):
         calibration = camera.calibration.placed(origin).of_camera(name, camera.source)
         return replace(camera, name=name, calibration=calibration).refitted()
-    except InputError as error:
-        raise InputError(f"cameras.{name}.calibration: {error}") from None
 
 
 def _picture_area(cameras: dict[str, Camera]) -> Polygon | None:

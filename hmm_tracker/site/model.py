@@ -10,14 +10,17 @@ from hmm_tracker.calibration.lens import Lens
 from hmm_tracker.errors import InputError
 from hmm_tracker.site.calibration import Calibration
 from hmm_tracker.site.classes import PRESETS, ObjectClass, plain_name, preset_named
-from hmm_tracker.site.classic_settings import ClassicSettings
 from hmm_tracker.site.clock import Clock
 from hmm_tracker.site.event_settings import EventSettings, Zone
 from hmm_tracker.site.geo import LatLon
 from hmm_tracker.site.geometry import Gate, Point, Polygon
-from hmm_tracker.site.live_settings import LiveSettings
 from hmm_tracker.site.schema import parse, setting, suggest
-from hmm_tracker.site.tracker_settings import ForegroundSettings, TrackerSettings
+from hmm_tracker.site.tracker_settings import (
+    ClassicSettings,
+    ForegroundSettings,
+    LiveSettings,
+    TrackerSettings,
+)
 
 
 @dataclass(frozen=True)
@@ -93,7 +96,7 @@ class DetectorSettings:
     """An object detector, whose boxes are evidence beside the masks."""
 
     model: str = setting(MISSING, "an ONNX file, or a Hugging Face repository that holds one")
-    rate: float = setting(5.0, "Hz; the most pictures a second that it looks at", 0.01, 1000)
+    rate: float = setting(5.0, "Hz; the most detector frames a second", 0.01, 1000)
     threads: int = setting(1, "CPU threads for the model", 1, 64)
 
     def __post_init__(self) -> None:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar
 from zoneinfo import ZoneInfo, available_timezones
 
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, located
 
 T = TypeVar("T")
 MAX_ITEMS = 1000
@@ -95,10 +95,8 @@ def parse_fields(kind: type[T], value: Any, where: str, folder: Path) -> T:
             _check_range(values[field.name], field.metadata, prefix + key)
         elif field.default is field.default_factory is dataclasses.MISSING:
             raise InputError(f"{prefix}{key}: missing; add it ({field.metadata['help']})")
-    try:
+    with located(where):
         return kind(**values)
-    except InputError as error:
-        raise InputError(f"{where}: {error}" if where else str(error)) from None
 
 
 def parse_speed(value: Any, where: str) -> float:

@@ -27,7 +27,7 @@ class Levels:
     """
 
     def __init__(self, masks: bool = False, peak: int | None = None) -> None:
-        self._masks, self._peak, self._graded = masks, peak or 0, False
+        self.masks, self._peak, self._graded = masks, peak or 0, False
         self._known = peak is not None
         self._low = self._width = 0.0
 
@@ -40,9 +40,9 @@ class Levels:
 
     def scaled(self, image: Any) -> Image:
         """An image of 8 or 16 bits, as 0 to 255."""
-        if image.dtype == np.uint8 and (not self._masks or self._peak >= FOREGROUND):
+        if image.dtype == np.uint8 and (not self.masks or self._peak >= FOREGROUND):
             return np.asarray(image)
-        return np.asarray(self._mask(image) if self._masks else self._picture(image), np.uint8)
+        return np.asarray(self._mask(image) if self.masks else self._picture(image), np.uint8)
 
     def _mask(self, mask: Any) -> Any:
         self._peak = peak = max(self._peak, int(mask.max()))

@@ -44,7 +44,7 @@ class BoxTracker(Tracker, Protocol):
         detections: Mapping[str, Iterable[Detection]] | None = None,
         hurry: bool = False,
     ) -> list[TrackFrame]:
-        """A camera with no boxes was looked at and is empty; one that is left out was not.
+        """A camera that is left out of `detections` has no detector frame at this time.
 
         In a `hurry` it puts off what work it can, and counts that in `work_limited_frames`.
         """
@@ -71,9 +71,9 @@ def make_tracker(site: Site) -> Tracker:
     """Build the site's tracker. Its kernels are compiled when this returns."""
     check_method(site)
     if needs_images(site):
-        from hmm_tracker.tracking.classic import make_classic_tracker
+        from hmm_tracker.tracking.classic.tracker import ClassicTracker
 
-        return make_classic_tracker(site)
+        return ClassicTracker(site)
     from hmm_tracker.tracking.hmm.tracker import HmmTracker
 
     return HmmTracker(site)

@@ -9,7 +9,7 @@ from statistics import median_low
 from typing import NamedTuple
 
 from hmm_tracker.records import Detection, Image, Observation
-from hmm_tracker.site.live_settings import LiveSettings
+from hmm_tracker.site.tracker_settings import LiveSettings
 
 MAX_QUEUE = 256
 """Frames held per camera, whatever their stamps."""

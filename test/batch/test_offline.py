@@ -4,6 +4,7 @@ import itertools
 
 import pytest
 
+from benchmarks.accuracy.clips import track
 from benchmarks.scenes import box, make_site, pole
 from hmm_tracker.batch import offline
 from hmm_tracker.display.video_writer import VideoWriter
@@ -13,6 +14,10 @@ from hmm_tracker.sources.recording import Shot
 from hmm_tracker.sources.video.videos import Videos
 
 FRAMES = 3 * offline.TURN + 5
+
+
+def batches(run, shots):
+    return run.fuse(observation for _, observation in run.observe(shots))
 
 
 @pytest.fixture(scope="module")
@@ -30,10 +35,10 @@ def scene(tmp_path_factory):
 
 
 def test_turns_change_no_track(scene, monkeypatch):
-    frames = offline.track(*scene)
+    frames = track(*scene)
     monkeypatch.setattr(offline, "TURN", 1)
     assert len(frames) == FRAMES and any(frame.tracks for frame in frames)
-    assert offline.track(*scene) == frames
+    assert track(*scene) == frames
 
 
 @pytest.mark.parametrize("good", [1, offline.TURN, 2 * offline.TURN + 7])
@@ -42,7 +47,7 @@ def test_every_frame_before_a_bad_one_is_committed(scene, good):
     shots, frames = list(itertools.islice(videos.shots(), good)), []
     bad = Shot("a", 99.0, shots[0].image[:9])
     with pytest.raises(InputError, match="calibrated at"):
-        for batch in offline.OfflineRun(site, videos).run([*shots, bad]):
+        for batch in batches(offline.OfflineRun(site, videos), [*shots, bad]):
             frames += batch.frames
     assert [frame.time for frame in frames] == pytest.approx([shot.stamp for shot in shots])
 
@@ -64,5 +69,5 @@ def test_few_pictures_are_read_ahead_when_they_are_large(scene, monkeypatch, pic
         return step(*arguments)
 
     monkeypatch.setattr(run.foregrounds["a"], "step", segment)
-    list(run.run(read()))
+    list(batches(run, read()))
     assert (max(waiting), waiting[-1]) == (ahead, 0)

@@ -8,10 +8,10 @@ import pytest
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Detection
-from hmm_tracker.results.detection_writer import DetectionWriter
+from hmm_tracker.results.tables import write_table
 from hmm_tracker.site.classes import PRESETS
 from hmm_tracker.sources.tables import detection_files
-from hmm_tracker.sources.tables.detection_files import read_detections
+from hmm_tracker.sources.tables.detection_files import COLUMNS, detection_rows, read_detections
 
 HEADER = "frame,class,score,left,top,width,height\n"
 CAR = Detection("car", 0.5, 500.5, 200, 100, 60)
@@ -37,10 +37,9 @@ def test_what_is_written_is_read_back_exactly(street, tmp_path, video_size):
         )
         for frame in range(0, 300, 3)
     }
-    writer = DetectionWriter(tmp_path / "boxes.csv", camera, video_size)
-    for frame, boxes in frames.items():
-        writer.write(frame, boxes)
-    writer.close()
+    scale = np.divide(video_size, camera.image_size)
+    rows = [row for item in frames.items() for row in detection_rows(*item, scale)]
+    write_table(tmp_path / "boxes.csv", list(COLUMNS), rows)
     stored = read_detections(tmp_path / "boxes.csv", camera, video_size)
     assert stored == frames
     assert (stored[0], stored.get(1), stored.get(999)) == ((), None, None)

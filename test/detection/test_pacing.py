@@ -10,7 +10,7 @@ from hmm_tracker.detection.pacer import Pacer
 PICTURE = np.zeros((4, 4), np.uint8)
 
 
-def looks(stamps, rate=5):
+def detector_frames(stamps, rate=5):
     pacer = Pacer(rate)
     return [stamp for stamp in stamps if pacer.due(stamp)]
 
@@ -19,15 +19,15 @@ def looks(stamps, rate=5):
 @pytest.mark.parametrize("fps", [2, 5, 7, 15, 25, 29.97])
 def test_the_rate_is_kept_at_any_frame_rate(fps, start):
     stamps = (start + np.arange(round(100 * fps)) / fps).round(3)
-    chosen = looks(stamps)
+    chosen = detector_frames(stamps)
     assert len(chosen) == 100 * min(fps, 5)
     assert np.diff(chosen).max() < 0.2 + 1 / fps
-    later = looks(stamps[33:])[1:]
+    later = detector_frames(stamps[33:])[1:]
     assert later == chosen[-len(later) :]
 
 
 def test_a_clock_that_jumps_back_is_followed():
-    assert looks([50.0, 50.1, 1.0, 1.1, 1.2]) == [50.0, 1.0, 1.2]
+    assert detector_frames([50.0, 50.1, 1.0, 1.1, 1.2]) == [50.0, 1.0, 1.2]
 
 
 class Rig:
@@ -48,17 +48,17 @@ class Rig:
             if not self.background.busy:
                 return
             threading.Event().wait(0.001)
-        pytest.fail("the look never ended")
+        pytest.fail("the detector frame never ended")
 
-    def play(self, frames, frames_a_look):
+    def play(self, frames, frames_each):
         """At 10 fps."""
         for frame in frames:
             self.background.offer(frame / 10, PICTURE)
-            if self.background.busy and (frame + 1) % frames_a_look == 0:
+            if self.background.busy and (frame + 1) % frames_each == 0:
                 self.answer()
 
 
-def test_a_slow_detector_looks_less_often_says_so_and_recovers():
+def test_a_slow_detector_takes_fewer_frames_says_so_and_recovers():
     rig = Rig()
     rig.play(range(60), 1)
     assert rig.delivered == [frame / 10 for frame in range(0, 60, 2)]

@@ -3,8 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from hmm_tracker.filters.association import association
-from hmm_tracker.filters.kalman import Kalman
+from hmm_tracker.filters.kalman import Kalman, association
 from hmm_tracker.filters.particles import Particles
 
 

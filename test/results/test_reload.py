@@ -5,7 +5,7 @@ from junction import T0, car, times, write_site
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.results.live_events import LiveEvents
-from hmm_tracker.ros.reload import SiteFile
+from hmm_tracker.ros.reload import Reloader
 
 ROAD = {"polygon": [[-15, -6], [15, -6], [15, 6], [-15, 6]]}
 
@@ -38,7 +38,7 @@ def test_new_places_count_from_the_reload_and_hold_who_is_in_them(tmp_path):
 
 def test_only_places_and_rules_are_taken_from_the_file(tmp_path):
     path = tmp_path / "site.yaml"
-    file = SiteFile(old := write_site(path))
+    file = Reloader(old := write_site(path))
     write_site(path, classes=["bus"], lines={}, events={"count_interval": 60, "stop_duration": 4})
     site, kept = file.reloaded(old)
     assert (site.lines, site.events.stop_duration, site.classes) == ({}, 4, old.classes)

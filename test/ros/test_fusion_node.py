@@ -214,7 +214,7 @@ def test_intrinsics_come_from_camera_info_and_qos_can_be_overridden(rig):
     from ros_rig import header
     from sensor_msgs.msg import CameraInfo, CompressedImage
 
-    from hmm_tracker.ros.convert import to_compressed
+    from hmm_tracker.ros.convert import to_image
 
     renderer = MaskRenderer(write_site(rig.site, {A: {}}), A)
     document = yaml.safe_load(rig.site.read_text())
@@ -233,7 +233,7 @@ def test_intrinsics_come_from_camera_info_and_qos_can_be_overridden(rig):
     infos.publish(CameraInfo(width=960, height=540, k=[focal, 0, 479.5, 0, focal, 269.5, 0, 0, 1]))
     rig.ready(node)
     for time in times(T0, 6):
-        png = to_compressed(renderer.render(car(time)), header(time), lossless=True)
+        png = to_image(renderer.render(car(time)), header(time), "png")
         rig.publisher(f"{A}/mask/compressed", CompressedImage).publish(png)
         rig.keep_pace(time, 0.01)
     [track] = rig.live[-1].tracks

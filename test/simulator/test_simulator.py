@@ -11,7 +11,6 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.records import Track, TrackFrame
 from hmm_tracker.simulator import (
     MaskRenderer,
-    Obstacle,
     PictureRenderer,
     Truth,
     demo_site_file,
@@ -125,7 +124,6 @@ def test_replay_extends_a_noisy_track_and_holds_its_heading_at_rest():
     for frame in scene:
         truth.step(frame)
     assert [(m.fields["from"], m.fields["to"]) for m in truth.movements] == [("west", "east")]
-    assert paths(replay(JUNCTION, recorded, extend=False))[7][0, 1] == pytest.approx(-10, abs=0.3)
 
 
 @pytest.mark.parametrize("kind", JUNCTION.classes, ids=lambda kind: kind.name)
@@ -160,16 +158,12 @@ def test_a_bus_hides_who_is_behind_it_and_not_who_is_before_its_far_end():
     assert body.any() and abs(both[body].astype(int) - alone[body]).max() < 10
 
 
-def test_masks_have_the_stated_error_rates_and_obstacles_hide():
+def test_masks_have_the_stated_error_rates():
     frame = standing(("bus", -8, -8))
     clean = MaskRenderer(JUNCTION, "southwest", missed=0, false=0).render(frame) > 0
     noisy = MaskRenderer(JUNCTION, "southwest", missed=0.2, false=0.02).render(frame) > 0
     assert noisy[clean].mean() == pytest.approx(0.8, abs=0.04)
     assert noisy[~clean].mean() == pytest.approx(0.02, abs=0.005)
-    kiosk = Obstacle(-2, -2, (3, 3, 4))
-    hidden = MaskRenderer(JUNCTION, "southwest", false=0, obstacles=[kiosk])
-    assert not hidden.render(standing(("pedestrian", 0, 0))).any()
-    assert hidden.render(standing(("pedestrian", -4, -4))).any()
 
 
 def test_objects_beside_and_behind_the_camera_do_no_harm():

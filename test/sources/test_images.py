@@ -1,15 +1,16 @@
 import contextlib
 import struct
+from types import SimpleNamespace
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
 import pytest
 
+from hmm_tracker.errors import InputError
+from hmm_tracker.sources.levels import Levels
 from hmm_tracker.sources.messages import images
 from hmm_tracker.sources.messages.images import (
-    BadImage,
-    RawImage,
-    UnsupportedImage,
     read_compressed,
     read_raw,
 )
@@ -17,6 +18,17 @@ from hmm_tracker.sources.messages.images import (
 ROWS, COLUMNS = np.mgrid[:24, :32]
 BGR = np.dstack([40 + 2 * COLUMNS, 120 + ROWS, 220 - 2 * COLUMNS]).astype(np.uint8)
 GREY = BGR[:, :, 0].copy()
+
+
+class RawImage(NamedTuple):
+    """The fields of a sensor_msgs/Image."""
+
+    encoding: str
+    width: int
+    height: int
+    step: int
+    data: Any
+    is_bigendian: int = 0
 
 
 def message(encoding, pixels, padding=0, height=None, big=0):
@@ -69,7 +81,8 @@ def test_every_encoding_gives_the_same_picture(encoding, padding):
     pixels, expected = CASES[encoding]
     raw = message(encoding, np.ascontiguousarray(pixels), padding, height=24)
     assert_close(read_raw(raw), expected)
-    assert_close(read_raw(images.normalise(raw)), expected)
+    plain = images.encode_image(lambda _, **fields: SimpleNamespace(**fields), None, read_raw(raw))
+    assert_close(read_raw(plain), expected)
 
 
 def test_big_endian():
@@ -87,28 +100,28 @@ def test_rows_padded_by_a_fraction_of_a_pixel():
 def test_compressed_images_are_read_and_cut_ones_refused(suffix, picture):
     data = cv2.imencode(suffix, picture)[1]
     assert_close(read_compressed(data), picture)
-    with pytest.raises(BadImage, match="cut short"):
+    with pytest.raises(InputError, match="cut short"):
         read_compressed(data[:-20])
 
 
 def test_other_encodings_are_refused_by_name():
-    with pytest.raises(UnsupportedImage, match="32FC1"):
+    with pytest.raises(InputError, match="32FC1"):
         read_raw(message("32FC1", GREY))
-    with pytest.raises(UnsupportedImage, match="h264"):
+    with pytest.raises(InputError, match="h264"):
         read_compressed(b"\0\0\0\1", "h264")
-    with pytest.raises(UnsupportedImage, match="mono8"):
-        images.read_mask(message("bgr8", BGR))
+    with pytest.raises(InputError, match="mono8"):
+        images.read_message(message("bgr8", BGR), Levels(masks=True))
 
 
 def test_a_short_buffer_is_refused():
-    with pytest.raises(BadImage, match="has 100 bytes"):
+    with pytest.raises(InputError, match="has 100 bytes"):
         read_raw(message("bgr8", BGR)._replace(data=bytes(100)))
 
 
 def test_a_huge_picture_is_refused_before_decoding():
     data = bytearray(cv2.imencode(".png", GREY)[1])
     struct.pack_into(">II", data, 16, 30000, 30000)
-    with pytest.raises(BadImage, match="30000x30000"):
+    with pytest.raises(InputError, match="30000x30000"):
         read_compressed(data)
 
 
@@ -117,12 +130,12 @@ def test_arbitrary_messages_give_a_picture_or_a_refusal():
     for _ in range(3000):
         width, height, step, size = (int(n) for n in rng.integers(0, [8, 8, 40, 300]))
         raw = RawImage(str(rng.choice(list(CASES))), width, height, step, rng.bytes(size))
-        with contextlib.suppress(BadImage):
+        with contextlib.suppress(InputError):
             assert read_raw(raw).shape[:2] == (height, width)
             read += 1
     assert read > 300
     for suffix in [".jpg", ".png"] * 100:
         data = cv2.imencode(suffix, BGR)[1].ravel()
         data[rng.integers(0, len(data), 2)] = rng.integers(0, 256, 2)
-        with contextlib.suppress(BadImage):
+        with contextlib.suppress(InputError):
             assert read_compressed(data).dtype == np.uint8

@@ -4,7 +4,7 @@ from array import array
 
 import numpy as np
 
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import located
 from hmm_tracker.events.motion import Motion, Sample
 from hmm_tracker.events.routes.model import RouteModel
 from hmm_tracker.events.watcher import Subject, Watcher
@@ -20,10 +20,8 @@ def site_routes(site: Site) -> RouteModel | None:
     """The model that a site names, checked against the site's rules."""
     if site.events.routes is None:
         return None
-    try:
+    with located(f"{site.path}: events.routes"):
         model = RouteModel.load(site.events.routes)
-    except InputError as error:
-        raise InputError(f"{site.path}: events.routes: {error}") from None
     for name in site.events.illegal_routes:
         check_name(name, model.routes, f"{site.path}: events.illegal_routes")
     return model

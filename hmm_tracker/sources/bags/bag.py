@@ -13,7 +13,7 @@ from hmm_tracker.records import Image
 from hmm_tracker.site import Camera, Site
 from hmm_tracker.sources.bags.calibration import BagCalibration
 from hmm_tracker.sources.bags.pictures import PictureDecoder, codec_of
-from hmm_tracker.sources.bags.storage import Record
+from hmm_tracker.sources.bags.storage import BagMessage
 from hmm_tracker.sources.bags.topics import BagFile, base_topic
 from hmm_tracker.sources.messages.boxes import BOXES_TYPE, BoxReader
 from hmm_tracker.sources.recording import NO_IMAGE, Shot, SourceFile
@@ -137,7 +137,9 @@ class Bag:
         warnings = [*self.file.warnings, *self._calibration.warnings.get(camera, ())]
         return {"source": topic, "unreadable": self._unreadable[topic], "warnings": warnings}
 
-    def _sampled(self, name: str, decoder: PictureDecoder, record: Record, due: bool) -> list[Any]:
+    def _sampled(
+        self, name: str, decoder: PictureDecoder, record: BagMessage, due: bool
+    ) -> list[Any]:
         message = self.file.decode(record)
         if not (due or codec_of(message)):  # video needs every packet
             return []

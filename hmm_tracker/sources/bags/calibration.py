@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.site import Site
-from hmm_tracker.sources.bags.storage import Record
+from hmm_tracker.sources.bags.storage import BagMessage
 from hmm_tracker.sources.bags.topics import BagFile, base_topic, header_of
 from hmm_tracker.sources.messages.camera_info import info_topic
 from hmm_tracker.sources.messages.late_calibration import LateCalibration
@@ -49,7 +49,7 @@ class BagCalibration:
         self.changed: set[str] = set()
         """The cameras that the newest messages contradict, so that their frames are of no use."""
 
-    def watch(self, record: Record) -> None:
+    def watch(self, record: BagMessage) -> None:
         with contextlib.suppress(InputError):
             self._take(record)
         if record.received < self._due and not record.topic.endswith("/tf_static"):
@@ -82,7 +82,7 @@ class BagCalibration:
             reason = reasons.get(name) or self._late.lacking_transform(name)
             raise InputError(f"{self._file.path}: camera {name}: {reason}")
 
-    def _take(self, record: Record) -> None:
+    def _take(self, record: BagMessage) -> None:
         message = self._file.decode(record)
         if self._file.types[record.topic] == TF_TYPE:
             self._late.tree.add(message)

@@ -3,6 +3,7 @@
 import re
 from typing import Any
 
+from hmm_tracker.errors import InputError
 from hmm_tracker.records import Image
 from hmm_tracker.sources.levels import Levels
 from hmm_tracker.sources.messages import images
@@ -27,7 +28,7 @@ def codec_of(message: Any) -> str | None:
     name = (message.format if hasattr(message, "format") else message.encoding).lower()
     codec = next((codec for words, codec in _CODECS.items() if re.search(words, name)), None)
     if codec is None and not (hasattr(message, "format") and hasattr(message, "header")):
-        raise images.UnsupportedImage(
+        raise InputError(
             f"video format {name[:40]!r} is not supported; use H.264, H.265, VP8, VP9 or AV1"
         )
     return codec
@@ -37,17 +38,16 @@ class PictureDecoder:
     """Video gives nothing before its first key frame, and may give a picture some messages late."""
 
     def __init__(self, mask: bool = False) -> None:
-        self._mask, self.levels = mask, Levels(mask)
+        self.levels = Levels(mask)
         self._video: Decoder | None = None
         self._stamps: dict[int, float] = {}
         self._sent = 0
         self._reorders: bool | None = None
 
     def take(self, message: Any, stamp: float) -> list[tuple[float, Image]]:
-        """The pictures that this message completes. Raises BadImage."""
+        """The pictures that this message completes. Raises InputError."""
         if (codec := codec_of(message)) is None:
-            read = images.read_mask if self._mask else images.read_message
-            return [(stamp, read(message, self.levels))]
+            return [(stamp, images.read_message(message, self.levels))]
         video = self._video = self._video or Decoder("libdav1d" if codec == "av1" else codec)
         self._sent += 1
         self._stamps[self._sent] = stamp
@@ -55,7 +55,7 @@ class PictureDecoder:
         damaged, frames = video.damaged, video.decode_bytes(bytes(message.data), self._sent)
         if video.damaged > damaged and not frames and self._reorders is not None:
             del self._stamps[self._sent]
-            raise images.BadImage("a video packet is damaged; check the publisher")
+            raise InputError("a video packet is damaged; check the publisher")
         return self._pictures(frames)
 
     def finish(self) -> list[tuple[float, Image]]:
@@ -71,7 +71,7 @@ class PictureDecoder:
 
     def _picture(self, frame: Frame) -> Image:
         picture = frame.picture(frame.stored_size)
-        return self.levels.scaled(picture[:, :, 1].copy()) if self._mask else picture
+        return self.levels.scaled(picture[:, :, 1].copy()) if self.levels.masks else picture
 
     def _stamp(self, packet: int) -> float:
         """Its packet's stamp. With B-frames, packets are out of order: then the earliest left."""

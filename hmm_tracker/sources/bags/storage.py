@@ -18,7 +18,6 @@ from rosbags.rosbag2 import Reader
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.sources.messages.images import BadImage
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -58,7 +57,7 @@ LAYOUTS = {
 log = logging.getLogger("hmm_tracker")
 
 
-class Record(NamedTuple):
+class BagMessage(NamedTuple):
     topic: str
     received: float
     """s, by the recorder's clock."""
@@ -90,7 +89,7 @@ class BagStorage:
         """Of the topics that have messages."""
         self._store = get_typestore(Stores.ROS2_JAZZY)
 
-    def records(self, topics: Iterable[str]) -> Iterator[Record]:
+    def records(self, topics: Iterable[str]) -> Iterator[BagMessage]:
         """The messages on `topics`, in the order of recording."""
         topics = set(topics)
         for file in self._files:
@@ -99,14 +98,14 @@ class BagStorage:
                 try:
                     for link, received, data in reader.messages(links) if links else ():
                         if link.msgtype == self.types[link.topic]:
-                            yield Record(link.topic, received / 1e9, data)
+                            yield BagMessage(link.topic, received / 1e9, data)
                 except Exception as error:  # as in _open
                     text = f"{file}: damaged ({error}); what came before that was used"
                     if text not in self.warnings:
                         self.warnings.append(text)
                         log.warning(text)
 
-    def decode(self, record: Record) -> Any:
+    def decode(self, record: BagMessage) -> Any:
         kind, data = self.types[record.topic], record.data
         try:
             if kind not in self._store.types:
@@ -114,7 +113,7 @@ class BagStorage:
             packed = bytes(data[:4]) == _ZSTD
             return self._store.deserialize_cdr(zstd.decompress(data) if packed else data, kind)
         except Exception:  # whatever the generated decoder trips over
-            raise BadImage(f"a message is no valid {kind}; record the bag again") from None
+            raise InputError(f"a message is no valid {kind}; record the bag again") from None
 
     def _learn(self, link: Connection) -> None:
         types: dict[str, Any] = {}

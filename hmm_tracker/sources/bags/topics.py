@@ -1,5 +1,6 @@
 """What a bag holds: which topic is which camera, and each topic's pictures and times."""
 
+import contextlib
 import functools
 import itertools
 import logging
@@ -11,8 +12,7 @@ from typing import Any
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Image
 from hmm_tracker.sources.bags.pictures import PICTURE_TYPES, PictureDecoder
-from hmm_tracker.sources.bags.storage import BagStorage, Record
-from hmm_tracker.sources.messages.images import BadImage
+from hmm_tracker.sources.bags.storage import BagMessage, BagStorage
 from hmm_tracker.sources.messages.tracks import seconds
 
 _TRANSPORTS = "compressed", "ffmpeg", "foxglove"
@@ -90,7 +90,7 @@ class BagFile(BagStorage):
             log.warning(f"{self.path}: no topic fits camera {name}, which is left out; {cure}")
         return found
 
-    def stamp(self, record: Record, message: Any) -> float:
+    def stamp(self, record: BagMessage, message: Any) -> float:
         """A message's own stamp, or the recorder's time if its publisher does not stamp."""
         return header_of(message)[0] if self._stamped(record.topic) else record.received
 
@@ -99,7 +99,7 @@ class BagFile(BagStorage):
         for record in itertools.chain(self.records([topic]), [None]):
             try:
                 pictures = decoder.take(self.decode(record), 0) if record else decoder.finish()
-            except BadImage as error:
+            except InputError as error:
                 if passed == index:
                     raise InputError(f"{self.path}: {topic}: frame {index}: {error}") from None
                 passed += 1
@@ -112,10 +112,8 @@ class BagFile(BagStorage):
     def _has_stamps(self, topic: str) -> bool:
         stamps = []
         for record in itertools.islice(self.records([topic]), _STAMPS_TRIED):
-            try:
+            with contextlib.suppress(InputError):
                 stamps.append(header_of(self.decode(record))[0])
-            except BadImage:
-                continue
         if len(stamps) < 2 or len(set(stamps)) > 1:
             return True
         log.warning(

@@ -1,4 +1,4 @@
-"""Checks ROS image messages and turns them into pictures, for the nodes and the bag reader.
+"""ROS image messages as pictures and back, for the nodes and for bags.
 
 Messages are duck-typed, so those of rclpy and of rosbags both do.
 """
@@ -12,28 +12,13 @@ import numpy as np
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Image
 from hmm_tracker.sources.levels import Levels
+from hmm_tracker.sources.messages.tracks import Factory
 
 MAX_PIXELS = 8192 * 8192
-COLOUR_MASK = "the mask is in colour; publish mono8, with 255 as foreground"
-
-
-class BadImage(InputError):
-    """One frame cannot be used. Drop it, count it and carry on."""
-
-
-class UnsupportedImage(BadImage):
-    """The encoding is not one that we read, so later frames will fail too."""
-
-
-class RawImage(NamedTuple):
-    """The fields of a sensor_msgs/Image."""
-
-    encoding: str
-    width: int
-    height: int
-    step: int
-    data: Any
-    is_bigendian: int = 0
+_COMPRESSION = {
+    "jpeg": [cv2.IMWRITE_JPEG_QUALITY, 92],
+    "png": [cv2.IMWRITE_PNG_COMPRESSION, 1, cv2.IMWRITE_PNG_STRATEGY, cv2.IMWRITE_PNG_STRATEGY_RLE],
+}
 
 
 class _Layout(NamedTuple):
@@ -77,24 +62,24 @@ def read_message(message: Any, levels: Levels | None = None) -> Image:
     The source's `levels` scale it to the range in use. Without them, 16 bits give their upper 8.
     """
     if hasattr(message, "format"):
-        return read_compressed(message.data, message.format, levels)
-    return read_raw(message, levels)
+        picture = read_compressed(message.data, message.format, levels)
+    else:
+        picture = read_raw(message, levels)
+    if levels and levels.masks and picture.ndim != 2:
+        raise InputError("the mask is in colour; publish mono8, with 255 as foreground")
+    return picture
 
 
-def read_mask(message: Any, levels: Levels | None = None) -> Image:
-    """As `read_message`, for a message that must have one channel."""
-    mask = read_message(message, levels)
-    if mask.ndim != 2:
-        raise UnsupportedImage(COLOUR_MASK)
-    return mask
-
-
-def normalise(message: Any, levels: Levels | None = None) -> RawImage:
-    """An Image or CompressedImage as unpadded bgr8 or mono8, which every cv_bridge reads."""
-    picture = read_message(message, levels)
-    height, width = picture.shape[:2]
-    encoding = "mono8" if picture.ndim == 2 else "bgr8"
-    return RawImage(encoding, width, height, picture.size // height, picture.reshape(-1).data)
+def encode_image(make: Factory, header: Any, picture: Image, compression: str = "") -> Any:
+    """An unpadded Image in bgr8 or mono8, or a CompressedImage if `compression` is jpeg or png."""
+    (height, width), encoding = picture.shape[:2], "mono8" if picture.ndim == 2 else "bgr8"
+    if compression:
+        form = f"{encoding}; {compression} compressed {'bgr8' * (picture.ndim == 3)}"
+        data = cv2.imencode(f".{compression}", picture, _COMPRESSION[compression])[1].ravel()
+        return make("sensor_msgs/msg/CompressedImage", header=header, format=form, data=data)
+    layout = {"width": width, "height": height, "step": picture[0].size, "is_bigendian": 0}
+    data = picture.ravel()
+    return make("sensor_msgs/msg/Image", header=header, encoding=encoding, data=data, **layout)
 
 
 def read_raw(message: Any, levels: Levels | None = None) -> Image:
@@ -102,19 +87,19 @@ def read_raw(message: Any, levels: Levels | None = None) -> Image:
     name, width, height, step = message.encoding, message.width, message.height, message.step
     layout = _LAYOUTS.get(name.lower())
     if layout is None:
-        raise UnsupportedImage(
+        raise InputError(
             f"image encoding {name[:40]!r} is not supported; publish mono8, mono16, bgr8, rgb8, "
             "bgra8, rgba8, Bayer, YUYV, UYVY, NV12, JPEG or PNG"
         )
     _check_size(width, height)
     planar = name.lower() in _PLANAR
     if (width % 2 and (planar or layout.channels == 2)) or (planar and height % 2):
-        raise BadImage(f"a {name} image cannot be {width}x{height}; use an even size")
+        raise InputError(f"a {name} image cannot be {width}x{height}; use an even size")
     rows = height * 3 // 2 if planar else height
     row_bytes = width * layout.channels * layout.sample_bytes
     data = np.frombuffer(message.data, np.uint8)
     if step < row_bytes or data.size < step * (rows - 1) + row_bytes:
-        raise BadImage(
+        raise InputError(
             f"a {width}x{height} {name} image needs {rows} rows of {row_bytes} bytes, but has "
             f"{data.size} bytes with step {step}; check the publisher"
         )
@@ -133,14 +118,14 @@ def read_compressed(data: Any, format: str = "", levels: Levels | None = None) -
     elif content.startswith(b"\xff\xd8"):
         width, height = _jpeg_size(content)
     elif content.startswith(b"\x89PNG") or not content:
-        raise BadImage("a compressed image is cut short; check the publisher")
+        raise InputError("a compressed image is cut short; check the publisher")
     else:
-        raise UnsupportedImage(f"image format {format[:40]!r} is not supported; use JPEG or PNG")
+        raise InputError(f"image format {format[:40]!r} is not supported; use JPEG or PNG")
     _check_size(width, height)
     flags = cv2.IMREAD_ANYCOLOR | cv2.IMREAD_ANYDEPTH | cv2.IMREAD_IGNORE_ORIENTATION
     picture: Any = cv2.imdecode(np.frombuffer(content, np.uint8), flags)
     if picture is None:
-        raise BadImage("a compressed image is damaged; check the publisher")
+        raise InputError("a compressed image is damaged; check the publisher")
     picture = _eight_bits(picture, levels)
     if picture.ndim == 2 and format.startswith("bayer_") and format[6:10] in _BAYER:
         return np.asarray(_convert(picture, _BAYER[format[6:10]]))
@@ -158,12 +143,12 @@ def _convert(pixels: Image, code: int) -> Any:
     try:
         return cv2.cvtColor(pixels, code)
     except cv2.error:
-        raise BadImage("an image is too small for its encoding; check the publisher") from None
+        raise InputError("an image is too small for its encoding; check the publisher") from None
 
 
 def _check_size(width: int, height: int) -> None:
     if not 0 < width * height <= MAX_PIXELS:
-        raise BadImage(f"an image is {width}x{height}; send from 1 to {MAX_PIXELS} pixels")
+        raise InputError(f"an image is {width}x{height}; send from 1 to {MAX_PIXELS} pixels")
 
 
 def _jpeg_size(content: bytes) -> tuple[int, int]:
@@ -177,4 +162,4 @@ def _jpeg_size(content: bytes) -> tuple[int, int]:
             height, width = struct.unpack_from(">HH", content, at + 5)
             return width, height
         at += 1 if marker == 0xFF else 2 + int.from_bytes(content[at + 2 : at + 4], "big")
-    raise BadImage("a JPEG image is damaged or cut short; check the publisher")
+    raise InputError("a JPEG image is damaged or cut short; check the publisher")

@@ -1,7 +1,7 @@
 """A detector's boxes on disk: our table, and MOTChallenge's `det.txt`."""
 
 from array import array
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -105,6 +105,12 @@ def read_detections(
         values[:, 1:] = values[:, 1:].round(2)
     named = np.array(names, object)[np.asarray(kinds)]
     return StoredDetections(np.asarray(detector_frames), np.asarray(frames), named, values)
+
+
+def detection_rows(frame: int, boxes: Iterable[Detection], scale: Floats) -> list[list[object]]:
+    """One detector frame in our table. `scale` is the video's size over the camera's."""
+    rows = [[frame, *box[:2], *(np.tile(scale, 2) * box[2:]).round(4).tolist()] for box in boxes]
+    return rows or [[frame, *[""] * (len(COLUMNS) - 1)]]
 
 
 def _mot_rows(path: Path) -> Iterator[_Row]:

@@ -132,10 +132,5 @@ class Reader:
     def packets(self) -> Iterator["av.Packet[Any]"]:
         return (packet for packet in self.container.demux(self.stream) if packet.size)
 
-    def frames(self) -> Iterator[Frame]:
-        for packet in self.packets():
-            yield from self.decoder.decode(packet)
-        yield from self.decoder.decode(None)
-
     def close(self) -> None:
         self.container.close()

@@ -10,7 +10,7 @@ from typing import Any
 
 import cv2
 
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, located
 from hmm_tracker.site import Camera
 from hmm_tracker.sources.streams.address import is_stream
 from hmm_tracker.sources.video.clips import Clip
@@ -83,11 +83,9 @@ def open_clip(path: Path, fps: float | None = None, camera: Camera | None = None
         from hmm_tracker.sources.video.video_file import VideoFile  # nodes on topics need no PyAV
 
         clip = VideoFile(path, fps)
-    try:
+    with located(path):
         if camera:
             fitting_size(camera, clip)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
     return clip
 
 

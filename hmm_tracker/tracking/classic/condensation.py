@@ -4,13 +4,12 @@ import cv2
 import numpy as np
 
 from hmm_tracker.filters.particles import Particles
-from hmm_tracker.foreground.mixtures import Mog2Model
 from hmm_tracker.jit import kernel
 from hmm_tracker.records import Floats, Image
 from hmm_tracker.site import Site
 from hmm_tracker.tracking.classic import boxes
 from hmm_tracker.tracking.classic.geometry import Geometry
-from hmm_tracker.tracking.classic.regions import Claim, Frame, claims
+from hmm_tracker.tracking.classic.regions import Claim, Segmented, claims
 from hmm_tracker.tracking.classic.target import Method, Target
 
 _SAMPLES = 12
@@ -47,15 +46,15 @@ def warp_errors(before: Image, now: Image, states: Floats, dt: float, out: Float
         out[n] = total / _SAMPLES**2
 
 
-class Peak(Target):
+class DensityPeak(Target):
     """One mode of the density. It keeps its own particles, or the strongest would take all."""
 
-    def __init__(self, frame: Frame, box: Floats, particles: Particles) -> None:
+    def __init__(self, frame: Segmented, box: Floats, particles: Particles) -> None:
         super().__init__(frame, box)
         self.particles = particles
 
 
-class Condensation(Method[Peak]):
+class Condensation(Method[DensityPeak]):
     def __init__(self, site: Site, geometry: Geometry) -> None:
         super().__init__(site, geometry)
         self._rng = np.random.default_rng(0)
@@ -63,14 +62,13 @@ class Condensation(Method[Peak]):
         """The last frame in grey, and the integral of its squared change from the background."""
         warp_errors(geometry.usable, geometry.usable, np.zeros((1, 6)), 0.0, np.zeros(1))
 
-    def background_model(self) -> Mog2Model:
-        return Mog2Model(self.site.foreground)
+    def start(self, frame: Segmented, region: Floats) -> DensityPeak:
+        states = self._new_particles(
+            region, self.site.classic.particles, np.zeros(2), self.speed_spread
+        )
+        return DensityPeak(frame, region, Particles(states, self._rng))
 
-    def start(self, frame: Frame, region: Floats) -> Peak:
-        states = self._seeds(region, self.site.classic.particles, np.zeros(2), self.speed_spread)
-        return Peak(frame, region, Particles(states, self._rng))
-
-    def follow(self, frame: Frame, targets: list[Peak]) -> list[int]:
+    def follow(self, frame: Segmented, targets: list[DensityPeak]) -> list[int]:
         change = np.asarray(cv2.absdiff(frame.grey, frame.background), np.uint8)
         energy = np.asarray(cv2.integral2(change & self.geometry.usable)[1], np.float64)
         before, self._before = self._before or (frame.grey, energy), (frame.grey, energy)
@@ -90,20 +88,20 @@ class Condensation(Method[Peak]):
                 peak.alone = peak.alone if claim.merged else frame.time
         return free
 
-    def _propagate(self, dt: float, peak: Peak, claim: Claim) -> Floats:
+    def _propagate(self, dt: float, peak: DensityPeak, claim: Claim) -> Floats:
         particles, agility = peak.particles, self.agility * self.geometry.scale(peak.centre)
         growth = _SIZE_DRIFT * (claim.own is not None) * peak.size
         drift = np.array([*_POSITION_DRIFT * peak.size, agility, agility, *growth])
         particles.propagate(dt, drift * np.sqrt(dt))
         if claim.own is not None:
             count = round(_RENEWED * len(particles.states))
-            particles.renew(self._seeds(claim.own, count, peak.velocity, self.agility))
+            particles.renew(self._new_particles(claim.own, count, peak.velocity, self.agility))
         particles.states[:, 4:] = np.clip(particles.states[:, 4:], 2, self.geometry.size)
         return particles.states
 
     def _likelihoods(
         self,
-        frame: Frame,
+        frame: Segmented,
         states: Floats,
         energy: Floats,
         grey_before: Image,
@@ -121,7 +119,9 @@ class Condensation(Method[Peak]):
         warp_errors(grey_before, frame.grey, states, frame.dt, errors)
         return p1 * np.exp((errors.min() - errors) / (2 * _SIGMA**2)), p1
 
-    def _seeds(self, region: Floats, count: int, velocity: Floats, speed_spread: float) -> Floats:
+    def _new_particles(
+        self, region: Floats, count: int, velocity: Floats, speed_spread: float
+    ) -> Floats:
         """New particles at a changed region."""
         centre, size = boxes.centres(region), boxes.sizes(region)
         speed = speed_spread * self.geometry.scale(centre)

@@ -3,12 +3,11 @@
 import cv2
 import numpy as np
 
-from hmm_tracker.filters.association import association
-from hmm_tracker.filters.kalman import Kalman
+from hmm_tracker.filters.kalman import Kalman, association
 from hmm_tracker.foreground.mixtures import MomentsModel
 from hmm_tracker.records import Floats
 from hmm_tracker.tracking.classic import boxes
-from hmm_tracker.tracking.classic.regions import Claim, Frame, claims
+from hmm_tracker.tracking.classic.regions import Claim, Segmented, claims
 from hmm_tracker.tracking.classic.target import CLUTTER, Method, Target
 
 _WINDOW: Floats = np.stack(np.meshgrid(*[np.linspace(-0.2, 0.2, 7)] * 2), -1).reshape(-1, 2)
@@ -23,7 +22,7 @@ _UNCHANGED = 0.8
 
 
 class Filtered(Target):
-    def __init__(self, frame: Frame, box: Floats, speed_spread: float) -> None:
+    def __init__(self, frame: Segmented, box: Floats, speed_spread: float) -> None:
         super().__init__(frame, box)
         self.filter = Kalman(self.centre, 0.1 * float(self.size.mean()), speed_spread)
 
@@ -32,14 +31,13 @@ class Filtered(Target):
 
 
 class KalmanPda(Method[Filtered]):
-    def background_model(self) -> MomentsModel:
-        return MomentsModel(self.site.foreground)
+    background_model = MomentsModel
 
-    def start(self, frame: Frame, region: Floats) -> Filtered:
+    def start(self, frame: Segmented, region: Floats) -> Filtered:
         scale = self.geometry.scale(boxes.centres(region))
         return Filtered(frame, region, self.speed_spread * scale)
 
-    def follow(self, frame: Frame, targets: list[Filtered]) -> list[int]:
+    def follow(self, frame: Segmented, targets: list[Filtered]) -> list[int]:
         for target in targets:
             agility = self.agility * self.geometry.scale(target.centre)
             target.filter.predict(frame.dt, agility**2)
@@ -49,12 +47,10 @@ class KalmanPda(Method[Filtered]):
             self._update(frame, target, claim)
         return free
 
-    def _update(self, frame: Frame, target: Filtered, claim: Claim) -> None:
+    def _update(self, frame: Segmented, target: Filtered, claim: Claim) -> None:
         if claim.own is None:
-            candidates, noise = (
-                _search(frame, target, claim.region),
-                target.noise(_SEARCH_NOISE, claim),
-            )
+            candidates = _search(frame, target, claim.region)
+            noise = target.noise(_SEARCH_NOISE, claim)
         else:
             candidates, noise = boxes.centres(claim.own)[None], target.noise(_NOISE, claim)
         if not len(candidates):
@@ -71,7 +67,7 @@ class KalmanPda(Method[Filtered]):
             if claim.own is not None:
                 target.see_alone(frame, claim.own)
 
-    def _factors(self, frame: Frame, target: Filtered, candidates: Floats) -> Floats:
+    def _factors(self, frame: Segmented, target: Filtered, candidates: Floats) -> Floats:
         """The modified PDA: a * similarity / its sum + (1 - a) * overlap / its sum."""
         matches = [target.compare(frame.grey, at, cv2.TM_CCOEFF_NORMED)[0][0] for at in candidates]
         similarity = np.maximum(matches, 0) + 1e-3
@@ -82,7 +78,7 @@ class KalmanPda(Method[Filtered]):
         )
 
 
-def _search(frame: Frame, target: Target, region: Floats | None) -> Floats:
+def _search(frame: Segmented, target: Target, region: Floats | None) -> Floats:
     """Candidates for a target that has no region of its own.
 
     In a merged region they are the best overlaps with the foreground near two points, and the

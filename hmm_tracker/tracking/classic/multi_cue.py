@@ -4,14 +4,12 @@ import cv2
 import numpy as np
 
 from hmm_tracker.filters import switching
-from hmm_tracker.filters.association import association
-from hmm_tracker.filters.kalman import Kalman
-from hmm_tracker.foreground.mixtures import Mog2Model
+from hmm_tracker.filters.kalman import Kalman, association
 from hmm_tracker.records import Floats
 from hmm_tracker.site import Site
 from hmm_tracker.tracking.classic import boxes, colour
 from hmm_tracker.tracking.classic.geometry import Geometry
-from hmm_tracker.tracking.classic.regions import Claim, Frame, claims
+from hmm_tracker.tracking.classic.regions import Claim, Segmented, claims
 from hmm_tracker.tracking.classic.target import CLUTTER, Method, Target
 
 _CLEAR_NOISE, _OCCLUDED_NOISE, _COLOUR_NOISE = 0.06, 0.3, 0.1
@@ -24,7 +22,7 @@ _RECOLOUR_TIME = 1.0
 
 
 class Fused(Target):
-    def __init__(self, frame: Frame, box: Floats, ground: Floats, speed_spread: float) -> None:
+    def __init__(self, frame: Segmented, box: Floats, ground: Floats, speed_spread: float) -> None:
         super().__init__(frame, box)
         self.filter = Kalman(ground, 0.5, speed_spread)
         self.modes = switching.new_filter(ground[0], ground[1], 0.25)
@@ -42,14 +40,11 @@ class MultiCue(Method[Fused]):
         )
         switching.advance(switching.new_filter(0, 0, 1), self._scratch, self._log, 1, 1.0)
 
-    def background_model(self) -> Mog2Model:
-        return Mog2Model(self.site.foreground)
-
-    def start(self, frame: Frame, region: Floats) -> Fused:
+    def start(self, frame: Segmented, region: Floats) -> Fused:
         ground = self.geometry.to_ground(boxes.centres(region)[None], self.geometry.height)[0]
         return Fused(frame, region, ground, self.speed_spread)
 
-    def follow(self, frame: Frame, targets: list[Fused]) -> list[int]:
+    def follow(self, frame: Segmented, targets: list[Fused]) -> list[int]:
         for target in targets:
             target.filter.predict(frame.dt, self.agility**2)
         self._project(targets)
@@ -72,7 +67,7 @@ class MultiCue(Method[Fused]):
             if np.isfinite(jacobian).all():  # else it has left the lens's field, and is not seen
                 target.centre, target.jacobian = pixel, jacobian
 
-    def _fuse_blobs(self, frame: Frame, targets: list[Fused], found: list[Claim]) -> None:
+    def _fuse_blobs(self, frame: Segmented, targets: list[Fused], found: list[Claim]) -> None:
         """JPDA over the blobs. A merged blob gives one measurement for each target in it."""
         blobs = np.array(
             [
@@ -100,14 +95,16 @@ class MultiCue(Method[Fused]):
             if weights.sum() > 0.5:
                 target.seen = frame.time
 
-    def _fuse_colour(self, frame: Frame, target: Fused, claim: Claim) -> None:
+    def _fuse_colour(self, frame: Segmented, target: Fused, claim: Claim) -> None:
         box, likeness = colour.mean_shift(frame.colour, frame.mask, target.box, target.colours)
         if likeness < _ALIKE:
             return
         # The SSD error is the spread of exp(-k SSD) about the position that was found.
         found = boxes.centres(box)
         squares, offsets = target.compare(frame.grey, found, cv2.TM_SQDIFF, _REACH)
-        response = np.exp((squares.min() - squares) / (0.2 * squares.min() + 4 * target.look.size))
+        response = np.exp(
+            (squares.min() - squares) / (0.2 * squares.min() + 4 * target.template.size)
+        )
         noise = offsets.T * (response / response.sum()) @ offsets
         noise += np.diag((_COLOUR_NOISE * target.size + 0.5) ** 2)
         residual = (found - target.centre)[None]
@@ -116,7 +113,7 @@ class MultiCue(Method[Fused]):
             if claim.region is None:  # it may have stood until it became background
                 target.seen = frame.time
 
-    def _switch(self, frame: Frame, targets: list[Fused]) -> None:
+    def _switch(self, frame: Segmented, targets: list[Fused]) -> None:
         """The fused position, with its variance, is the switching filter's measurement."""
         for target in targets:
             self._log[1, :3] = frame.dt, *target.filter.mean[:2]

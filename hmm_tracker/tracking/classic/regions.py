@@ -24,7 +24,7 @@ _MAX_GAP = 0.1
 """Pieces of one object lie side by side within this share of its size."""
 
 
-class Frame(NamedTuple):
+class Segmented(NamedTuple):
     """One picture, and what has changed in it."""
 
     time: float
@@ -45,7 +45,7 @@ class Frame(NamedTuple):
 
 def segment(
     geometry: Geometry, time: float, dt: float, colour: Image, mask: Image, background: Image
-) -> Frame:
+) -> Segmented:
     """Find a mask's regions, less specks, ghosts and those far from the site's area."""
     usable = geometry.usable
     mask = np.asarray(cv2.morphologyEx(mask & usable & 1, cv2.MORPH_CLOSE, _CLOSING), np.uint8)
@@ -65,7 +65,7 @@ def segment(
     kept = np.flatnonzero((sizes > _SPECK) & (pixels >= 6) & (now >= then))
     kept = kept[np.argsort(-pixels[kept], kind="stable")][:MAX_REGIONS]
     integral = np.asarray(cv2.integral(mask), float)
-    return Frame(time, dt, colour, grey, empty, mask, integral, regions[kept], sizes[kept])
+    return Segmented(time, dt, colour, grey, empty, mask, integral, regions[kept], sizes[kept])
 
 
 class Claim(NamedTuple):

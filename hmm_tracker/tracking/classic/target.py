@@ -1,17 +1,17 @@
 """What the three methods have in common: targets, and a way to follow them into a new frame."""
 
 from abc import ABC, abstractmethod
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import cv2
 import numpy as np
 
-from hmm_tracker.foreground.stage import Model
+from hmm_tracker.foreground.mixtures import Mog2Model
 from hmm_tracker.records import Floats, Image
 from hmm_tracker.site import Site
 from hmm_tracker.tracking.classic import boxes
 from hmm_tracker.tracking.classic.geometry import Geometry
-from hmm_tracker.tracking.classic.regions import Claim, Frame
+from hmm_tracker.tracking.classic.regions import Claim, Segmented
 
 _RESIZE_TIME = 0.5
 """s in which a target's size follows its region's."""
@@ -24,12 +24,12 @@ CLUTTER = 0.01
 class Target:
     """One object in the picture. Lengths are in pixels."""
 
-    def __init__(self, frame: Frame, box: Floats) -> None:
+    def __init__(self, frame: Segmented, box: Floats) -> None:
         self.centre, self.size = boxes.centres(box), boxes.sizes(box)
         self.velocity: Floats = np.zeros(2)
         self.born = self.seen = self.alone = frame.time
         """When it was first seen, last seen, and last seen as a region of its own."""
-        self.look = self.patch(frame.grey, self.centre)
+        self.template = self.patch(frame.grey, self.centre)
         self._scale = 0.0
 
     @property
@@ -51,12 +51,12 @@ class Target:
             variances += ((boxes.sizes(claim.own) - self.size) / 2) ** 2
         return np.diag(variances)
 
-    def see_alone(self, frame: Frame, region: Floats) -> None:
+    def see_alone(self, frame: Segmented, region: Floats) -> None:
         """Learn size and appearance from a region that is this target's alone."""
         self.size = self.size + (boxes.sizes(region) - self.size) * (
             1 - np.exp(-frame.dt / _RESIZE_TIME)
         )
-        self.look, self.alone = self.patch(frame.grey, self.centre), frame.time
+        self.template, self.alone = self.patch(frame.grey, self.centre), frame.time
 
     def patch(
         self, picture: Image, centre: Floats, shape: Floats | None = None, margin: int = 0
@@ -74,9 +74,11 @@ class Target:
     def compare(
         self, picture: Image, centre: Floats, method: int, margin: int = 0
     ) -> tuple[Floats, Floats]:
-        """OpenCV's match of its look at positions around `centre`, and their offsets in pixels."""
-        shape = np.array(self.look.shape[::-1], float)
-        scores = cv2.matchTemplate(self.patch(picture, centre, shape, margin), self.look, method)
+        """OpenCV's match of its template around `centre`, and their offsets in pixels."""
+        shape = np.array(self.template.shape[::-1], float)
+        scores = cv2.matchTemplate(
+            self.patch(picture, centre, shape, margin), self.template, method
+        )
         offsets = np.indices(scores.shape)[::-1].reshape(2, -1).T - margin
         return scores.ravel().astype(float), offsets * self.size / shape
 
@@ -87,6 +89,8 @@ T = TypeVar("T", bound=Target)
 class Method(ABC, Generic[T]):
     """One paper's way to carry targets from frame to frame."""
 
+    background_model: Any = Mog2Model
+
     def __init__(self, site: Site, geometry: Geometry) -> None:
         self.site, self.geometry = site, geometry
         max_speed = max(kind.max_speed for kind in site.classes)
@@ -95,13 +99,9 @@ class Method(ABC, Generic[T]):
         self.agility = site.classic.agility or 0.45 + 0.065 * max_speed
 
     @abstractmethod
-    def background_model(self) -> Model:
-        """A new one, of the paper's kind."""
-
-    @abstractmethod
-    def start(self, frame: Frame, region: Floats) -> T:
+    def start(self, frame: Segmented, region: Floats) -> T:
         """A target at a region that nothing explains."""
 
     @abstractmethod
-    def follow(self, frame: Frame, targets: list[T]) -> list[int]:
+    def follow(self, frame: Segmented, targets: list[T]) -> list[int]:
         """Move the targets to this frame. Returns the indices of the unexplained regions."""

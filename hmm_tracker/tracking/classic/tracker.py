@@ -1,20 +1,24 @@
 """The tracker protocol around one of the classic methods: segmentation, births and deaths."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from hmm_tracker.foreground.scaling import reduced
 from hmm_tracker.records import Image, TrackFrame
 from hmm_tracker.site import Site
 from hmm_tracker.tracking.classic import boxes
+from hmm_tracker.tracking.classic.condensation import Condensation
 from hmm_tracker.tracking.classic.geometry import Geometry
+from hmm_tracker.tracking.classic.kalman_pda import KalmanPda
 from hmm_tracker.tracking.classic.ledger import Ledger
-from hmm_tracker.tracking.classic.regions import Frame, segment
+from hmm_tracker.tracking.classic.multi_cue import MultiCue
+from hmm_tracker.tracking.classic.regions import Segmented, segment
 from hmm_tracker.tracking.classic.target import Method, Target
 from hmm_tracker.tracking.delays import Delays
 
 MAX_TARGETS = 100
+_METHODS: Any = {"kalman_pda": KalmanPda, "multi_cue": MultiCue, "condensation": Condensation}
 _REFRESH = 1.0
 """s between readings of the background picture."""
 _GRACE = 0.2
@@ -31,9 +35,8 @@ class ClassicTracker:
     _origin: float
     """The first stamp. The methods' clock starts there."""
 
-    def __init__(self, site: Site, method: Callable[[Site, Geometry], Method[Any]]) -> None:
+    def __init__(self, site: Site) -> None:
         self._site, self._geometry = site, Geometry(site)
-        self._make: Callable[[], Method[Any]] = lambda: method(site, self._geometry)
         self._ledger, self._delays = Ledger(site, self._geometry), Delays()
         self._frames = self._limited = 0
         self._reset()
@@ -74,12 +77,12 @@ class ClassicTracker:
         }
 
     def _reset(self) -> None:
-        self._method = self._make()
-        self._model = self._method.background_model()
+        self._method: Method[Any] = _METHODS[self._site.tracker.method](self._site, self._geometry)
+        self._model = self._method.background_model(self._site.foreground)
         self._targets = []
         self._origin, self._time, self._refreshed = math.inf, math.inf, -math.inf
 
-    def _segment(self, time: float, image: Image) -> Frame:
+    def _segment(self, time: float, image: Image) -> Segmented:
         picture = reduced(self._geometry.camera, image, self._geometry.size)
         dt, self._time = max(time - self._time, 0.0), time
         mask = self._model.step(min(dt, 1.0), picture)
@@ -88,7 +91,7 @@ class ClassicTracker:
         assert self._background is not None
         return segment(self._geometry, time, dt, picture, mask, self._background)
 
-    def _prune(self, frame: Frame) -> None:
+    def _prune(self, frame: Segmented) -> None:
         """Drop targets that have been hidden too long, and the younger of two that became one."""
         kept: list[Target] = []
         for target in self._targets:  # oldest first
@@ -99,7 +102,7 @@ class ClassicTracker:
                 kept.append(target)
         self._targets = kept
 
-    def _add(self, frame: Frame, free: list[int]) -> None:
+    def _add(self, frame: Segmented, free: list[int]) -> None:
         for index in free:
             if frame.sizes[index] < self._site.classic.min_region:
                 continue

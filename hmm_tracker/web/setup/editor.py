@@ -16,7 +16,7 @@ from hmm_tracker.calibration.camera_model import CameraModel
 from hmm_tracker.calibration.length_advice import length_advice
 from hmm_tracker.calibration.point_advice import calibration_advice
 from hmm_tracker.display.ground_map import read_picture
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, located
 from hmm_tracker.records import Floats, Image
 from hmm_tracker.site import Site, advice, parse_site
 from hmm_tracker.site.calibration import Calibration, PointPair
@@ -92,11 +92,9 @@ class Editor:
 
     def state(self) -> dict[str, Any]:
         document = self.document()
-        try:
+        with located(self._path):
             draft = drafts.draft_of(document)
             sizes = {name: self._size(document, name) for name in section(document, "cameras")}
-        except InputError as error:
-            raise InputError(f"{self._path}: {error}") from None
         saved = self.file.read()
         saved_map = section(saved, "map")
         same_map = saved_map.get("image") == section(document, "map").get("image")
@@ -223,10 +221,8 @@ class Editor:
 
     def _complete(self, draft: Draft) -> Document:
         for name in draft.points:
-            try:
+            with located(f"camera {name}"):
                 self.model(draft, name)
-            except InputError as error:
-                raise InputError(f"camera {name}: {error}") from None
         if draft.map and draft.map.metres_per_pixel is None:
             raise InputError("the map has no scale; mark a known distance on it, or line it up")
         if self.map_adrift(draft):

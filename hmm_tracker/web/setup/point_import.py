@@ -8,7 +8,7 @@ from pathlib import Path
 from shapely.geometry import MultiPoint
 
 from hmm_tracker.calibration.point_advice import calibration_advice
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, located
 from hmm_tracker.web.setup import draft as drafts
 from hmm_tracker.web.setup.draft import Draft, section
 from hmm_tracker.web.setup.editor import Editor
@@ -31,11 +31,9 @@ def import_points(
     points = draft.points | {n: read_points(Path(path), rename) for n, path in tables.items()}
     draft = dataclasses.replace(draft, marks=draft.marks | dict.fromkeys(tables, ()))
     for name, path in tables.items():
-        try:
+        with located(path):
             draft = drafts.placed(dataclasses.replace(draft, points=points))
             editor.model(draft, name)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
     if editor.map_adrift(draft):
         raise InputError(
             "the map is not lined up with these points; pass --map-origin, or import them "
