@@ -18,8 +18,10 @@ class Perspective:
     position: Floats
 
     def project(self, points: ArrayLike) -> Floats:
-        """World points (N x 3) as pixels (N x 2); NaN for those behind the camera."""
-        return self.lens.project((np.asarray(points, float) - self.position) @ self.rotation.T)
+        """World points (N x 3), or those on the ground (N x 2), as pixels; NaN if behind it."""
+        at = np.asarray(points, float)
+        at = np.insert(at, 2, 0.0, axis=-1) if at.shape[-1] == 2 else at
+        return self.lens.project((at - self.position) @ self.rotation.T)
 
     def to_ground(self, pixels: ArrayLike, z: float = 0.0) -> Floats:
         """Where the pixels' rays meet the plane at height `z`; NaN where they do not."""

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
@@ -26,14 +27,12 @@ def _spots(marks: Marks, ground: Floats | None) -> Floats:
     """Pixels spread over `ground` (N x 2), or else over the picture below the highest length."""
     camera = marks.camera(marks.best)
     if ground is not None:
-        pixels = camera.project(np.c_[ground, np.zeros(len(ground))])
+        pixels = camera.project(ground)
         if len(seen := pixels[((pixels >= 0) & (pixels < marks.size)).all(1)]) > 3:
             return np.asarray(seen[:: len(seen) // 24 + 1])
     top = min(row for length in marks.lengths for _, row in length.pixels)
-    columns, rows = (
-        np.linspace(0.15, 0.85, 3) * marks.size[0],
-        np.linspace(top, 0.95 * marks.size[1], 4),
-    )
+    columns = np.linspace(0.15, 0.85, 3) * marks.size[0]
+    rows = np.linspace(top, 0.95 * marks.size[1], 4)
     pixels = np.stack(np.meshgrid(columns, rows), -1).reshape(-1, 2)
     return np.asarray(pixels[np.isfinite(camera.to_ground(pixels)).all(1)])
 
@@ -74,10 +73,13 @@ def _candidates(marks: Marks, ground: Floats | None) -> Iterator[tuple[str, Mark
             segment: Segment = (probe[0, 0], probe[0, 1]), (probe[1, 0], probe[1, 1])
             said = f"{words} near pixel [{probe[0, 0]:.0f}, {probe[0, 1]:.0f}]"
             if step[2]:
-                yield said, marks.settled.with_more(uprights=[segment])
+                yield said, replace(marks.settled, uprights=(*marks.uprights, segment))
             else:
                 metres = float(abs(marks.offsets(marks.best[None], probe[None]))[0, 0])
-                yield said, marks.settled.with_more([Length(segment, metres)])
+                yield (
+                    said,
+                    replace(marks.settled, lengths=(*marks.lengths, Length(segment, metres))),
+                )
 
 
 def length_advice(marks: Marks, ground: Floats | None = None) -> Iterator[str]:

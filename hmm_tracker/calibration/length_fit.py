@@ -11,7 +11,6 @@ where they turn out to be at right angles, that is used too.
 
 import itertools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -193,13 +192,6 @@ class Marks:
             raise InputError("the ends of a length or line are under 2 pixels apart; mark it again")
         if (abs(segments / self.size - 0.5) > 1).any():
             raise InputError("a pixel is far outside the picture; check `image_size`")
-
-    def with_more(
-        self, lengths: Sequence[Length] = (), uprights: Sequence[Segment] = ()
-    ) -> "Marks":
-        return replace(
-            self, lengths=(*self.lengths, *lengths), uprights=(*self.uprights, *uprights)
-        )
 
 
 def _rotations(unknowns: Floats) -> Floats:

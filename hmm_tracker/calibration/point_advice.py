@@ -20,7 +20,7 @@ def point_errors(model: CameraModel, pairs: Sequence[Pair]) -> tuple[Floats, Flo
     """How far each pair is from the fit, in pixels and in metres on the ground."""
     pixels = np.array([pair.pixel for pair in pairs]).reshape(-1, 2)
     ground = np.array([pair.ground for pair in pairs]).reshape(-1, 2)
-    in_picture = model.project(np.c_[ground, np.zeros(len(ground))]) - pixels
+    in_picture = model.project(ground) - pixels
     on_ground = model.to_ground(pixels) - ground
     return np.hypot(*in_picture.T), np.hypot(*on_ground.T)
 

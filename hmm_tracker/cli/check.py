@@ -105,7 +105,8 @@ def _pictures(
 
 def _describe(site: Site, camera: Camera) -> str:
     if camera.fitted is None or site.area is None:
-        awaited = "lens comes from CameraInfo" if camera.awaits_lens else "pose comes from TF"
+        lens = camera.calibration.needs_camera_info
+        awaited = "lens comes from CameraInfo" if lens else "pose comes from TF"
         return f"its {awaited}; pass --bag to check it"
     facts = [f"sees {sees(camera, samples(site.area, 80)).mean():.0%} of the area"]
     if camera.model.position is not None:

@@ -18,17 +18,14 @@ _CLOSING_S = 2.0
 
 
 class BackgroundDetector:
-    """Calls `on_boxes(stamp, detect(picture))` on a thread of its own, up to `rate` times a second.
+    """Calls `on_boxes(stamp, detect(picture), *more)` on its thread, up to `rate` times a second.
 
     Nothing queues. If a frame falls due while the detector is busy, it takes the first picture
     after it is free, so boxes are never later than one frame takes.
     """
 
     def __init__(
-        self,
-        detect: Callable[[Image], Boxes],
-        rate: float,
-        on_boxes: Callable[[float, Boxes], object],
+        self, detect: Callable[[Image], Boxes], rate: float, on_boxes: Callable[..., object]
     ) -> None:
         self._detect, self._rate, self._on_boxes = detect, rate, on_boxes
         self._pacer = Pacer(rate)
@@ -38,13 +35,13 @@ class BackgroundDetector:
         self._seconds = 0.0
         self._thread = ThreadPoolExecutor(1, "detector")
 
-    def offer(self, stamp: float, picture: Image) -> None:
+    def offer(self, stamp: float, picture: Image, *more: object) -> None:
         """Give it every picture. One that it takes is copied."""
         if self._pacer.due(stamp):
             self._taken.append(False)
         if not self.busy and not self._taken[-1]:
             self._taken[-1] = True
-            self._job = self._thread.submit(self._work, stamp, picture.copy())
+            self._job = self._thread.submit(self._work, stamp, picture.copy(), *more)
 
     @property
     def busy(self) -> bool:
@@ -73,13 +70,13 @@ class BackgroundDetector:
     def close(self) -> None:
         """Let the frame in hand finish, unless it hangs. No boxes are delivered afterwards."""
         wait([self._job] if self._job else [], _CLOSING_S)
-        self._on_boxes = lambda stamp, boxes: None
+        self._on_boxes = lambda *_: None
 
-    def _work(self, stamp: float, picture: Image) -> None:
+    def _work(self, stamp: float, picture: Image, *more: object) -> None:
         began = time.monotonic()
         try:
             boxes = self._detect(picture)
-            self._on_boxes(stamp, boxes)
+            self._on_boxes(stamp, boxes, *more)
             self._failure = None
         except Exception as error:
             self._failure = " ".join(str(error).split()) or type(error).__name__

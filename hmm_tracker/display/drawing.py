@@ -162,8 +162,6 @@ class CameraPainter(Painter):
         return np.asarray(np.add(pixels, 0.5) * self._scale - 0.5)
 
     def project(self, points: Floats) -> Floats:
-        if points.shape[1] == 2:
-            points = np.c_[points, np.zeros(len(points))]
         return self.scaled(self._camera.model.project(points))
 
     def boxes(self, image: Image, boxes: Iterable[Detection]) -> None:

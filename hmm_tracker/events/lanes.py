@@ -34,7 +34,7 @@ _SPANS = np.array(
 _STEPS = np.sin(np.clip((_U - _SPANS[:, :1]) / _SPANS[:, 1:], -1, 1) * math.pi / 2) / 2
 _RAMPS = np.maximum(_U - np.linspace(-1, 0.9, 14)[:, None], 0) ** 2
 _BENDS = np.array([*_RAMPS, *(a - b for i, a in enumerate(_RAMPS) for b in _RAMPS[i + 1 :])])[1:]
-"""The rival explanations: a curve of the road that begins or ends within the window."""
+"""The other hypotheses: a curve of the road that begins or ends within the window."""
 
 
 class _Road:
@@ -54,8 +54,8 @@ class _Road:
         best = int((sizes**2 * self._step_power).argmax())
         power = lateral @ lateral
         misfit = power - sizes[best] ** 2 * self._step_power[best]
-        rival = power - ((self._bends @ lateral) ** 2 / self._bend_power).max()
-        good = misfit < min(rival / self._advantage, len(_U) * (_MAX_MISFIT * sizes[best]) ** 2)
+        bent = power - ((self._bends @ lateral) ** 2 / self._bend_power).max()
+        good = misfit < min(bent / self._advantage, len(_U) * (_MAX_MISFIT * sizes[best]) ** 2)
         significant = abs(sizes[best]) - _LATERAL_ERROR / math.sqrt(self._step_power[best]) >= least
         return (float(sizes[best]), best) if good and significant else None
 

@@ -81,19 +81,19 @@ class Modes(Watcher):
         self._recent: deque[Sample] = deque(maxlen=6)
         self._peak = _PeakSpeed(settings)
         self._distance = self._effort = self._push = self._brake = 0.0
-        self._rival = "", 0.0
+        self._candidate = "", 0.0
 
     def step(self, before: Sample, now: Sample) -> None:
         mode = self._mode(now)
         if before is now:
             self._first = now
             self._starts.append((mode, now.time))
-        if mode != self._rival[0]:
-            self._rival = mode, now.time
-        elif mode != self._starts[-1][0] and now.time - self._rival[1] >= _MIN_RUN:
-            if self._rival[1] - self._starts[-1][1] < _MIN_RUN:
-                self._rival = mode, self._starts.pop()[1]
-            self._starts.append(self._rival)
+        if mode != self._candidate[0]:
+            self._candidate = mode, now.time
+        elif mode != self._starts[-1][0] and now.time - self._candidate[1] >= _MIN_RUN:
+            if self._candidate[1] - self._starts[-1][1] < _MIN_RUN:
+                self._candidate = mode, self._starts.pop()[1]
+            self._starts.append(self._candidate)
         if mode != "stopped" or now.speed > self._settings.stop_speed:
             self._distance += (before.speed + now.speed) / 2 * (now.time - before.time)
         if now.mode == ACCELERATING:

@@ -6,14 +6,13 @@ as they come.
 
 import math
 from collections import deque
-from typing import NamedTuple
 
 import numpy as np
 
 from hmm_tracker.events.gates import Gates
 from hmm_tracker.events.motion import Motion, Sample
 from hmm_tracker.events.turns import Turns
-from hmm_tracker.events.watcher import Subject, apart
+from hmm_tracker.events.watcher import Subject, TimedPoint, apart
 from hmm_tracker.records import Event, Floats, Track, TrackFrame
 from hmm_tracker.site import Site
 from hmm_tracker.site.geometry import Point
@@ -31,12 +30,6 @@ _SPEED_OVER = 0.6
 """s over which the speed across a line is taken."""
 
 
-class _Point(NamedTuple):
-    time: float
-    x: float
-    y: float
-
-
 class _Line:
     """One track's side of one line."""
 
@@ -44,9 +37,9 @@ class _Line:
         self._name, self._settings = name, site.events
         self._start, self._span = complex(*ends[0]), complex(*ends[1]) - complex(*ends[0])
         self._side = 0
-        self._crossed: _Point | None = None
+        self._crossed: TimedPoint | None = None
 
-    def step(self, subject: Subject, points: deque[_Point]) -> None:
+    def step(self, subject: Subject, points: deque[TimedPoint]) -> None:
         now = points[-1]
         left, margin = self._place(now).imag, self._settings.margin
         side = 1 if left > 0 else -1
@@ -64,24 +57,24 @@ class _Line:
                 subject.emit("line_cross", crossed, self._name, direction, speed)
             self._side, self._crossed = side, None
 
-    def _place(self, point: _Point) -> complex:
+    def _place(self, point: TimedPoint) -> complex:
         """m along the line, and to its left."""
         return (complex(point.x, point.y) - self._start) * abs(self._span) / self._span
 
-    def _crossing(self, before: _Point, now: _Point) -> _Point:
+    def _crossing(self, before: TimedPoint, now: TimedPoint) -> TimedPoint:
         first, second = self._place(before).imag, self._place(now).imag
         share = first / (first - second)
-        return _Point(*(a + share * (b - a) for a, b in zip(before, now, strict=True)))
+        return TimedPoint(*(a + share * (b - a) for a, b in zip(before, now, strict=True)))
 
 
 class _Bends:
     """The turns of one unbroken stretch of a track."""
 
-    def __init__(self, subject: Subject, site: Site, first: _Point) -> None:
+    def __init__(self, subject: Subject, site: Site, first: TimedPoint) -> None:
         self._motion, self._turns = Motion(site.events, *first), Turns(subject, site.events)
         self._last: Sample | None = None
 
-    def step(self, now: _Point) -> None:
+    def step(self, now: TimedPoint) -> None:
         self._take(self._motion.push(*now))
 
     def finish(self) -> None:
@@ -98,10 +91,10 @@ class _Bends:
 class _Followed:
     """One live track."""
 
-    def __init__(self, site: Site, subject: Subject, first: _Point) -> None:
+    def __init__(self, site: Site, subject: Subject, first: TimedPoint) -> None:
         self.subject, self.points = subject, deque([first])
         self._bends: _Bends | None = _Bends(subject, site, first)
-        self._stood: _Point | None = None
+        self._stood: TimedPoint | None = None
         self.use(site)
 
     def use(self, site: Site) -> None:
@@ -110,7 +103,7 @@ class _Followed:
         for line in self._lines:
             line.step(self.subject, self.points)
 
-    def step(self, now: _Point) -> None:
+    def step(self, now: TimedPoint) -> None:
         points, span = self.points, max(self._settings.stop_duration, _SPEED_OVER)
         if now.time <= points[-1].time:
             return
@@ -122,7 +115,7 @@ class _Followed:
         if self._stood and apart(self._stood, now) > LEAVE:
             self._stood = None
         if not self._stood and points[0].time <= now.time - span and self._stands():
-            self._stood = _Point(points[0].time, now.x, now.y)
+            self._stood = TimedPoint(points[0].time, now.x, now.y)
             self.subject.emit("stop", self._stood, self._zone(now))
         self._bends = self._bends or _Bends(self.subject, self._site, now)
         self._bends.step(now)
@@ -142,7 +135,7 @@ class _Followed:
         early, late = (rows[: half + 1], rows[half:]) if len(rows) > 2 else (rows, rows)
         return max(_speed(rows), _speed(early), _speed(late)) < limit
 
-    def _zone(self, at: _Point) -> str | None:
+    def _zone(self, at: TimedPoint) -> str | None:
         zones = sorted(self._site.zones.items(), key=lambda item: abs(item[1].polygon.area))
         return next((n for n, z in zones if Outline(z.polygon).distance(at.x, at.y) <= 0), None)
 
@@ -167,7 +160,7 @@ class ProvisionalEvents:
             self.reset()
         first, self._time, events = self._time == -math.inf, frame.time, []
         for track in frame.tracks:
-            self._follow(track, _Point(frame.time, track.x, track.y), first)
+            self._follow(track, TimedPoint(frame.time, track.x, track.y), first)
         for number, followed in list(self._open.items()):
             if (absence := frame.time - followed.points[-1].time) >= ABSENT:
                 followed.vanish()
@@ -181,7 +174,7 @@ class ProvisionalEvents:
         """Every track has ended."""
         self._open.clear()
 
-    def _follow(self, track: Track, point: _Point, first: bool) -> None:
+    def _follow(self, track: Track, point: TimedPoint, first: bool) -> None:
         if followed := self._open.get(track.id):
             followed.subject.class_name = track.class_name
             followed.step(point)

@@ -1,22 +1,20 @@
 """What the detectors of one track share."""
 
 import math
-from typing import Any, Protocol
+from typing import Any, NamedTuple
 
 from hmm_tracker.events.motion import Sample
 from hmm_tracker.records import Event
 from hmm_tracker.site.event_kinds import FIELDS
 
 
-class Spot(Protocol):
-    """A time and a place."""
+class TimedPoint(NamedTuple):
+    time: float
+    x: float
+    y: float
 
-    @property
-    def time(self) -> float: ...
-    @property
-    def x(self) -> float: ...
-    @property
-    def y(self) -> float: ...
+
+Spot = TimedPoint | Sample | Event
 
 
 class Subject:

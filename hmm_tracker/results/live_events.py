@@ -68,7 +68,7 @@ class LiveEvents:
         self._history.clear()
         events, self._stored = self._record(self._detector.flush()), {}
         if self._store:
-            self._store.end_segment(last)
+            self._store.recorder.end(last)
         return events
 
     def reload(self, site: Site) -> list[tuple[int, Event]]:
@@ -125,7 +125,7 @@ class LiveEvents:
                 self._detector.step(frame)
         self._detector.step(TrackFrame(max(f.time for f in [TrackFrame(segment.end), *frames])))
         self._detector.interrupt()
-        store.take_over(segment)
+        store.recorder.since = segment.since
         for event in store.recent_events(segment.run_id, segment.end):
             self._stored.setdefault(event.id, []).append(event)
             self._note(event)

@@ -97,7 +97,7 @@ class Store:
         self._site, self._folder = site, folder
         self._lock = _claim(folder)
         self._days: dict[int, _Day] = {}
-        self._recorder = Recorder(self._log, setup_of(site), site.events.max_gap)
+        self.recorder = Recorder(self._log, setup_of(site), site.events.max_gap)
         self._bin = 0.0, 0.0
         self._unpruned = math.inf  # bytes added since the size was last checked
         self.problem = ""
@@ -120,14 +120,14 @@ class Store:
     def use(self, site: Site) -> None:
         """Count by this site's places from now on."""
         self._site = site
-        self._recorder.setup, self._recorder.max_gap = setup_of(site), site.events.max_gap
+        self.recorder.setup, self.recorder.max_gap = setup_of(site), site.events.max_gap
 
     def holds(self, stamp: float) -> bool:
         """Whether this time is stored already."""
         return any(s.start <= stamp <= s.end for s in self._day(stamp).log.segments)
 
     def add_frame(self, run_id: int, frame: TrackFrame) -> None:
-        self._recorder.step(run_id, frame)
+        self.recorder.step(run_id, frame)
         if frame.tracks:
             text, rows = io.StringIO(), tracks_file.track_rows(frame)
             csv.writer(text, lineterminator="\n").writerows(map(safe_cells, rows))
@@ -138,14 +138,6 @@ class Store:
         if self._add(day.events, to_json(event, run_id) + "\n"):
             day.counter.add(event)
             day.stale = True
-
-    def take_over(self, segment: Segment) -> None:
-        """The next frames go on with the tracks that `segment` left open."""
-        self._recorder.since = segment.since
-
-    def end_segment(self, last: bool) -> None:
-        """The time up to the next frame is not observed. With `last`, every track is over."""
-        self._recorder.end(last)
 
     def recent_frames(self, run_id: int, now: float) -> list[TrackFrame]:
         """The frames of a run that were stored last, up to two hours before `now`."""
@@ -184,8 +176,8 @@ class Store:
             parts = [entry._replace(end=edge), entry._replace(start=edge)]
         for part in parts:
             day = self._day(part.start)
-            if self._recorder.setup.id not in day.log.setups:
-                day.add(self._recorder.setup)
+            if self.recorder.setup.id not in day.log.setups:
+                day.add(self.recorder.setup)
             day.add(part)
 
     def _add(self, journal: Journal, lines: str) -> bool:

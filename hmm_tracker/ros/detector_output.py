@@ -1,6 +1,5 @@
 """`<camera>/detections`: the site's detector, run beside the masks and never in their way."""
 
-from collections import OrderedDict
 from typing import Any
 
 from hmm_tracker.detection import Detector
@@ -12,8 +11,6 @@ from hmm_tracker.ros.debug_image import DebugImage
 from hmm_tracker.ros.node import SiteNode, Status
 from hmm_tracker.sources.messages.boxes import BOXES_TYPE, encode_boxes
 from hmm_tracker.sources.messages.tracks import seconds
-
-KEPT_HEADERS = 4096
 
 
 class DetectorOutput:
@@ -28,7 +25,6 @@ class DetectorOutput:
         self._publisher = kind and node.publisher(
             kind, f"{stage.camera}/detections", 10, flush=True
         )
-        self._headers: OrderedDict[float, Any] = OrderedDict()  # a float drops the nanoseconds
         self._frames = self._boxes = 0
         self._runner = BackgroundDetector(detector.detect, settings.rate, self._on_boxes)
 
@@ -40,10 +36,7 @@ class DetectorOutput:
         """Call this after the stage's step, with the picture as it came."""
         stamp = seconds(header.stamp)
         if (self.listened_to or self._debug.wanted) and self._stage.needs_detector(stamp):
-            self._headers[stamp] = header
-            if len(self._headers) > KEPT_HEADERS:
-                self._headers.popitem(last=False)
-            self._runner.offer(stamp, picture)
+            self._runner.offer(stamp, picture, header)
 
     def status(self) -> Status:
         values: dict[str, Any] = {"looks": self._frames, "boxes": self._boxes}
@@ -56,9 +49,9 @@ class DetectorOutput:
     def close(self) -> None:
         self._runner.close()
 
-    def _on_boxes(self, stamp: float, found: tuple[Detection, ...]) -> None:
+    def _on_boxes(self, stamp: float, found: tuple[Detection, ...], header: Any) -> None:
         boxes = self._stage.saw(stamp, found)
         self._frames, self._boxes = self._frames + 1, self._boxes + len(boxes)
         self._debug.show_boxes(stamp, boxes)
-        if self._publisher and (header := self._headers.get(stamp)):
+        if self._publisher:
             self._publisher.publish(encode_boxes(make, header, boxes))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.spatial import KDTree
 
 from hmm_tracker.records import Floats
 
@@ -16,8 +17,7 @@ STEP = 0.5
 PATIENCE = 90.0
 """Seconds that a traveller may wait on the way."""
 SIDEWAYS_ACCELERATION = 2.5
-BLOCK = 8
-"""Cells that are first tested for nearness together."""
+
 
 Flags = NDArray[np.bool_]
 
@@ -105,13 +105,9 @@ class Planner:
         """Steps x cells: where the traveller's box would overlap a reserved one."""
         soon = self._steps < now + course.steps
         steps, boxes = self._steps[soon] - now, self._boxes[soon]
-        firsts = np.arange(0, len(course.xy), BLOCK)
-        middles = course.xy[np.minimum(firsts + BLOCK // 2, len(course.xy) - 1)]
-        dx, dy = (np.subtract.outer(boxes[:, i], middles[:, i]) for i in (0, 1))
-        near = np.hypot(boxes[:, 3], boxes[:, 4]) + np.hypot(*course.half) + BLOCK * course.cell / 2
-        box, block = np.nonzero(dx * dx + dy * dy < near[:, None] ** 2)
-        cell = np.minimum(firsts[block, None] + np.arange(BLOCK), len(course.xy) - 1).ravel()
-        box = box.repeat(BLOCK)
+        reach = np.hypot(boxes[:, 3], boxes[:, 4]).max(initial=0) + np.hypot(*course.half)
+        near = KDTree(boxes[:, :2]).sparse_distance_matrix(KDTree(course.xy), reach, 2, "ndarray")
+        box, cell = near["i"], near["j"]
         ours = np.c_[course.xy, course.heading, np.tile(course.half, (len(course.xy), 1))]
         hit = overlap(boxes[box], ours[cell])
         taken = np.zeros((course.steps, len(course.xy)), bool)

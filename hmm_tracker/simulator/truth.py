@@ -2,13 +2,11 @@
 
 import math
 
-import cv2
-import numpy as np
-
 from hmm_tracker.records import Event, Track, TrackFrame
 from hmm_tracker.simulator import roads
 from hmm_tracker.site import Site
 from hmm_tracker.site.geometry import cross
+from hmm_tracker.site.outline import Outline
 
 
 class Truth:
@@ -17,8 +15,7 @@ class Truth:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._arms = {arm.gate: arm for arm in roads.arms_of(site)}
-        self._origin = roads.area_of(site).points[0]
-        self._outline = (roads.area_of(site).array - self._origin).astype(np.float32)
+        self._area = Outline(roads.area_of(site))
         self._first: dict[int, tuple[float, Track]] = {}
         self._last: dict[int, tuple[float, Track]] = {}
         self._time: float | None = None
@@ -30,12 +27,7 @@ class Truth:
 
     def step(self, frame: TrackFrame) -> TrackFrame:
         """`frame` without the objects whose centres are outside the area."""
-        x0, y0 = self._origin
-        inside = tuple(
-            track
-            for track in frame.tracks
-            if cv2.pointPolygonTest(self._outline, (track.x - x0, track.y - y0), False) >= 0
-        )
+        inside = tuple(t for t in frame.tracks if self._area.distance(t.x, t.y) <= 0)
         for track in inside:
             if self._time is not None and track.id not in self._last:
                 self._first[track.id] = frame.time, track

@@ -72,7 +72,9 @@ def _fitted(name: str, camera: Camera, origin: LatLon | None) -> Camera:
         )
     with located(f"cameras.{name}.calibration"):
         calibration = camera.calibration.placed(origin).of_camera(name, camera.source)
-        return replace(camera, name=name, calibration=calibration).refitted()
+        awaits = calibration.needs_camera_info or calibration.pose
+        fitted = None if awaits else calibration.fit(camera.image_size)
+        return replace(camera, name=name, calibration=calibration, fitted=fitted)
 
 
 def _picture_area(cameras: dict[str, Camera]) -> Polygon | None:

@@ -1,8 +1,8 @@
 """What a site file says."""
 
-from collections.abc import Sequence
 from dataclasses import MISSING, dataclass, replace
 from pathlib import Path
+from typing import Any
 from zoneinfo import ZoneInfo
 
 from hmm_tracker.calibration.camera_model import CameraModel
@@ -14,7 +14,7 @@ from hmm_tracker.site.clock import Clock
 from hmm_tracker.site.event_settings import EventSettings, Zone
 from hmm_tracker.site.geo import LatLon
 from hmm_tracker.site.geometry import Gate, Point, Polygon
-from hmm_tracker.site.schema import parse, setting, suggest
+from hmm_tracker.site.schema import setting, suggest
 from hmm_tracker.site.tracker_settings import (
     ClassicSettings,
     ForegroundSettings,
@@ -38,29 +38,10 @@ class Camera:
     name: str = ""
     fitted: CameraModel | None = None
     """None while the intrinsics or the pose are still to come from a message."""
-    lens: Lens | None = None
-    """What CameraInfo gave."""
-    placed: Calibration | None = None
-    """The calibration, with the position and orientation that TF gave."""
-
-    @property
-    def awaits_lens(self) -> bool:
-        return self.calibration.needs_camera_info and self.lens is None
-
-    @property
-    def awaits_pose(self) -> bool:
-        return self.calibration.pose is not None and self.placed is None
-
-    def refitted(self) -> "Camera":
-        """This camera with its model, if all that the model needs is known."""
-        if self.awaits_lens or self.awaits_pose:
-            return self
-        calibration = self.placed or self.calibration
-        return replace(self, fitted=calibration.fit(self.image_size, self.lens))
 
     @property
     def model(self) -> CameraModel:
-        if self.awaits_pose and not self.awaits_lens:
+        if self.fitted is None and not self.calibration.needs_camera_info:
             raise InputError(
                 f"cameras.{self.name}.calibration.pose: no transform has been seen; "
                 "give `position` and `orientation` instead"
@@ -155,24 +136,11 @@ class Site:
             raise InputError(f"{self.path}: no camera is named '{name}'; {cure}")
         return self.cameras[name]
 
-    def with_lens(self, name: str, lens: Lens) -> "Site":
-        """This site, with the intrinsics that a camera's CameraInfo gave."""
-        return self._with_camera(replace(self.camera(name), lens=lens))
-
-    def with_pose(
-        self, name: str, position: Sequence[float], orientation: Sequence[float]
-    ) -> "Site":
-        """This site, with the pose that TF gave: of a camera's optical frame, in `frame_id`."""
-        camera, where = self.camera(name), f"cameras.{name}.calibration.pose"
-        placed = Calibration(
-            intrinsics=camera.calibration.intrinsics,
-            camera=camera.calibration.camera,
-            position=parse(tuple[float, float, float], [*map(float, position)], where, Path()),
-            orientation=parse(
-                tuple[float, float, float, float], [*map(float, orientation)], where, Path()
-            ),
+    def completed(self, name: str, lens: Lens | None = None, **pose: Any) -> "Site":
+        """With a camera's lens from CameraInfo, and its `position` and `orientation` from TF."""
+        camera = self.camera(name)
+        calibration = replace(
+            camera.calibration, pose=None, **{k: tuple(v) for k, v in pose.items()}
         )
-        return self._with_camera(replace(camera, placed=placed))
-
-    def _with_camera(self, camera: Camera) -> "Site":
-        return replace(self, cameras=self.cameras | {camera.name: camera.refitted()})
+        camera = replace(camera, fitted=calibration.fit(camera.image_size, lens))
+        return replace(self, cameras=self.cameras | {name: camera})

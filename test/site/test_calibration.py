@@ -179,7 +179,7 @@ def test_camera_info_completes_a_camera(tmp_path):
     with pytest.raises(InputError, match="no CameraInfo"):
         _ = site.camera("a").model
     lens = Lens.from_camera_info(SIZE, camera.k.ravel(), "plumb_bob", camera.d)
-    camera.assert_same(site.with_lens("a", lens).camera("a").model)
+    camera.assert_same(site.completed("a", lens).camera("a").model)
 
 
 def test_a_calibration_file_names_files_beside_itself(tmp_path):

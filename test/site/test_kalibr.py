@@ -72,7 +72,9 @@ def site(folder, name, source, **keys):
     pose = {"intrinsics": "camchain.yaml", "pose": "tf"} | keys
     camera = {"image_size": list(SIZE), "source": source, "calibration": pose}
     document = {"version": 1, "cameras": {name: camera}, "area": [[0, 0], [3, 0], [3, 3]]}
-    return parse_site(document, folder / "site.yaml").with_pose(name, (0, 0, 9), (1, 0, 0, 0))
+    return parse_site(document, folder / "site.yaml").completed(
+        name, position=(0, 0, 9), orientation=(1, 0, 0, 0)
+    )
 
 
 @pytest.mark.parametrize(

@@ -91,7 +91,7 @@ def test_a_loose_fit_asks_for_a_measurement_that_does_help():
     (advice,) = length_advice(marks)
     assert "loose" in advice and "a length away from the camera" in advice
     pixel = [float(number) for number in re.search(r"\[(\d+), (\d+)\]", advice).groups()]
-    more = marks.with_more([length(*CAMERA.to_ground(pixel), 0, 5)])
+    more = replace(marks, lengths=(*marks.lengths, length(*CAMERA.to_ground(pixel), 0, 5)))
     assert looseness(more) < looseness(marks) / 2
 
 

@@ -1,7 +1,6 @@
 """A site's routes, and their file."""
 
 import json
-import math
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.events.routes.chain import Chain, forward
+from hmm_tracker.events.routes.chain import Chain
 from hmm_tracker.events.routes.features import features
 from hmm_tracker.events.routes.route import MAX_STATES, Route
 from hmm_tracker.records import Floats
@@ -42,14 +41,7 @@ class RouteModel:
     def classify(self, ground: Floats) -> Verdict:
         """Judge a path of one or more points, N x 2."""
         observed = features(ground, self.step)
-        emissions = {name: route.log_emissions(observed) for name, route in self.routes.items()}
-        bounds = {name: each.max(1).mean() for name, each in emissions.items()}
-        best, name = -math.inf, ""
-        for rival in sorted(bounds, key=bounds.__getitem__, reverse=True):
-            if bounds[rival] < best:  # it cannot win, even with its best state at every step
-                break
-            fit = forward(self.routes[rival].chain, emissions[rival])[0] / len(observed)
-            best, name = max((best, name), (fit, rival))
+        best, name = max((route.fit(observed), name) for name, route in self.routes.items())
         return Verdict(name, best - self.threshold)
 
     def save(self, path: Path) -> None:

@@ -18,6 +18,7 @@ from rosbags.rosbag2 import Reader
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
 from hmm_tracker.errors import InputError
+from hmm_tracker.sources.video.footage import natural_order
 
 if sys.version_info >= (3, 14):
     from compression import zstd
@@ -162,11 +163,7 @@ def _files(path: Path) -> list[Path]:
     found -= {f"{name}.zstd" for name in found}  # a player leaves the unpacked file beside it
     if not found:
         raise InputError(f"{path}: has no metadata.yaml, .mcap or .db3 file; name a bag's folder")
-    return [path / name for name in sorted(found, key=_in_counting_order)]
-
-
-def _in_counting_order(name: str) -> str:
-    return re.sub(r"\d+", lambda digits: digits.group().zfill(20), name)
+    return sorted((path / name for name in found), key=natural_order)
 
 
 def _open(file: Path) -> Reader:

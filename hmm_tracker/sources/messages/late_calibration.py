@@ -1,7 +1,6 @@
 """Completes the cameras whose intrinsics come from CameraInfo, or whose pose comes from TF."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,10 +29,10 @@ class LateCalibration:
         self.tree = TransformTree()
 
     def needs_info(self, name: str) -> bool:
-        return self._site.camera(name).awaits_lens
+        return self._site.camera(name).calibration.needs_camera_info
 
     def needs_tf(self, name: str) -> bool:
-        return self._site.camera(name).awaits_pose
+        return self._site.camera(name).calibration.pose is not None
 
     def frame(self, name: str) -> str:
         """The frame whose pose is the camera's; empty while that is unknown."""
@@ -42,25 +41,24 @@ class LateCalibration:
 
     def completed(self, site: Site, name: str) -> Site | None:
         """`site` with this camera fitted, or None while a message is missing."""
-        camera, within = self._site.camera(name), IDENTITY
-        site = replace(site, cameras=site.cameras | {name: camera})
+        camera, lens, within = site.camera(name), None, IDENTITY
         if self.needs_info(name):
             if name not in self.infos:
                 return None
             rectified = is_rectified(self.topics[name])
             lens, within = read_optics(self.infos[name], rectified, camera.image_size)
-            site = site.with_lens(name, lens)
         if self.needs_tf(name):
             pose = self.tree.find(self.frame(name), site.frame_id) if self.frame(name) else None
         elif camera.calibration.position is not None:
             pose = Pose.of(camera.calibration.position, camera.calibration.orientation)
         else:
-            return site
+            return site.completed(name, lens)
         if pose is None:
             return None
         pose = pose.then(within)
-        site = site.with_pose(name, pose.position.tolist(), pose.quaternion.tolist())
-        if self.needs_tf(name) and not _sees_area(site, name):
+        site = site.completed(name, lens, position=pose.position, orientation=pose.quaternion)
+        ground = samples(site.area, 100) if site.area and self.needs_tf(name) else None
+        if ground is not None and not sees(site.camera(name), ground).any():
             raise InputError(
                 f"by TF, '{self.frame(name)}' looks away from the area; the pictures' frame_id "
                 "must be an optical frame, with z forward and y down"
@@ -84,13 +82,8 @@ class LateCalibration:
         if newer is None or site.area is None:
             return ""
         camera, ground = site.camera(name), samples(site.area, 12)
-        ground = ground[sees(camera, ground)]
-        points = np.c_[ground, np.zeros(len(ground))]
+        points = ground[sees(camera, ground)]
         shifts = np.abs(newer.camera(name).model.project(points) - camera.model.project(points))
         if (shifts <= MAX_SHIFT * camera.image_size[0]).all():
             return ""
         return "its CameraInfo or TF has changed since the start"
-
-
-def _sees_area(site: Site, name: str) -> bool:
-    return site.area is None or bool(sees(site.camera(name), samples(site.area, 100)).any())

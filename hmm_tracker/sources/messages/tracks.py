@@ -5,7 +5,7 @@ Nothing here imports ROS: the caller supplies the function that builds a message
 
 import json
 import time
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -46,15 +46,16 @@ class Encoder:
         """In microseconds, so that later runs sort later and JavaScript still reads it exactly."""
         self._make = make
         self._frame_id = site.frame_id
-        self._sizes = {kind.name: kind.size for kind in site.classes}
+        self._sizes = defaultdict(lambda: (0.0, 0.0, 0.0), {k.name: k.size for k in site.classes})
         self._sent: Counter[str] = Counter()
 
     def tracks(self, frame: TrackFrame, last: bool = False, topic: str = "tracks") -> Any:
         """A TrackArray. `last` marks the final frame before the tracker starts afresh."""
+        states = (self._state(track, self._sizes[track.class_name]) for track in frame.tracks)
         return self._make(
             "hmm_tracker/msg/TrackArray",
             **self._preamble(frame.time, topic),
-            tracks=[self._track(track) for track in frame.tracks],
+            tracks=[self._make("hmm_tracker/msg/Track", **state) for state in states],
             ended=[int(ended) for ended in frame.ended],
             cameras=list(frame.cameras),
             forced=bool(frame.forced),
@@ -72,7 +73,7 @@ class Encoder:
     def size(self, frame: TrackFrame, track: Track) -> tuple[float, float, float]:
         """A track's own size if the tracker has fitted one, or else its class's."""
         belief = frame.beliefs.get(track.id)
-        length, width, height = belief.size if belief else self._class_size(track)
+        length, width, height = belief.size if belief else self._sizes[track.class_name]
         return float(length), float(width), float(height)
 
     def event(self, event: Event, track_run_id: int | None = None, topic: str = "events") -> Any:
@@ -105,12 +106,6 @@ class Encoder:
         header = self.header(time)
         self._sent[topic] += 1
         return {"header": header, "run_id": self.run_id, "sequence": self._sent[topic]}
-
-    def _class_size(self, track: Track) -> tuple[float, float, float]:
-        return self._sizes.get(track.class_name, (0.0, 0.0, 0.0))
-
-    def _track(self, track: Track) -> Any:
-        return self._make("hmm_tracker/msg/Track", **self._state(track, self._class_size(track)))
 
     def _estimate(self, frame: TrackFrame, track: Track) -> Any:
         belief = frame.beliefs.get(track.id)

@@ -89,10 +89,10 @@ def _choose(
     best = max(filled + headers, key=lambda h: ((needed or set()) <= h.names, len(h.names)))
     if needed is not None:
         least = max(len(best.names) - 1, min(len(best.names), 2), 1)
-        rivals = [h for h in filled if needed <= h.names and len(h.names) >= least]
-        if len(rivals) > 1:
-            raise several_sheets(path, [header.sheet.name for header in rivals])
-        return rivals[0] if rivals else best
+        suitable = [h for h in filled if needed <= h.names and len(h.names) >= least]
+        if len(suitable) > 1:
+            raise several_sheets(path, [header.sheet.name for header in suitable])
+        return suitable[0] if suitable else best
     return best
 
 

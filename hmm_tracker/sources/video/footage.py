@@ -59,7 +59,7 @@ def clip_paths(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
     pictures = len(_pictures(path))
-    videos = sorted(itertools.islice(_videos(path), MAX_FILES + 1), key=_natural)
+    videos = sorted(itertools.islice(_videos(path), MAX_FILES + 1), key=natural_order)
     if len(videos) > MAX_FILES:
         raise InputError(f"{path}: past the limit of {MAX_FILES} videos; run it in parts")
     if videos and pictures > PICTURES_PER_VIDEO * len(videos):
@@ -90,7 +90,7 @@ def open_clip(path: Path, fps: float | None = None, camera: Camera | None = None
 
 
 def _pictures(folder: Path) -> list[Path]:
-    return sorted((p for p in _entries(folder) if p.suffix.lower() in PICTURES), key=_natural)
+    return sorted((p for p in _entries(folder) if p.suffix.lower() in PICTURES), key=natural_order)
 
 
 def _videos(top: Path) -> Iterator[Path]:
@@ -118,7 +118,7 @@ def _entries(folder: Path) -> list[Path]:
     return [path for path in folder.iterdir() if not _NO_FOOTAGE.fullmatch(path.name)]
 
 
-def _natural(path: Path) -> list[Any]:
+def natural_order(path: Path) -> list[Any]:
     name = _CHAPTER.sub(r"\1\3_\2", path.name)
     pieces = re.split(r"(\d+)", str(path.with_name(name)))
     return [int(piece) if i % 2 else piece for i, piece in enumerate(pieces)]

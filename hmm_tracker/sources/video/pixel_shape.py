@@ -40,10 +40,9 @@ def in_square_pixels(camera: Camera, clip: Clip, convert: bool) -> Camera:
     def moved(pixel: Point) -> Point:
         return (pixel[0] + 0.5) * wide / width - 0.5, pixel[1]
 
-    points = tuple(replace(pair, pixel=moved(pair.pixel)) for pair in given.points)
+    given = replace(given, points=tuple(replace(p, pixel=moved(p.pixel)) for p in given.points))
+    ignore = tuple(Polygon(tuple(map(moved, polygon.points))) for polygon in camera.ignore)
+    size = wide, height
     return replace(
-        camera,
-        image_size=(wide, height),
-        calibration=replace(given, points=points),
-        ignore=tuple(Polygon(tuple(map(moved, polygon.points))) for polygon in camera.ignore),
-    ).refitted()
+        camera, image_size=size, calibration=given, ignore=ignore, fitted=given.fit(size)
+    )

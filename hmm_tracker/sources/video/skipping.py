@@ -4,22 +4,10 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any
 
-from hmm_tracker.records import Image
-from hmm_tracker.sources.recording import NO_IMAGE, Size
+from hmm_tracker.sources.recording import NO_IMAGE
 from hmm_tracker.sources.video.clips import Needless
 from hmm_tracker.sources.video.decoding import RECENT, Decoder, Frame
-
-
-class Skipped:
-    """Stands for a frame that was not decoded. Follows `clips.Decoded`."""
-
-    size = stored_size = 0, 0
-
-    def __init__(self, pts: int) -> None:
-        self.pts = pts
-
-    def picture(self, size: Size | None = None) -> Image:
-        return NO_IMAGE
+from hmm_tracker.sources.video.stills import Still
 
 
 class Skipper:
@@ -31,8 +19,8 @@ class Skipper:
         self._awaited: set[int] = set()
         """The pts of needless frames. The decoder still makes those that others refer to."""
 
-    def decode(self, packet: Any) -> list[Frame | Skipped]:
-        """As `Decoder.decode`, with each frame that was spared in its place."""
+    def decode(self, packet: Any) -> list[Frame | Still]:
+        """As `Decoder.decode`, with an empty Still in the place of each frame that was spared."""
         needless = False
         if packet is not None and packet.pts is not None and not packet.is_discard:
             time = self._time(packet.pts)
@@ -41,12 +29,12 @@ class Skipper:
             self._times.append(time)
         decoded = self._decoder.decode(packet, needless)
         self._awaited.difference_update(self._decoder.dropped, (frame.pts for frame in decoded))
-        frames: list[Frame | Skipped] = []
+        frames: list[Frame | Still] = []
         for frame in decoded:
             frames += [*self._skipped_before(frame.pts or 0), frame]
         return frames if packet is not None else [*frames, *self._skipped_before(float("inf"))]
 
-    def _skipped_before(self, pts: float) -> list[Skipped]:
+    def _skipped_before(self, pts: float) -> list[Still]:
         passed = sorted(other for other in self._awaited if other < pts)
         self._awaited.difference_update(passed)
-        return list(map(Skipped, passed))
+        return [Still(NO_IMAGE, pts) for pts in passed]

@@ -16,14 +16,13 @@ from hmm_tracker.sources.video.clips import Needless
 class Still:
     """One picture, with the methods of a decoded frame. It may have 16 bits."""
 
-    def __init__(self, image: Any) -> None:
-        self._image = image
+    def __init__(self, image: Image, pts: int | None = None) -> None:
+        self._image, self.pts = image, pts
         self.size = self.stored_size = image.shape[1], image.shape[0]
 
     def picture(self, size: Size | None = None) -> Image:
         """As it is: it has been decoded whole already."""
-        image: Image = self._image
-        return image
+        return self._image
 
 
 class EvenFrames:

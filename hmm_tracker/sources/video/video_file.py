@@ -17,7 +17,8 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.records import Floats
 from hmm_tracker.sources.video.clips import HOLE, Decoded, Needless
 from hmm_tracker.sources.video.decoding import Frame, Reader
-from hmm_tracker.sources.video.skipping import Skipped, Skipper
+from hmm_tracker.sources.video.skipping import Skipper
+from hmm_tracker.sources.video.stills import Still
 
 MIN_FPS, MAX_FPS = 0.1, 1000.0
 MAX_READ_ERRORS = 100
@@ -133,7 +134,7 @@ class VideoFile:
             yield packet
         yield None
 
-    def _thinned(self, reader: Reader, needless: Needless) -> Iterator[Frame | Skipped]:
+    def _thinned(self, reader: Reader, needless: Needless) -> Iterator[Frame | Still]:
         skipper = Skipper(reader.decoder, needless, lambda pts: self._snapped(self._own(pts) or 0))
         for packet in self._fed(reader):
             yield from skipper.decode(packet)
@@ -215,7 +216,7 @@ class VideoFile:
         if (missing := round((self._announced - read) / self._period)) > 2:
             self.unreadable += missing
 
-    def _lost_before(self, reader: Reader, frame: Frame | Skipped) -> int:
+    def _lost_before(self, reader: Reader, frame: Frame | Still) -> int:
         """A packet may fail some frames before its own would have been shown."""
         decoder, now = reader.decoder, frame.pts
         if self._by_dts or self.bare or now is None:
@@ -225,7 +226,7 @@ class VideoFile:
 
     def _in_order(
         self, reader: Reader, needless: Needless | None
-    ) -> Iterator[tuple[float, Frame | Skipped]]:
+    ) -> Iterator[tuple[float, Frame | Still]]:
         """Frames with own times that increase, whatever the file says."""
         last, back, leap = None, 0.0, None
         for frame in self._thinned(reader, needless) if needless else self._decoded(reader):

@@ -27,7 +27,7 @@ from hmm_tracker.site.schema import parse
 from hmm_tracker.sources.recording import Recording
 from hmm_tracker.web.setup import draft as drafts
 from hmm_tracker.web.setup.draft import Document, Draft, section
-from hmm_tracker.web.setup.overlay import in_picture, listed, overlay
+from hmm_tracker.web.setup.overlay import listed, overlay
 from hmm_tracker.web.setup.reels import Reel
 from hmm_tracker.web.setup.site_file import SiteFile
 from hmm_tracker.web.setup.trial import run_trial
@@ -145,7 +145,7 @@ class Editor:
         ground: Floats = np.reshape(points, (-1, 2)).astype(float)
         moved = ground
         with contextlib.suppress(InputError):
-            moved = self.model(draft, name).to_ground(in_picture(self.model(before, name), ground))
+            moved = self.model(draft, name).to_ground(self.model(before, name).project(ground))
         return listed(np.where(np.isfinite(moved), moved, ground))
 
     def trial(self, request: Mapping[str, Any]) -> dict[str, Any]:
@@ -163,7 +163,7 @@ class Editor:
             "advice": trial.advice,
             "ground": [listed(path) for path in paths],
             "pixels": {
-                camera.name: [listed(in_picture(camera.model, path), 1) for path in paths]
+                camera.name: [listed(camera.model.project(path), 1) for path in paths]
                 for camera in advice.fitted_cameras(site)
             },
         }

@@ -19,17 +19,13 @@ def listed(values: Floats, digits: int = 2) -> Any:
     return np.where(abs(values) < 1e8, values.round(digits), None).tolist()  # type: ignore[call-overload]
 
 
-def in_picture(model: CameraModel, ground: Floats) -> Floats:
-    return model.project(np.c_[ground, np.zeros(len(ground))])
-
-
 def overlay(
     model: CameraModel, size: tuple[int, int], draft: Draft, name: str, probe: Point | None
 ) -> dict[str, Any]:
     """Polylines in the camera's pixels, and the outline of its view on the ground."""
 
     def seen(ground: Floats) -> Any:
-        return listed(in_picture(model, ground), 1)
+        return listed(model.project(ground), 1)
 
     pairs = draft.points.get(name, ())
     known = [p.ground for p in pairs] + [
@@ -45,7 +41,7 @@ def overlay(
     step = drawing.round_step(span, 14)
     eye = ground.mean(0) - [0, 1] if model.position is None else model.position[:2]
     place = np.array(probe) if probe else (3 * ground.mean(0) + eye) / 4
-    if probe is None and np.isnan(model.project(np.array([[*place, 0]]))).any():
+    if probe is None and np.isnan(model.project([place])).any():
         place = ground.mean(0)
     across = math.atan2(*(place - eye)[::-1]) - math.pi / 2
     beside = place + 3.5 * np.array([math.cos(across), math.sin(across)])
