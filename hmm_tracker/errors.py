@@ -1,7 +1,10 @@
-"""The one exception that means "the user's input is at fault"."""
+"""How the user is told of bad input: by an exception if work must stop, and else in the log."""
 
 import contextlib
+import logging
 from collections.abc import Iterator
+
+log = logging.getLogger("hmm_tracker")
 
 
 class InputError(Exception):

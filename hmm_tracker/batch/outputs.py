@@ -13,10 +13,9 @@ import av
 import cv2
 import numpy as np
 
-from hmm_tracker.batch.detector_watch import DetectorWatch
 from hmm_tracker.batch.job import Job, merged
 from hmm_tracker.batch.offline import OfflineRun, Step
-from hmm_tracker.batch.verdict import findings
+from hmm_tracker.batch.verdict import DetectorWatch, findings
 from hmm_tracker.display.film import Film
 from hmm_tracker.jit import numba
 from hmm_tracker.records import Event, Observation, TrackFrame

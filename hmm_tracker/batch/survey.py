@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import functools
 import gc
-import logging
 import math
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import AbstractContextManager
@@ -20,7 +19,7 @@ from hmm_tracker.batch.scout import Scout
 from hmm_tracker.batch.verdict import failure
 from hmm_tracker.batch.workers import Cluster, Processes
 from hmm_tracker.batch.workplace import Workplace
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, log
 from hmm_tracker.results.ownership import OutputFolder
 from hmm_tracker.results.run_folder import read_summary
 from hmm_tracker.sources.video.videos import Videos
@@ -30,8 +29,6 @@ WORTH_RESUMING = 120.0
 
 Stopped = Callable[[], bool]
 ProgressBar = Callable[[float, float, str], AbstractContextManager[Callable[[float], None]]]
-
-log = logging.getLogger("hmm_tracker")
 
 
 class Survey:

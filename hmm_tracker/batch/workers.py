@@ -20,7 +20,7 @@ from hmm_tracker import __version__
 from hmm_tracker.batch.chunk_file import saved
 from hmm_tracker.batch.job import Chunk, Job, Tracking, WarmStart
 from hmm_tracker.batch.workplace import Lease
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, log
 from hmm_tracker.threads import use_one_thread
 
 PATIENCE = 60.0
@@ -33,7 +33,7 @@ def track_chunk(job: Job, chunk: Chunk, warm_starts: Mapping[str, WarmStart], le
     if not lease.path.exists():
         raise InputError(f"{lease.path.parent}: a worker cannot see it; share --out with them all")
     use_one_thread()
-    logging.getLogger("hmm_tracker").setLevel(logging.ERROR)  # warnings travel with the facts
+    log.setLevel(logging.ERROR)  # warnings travel with the facts
     tracking, path = Tracking(job, chunk), lease.new_chunk_file()
     tracking.warm_up(warm_starts)
     steps = tracking.steps(lease.revoked)

@@ -1,18 +1,23 @@
-"""The folder in --out from which an unfinished run is resumed."""
+"""The folder in --out from which an unfinished run is resumed, and how it knows that run."""
 
 import contextlib
+import hashlib
 import json
 import math
 import time
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+from hmm_tracker import __version__
 from hmm_tracker.batch.chunk_file import FORMAT_VERSION, ChunkFile, read_chunk_file
+from hmm_tracker.batch.job import Job
 from hmm_tracker.errors import InputError
 from hmm_tracker.results.run_folder import RESUME, read_summary, unfinished_run
+from hmm_tracker.sources.video.videos import Videos
 
 _UUID = "[0-9a-f]" * 32
+SAMPLE_BYTES = 65536
 
 
 class Lease:
@@ -78,3 +83,37 @@ class Workplace:
                 path.unlink(missing_ok=True)
         with contextlib.suppress(OSError):
             self._folder.rmdir()
+
+
+def identity(job: Job, files: Iterable[Path], options: object) -> dict[str, str]:
+    """Digests of a run's parts. Files may have been moved, but not changed."""
+    site, evidence = job.site, job.evidence
+    cameras = [camera.fitted for camera in site.cameras.values()]  # they may come from other files
+    inputs: list[object] = [job.recording.cameras, *map(_sampled, files)]
+    if isinstance(job.recording, Videos):
+        for parts in job.recording.parts.values():
+            inputs += [(part.start, part.end, _sampled(part.clip.path)) for part in parts]
+    chosen = job.start, job.end, job.prime, evidence.masks, evidence.rate, [*evidence.stored]
+    models = [Path(model).name for model in evidence.models.values()]
+    return {
+        "version": f"{__version__} {FORMAT_VERSION}",
+        "site": _digest(site.path.read_bytes(), cameras),
+        "inputs": _digest(*inputs),
+        "options": _digest(chosen, models, site.tracker.method, options),
+    }
+
+
+def _digest(*parts: object) -> str:
+    return hashlib.sha256(ascii(parts).encode()).hexdigest()[:16]
+
+
+def _sampled(path: Path) -> object:
+    """A file's size and ends. Reading a survey whole would take too long."""
+    if path.is_dir():
+        return _digest(sorted((p.name, p.stat().st_size) for p in path.iterdir() if p.is_file()))
+    if not path.is_file():
+        return None
+    with path.open("rb") as file:
+        head, size = file.read(SAMPLE_BYTES), path.stat().st_size
+        file.seek(max(0, size - SAMPLE_BYTES))
+        return size, hashlib.sha256(head + file.read()).hexdigest()

@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import functools
-import logging
 import os
 import re
 import shlex
@@ -15,7 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from hmm_tracker.cli import common, inputs
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, log
 from hmm_tracker.site import Site, parse_site
 from hmm_tracker.sources.recording import Recording
 from hmm_tracker.sources.streams.address import is_stream
@@ -28,8 +27,6 @@ from hmm_tracker.web.setup.point_import import import_points
 from hmm_tracker.web.setup.reels import Reel, file_reel
 from hmm_tracker.web.setup.routes import setup_page
 from hmm_tracker.web.setup.site_file import SiteFile
-
-log = logging.getLogger("hmm_tracker")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -1,12 +1,11 @@
 """Counts a record into a folder, for `report` and `events`, and prints a count's totals."""
 
-import logging
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 from hmm_tracker.cli import common
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, log
 from hmm_tracker.events.uncounted import uncounted_lines
 from hmm_tracker.results import count, logbook
 from hmm_tracker.results.journal import Journal
@@ -22,8 +21,6 @@ from hmm_tracker.results.run_folder import (
 from hmm_tracker.results.tables import write_table
 from hmm_tracker.site import Site
 from hmm_tracker.sources.tables.files import file_of
-
-log = logging.getLogger("hmm_tracker")
 
 
 def count_into(

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from hmm_tracker.cli.common import grouped, named, number
+from hmm_tracker.cli.common import grouped, named, number, whole_number
 from hmm_tracker.errors import InputError
 from hmm_tracker.site import Site
 from hmm_tracker.site.clock import dated
@@ -46,8 +46,8 @@ def add_input_arguments(parser: argparse.ArgumentParser, timed: bool = True) -> 
         )
         add("--masks", action="store_true", help="the frames are foreground masks, not pictures")
     else:
-        index, words = number(0, 1e7), "which frame of each camera to show (default: 0)"
-        add("--frame", type=lambda text: int(index(text)), default=0, metavar="N", help=words)
+        words = "which frame of each camera to show (default: 0)"
+        add("--frame", type=whole_number(0, 10**7), default=0, metavar="N", help=words)
 
 
 def _no_stream(word: str) -> str:

@@ -122,13 +122,11 @@ def moment(
     """A date; a time of day that the recording holds; or else the time since its start."""
     first = after if first is None else first
     value = read_time(text, site.clock, flag)
-    if dated(value):
-        if not dated(first):
-            raise InputError(f"{flag} {text}: the recording has no dates; pass --start-time")
-        return value
     of_day = re.search(r"^T|[AP]M", text.strip().upper())
-    if of_day and not dated(first):
+    if (dated(value) or of_day) and not dated(first):
         raise InputError(f"{flag} {text}: the recording has no dates; pass --start-time")
+    if dated(value):
+        return value
     if dated(first) and (of_day or ":" in text):
         day = datetime.combine(site.clock.local(after).date(), datetime.min.time())
         since = timedelta(seconds=value if of_day or text.count(":") > 1 else 60 * value)

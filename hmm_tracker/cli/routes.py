@@ -1,13 +1,12 @@
 """`hmm-tracker routes learn` and `hmm-tracker routes classify`."""
 
 import argparse
-import logging
 from pathlib import Path
 
 import numpy as np
 
 from hmm_tracker.cli import common
-from hmm_tracker.errors import InputError, located
+from hmm_tracker.errors import InputError, located, log
 from hmm_tracker.events.routes import learning
 from hmm_tracker.events.routes.model import MAX_ROUTES, RouteModel
 from hmm_tracker.records import Floats
@@ -18,7 +17,6 @@ from hmm_tracker.sources.tables.rows import own_columns, read_rows
 from hmm_tracker.sources.tables.track_table import TrackTable, track_id
 from hmm_tracker.text import caseless, open_bytes
 
-log = logging.getLogger("hmm_tracker")
 _VERDICTS = "id", "route", "score", "anomalous"
 
 

@@ -3,29 +3,25 @@
 import argparse
 import contextlib
 import functools
-import logging
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hmm_tracker.batch.identity import identity
 from hmm_tracker.batch.job import Job
 from hmm_tracker.batch.outputs import BAG, BOXES, Wanted
 from hmm_tracker.batch.survey import Survey
 from hmm_tracker.batch.verdict import failure
 from hmm_tracker.batch.workers import Cluster, Processes
-from hmm_tracker.batch.workplace import Workplace
+from hmm_tracker.batch.workplace import Workplace, identity
 from hmm_tracker.cli import common, counting, inputs
 from hmm_tracker.cli.job import box_files, make_job
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, log
 from hmm_tracker.results import count, run_folder
 from hmm_tracker.results.ownership import made
 from hmm_tracker.sources.video.footage import OUR_VIDEO
 from hmm_tracker.sources.video.videos import Videos
 
 MAX_JOBS = 256
-
-log = logging.getLogger("hmm_tracker")
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

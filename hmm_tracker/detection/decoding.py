@@ -19,20 +19,16 @@ class Candidates(NamedTuple):
     """N x classes, from 0 to 1."""
 
 
-def yolox(strides: tuple[int, ...] | None, outputs: Outputs, size: Size) -> Candidates:
-    """Rows of offset in the cell, log size in cells, objectness and class scores."""
+def yolo(strides: tuple[int, ...], count: int | None, outputs: Outputs, size: Size) -> Candidates:
+    """Rows of centre, size, objectness and class scores. With `strides`, as YOLOX leaves them:
+    the offset in the cell, and the log of the size in cells.
+    """
     rows = first_output(outputs)[0]
     boxes = rows[:, :4]
     if strides:
         cell, stride = np.hsplit(_grid(size, strides), [2])
         boxes = np.hstack([boxes[:, :2] + cell, np.exp(boxes[:, 2:].clip(max=20))]) * stride
-    return Candidates(_corners(boxes), rows[:, 4:5] * rows[:, 5:])
-
-
-def anchors(count: int | None, outputs: Outputs, size: Size) -> Candidates:
-    """YOLOv5: rows of centre, size, objectness and class scores."""
-    rows = first_output(outputs)[0]
-    return Candidates(_corners(rows[:, :4]), rows[:, 4:5] * rows[:, 5:][:, :count])
+    return Candidates(_corners(boxes), rows[:, 4:5] * rows[:, 5:][:, :count])
 
 
 def anchor_free(count: int | None, outputs: Outputs, size: Size) -> Candidates:

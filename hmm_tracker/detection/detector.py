@@ -6,8 +6,7 @@ import cv2
 import numpy as np
 
 from hmm_tracker.boxes.crop import area_crop, widened
-from hmm_tracker.boxes.labels import label_odds
-from hmm_tracker.boxes.naming import class_name, is_road_user
+from hmm_tracker.boxes.labels import class_name, is_road_user, label_odds
 from hmm_tracker.detection.decoding import Candidates, Size
 from hmm_tracker.detection.hub import model_file
 from hmm_tracker.detection.layouts import recognise, usual_size

@@ -184,12 +184,12 @@ def _yolo(outputs: Outputs, size: Size, names: tuple[str, ...], task: str) -> La
         # YOLOv6 has this shape too, with an objectness of 1, but wants other pictures.
         if rows == cells and columns > 5 and first[0, :, 4].min() < 1:
             decoded = first[0, :, 0].max() > size[0] / 2
-            decode = partial(decoding.yolox, None if decoded else strides)
+            decode = partial(decoding.yolo, () if decoded else strides, None)
             return Layout("YOLOX", decode, bgr=True, deviation=(1 / 255,) * 3)
         if columns == cells and rows > 4:
             return Layout("Ultralytics", partial(decoding.anchor_free, count))
         if rows == 3 * cells and columns > 5:
-            return Layout("Ultralytics", partial(decoding.anchors, count))
+            return Layout("Ultralytics", partial(decoding.yolo, (), count))
     if not names:  # the shapes below are too common to go by alone
         return None
     fractions = first.size > 0 and 0 < np.abs(first[0, :, :4]).max() < 2

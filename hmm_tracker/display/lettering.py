@@ -1,7 +1,6 @@
 """Text in any script. OpenCV's fonts have only ASCII, so the rest is set in the system's."""
 
 import functools
-import logging
 import re
 import unicodedata
 from pathlib import Path
@@ -10,6 +9,7 @@ from typing import Any
 import cv2
 import numpy as np
 
+from hmm_tracker.errors import log
 from hmm_tracker.records import Image
 
 FONT_FOLDERS = (
@@ -21,8 +21,6 @@ FONT_FOLDERS = (
 )
 _FOREIGN = re.compile(r"(\S*[^\x00-\x7f]\S*(?: +\S*[^\x00-\x7f]\S*)*)")
 _UNASSIGNED = "\U0010fffd"
-
-log = logging.getLogger("hmm_tracker")
 
 
 @functools.lru_cache(2048)

@@ -1,13 +1,12 @@
 """Scores a recording's events against a counting sheet, in the time that both cover."""
 
 import bisect
-import logging
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, log
 from hmm_tracker.evaluation.event_scores import Scores, score_events, score_totals
 from hmm_tracker.evaluation.sheet_times import Recorded, SeveralDays, placements
 from hmm_tracker.evaluation.sheets import CountSheet
@@ -16,7 +15,6 @@ from hmm_tracker.records import Event
 _BREAK, _USUAL_GAPS = 600.0, 20
 """A gap of more s than this, and of more times the median gap, parts two spells of counting."""
 _GOOD_FIT = 0.75
-log = logging.getLogger("hmm_tracker")
 
 
 class _Option(NamedTuple):

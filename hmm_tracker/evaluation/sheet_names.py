@@ -1,11 +1,10 @@
 """Holds the names on a counting sheet against the site's, or against those of the events."""
 
 import difflib
-import logging
 from collections.abc import Sequence
 from dataclasses import replace
 
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, log
 from hmm_tracker.evaluation.sheets import NAMING_FIELDS, CountSheet
 from hmm_tracker.records import Event
 from hmm_tracker.site import Site
@@ -13,7 +12,6 @@ from hmm_tracker.site.classes import plain_name, preset_named
 from hmm_tracker.site.event_kinds import BORDER_GATES, WORDS
 from hmm_tracker.text import caseless
 
-log = logging.getLogger("hmm_tracker")
 _GATE_FIELDS = "gate", "from", "to"
 _MISSPELT = 0.8
 """The likeness from which a name is taken for a slip, and not for a place that nothing used."""

@@ -13,14 +13,13 @@ from hmm_tracker.msg import TrackArray
 from hmm_tracker.pipeline import Batch, CameraStage, FusionStage
 from hmm_tracker.records import Detection, Image, Observation, TrackFrame
 from hmm_tracker.ros.box_feed import BoxFeed
-from hmm_tracker.ros.camera_poses import publish_camera_poses
 from hmm_tracker.ros.convert import make
 from hmm_tracker.ros.debug_image import DebugImage
 from hmm_tracker.ros.displays import Displays
 from hmm_tracker.ros.feed import QUIET, Feed, MaskFeed, PictureFeed, take_source
 from hmm_tracker.ros.node import Rate, SiteNode, Status
 from hmm_tracker.ros.plan import box_cameras, check_evidence
-from hmm_tracker.ros.robot_topics import RobotTopics
+from hmm_tracker.ros.robot_topics import RobotTopics, publish_camera_poses
 from hmm_tracker.ros.worker import Worker
 from hmm_tracker.site.coverage import sees
 from hmm_tracker.sources.messages.tracks import Encoder, seconds

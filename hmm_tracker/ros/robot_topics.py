@@ -1,22 +1,25 @@
-"""The live tracks as a robot wants them: with their uncertainty, as a grid, and as points."""
+"""For robots: the cameras' poses, and live tracks with uncertainty, as a grid and as points."""
 
 import array
 import math
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Point, Pose, Quaternion, Vector3
+from geometry_msgs.msg import Point, Pose, Quaternion, TransformStamped, Vector3
 from nav_msgs.msg import OccupancyGrid
 from rclpy.duration import Duration
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import PointCloud2, PointField
 
+from hmm_tracker.calibration.camera_model import Perspective
 from hmm_tracker.errors import InputError
 from hmm_tracker.msg import EstimateArray
 from hmm_tracker.records import Belief, Track, TrackFrame
 from hmm_tracker.ros.convert import make, message_type
 from hmm_tracker.ros.footprints import Body, GroundGrid, outlines
 from hmm_tracker.ros.node import SiteNode
+from hmm_tracker.site import Camera
+from hmm_tracker.sources.messages import transforms
 from hmm_tracker.sources.messages.tracks import Encoder
 
 _XYZ = [
@@ -108,3 +111,28 @@ def _detection(header: Any, body: Body, belief: Belief | None) -> Any:
     result.pose.pose = detection.bbox.center = cuboid_pose(track, height)
     detection.results, detection.bbox.size = [result], Vector3(x=length, y=width, z=height)
     return detection
+
+
+def publish_camera_poses(node: SiteNode) -> None:
+    """Each optical frame, under its camera's name. Those that came from TF are there already."""
+    kind = message_type("tf2_msgs/msg/TFMessage")
+    cameras = [camera for camera in node.site.cameras.values() if camera.calibration.pose is None]
+    links = [link for camera in cameras if (link := _link(node, camera))]
+    if kind and links:
+        qos = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        node.create_publisher(kind, "/tf_static", qos).publish(kind(transforms=links))
+
+
+def _link(node: SiteNode, camera: Camera) -> Any:
+    """None for a picture that is the ground itself, or that is mirrored."""
+    model = camera.fitted
+    if not isinstance(model, Perspective) or np.linalg.det(model.rotation) <= 0:
+        return None
+    link = TransformStamped(child_frame_id=camera.name)
+    link.header.frame_id, link.header.stamp = node.site.frame_id, node.get_clock().now().to_msg()
+    x, y, z = map(float, model.position)
+    link.transform.translation = Vector3(x=x, y=y, z=z)
+    left, _, right = np.linalg.svd(model.rotation)  # a fit to points is only nearly a rotation
+    x, y, z, w = transforms.Pose((left @ right).T, model.position).quaternion.tolist()
+    link.transform.rotation = Quaternion(x=x, y=y, z=z, w=w)
+    return link

@@ -37,7 +37,7 @@ def wait_for(condition):
 
 
 def chunk_files(out):
-    return [journal for path in out.glob(".resume/*.jsonl") if (journal := read_chunk_file(path))]
+    return [file for path in out.glob(".resume/*.jsonl") if (file := read_chunk_file(path))]
 
 
 @pytest.mark.parametrize("jobs", [2, 5])
@@ -99,7 +99,7 @@ def test_a_kill_leaves_the_closed_bins_and_a_folder_in_use_is_refused(
     out, start = tmp_path / "out", survey.whole.summary["start"]
     words = ["run", str(site), *survey.words(out)[2:]]
     with started(words) as process:
-        wait_for(lambda: any(journal.until > start + 70 for journal in chunk_files(out)))
+        wait_for(lambda: any(file.until > start + 70 for file in chunk_files(out)))
         process.send_signal(signal.SIGSTOP)
         status = main(words)
         process.kill()
@@ -127,7 +127,7 @@ def test_one_bar_shows_the_whole_survey(survey, tmp_path, monkeypatch, jobs):
 def test_a_run_that_cannot_write_names_the_folder_and_is_resumed(survey, tmp_path):
     start = survey.whole.summary["start"]
     with started(survey.words(tmp_path)) as process:
-        wait_for(lambda: any(journal.until > start + 30 for journal in chunk_files(tmp_path)))
+        wait_for(lambda: any(file.until > start + 30 for file in chunk_files(tmp_path)))
         resource.prlimit(process.pid, resource.RLIMIT_FSIZE, (0, 0))  # no file can grow
         error = process.communicate(timeout=120)[1]
     assert process.returncode == 2 and error.count("\n") == 1

@@ -11,7 +11,7 @@ from hmm_tracker.cli.main import main
 from hmm_tracker.simulator import demo_site_file
 from hmm_tracker.site import load_site
 from hmm_tracker.site.geo import LatLon, to_degrees
-from hmm_tracker.web.setup.unsaved import Unsaved
+from hmm_tracker.web.setup.site_file import Unsaved
 
 CAMERA = load_site(demo_site_file()).camera("southwest")
 PAIRS = CAMERA.calibration.points

@@ -24,7 +24,7 @@ from tiny_detectors import (
 )
 
 from hmm_tracker.boxes.crop import area_crop
-from hmm_tracker.boxes.naming import class_name
+from hmm_tracker.boxes.labels import class_name
 from hmm_tracker.detection import Detector
 from hmm_tracker.errors import InputError
 

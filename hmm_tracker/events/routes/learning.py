@@ -1,7 +1,6 @@
 """Learns routes from paths, with labels or by grouping the paths first."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TypeVar
 
 import numpy as np
 
@@ -21,14 +20,13 @@ happened to get scattered examples takes its neighbour lane's traffic."""
 _LINK = 0.12
 """Groups closer than this share of the median length are one route."""
 _MIN_GROUP = 3
-K = TypeVar("K")
 
 
-def sampled(paths: Iterable[tuple[K, Floats]], limit: int) -> dict[K, list[Floats]]:
+def sampled(paths: Iterable[tuple[str, Floats]], limit: int) -> dict[str, list[Floats]]:
     """At most `limit` paths for each label, drawn evenly and repeatably from a stream."""
     rng = np.random.default_rng(0)
-    kept: dict[K, list[Floats]] = {}
-    seen: dict[K, int] = {}
+    kept: dict[str, list[Floats]] = {}
+    seen: dict[str, int] = {}
     for label, path in paths:
         seen[label] = seen.get(label, 0) + 1
         if len(kept.setdefault(label, [])) < limit:

@@ -2,13 +2,12 @@
 
 import contextlib
 import itertools
-import logging
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, log
 from hmm_tracker.records import Image
 from hmm_tracker.site import Camera, Site
 from hmm_tracker.sources.bags.calibration import BagCalibration
@@ -20,8 +19,6 @@ from hmm_tracker.sources.recording import NO_IMAGE, Shot, SourceFile
 
 GIVE_UP = 20
 """A topic whose first so many messages are all of no use is an error."""
-
-log = logging.getLogger("hmm_tracker")
 
 
 class Bag:

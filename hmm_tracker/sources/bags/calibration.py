@@ -2,11 +2,10 @@
 
 import contextlib
 import copy
-import logging
 import math
 from collections.abc import Mapping
 
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, log
 from hmm_tracker.site import Site
 from hmm_tracker.sources.bags.storage import BagMessage
 from hmm_tracker.sources.bags.topics import BagFile, base_topic, header_of
@@ -16,8 +15,6 @@ from hmm_tracker.sources.messages.late_calibration import LateCalibration
 INFO_TYPE, TF_TYPE = "sensor_msgs/msg/CameraInfo", "tf2_msgs/msg/TFMessage"
 CHECK_EVERY = 1.0
 """s of recording between looks for a change."""
-
-log = logging.getLogger("hmm_tracker")
 
 
 class BagCalibration:

@@ -1,7 +1,6 @@
 """The files of a ROS 2 bag, MCAP or SQLite, and the messages in them, with no ROS installed."""
 
 import contextlib
-import logging
 import re
 import shutil
 import sys
@@ -17,7 +16,7 @@ from rosbags.interfaces import Connection, MessageDefinitionFormat
 from rosbags.rosbag2 import Reader
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, log
 from hmm_tracker.sources.video.footage import natural_order
 
 if sys.version_info >= (3, 14):
@@ -54,8 +53,6 @@ LAYOUTS = {
     "vision_msgs/msg/Point2D": "float64 x;float64 y",
 }
 """The fields of the types that rosbags lacks, for bags that do not embed them, as Humble's."""
-
-log = logging.getLogger("hmm_tracker")
 
 
 class BagMessage(NamedTuple):

@@ -3,13 +3,12 @@
 import contextlib
 import functools
 import itertools
-import logging
 from collections import Counter
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, log
 from hmm_tracker.records import Image
 from hmm_tracker.sources.bags.pictures import PICTURE_TYPES, PictureDecoder
 from hmm_tracker.sources.bags.storage import BagMessage, BagStorage
@@ -17,8 +16,6 @@ from hmm_tracker.sources.messages.tracks import seconds
 
 _TRANSPORTS = "compressed", "ffmpeg", "foxglove"
 _STAMPS_TRIED = 5
-
-log = logging.getLogger("hmm_tracker")
 
 
 def base_topic(topic: str) -> str:

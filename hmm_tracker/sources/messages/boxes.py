@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from hmm_tracker.boxes import naming
 from hmm_tracker.boxes.fit import SOME_PLACES, misfit, places
+from hmm_tracker.boxes.labels import class_name, is_known, is_road_user, misnumbered
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Detection
 from hmm_tracker.site import Site
@@ -95,7 +95,7 @@ class BoxReader:
         if fault := misfit(values, names.tolist(), kinds, self._camera, self._site):
             return "the boxes do not fit a picture of {}x{}: {}".format(*self.picture_size, fault)
         varied = places(values) >= SOME_PLACES
-        return naming.misnumbered(Counter(list(self._labels)), self._site) if varied else ""
+        return misnumbered(Counter(list(self._labels)), self._site) if varied else ""
 
     def _box(self, found: Any) -> Detection | None:
         guesses = [(r.hypothesis.score, r.hypothesis.class_id) for r in found.results]
@@ -105,9 +105,9 @@ class BoxReader:
         if not (0 <= score <= 1 and all(abs(number) < 1e6 for number in numbers)):
             raise InputError("a box holds NaN, or a score outside 0 to 1; check the detector")
         self._labels.append(label[:40])
-        name = naming.class_name(label, self._site)
-        if not naming.is_road_user(name, self._site):
-            self._unknown = self._unknown if naming.is_known(name, self._site) else name
+        name = class_name(label, self._site)
+        if not is_road_user(name, self._site):
+            self._unknown = self._unknown if is_known(name, self._site) else name
             return None
         if min(box.size_x, box.size_y) <= 0:
             return None

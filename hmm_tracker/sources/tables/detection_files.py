@@ -7,9 +7,8 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from hmm_tracker.boxes import naming
 from hmm_tracker.boxes.fit import SOME_PLACES, misfit, places
-from hmm_tracker.boxes.labels import label_odds
+from hmm_tracker.boxes.labels import class_name, is_known, label_odds, misnumbered
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Detection, Floats
 from hmm_tracker.site import Camera, Site
@@ -88,7 +87,7 @@ def read_detections(
     if not detector_frames:
         raise InputError(f"{path}: has no rows; a frame in which nothing was seen needs one too")
     values = np.asarray(numbers).reshape(-1, 5)
-    names = [naming.class_name(label, site) for label in labels]
+    names = [class_name(label, site) for label in labels]
     if frames:
         _check_crowding(path, np.asarray(frames) + mot)
         if mot and values[:, 0].min() > 1 and np.abs(values[:, 1]).max() <= 1:
@@ -146,13 +145,13 @@ def _table_rows(path: Path) -> Iterator[_Row]:
 
 def _misnamed(labels: list[str], kinds: NDArray[np.int64], boxes: Floats, site: Site) -> str:
     """What shows that the labels do not mean what they are taken for, and the cure."""
-    names = [naming.class_name(label, site) for label in labels]
+    names = [class_name(label, site) for label in labels]
     ours = ", ".join(kind.name for kind in site.classes)
     varied = places(boxes[:: 1 + len(boxes) // 10_000]) >= SOME_PLACES
     counts = dict(zip(labels, np.bincount(kinds).tolist(), strict=True))
-    if fault := naming.misnumbered(counts, site):
+    if fault := misnumbered(counts, site):
         return fault
-    if unknown := [name for name in names if not naming.is_known(name, site)]:
+    if unknown := [name for name in names if not is_known(name, site)]:
         return (
             f"the classes {', '.join(unknown[:8])[:200]} are neither COCO's nor the site's "
             f"({ours}); rename those that should count, and delete the others' rows"

@@ -2,7 +2,6 @@
 
 import functools
 import itertools
-import logging
 import math
 import re
 import sqlite3
@@ -16,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, log
 from hmm_tracker.records import Floats, Track, TrackFrame
 from hmm_tracker.site import ObjectClass
 from hmm_tracker.site.classes import PRESETS, plain_name, preset_named
@@ -40,7 +39,6 @@ CREATE TABLE track (id, part, number, last, step, speed, kind, PRIMARY KEY (id, 
 _ROW = "WHERE id = ? AND time = ? AND row = ?"
 _PACES = "SELECT speed, step, kind FROM track WHERE speed IS NOT NULL"
 _INTEGER = re.compile(r"(-?[0-9]{1,18})([.,]0+)?")
-log = logging.getLogger("hmm_tracker")
 
 
 @functools.lru_cache(1024)

@@ -1,7 +1,6 @@
 """One camera's files, read as one sequence of frames, with an account of what is lost."""
 
 import itertools
-import logging
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
 from pathlib import Path
@@ -9,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, log
 from hmm_tracker.records import Image
 from hmm_tracker.site import Camera
 from hmm_tracker.sources.levels import FOREGROUND, MAX_LABEL, Levels
@@ -22,8 +21,6 @@ from hmm_tracker.sources.video.timeline import Part
 
 MAX_LISTED = 1000
 """Gaps, overlaps, damaged files or warnings."""
-
-log = logging.getLogger("hmm_tracker")
 
 
 class Item(NamedTuple):

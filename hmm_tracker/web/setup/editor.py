@@ -29,9 +29,8 @@ from hmm_tracker.web.setup import draft as drafts
 from hmm_tracker.web.setup.draft import Document, Draft, section
 from hmm_tracker.web.setup.overlay import listed, overlay
 from hmm_tracker.web.setup.reels import Reel
-from hmm_tracker.web.setup.site_file import SiteFile
+from hmm_tracker.web.setup.site_file import SiteFile, Unsaved
 from hmm_tracker.web.setup.trial import run_trial
-from hmm_tracker.web.setup.unsaved import Unsaved
 
 PATH_POINTS = 60
 """About the most that are drawn of one track."""

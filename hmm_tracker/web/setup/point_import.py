@@ -1,20 +1,17 @@
 """Calibrates cameras from tables of points, and saves the site without the page."""
 
 import dataclasses
-import logging
 from collections.abc import Mapping
 from pathlib import Path
 
 from shapely.geometry import MultiPoint
 
 from hmm_tracker.calibration.point_advice import calibration_advice
-from hmm_tracker.errors import InputError, located
+from hmm_tracker.errors import InputError, located, log
 from hmm_tracker.web.setup import draft as drafts
 from hmm_tracker.web.setup.draft import Draft, section
 from hmm_tracker.web.setup.editor import Editor
 from hmm_tracker.web.setup.point_table import read_points
-
-log = logging.getLogger("hmm_tracker")
 
 
 def import_points(

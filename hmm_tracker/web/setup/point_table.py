@@ -1,13 +1,12 @@
 """Reads a list of ground points, as a spreadsheet or another calibration tool saved it."""
 
 import itertools
-import logging
 import math
 import statistics
 from collections.abc import Mapping
 from pathlib import Path
 
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, log
 from hmm_tracker.site.calibration import PointPair
 from hmm_tracker.site.geo import LatLon
 from hmm_tracker.site.schema import MAX_ITEMS
@@ -15,8 +14,6 @@ from hmm_tracker.sources.tables.rows import read_rows
 
 COLUMNS = dict.fromkeys(("column", "row", "x", "y"), float)
 _DEGREES = ("lat", "lon"), ("lat", "lng"), ("lat", "long"), ("latitude", "longitude")
-
-log = logging.getLogger("hmm_tracker")
 
 
 def _filled_columns(path: Path) -> set[str]:

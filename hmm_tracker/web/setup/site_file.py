@@ -1,13 +1,14 @@
 """Reads a site file that may be unfinished, and saves it with its comments and layout kept."""
 
 import itertools
-import logging
+import json
 import os
 import shutil
 import tempfile
 from pathlib import Path
+from typing import Any
 
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, log
 from hmm_tracker.site import Site, parse_site
 from hmm_tracker.site.loader import VERSION
 from hmm_tracker.text import read_text
@@ -15,7 +16,8 @@ from hmm_tracker.web.setup.draft import Document
 from hmm_tracker.web.setup.yaml_edit import edited, written
 from hmm_tracker.yaml_file import MAX_BYTES, parse_yaml
 
-log = logging.getLogger("hmm_tracker")
+_FORMAT = {"format": "hmm-tracker unsaved edits", "version": 1}
+_MAX_BYTES = 10_000_000
 
 
 class SiteFile:
@@ -87,3 +89,29 @@ def _backed_up(path: Path) -> str:
     name = next(name for name in names if not os.path.lexists(path.with_name(name)))
     shutil.copy2(path, path.with_name(name))
     return name
+
+
+class Unsaved:
+    """Edits that are not saved yet, in a hidden file beside the site. Only the page reads them."""
+
+    def __init__(self, site: Path) -> None:
+        self._path = site.with_name(f".{site.name}.unsaved")
+
+    def read(self) -> list[Any] | None:
+        """None if the file is not one of ours."""
+        if not os.path.lexists(self._path):
+            return []
+        try:
+            with self._path.open("rb") as file:
+                kept = json.loads(file.read(_MAX_BYTES))
+            return list(kept["edits"]) if kept.items() >= _FORMAT.items() else None
+        except (OSError, ValueError, RecursionError, LookupError, TypeError, AttributeError):
+            return None
+
+    def keep(self, edits: Any) -> None:
+        if self.read() is None:
+            return
+        if edits and isinstance(edits, list):
+            replace_text(self._path, json.dumps(_FORMAT | {"edits": edits}))
+        else:
+            self._path.unlink(missing_ok=True)
