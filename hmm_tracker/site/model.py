@@ -139,8 +139,7 @@ class Site:
     def completed(self, name: str, lens: Lens | None = None, **pose: Any) -> "Site":
         """With a camera's lens from CameraInfo, and its `position` and `orientation` from TF."""
         camera = self.camera(name)
-        calibration = replace(
-            camera.calibration, pose=None, **{k: tuple(v) for k, v in pose.items()}
-        )
+        pose = {key: tuple(values) for key, values in pose.items()}
+        calibration = replace(camera.calibration, pose=None, **pose)
         camera = replace(camera, fitted=calibration.fit(camera.image_size, lens))
         return replace(self, cameras=self.cameras | {name: camera})
