@@ -47,7 +47,7 @@ def read_lens(path: Path, image_size: tuple[int, int], camera: str | None = None
         unnamed = "rational_polynomial" if len(distortion) > 5 else ""
         fisheye = "fisheye" * (str(document.get("fisheye_model")) == "1")
         model = str(document.get("distortion_model") or fisheye or unnamed)
-        if not model and "fisheye_model" not in document and _may_be_fisheye(document, distortion):
+        if not model and "fisheye_model" not in document and _is_fisheye(distortion):
             raise InputError(
                 "four coefficients may be those of cv2.fisheye; add `distortion_model: fisheye`, "
                 "or `distortion_model: plumb_bob` if they are not"
@@ -116,11 +116,9 @@ def _number(value: Any, key: str) -> float:
     raise InputError(f"{key}: expected a number such as 1.5, not {value!r:.60}")
 
 
-def _may_be_fisheye(document: Any, distortion: tuple[float, ...]) -> bool:
-    """cv2.fisheye gives a column of four. No real lens has such large tangential terms."""
-    given = next(document[key] for key in _DISTORTION_KEYS if key in document)
-    column = isinstance(given, dict) and str(given.get("rows")) == "4"
-    return len(distortion) == 4 and (column or max(map(abs, distortion[2:])) > 0.005)
+def _is_fisheye(distortion: tuple[float, ...]) -> bool:
+    """cv2.fisheye gives four coefficients. No real lens has such large tangential terms."""
+    return len(distortion) == 4 and max(map(abs, distortion[2:])) > 0.005
 
 
 def _size(document: Any, matrix: tuple[float, ...], image_size: tuple[int, int]) -> tuple[int, int]:
@@ -141,9 +139,7 @@ def _xml(path: Path) -> ElementTree.Element:
 
 def _opencv_xml(path: Path) -> dict[str, Any]:
     return {
-        part.tag: {"rows": part.findtext("rows"), "data": data.split()}
-        if (data := part.findtext("data"))
-        else part.text
+        part.tag: {"data": data.split()} if (data := part.findtext("data")) else part.text
         for part in _xml(path)
     }
 

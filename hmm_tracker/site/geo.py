@@ -18,11 +18,8 @@ _PAIRS = [
     re.compile(rf"[(\[]?{angle}(?: ?[,;/] ?| ){angle}[)\]]?")
     for angle in (rf"([NSEW]) ?{_ANGLE}()", rf"(){_ANGLE}(?: ?([NSEW]))?")
 ]
-_IN_LINKS = [
-    re.compile(rf"(?:{before})(-?\d+\.\d+)(?:[,/]|%2C|!4D|&MLON=)(-?\d+\.\d+)")
-    for before in (r"!3D|[?&](?:Q|QUERY|MLAT)=", r"@|GEO:|[?&]LL=|#MAP=\d+/")
-]
-"""A link's marker, and the middle of its view."""
+_PLACE = re.compile(r"(?:@|GEO:|[?&](?:Q|LL)=|#MAP=\d+/)(-?\d+\.\d+)[,/](-?\d+\.\d+)")
+_MARKER = re.compile(r"(?:!3D|[?&](?:Q|QUERY|MLAT)=)(-?\d+\.\d+)(?:,|%2C|!4D|&MLON=)(-?\d+\.\d+)")
 _MARKS = str.maketrans("\u2032\u2019\u201d\u2212", "''\"-")
 
 
@@ -49,11 +46,17 @@ class LatLon(NamedTuple):
         return cls(round(found[0], 9), round(found[1], 9))
 
 
+def pasted(text: Any, where: str) -> LatLon:
+    """As in a site file, but a link gives its marker rather than the middle of its view."""
+    markers = _MARKER.findall(str(text)[:2000].upper())
+    return LatLon.from_yaml(markers[-1] if markers else text, where)
+
+
 def _read(text: str) -> tuple[float, float] | None:
-    text = unicodedata.normalize("NFKC", text[:2000].replace("\u00ba", "\u00b0"))
+    text = unicodedata.normalize("NFKC", text[:500].replace("\u00ba", "\u00b0"))
     text = " ".join(text.translate(_MARKS).upper().split())
-    if found := _IN_LINKS[0].findall(text)[-1:] or _IN_LINKS[1].findall(text):
-        return float(found[0][0]), float(found[0][1])
+    if link := _PLACE.search(text):
+        return float(link[1]), float(link[2])
     if not (match := _PAIRS[0].fullmatch(text) or _PAIRS[1].fullmatch(text)):
         return None
     angles, sides = [], []

@@ -4,7 +4,7 @@ from pyproj import Geod
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.site import parse_site
-from hmm_tracker.site.geo import LatLon
+from hmm_tracker.site.geo import LatLon, pasted
 
 
 @pytest.mark.parametrize(
@@ -81,5 +81,7 @@ def test_degrees_typed_as_metres_are_named(key):
         "https://www.openstreetmap.org/?mlat=51.1098&mlon=13.9165#map=17/51.2/13.8",
     ],
 )
-def test_a_link_gives_its_marker_and_not_the_middle_of_its_view(link):
-    assert LatLon.from_yaml(link, "point") == (51.1098, 13.9165)
+def test_a_pasted_link_gives_its_marker_and_a_stored_one_does_not_move(link):
+    assert pasted(link, "point") == (51.1098, 13.9165)
+    if "51.2" in link:
+        assert LatLon.from_yaml(link, "point") == (51.2, 13.8)

@@ -40,9 +40,11 @@ def test_without_a_size_a_lens_for_another_picture_is_refused(tmp_path):
 @pytest.mark.parametrize("suffix", ["yaml", "xml"])
 def test_a_fisheye_is_not_taken_for_an_ordinary_lens(tmp_path, suffix):
     path, four = tmp_path / f"lens.{suffix}", D[:, :4]
-    for fisheye in (four.T, np.array([[-0.03, 0.01, -0.02, 0.004]])):
+    coefficients = np.array([[-0.03, 0.01, -0.02, 0.004]])
+    for fisheye in (coefficients, coefficients.T):
         with pytest.raises(InputError, match="distortion_model: fisheye"):
             read_lens(written(path, K=K, D=fisheye), (640, 480))
     named = written(path, K=K, D=four.T, distortion_model="fisheye")
     assert read_lens(named, (640, 480)).model == "fisheye"
-    assert read_lens(written(path, K=K, D=four), (640, 480)).model == "rational"
+    for ordinary in (four, four.T):
+        assert read_lens(written(path, K=K, D=ordinary), (640, 480)).model == "rational"

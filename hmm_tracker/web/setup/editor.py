@@ -21,7 +21,7 @@ from hmm_tracker.records import Floats, Image
 from hmm_tracker.site import Site, advice, parse_site
 from hmm_tracker.site.calibration import Calibration, PointPair
 from hmm_tracker.site.classes import PRESETS
-from hmm_tracker.site.geo import LatLon
+from hmm_tracker.site.geo import LatLon, pasted
 from hmm_tracker.site.geometry import Point
 from hmm_tracker.site.schema import parse
 from hmm_tracker.sources.recording import Recording
@@ -126,7 +126,7 @@ class Editor:
     def place(self, request: Mapping[str, Any]) -> dict[str, Any]:
         """Where pasted `text` is, from `origin` if there is one yet."""
         try:
-            lat_lon = LatLon.from_yaml(request.get("text"), "that point")
+            lat_lon = pasted(request.get("text"), "that point")
         except InputError as error:
             raise InputError(str(error).replace("metres go under `ground`", "or metres")) from None
         origin = parse(LatLon | None, request.get("origin"), "origin", Path()) or lat_lon
