@@ -19,7 +19,6 @@ from hmm_tracker.sources.messages.images import encode_image
 from hmm_tracker.sources.messages.tracks import Encoder, definitions
 
 STORAGE = {"mcap": StoragePlugin.MCAP, "sqlite": StoragePlugin.SQLITE3}
-_MARK = "written_by", "hmm_tracker"
 
 
 class BagWriter:
@@ -30,7 +29,7 @@ class BagWriter:
         for name, text in definitions().items():
             self._types.register(get_types_from_msg(text, name))
         self._writer = Writer(path, version=8, storage_plugin=STORAGE[storage])
-        self._writer.set_custom_data(*_MARK)
+        self._writer.set_custom_data("written_by", "hmm_tracker")
         if storage == "mcap":
             self._writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
         self._path = path

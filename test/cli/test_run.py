@@ -240,7 +240,7 @@ def test_a_plain_run_imports_nothing_heavy(site, tmp_path):
         subprocess.check_output([sys.executable, "-c", script, *flags], text=True).split()
     )
     assert "numba" in imported
-    assert not imported & {"pandas", "scipy.linalg", "rosbags", "motmetrics", "tqdm", "rclpy"}
+    assert not imported & {"pandas", "scipy.optimize", "rosbags", "motmetrics", "tqdm", "rclpy"}
 
 
 def knocked(site, tmp_path, pixels, since):

@@ -34,6 +34,14 @@ def test_a_table_drives_the_scene_into_a_bag(tmp_path):
     assert bag.masks == {"southwest", "northeast"}
 
 
+def test_a_users_bag_is_not_replaced(tmp_path, capfd):
+    (tmp_path / "bag").mkdir()
+    (tmp_path / "bag/metadata.yaml").write_text("someone's recording")
+    assert main(["simulate", "--out", str(tmp_path), "--duration", "1", "--bag"]) == 2
+    assert "bag" in capfd.readouterr().err
+    assert (tmp_path / "bag/metadata.yaml").read_text() == "someone's recording"
+
+
 def test_a_users_site_file_is_not_overwritten_by_the_demo(tmp_path):
     (tmp_path / "site.yaml").write_text("version: 1\n")
     assert main(["simulate", "--out", str(tmp_path)]) == 2

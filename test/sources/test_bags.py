@@ -88,13 +88,13 @@ def test_an_unknown_encoding_or_shape_is_refused_by_name(tmp_path):
     with pytest.raises(InputError, match=r"/image.*32FC1"):
         list(Bag(site("a"), tmp_path / "bag").shots())
     with pytest.raises(InputError, match=r"64x36.*64x48"):
-        list(Bag(site("a", image_size=[64, 48]), record(tmp_path / "bag", "/image")).shots())
+        list(Bag(site("a", image_size=[64, 48]), record(tmp_path / "b", "/image")).shots())
 
 
 def test_intrinsics_come_from_camera_info(tmp_path):
     pose = {"intrinsics": "camera_info", "position": [4, 4, 10], "orientation": [1, 0, 0, 0]}
     with pytest.raises(InputError, match="no /cam/camera_info"):
-        Bag(site("a", calibration=pose), record(tmp_path / "bag", "/cam/image"))
+        Bag(site("a", calibration=pose), record(tmp_path / "bare", "/cam/image"))
     with writing(tmp_path / "bag") as bag:
         bag.image("/cam/image", 1, PICTURE, "jpeg")
         box = dict.fromkeys(("x_offset", "y_offset", "height", "width", "do_rectify"), 0)
@@ -125,13 +125,6 @@ def test_what_is_no_bag_is_refused(tmp_path, storage):
     for path, reason in [(tmp_path / "x", "no such"), (tmp_path, "metadata"), (folder, "readable")]:
         with pytest.raises(InputError, match=reason):
             Bag(site("a"), path)
-
-
-def test_only_our_own_bags_are_replaced(tmp_path):
-    (tmp_path / "metadata.yaml").write_text("someone's recording")
-    with pytest.raises(InputError, match="exists already"):
-        writing(tmp_path)
-    assert (tmp_path / "metadata.yaml").exists()
 
 
 @pytest.mark.parametrize("storage", ["mcap", "sqlite"])
