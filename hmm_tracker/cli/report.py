@@ -20,20 +20,30 @@ from hmm_tracker.sources.tables.times import read_time
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_results_arguments(parser)
+    add = parser.add_argument
+    add("--out", type=Path, required=True, metavar="DIR", help="may be RESULTS, if that is a run's")
+    add("--no-report", action="store_true", help="skip report.html and counts.xlsx")
+
+
+def add_results_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("site", type=Path, metavar="SITE", help="the site file, whose places and rules apply")
     add("results", type=Path, metavar="RESULTS", help="a folder that `run` wrote, or a live store")
-    add("--out", type=Path, required=True, metavar="DIR", help="may be RESULTS, if that is a run's")
     add("--day", metavar="DATE", help="only this day, such as 2025-05-04, `today` or `yesterday`")
     forms = "a time of day, a date and time, or seconds from the start"
     add("--from", dest="start", metavar="TIME", help=f"begin here: {forms}")
     add("--to", dest="end", metavar="TIME", help="end here")
-    add("--no-report", action="store_true", help="skip report.html and counts.xlsx")
 
 
 def main(args: argparse.Namespace) -> None:
-    site, results = load_site(args.site), args.results
-    if is_store(results):
+    site = load_site(args.site)
+    counting.count_into(args.out, site, open_results(site, args), args.results, not args.no_report)
+
+
+def open_results(site: Site, args: argparse.Namespace) -> Record:
+    """The part of them that `add_results_arguments` asks for."""
+    if is_store(results := args.results):
         if args.out.resolve().is_relative_to(results.resolve()):
             raise InputError(f"--out {args.out}: is in the store; choose a folder outside it")
         record = read_store(site, results, _window(site, args, stored_span(site, results)))
@@ -50,7 +60,7 @@ def main(args: argparse.Namespace) -> None:
             "`hmm-tracker events` counts a table of tracks"
         )
     _check_holds(site, record, args)
-    counting.count_into(args.out, site, record, results, not args.no_report)
+    return record
 
 
 def _window(site: Site, args: argparse.Namespace, span: tuple[float, float] | None) -> Window:

@@ -20,6 +20,7 @@ Colour = tuple[int, int, int]
 
 WHITE, INK, PANEL = (255, 255, 255), (28, 24, 22), (46, 39, 35)
 AREA, GATE, LINE, ZONE = (235, 235, 235), (140, 215, 110), (90, 215, 255), (235, 150, 205)
+CROSSING = 120, 170, 255
 BOX, FAINT_BOX = (130, 250, 255), (90, 150, 155)
 CLASS_COLOURS: dict[str, Colour] = {
     "car": (245, 170, 55),
@@ -124,15 +125,16 @@ class Painter:
         self.stroke(image, densified(corners), colour, width)
 
     def places(self, image: Image, names: bool = True) -> None:
-        """The area, gates, zones and lines."""
+        """The area, gates, zones, lines and crossings."""
         site = self._site
         if site.area is not None:
             self.outline(image, site.area.array, AREA)
         shapes = [(name, gate.array, GATE) for name, gate in site.gates.items()]
         shapes += [(name, zone.polygon.array, ZONE) for name, zone in site.zones.items()]
         shapes += [(name, np.array(line), LINE) for name, line in site.lines.items()]
+        shapes += [(name, np.array(ends), CROSSING) for name, ends in site.crossings.items()]
         for _, corners, colour in shapes:
-            self.outline(image, corners, colour, 1 + (colour == LINE))
+            self.outline(image, corners, colour, 1 + (len(corners) == 2))
         for name, corners, colour in shapes if names else ():
             at = self.project(corners.mean(0, keepdims=True))[0]
             label(image, name, at + np.array([0, 8]), colour)

@@ -22,6 +22,7 @@ def check_places(sheet: CountSheet, found: Sequence[Event], site: Site | None) -
     places = (
         {"gate": site.gates or BORDER_GATES, "line": site.lines, "zone": site.zones} if site else {}
     )
+    places |= {"crossing": site.crossings} if site else {}
     for keys in (_GATE_FIELDS, *((key,) for key in NAMING_FIELDS if key not in _GATE_FIELDS)):
         kind = keys[0]
         typed, known = (

@@ -19,7 +19,7 @@ from hmm_tracker.text import caseless, read_text
 
 MAX_BYTES = 500_000_000
 MAX_EVENTS = 10_000_000
-NAMING_FIELDS = "gate", "from", "to", "direction", "line", "zone", "route", "rule"
+NAMING_FIELDS = "gate", "from", "to", "direction", "line", "crossing", "zone", "route", "rule"
 """Two events of one type are the same only if they agree in these."""
 _TEXTS = "type", "class", *NAMING_FIELDS
 _TIMES = "time", "start", "end"

@@ -6,6 +6,8 @@ from collections.abc import Callable, Collection
 from dataclasses import replace
 
 from hmm_tracker.events.compound import Sequences
+from hmm_tracker.events.conflicts import Conflicts
+from hmm_tracker.events.crosswalks import Crosswalk
 from hmm_tracker.events.gates import Gates
 from hmm_tracker.events.lanes import LaneChanges
 from hmm_tracker.events.lines import Crossings
@@ -40,7 +42,7 @@ class _Places:
     def __init__(self, site: Site) -> None:
         self.site, self.gates, self.loose_ends = site, Gates(site), LooseEnds()
         self.zones = {name: Outline(zone.polygon) for name, zone in site.zones.items()}
-        self.routes = site_routes(site)
+        self.routes, self.conflicts = site_routes(site), Conflicts(site)
 
 
 class _Followed:
@@ -55,13 +57,15 @@ class _Followed:
         self._watchers: list[Watcher] = [
             self.passage,
             *(Visits(subject, site, name, places.zones) for name in site.zones),
-            *(Crossings(subject, settings, name, line) for name, line in site.lines.items()),
+            *(Crossings(subject, settings, self.motion, *line) for line in site.lines.items()),
+            *(Crosswalk(subject, site, name) for name in site.crossings),
             Stops(subject, site, self.motion),
             Speeding(subject, site),
             SpeedChanges(subject, settings),
             Turns(subject, settings),
             LaneChanges(subject, settings),
             self.modes,
+            places.conflicts.follow(subject, self.passage),
         ]
         if places.routes:
             self._watchers.append(Routes(subject, settings, self.motion, places.routes))
@@ -130,7 +134,7 @@ class EventDetector:
         time = float(frame.time)
         if not math.isfinite(time):
             return []
-        events = self._cut(self._open) if time < self._time else []
+        events = self._cut_all() if time < self._time else []
         if self._interrupted:
             close = (
                 self._cut if time - self._time > self._places.site.events.max_gap else self._close
@@ -144,7 +148,7 @@ class EventDetector:
         if abs(time - self._swept) >= min(1.0, self._timeout / 4):
             self._swept, oldest = time, time - self._timeout
             events += self._close([i for i, f in self._open.items() if f.motion.time < oldest])
-        closing, events = self._publish(events), []
+        closing, events = self._publish(events) + self._places.conflicts.step(time), []
         for track in frame.tracks:
             if not abs(track.x) + abs(track.y) < MAX_COORDINATE:
                 continue
@@ -161,7 +165,7 @@ class EventDetector:
 
     def flush(self) -> list[Event]:
         """Close all open tracks, and start afresh."""
-        return self._publish(self._cut(self._open))
+        return self._publish(self._cut_all())
 
     def interrupt(self) -> None:
         """The time up to the next frame was not observed. The tracks that it still has go on."""
@@ -171,6 +175,9 @@ class EventDetector:
     def open_since(self) -> float:
         """When the oldest open track began."""
         return min((followed.began for followed in self._open.values()), default=math.inf)
+
+    def _cut_all(self) -> list[Event]:
+        return self._cut(self._open) + self._places.conflicts.step(math.inf)
 
     def _cut(self, ids: Collection[int]) -> list[Event]:
         """Close tracks, as the recording has ended."""

@@ -135,6 +135,10 @@ class Gates:
             return self._outlines[name].distance(x, y)
         return -self._area.distance(x, y) if self._area else math.inf
 
+    def heading(self, name: str) -> float:
+        """Of whoever leaves through a gate."""
+        return self._headings[name]
+
     def turn(self, origin: str, goal: str) -> str:
         rule = self.rules.get((origin, goal))
         if rule and rule.turn:

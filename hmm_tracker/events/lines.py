@@ -2,7 +2,7 @@
 
 import math
 
-from hmm_tracker.events.motion import Sample
+from hmm_tracker.events.motion import Motion, Sample
 from hmm_tracker.events.watcher import Subject, Watcher, between
 from hmm_tracker.site.event_settings import EventSettings
 from hmm_tracker.site.geometry import Point
@@ -21,8 +21,14 @@ class Crossings(Watcher):
     types = ("line_cross",)
 
     def __init__(
-        self, subject: Subject, settings: EventSettings, name: str, line: tuple[Point, Point]
+        self,
+        subject: Subject,
+        settings: EventSettings,
+        motion: Motion,
+        name: str,
+        line: tuple[Point, Point],
     ) -> None:
+        self._motion, self._half = motion, settings.smoothing / 2
         self._subject, self._margin, self._name = subject, settings.margin, name
         (self._x, self._y), (x1, y1) = line
         self._length = math.hypot(x1 - self._x, y1 - self._y)
@@ -39,7 +45,7 @@ class Crossings(Watcher):
         elif (left > 0) != (self._left > 0):
             at = between(before, now, self._left / (self._left - left))
             if 0 <= (at.x - self._x) * self._ux + (at.y - self._y) * self._uy <= self._length:
-                self._net, self._crossed = self._net + side, at
+                self._net, self._crossed = self._net + side, self._with_spot_speed(at)
         self._left = left
         if abs(left) > self._margin:
             self._settle(side)
@@ -51,6 +57,16 @@ class Crossings(Watcher):
 
     def undecided(self) -> float:
         return self._crossed.time if self._crossed else math.inf
+
+    def _with_spot_speed(self, at: Sample) -> Sample:
+        """Over half the usual window, which would read low where a vehicle begins to brake."""
+        points = self._motion.points(at.time - self._half, at.time + self._half)
+        since = points[:, 0] - at.time
+        if len(points) < 4 or abs(since.mean()) > self._half / 4:
+            return at
+        since -= since.mean()
+        velocity = since @ (points[:, 1:] - at[1:3]) / (since @ since)
+        return at._replace(speed=math.hypot(*velocity))
 
     def _speed_across(self, sample: Sample) -> float:
         return (sample.vy * self._ux - sample.vx * self._uy) * (sample.mode != 0)

@@ -83,6 +83,15 @@ class Passage(Watcher):
             counted = counted or pair is not None
             self._loose_ends.add(LooseEnd(last, origin, start, counted, self.from_start))
 
+    @property
+    def is_partial(self) -> bool:
+        """Whether a finished track was not seen from gate to gate, though the recording ran."""
+        if (self.from_start and (self._exit or self.cut_off)) or (self._entry and self.cut_off):
+            return False
+        if self._gates.declared:
+            return not self._trail.crossed
+        return self._gates.nearest(0, 0) is not None and not (self._entry and self._exit)
+
     def note_if_uncounted(self, uncounted: Uncounted, last: Sample) -> None:
         """Call this after `finish`."""
         if self._moved and self.real:

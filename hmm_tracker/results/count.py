@@ -22,12 +22,19 @@ from hmm_tracker.results import counts, event_files, geojson
 from hmm_tracker.results.observed import Observed, Period, unobserved
 from hmm_tracker.results.record import Record
 from hmm_tracker.results.setups import setup_of
+from hmm_tracker.results.studies import collector
 from hmm_tracker.results.turning_count import QUARTER
 from hmm_tracker.site import Site
 
 FORMAT_VERSION = 1
 SUMMARY, REPORT, WORKBOOK = WRITTEN_LAST = "summary.json", "report.html", "counts.xlsx"
-FILES = *WRITTEN_LAST, *counts.FILES.values(), *event_files.FILES, *geojson.FILES
+FILES = (
+    *WRITTEN_LAST,
+    *counts.FILES.values(),
+    *event_files.FILES,
+    *geojson.FILES,
+    *collector.HEADERS,
+)
 """Every file that a count can have."""
 REWRITE_SHARE = 0.02
 """Of a run's time, the most that rewriting the counts may take."""
@@ -37,7 +44,10 @@ SETTLE = 5.0
 
 def file_names(site: Site, report: bool) -> list[str]:
     """The files that a count of this site writes."""
-    left_out = (*(() if report else (REPORT, WORKBOOK)), *(() if site.origin else geojson.FILES))
+    left_out = [*(() if report else (REPORT, WORKBOOK)), *(() if site.origin else geojson.FILES)]
+    left_out += collector.files_without_places(site) + [counts.FILES["crossing"]] * (
+        not site.crossings
+    )
     return [name for name in FILES if name not in left_out]
 
 
@@ -60,7 +70,7 @@ class Count:
         )
         self._files = event_files.EventFiles(site, record, folder)
         self._geo = geojson.GeoTracks(site, folder) if site.origin else None
-        self._digest = None
+        self._studies, self._digest = collector.Studies(site, *window), None
         if report:
             from hmm_tracker.results.report.digest import Digest
 
@@ -124,13 +134,15 @@ class Count:
         if self._geo:
             self._geo.close()
         bins = self._write_counts(periods := self._periods())
+        self._studies.write(self._folder, bins, periods)
         summary = self._summary(facts) | unobserved(self._places, periods, self._start, self._end)
         summary["warnings"] = warnings(summary)
         if self._digest:
             from hmm_tracker.results.report.page import Report
 
-            self._digest.finish([self._record.log, self._record.pruned], self._start, self._end)
-            report = Report(self._site, self._digest, bins, self._quarters.bins(periods), summary)
+            self._digest.finish(self._record)
+            both = bins, self._quarters.bins(periods)
+            report = Report(self._site, self._record, self._digest, self._studies, both, summary)
             report.write(self._folder / REPORT, self._folder / WORKBOOK)
         text = json.dumps(summary, indent=2, ensure_ascii=False, default=str)
         (self._folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
@@ -143,6 +155,7 @@ class Count:
         for event in found:
             self._intervals.add(event)
             self._quarters.add(event)
+            self._studies.add(event)
         for event in events:
             self._totals[event.type] += 1
             late = event.time < self._bin_end - self._site.events.count_interval

@@ -1,4 +1,4 @@
-"""Movements and line crossings per class, in bins on the clock."""
+"""Movements, line crossings and uses of crosswalks per class, in bins on the clock."""
 
 import collections
 import itertools
@@ -13,8 +13,16 @@ from hmm_tracker.results.observed import Period, Place
 from hmm_tracker.results.tables import write_table
 from hmm_tracker.site import Site
 
-FILES = {"movement": "counts.csv", "line_cross": "line_counts.csv"}
-COUNTED = {"movement": ("from", "to"), "line_cross": ("line", "direction")}
+FILES = {
+    "movement": "counts.csv",
+    "line_cross": "line_counts.csv",
+    "crossing": "crossing_counts.csv",
+}
+COUNTED = {
+    "movement": ("from", "to"),
+    "line_cross": ("line", "direction"),
+    "crossing": ("crossing", "direction"),
+}
 MAX_EMPTY_BINS = 3000
 """A longer run of empty bins is a jump of the clock, and is left out."""
 
@@ -23,9 +31,24 @@ Key = tuple[str, str, str, str]
 """The event type, the class, and the type's two keys."""
 
 
+def files_of(site: Site) -> dict[str, str]:
+    return {kind: name for kind, name in FILES.items() if kind != "crossing" or site.crossings}
+
+
 def places_of(kind: str, pair: Pair) -> set[Place]:
     """What must be observed for a movement, or a crossing, to be counted."""
-    return {("gate", name) for name in pair} if kind == "movement" else {("line", pair[0])}
+    return (
+        {("gate", name) for name in pair} if kind == "movement" else {(COUNTED[kind][0], pair[0])}
+    )
+
+
+def pairs_of(site: Site, kind: str) -> Iterator[Pair]:
+    """All that a site can count of one type."""
+    if kind == "crossing":
+        return itertools.product(site.crossings, ("forward", "backward"))
+    if kind == "line_cross":
+        return itertools.product(site.lines, ("left", "right"))
+    return itertools.product(gate_names(site), gate_names(site))
 
 
 @dataclass
@@ -71,7 +94,7 @@ class Counter:
             a, b = (event.fields[name] for name in COUNTED[event.type])
             kept, key = self._bin(event.time), (event.type, event.class_name, a, b)
             kept.counts[key] += 1
-            if event.type == "line_cross":
+            if event.type != "movement":
                 self._crossings.setdefault(event.id, []).append((kept, key))
         elif event.type == "entry":
             self._crossings.pop(event.id, None)
@@ -108,12 +131,11 @@ def count_rows(
     site: Site, bins: Sequence[Bin], kind: str, classes: Collection[str] = ()
 ) -> Iterator[tuple[object, ...]]:
     """The rows of one of the FILES. `classes` get rows of zeros, in place of the site's."""
-    gates, seen = gate_names(site), {key[1:] for b in bins for key in b.counts if key[0] == kind}
-    listed = itertools.product(
-        *(gates, gates) if kind == "movement" else (site.lines, ("left", "right"))
-    )
-    pairs = dict.fromkeys([*listed, *sorted((a, b) for _, a, b in seen)])
-    names = [*(classes or (c.name for c in site.classes)), *sorted(key[0] for key in seen)]
+    seen = {key[1:] for b in bins for key in b.counts if key[0] == kind}
+    pairs = dict.fromkeys([*pairs_of(site, kind), *sorted((a, b) for _, a, b in seen)])
+    names = [*(classes or (c.name for c in site.classes))]
+    names = [name for name in names if kind != "crossing" or not site.is_motor_vehicle(name)]
+    names += sorted(key[0] for key in seen)
     for kept in bins:
         edges = _plain(kept.start), _plain(kept.end)
         observed = {
@@ -126,7 +148,7 @@ def count_rows(
 def write_counts(
     folder: Path, site: Site, bins: Sequence[Bin], classes: Collection[str] = ()
 ) -> None:
-    for kind, name in FILES.items():
+    for kind, name in files_of(site).items():
         header = "start", "end", "class", *COUNTED[kind], "count", "observed_s"
         write_table(folder / name, header, count_rows(site, bins, kind, classes))
 

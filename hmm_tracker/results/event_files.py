@@ -15,11 +15,16 @@ from hmm_tracker.results.setups import stored_cameras
 from hmm_tracker.results.tables import TableWriter
 from hmm_tracker.site import Site
 from hmm_tracker.site.coverage import samples, sees
+from hmm_tracker.site.event_kinds import FIELDS
 
 EVENTS = "events.jsonl"
 HEADERS = {
     "movements.csv": (
         *("id", "class", "from", "to", "turn", "start", "end", "inferred"),
+        *("file", "offset", "run_id"),
+    ),
+    "conflicts.csv": (
+        *("time", "id", "class", *FIELDS["conflict"], "x", "y"),
         *("file", "offset", "run_id"),
     ),
     "track_stats.csv": ("id", "class", *TrackStats._fields[2:-1]),
@@ -34,7 +39,7 @@ class EventFiles:
     def __init__(self, site: Site, record: Record, folder: Path) -> None:
         self._live, self._videos = record.live, _VideoIndex(site, record.log)
         self._events = (folder / EVENTS).open("w", encoding="utf-8")
-        self._movements, self._stats, self._modes = (
+        self._movements, self._conflicts, self._stats, self._modes = (
             TableWriter(folder / name, [*dict.fromkeys([*header, *["run_id"] * record.live])])
             for name, header in HEADERS.items()
         )
@@ -51,6 +56,10 @@ class EventFiles:
                 self._movements.write_rows(
                     [[*row, inferred, *self._videos.find(origin, start), run_id]]
                 )
+            elif event.type == "conflict":
+                who, what = (event.time, event.id, event.class_name), FIELDS["conflict"]
+                where = event.x, event.y, *self._videos.find("", event.time)
+                self._conflicts.write_rows([[*who, *map(event.fields.get, what), *where, run_id]])
         if events:
             self._events.flush()
 
@@ -62,7 +71,7 @@ class EventFiles:
         )
 
     def close(self) -> None:
-        for file in (self._events, self._movements, self._stats, self._modes):
+        for file in (self._events, self._movements, self._conflicts, self._stats, self._modes):
             file.close()
 
 

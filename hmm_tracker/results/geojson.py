@@ -45,6 +45,7 @@ def _write_places(site: Site, path: Path) -> None:
         shape = ("LineString", gate.line) if gate.line else ("Polygon", _anticlockwise(gate))
         places.append(("gate", name, *shape))
     places += [("line", name, "LineString", line) for name, line in site.lines.items()]
+    places += [("crossing", name, "LineString", ends) for name, ends in site.crossings.items()]
     places += [("zone", n, "Polygon", _anticlockwise(z.polygon)) for n, z in site.zones.items()]
     for name, camera in site.cameras.items():
         if camera.fitted and camera.fitted.position is not None:

@@ -100,6 +100,7 @@ class LiveEvents:
             rows[kind].append(dict(zip(keys, values, strict=True)) | {"count": count})
         start, end = self._span or (None, None)
         counted = {"movements": rows["movement"], "lines": rows["line_cross"]}
+        counted["crossings"] = rows["crossing"]
         return {"start": start, "end": end, **counted, "zones": dict(self._detector.occupancy)}
 
     def _known_inside(self, visit: Event) -> bool:
@@ -150,5 +151,6 @@ class LiveEvents:
 def _same(new: Event, old: Event) -> bool:
     if new.type != old.type:
         return False
-    places = all(new.fields.get(k) == old.fields.get(k) for k in ("line", "zone", "rule", "name"))
+    keys = "line", "crossing", "zone", "rule", "name", "other"
+    places = all(new.fields.get(key) == old.fields.get(key) for key in keys)
     return new.type in ONCE_PER_TRACK or (places and abs(new.time - old.time) <= SAME_TIME)

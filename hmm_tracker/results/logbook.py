@@ -5,7 +5,7 @@ A run's folder and each day of a store hold one. With the tracks, it is all that
 
 import json
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -46,6 +46,8 @@ class Setup(NamedTuple):
     cameras: dict[str, Any]
     gates: dict[str, Any]
     lines: dict[str, Any]
+    crossings: Mapping[str, Any] = {}
+    zones: Mapping[str, Any] = {}
 
 
 class Video(NamedTuple):

@@ -1,4 +1,4 @@
-"""When each gate and line was observed: only while cameras that see it were working."""
+"""When each place was observed: only while cameras that see it were working."""
 
 import itertools
 from collections import Counter, defaultdict
@@ -14,7 +14,7 @@ from hmm_tracker.results.setups import polygon_of, stored_cameras
 from hmm_tracker.site import Camera
 from hmm_tracker.site.coverage import samples, sees
 
-SEEN_SHARE = {"gate": 0.5, "line": 0.9}
+SEEN_SHARE = {"gate": 0.5, "line": 0.9, "crossing": 0.9, "zone": 0.9}
 """Of what all cameras see of a place, the share that the working ones must see.
 
 Every part of a line has traffic of its own. A gate is deep, and part of its depth will do.
@@ -23,7 +23,7 @@ HEIGHTS = 0.0, 1.0
 """m above the ground, at either of which a point is seen."""
 
 Place = tuple[str, str]
-"""`gate` or `line`, and its name."""
+"""A key of SEEN_SHARE, and its name."""
 
 
 class Period(NamedTuple):
@@ -44,10 +44,13 @@ class _Sight:
             views = _views(cameras, samples(polygon_of(corners), 16)) if corners else {}
             # Only tall vehicles are seen in a gate at the picture's very edge.
             self._views["gate", name] = views or {name: np.ones(1, bool) for name in cameras}
-        for name, ends in places.lines.items():
-            self._views["line", name] = (
-                _views(cameras, np.linspace(ends[0], ends[1], 50)) if ends else {}
-            )
+        for kind, lines in (("line", places.lines), ("crossing", places.crossings)):
+            for name, ends in lines.items():
+                self._views[kind, name] = (
+                    _views(cameras, np.linspace(ends[0], ends[1], 50)) if ends else {}
+                )
+        for name, corners in places.zones.items():
+            self._views["zone", name] = _views(cameras, samples(polygon_of(corners), 16))
 
     def places(self, working: set[str], present: set[str]) -> frozenset[Place]:
         """Cameras of unknown view stand in for the others only if all that are `present` work."""
@@ -108,7 +111,7 @@ def unobserved(
     places: Setup, periods: Iterable[Period], start: float, end: float
 ) -> dict[str, Any]:
     """The keys of summary.json that tell what went unobserved while some camera worked."""
-    every = [("gate", name) for name in places.gates] + [("line", name) for name in places.lines]
+    every = [(kind, name) for kind in SEEN_SHARE for name in getattr(places, f"{kind}s")]
     seconds: dict[frozenset[Place] | None, float] = defaultdict(float)
     for period in periods:
         seconds[period.places] += max(min(period.end, end) - max(period.start, start), 0.0)

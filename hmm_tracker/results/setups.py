@@ -26,7 +26,8 @@ def setup_of(site: Site) -> Setup:
     cameras = {name: _stored(camera) for name, camera in site.cameras.items()}
     shapes = {name: site.gates.get(name, site.area) for name in gate_names(site)}
     gates = {name: shape.array.tolist() for name, shape in shapes.items() if shape}
-    text = json.dumps([cameras, gates, site.lines])
+    zones = {name: zone.polygon.points for name, zone in site.zones.items()}
+    text = json.dumps([cameras, gates, site.lines, site.crossings, zones])
     return Setup(f"{zlib.crc32(text.encode()):08x}", *json.loads(text))
 
 

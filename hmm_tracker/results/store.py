@@ -86,7 +86,7 @@ class _Day:
         write_table(folder / OBSERVED, ("start", "end"), ([round(t, 3) for t in s] for s in spans))
         if final or time.monotonic() >= self._rewrite_at:
             counts.write_counts(folder, site, self.counter.bins(self._observed.periods()))
-            size = sum((folder / name).stat().st_size for name in counts.FILES.values())
+            size = sum((folder / name).stat().st_size for name in counts.files_of(site).values())
             self.stale, self._rewrite_at = False, time.monotonic() + size / COUNT_BYTES_PER_S
 
 

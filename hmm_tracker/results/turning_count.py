@@ -71,15 +71,19 @@ class TurningCount:
         self.intervals, self.quarters = intervals, quarters
         self.pedestrians = [name for name in classes if site.preset_of(name) == "pedestrian"]
         self.vehicles = [name for name in classes if name not in self.pedestrians]
+        self.crossers = [name for name in classes if not site.is_motor_vehicle(name)]
         self.heavy = [name for name in classes if site.preset_of(name) in HEAVY]
         gates, names = Gates(site), gate_names(site)
         self.gates = {("gate", name) for name in names}
+        self.places = self.gates or {("line", name) for name in site.lines}
+        """Those that say how much was observed."""
         pairs = itertools.product(names, names) if len(names) <= _ALL_PAIRS else ()
         flows = [
             Flow(*pair, turn)
             for pair, turn in ({p: gates.turn(*p) for p in pairs} | dict(turns)).items()
         ]
         order = list(dict.fromkeys([*names, *(flow.origin for flow in flows)]))
+        self.arms = list(dict.fromkeys([*order, *(flow.goal for flow in flows)]))
         self.flows = sorted(
             flows, key=lambda f: (order.index(f.origin), TURNS.index(f.turn), f.goal)
         )

@@ -62,6 +62,7 @@ class Displays:
             ("gates", drawing.GATE, {name: gate.array for name, gate in site.gates.items()}),
             ("zones", drawing.ZONE, {name: z.polygon.array for name, z in site.zones.items()}),
             ("lines", drawing.LINE, site.lines),
+            ("crossings", drawing.CROSSING, site.crossings),
         ]
         for group, colour, places in groups:
             for index, (name, corners) in enumerate(places.items()):

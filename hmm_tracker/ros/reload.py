@@ -6,7 +6,7 @@ from typing import Any
 from hmm_tracker.site import Site, parse_site
 from hmm_tracker.yaml_file import read_yaml
 
-RELOADED = "gates", "lines", "zones", "events"
+RELOADED = "gates", "lines", "crossings", "zones", "events"
 ANNOUNCEMENT = "site/reloaded"
 """The topic on which `event_node` tells the nodes that draw those places."""
 

@@ -109,11 +109,14 @@ def _place_advice(site: Site) -> Iterator[str]:
     for (a, first), (b, second) in itertools.combinations(site.gates.items(), 2):
         if (first.distance(samples(second, 8)) < -0.3).mean() > 0.1:
             yield f"gates.{a}: overlaps gates.{b}, so movements may be confused; part them"
+    if site.crossings and site.cameras and all(site.is_motor_vehicle(c.name) for c in site.classes):
+        yield "crossings: they count pedestrians and cyclists; add those to `classes`"
     if site.area is None or not site.cameras:
         return
     places: dict[str, Any] = {f"gates.{name}": samples(gate) for name, gate in site.gates.items()}
     places |= {f"zones.{name}": samples(zone.polygon) for name, zone in site.zones.items()}
     places |= {f"lines.{name}": np.linspace(*line, 20) for name, line in site.lines.items()}
+    places |= {f"crossings.{name}": np.linspace(*ends, 20) for name, ends in site.crossings.items()}
     for where, points in places.items():
         if site.area.distance(points).min() > 0.1:
             yield f"{where}: lies outside the area, where nothing is tracked; move it in"

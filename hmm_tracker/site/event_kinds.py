@@ -8,6 +8,7 @@ FIELDS: dict[str, tuple[str, ...]] = {
     "stop": ("zone",),
     "resume": ("zone", "duration"),
     "line_cross": ("line", "direction", "speed"),
+    "crossing": ("crossing", "direction"),
     "zone_enter": ("zone", "occupancy"),
     "zone_exit": ("zone", "dwell", "occupancy"),
     "lane_change": ("direction", "offset"),
@@ -17,11 +18,12 @@ FIELDS: dict[str, tuple[str, ...]] = {
     "anomaly": ("route", "score"),
     "violation": ("rule", "zone", "from", "to", "route"),
     "compound": ("name", "start"),
+    "conflict": ("other", "other_class", "pet", "ttc", "angle"),
 }
 
 WORDS: dict[str, tuple[str, ...]] = {
     "turn": ("left", "right", "straight", "u_turn"),
-    "direction": ("left", "right", "u_turn", "faster", "slower"),
+    "direction": ("left", "right", "u_turn", "faster", "slower", "forward", "backward"),
     "rule": (
         "restricted",
         "dangerous",
@@ -31,7 +33,7 @@ WORDS: dict[str, tuple[str, ...]] = {
         "forbidden_movement",
         "illegal_route",
     ),
-} | dict.fromkeys(("gate", "from", "to", "zone", "line", "route", "name"), ())
+} | dict.fromkeys(("gate", "from", "to", "zone", "line", "crossing", "route", "name"), ())
 """The text fields, with their values where those are not names that the user gave."""
 
 BORDER_GATES = ("east", "north", "west", "south")

@@ -101,6 +101,10 @@ class Zone:
     stall_after: PerClass = setting(PerClass, "s; replaces events.stall_after here")
     speed_limit: SpeedLimit = setting(SpeedLimit, "m/s; replaces events.speed_limit here")
 
+    @property
+    def is_for_waiting(self) -> bool:
+        return self.waiting != Classes()
+
 
 @dataclass(frozen=True)
 class Movement:
@@ -123,8 +127,10 @@ class Pattern:
     def from_yaml(cls, value: Any, where: str, folder: Path) -> "Pattern":
         keys = {"type": value} if isinstance(value, str) else value
         values = parse(dict[str, str], keys, where, folder)
-        kind, kinds = values.pop("type", ""), [kind for kind in FIELDS if kind != "compound"]
-        if kind not in kinds:
+        kind = values.pop("type", "")
+        if kind == "conflict":
+            raise InputError(f"{where}.type: a rule follows one track, and a conflict has two")
+        if kind not in (kinds := [kind for kind in FIELDS if kind != "compound"]):
             raise InputError(f"{where}.type: '{kind}' is no event type; {suggest(kind, kinds)}")
         allowed = ["class", *(key for key in FIELDS[kind] if key in WORDS)]
         for key in values:
@@ -179,6 +185,9 @@ class EventSettings:
     speed_limit: SpeedLimit = setting(SpeedLimit, "m/s; none by default")
     stall_after: PerClass = setting(PerClass, "s of standing that make a stall; none by default")
     rule_distance: float = setting(5.0, "m on a shoulder or the wrong way that count", 0.5, 1000)
+    crossing_width: float = setting(6.0, "m; the strip in which a crossing is used", 0.5, 50)
+    conflict_pet: float = setting(2.0, "s; a shorter post-encroachment time is a conflict", 0, 4)
+    conflict_ttc: float = setting(1.5, "s; a shorter time to collision is a conflict", 0, 4)
     movements: tuple[Movement, ...] = setting((), "turns and bans for pairs of gates")
     routes: Path | None = setting(None, "a model from `hmm-tracker routes learn`")
     illegal_routes: dict[str, Classes] = setting(dict, "by route: the classes that it is barred to")

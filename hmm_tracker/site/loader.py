@@ -104,11 +104,14 @@ def _check_ground(site: Site) -> None:
             f"area: {sides[0]:.0f} m by {sides[1]:.0f} m is past the limit of {MAX_SIDE_M:.0f} m "
             "a side; give its corners in metres"
         )
-    for name, (start, end) in site.lines.items():
-        if start == end:
-            raise InputError(f"lines.{name}: both ends are the same point; move one")
-        if math.dist(start, end) < 0.01:
-            raise InputError(f"lines.{name}: its ends are within 1 cm; give metres, not degrees")
+    for key, places in (("lines", site.lines), ("crossings", site.crossings)):
+        for name, (start, end) in places.items():
+            if start == end:
+                raise InputError(f"{key}.{name}: both ends are the same point; move one")
+            if math.dist(start, end) < 0.01:
+                raise InputError(
+                    f"{key}.{name}: its ends are within 1 cm; give metres, not degrees"
+                )
     overhead = [c.name for c in site.cameras.values() if c.calibration.metres_per_pixel]
     if overhead and len(site.cameras) > 1:
         raise InputError(

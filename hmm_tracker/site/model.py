@@ -1,8 +1,9 @@
 """What a site file says."""
 
+from collections.abc import Iterable
 from dataclasses import MISSING, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
 from hmm_tracker.calibration.camera_model import CameraModel
@@ -11,7 +12,7 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.site.calibration import Calibration
 from hmm_tracker.site.classes import PRESETS, ObjectClass, plain_name, preset_named
 from hmm_tracker.site.clock import Clock
-from hmm_tracker.site.event_settings import EventSettings, Zone
+from hmm_tracker.site.event_settings import Classes, EventSettings, Zone
 from hmm_tracker.site.geo import LatLon
 from hmm_tracker.site.geometry import Gate, Point, Polygon
 from hmm_tracker.site.schema import setting, suggest
@@ -96,6 +97,7 @@ class Site:
     area: Polygon | None = setting(None, "the ground on which objects are tracked")
     gates: dict[str, Gate] = setting(dict, "where objects come and go")
     lines: dict[str, tuple[Point, Point]] = setting(dict, "directed counting lines")
+    crossings: dict[str, tuple[Point, Point]] = setting(dict, "crosswalks, from kerb to kerb")
     zones: dict[str, Zone] = setting(dict, "places with rules")
     map: Map | None = setting(None, "a picture of the ground")
     foreground: ForegroundSettings = setting(ForegroundSettings, "image to mask")
@@ -106,6 +108,8 @@ class Site:
     detector: DetectorSettings | None = setting(None, "pictures to boxes")
     timezone: ZoneInfo | None = setting(None, "of bins and clock times, such as Europe/Berlin")
     name: str | None = setting(None, "the site's name in the report and the workbook")
+    groups: dict[str, Classes] = setting(dict, "the client's classes, for the report and workbook")
+    units: Literal["metric", "imperial"] = setting("metric", "of the report and the workbook")
     origin: LatLon | None = setting(None, "the latitude and longitude of ground (0, 0)")
     path: Path = Path("site.yaml")
     """The file that this came from. Other paths are relative to its folder."""
@@ -129,6 +133,21 @@ class Site:
         """What kind of road user a class in a table of tracks is, as the name of a preset."""
         kind = self.class_named(class_name) or preset_named(class_name)
         return kind.preset if kind else None
+
+    def size_of(self, class_name: str) -> tuple[float, float, float]:
+        """A class of which nothing is known is as large as a car."""
+        return (self.class_named(class_name) or preset_named(class_name) or PRESETS["car"]).size
+
+    def is_motor_vehicle(self, class_name: str) -> bool:
+        return self.preset_of(class_name) not in ("pedestrian", "bicycle")
+
+    def grouped(self, class_names: Iterable[str]) -> dict[str, list[str]]:
+        """The classes under the client's names. One that is in no group keeps its own."""
+        groups: dict[str, list[str]] = {name: [] for name in self.groups}
+        for name in class_names:
+            group = next((group for group, who in self.groups.items() if name in who), name)
+            groups.setdefault(group, []).append(name)
+        return {group: names for group, names in groups.items() if names}
 
     def camera(self, name: str) -> Camera:
         if name not in self.cameras:

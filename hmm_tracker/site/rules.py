@@ -20,17 +20,31 @@ def check_rules(site: Site) -> None:
         raise InputError(f"gates: {len(site.gates)} are given; the limit is {MAX_GATES}")
     if site.events.illegal_routes and site.events.routes is None:
         raise InputError("events.illegal_routes: needs a model; name it in events.routes")
+    _check_groups(site)
     gates = site.gates or BORDER_GATES
     for i, movement in enumerate(site.events.movements):
         check_name(movement.origin, gates, f"events.movements[{i}].from")
         check_name(movement.goal, gates, f"events.movements[{i}].to")
     known: dict[str, Iterable[str]] = {key: words for key, words in WORDS.items() if words}
     known |= {"gate": gates, "from": gates, "to": gates, "zone": site.zones, "line": site.lines}
+    known["crossing"] = site.crossings
     for name, compound in site.events.compound.items():
         for part, pattern in compound.patterns.items():
             for key in pattern.values.keys() & known.keys():
                 where = f"events.compound.{name}.{part}.{key}"
                 check_name(pattern.values[key], known[key], where)
+
+
+def _check_groups(site: Site) -> None:
+    taken: dict[str, str] = {}
+    for group, who in site.groups.items():
+        if not who.names:
+            raise InputError(f"groups.{group}: list its classes, such as [car, van]")
+        for name in who.names:
+            if taken.setdefault(name, group) != group:
+                raise InputError(
+                    f"groups.{group}: '{name}' is in {taken[name]} too; keep it in one"
+                )
 
 
 def check_limits(site: Site, imported: bool = False) -> None:
@@ -78,7 +92,8 @@ def absent_classes(site: Site, imported: Iterable[str]) -> Iterable[str]:
                 f"{site.path}: {where}: no track has the class '{name}'; write '{meant[0]}' if you "
                 "meant that, or else list it under `classes`"
             )
-        yield f"{where}: no track has the class '{name}', so the rule never applies to it"
+        if not (where.startswith("groups.") and name in PRESETS):  # a scheme serves many sites
+            yield f"{where}: no track has the class '{name}', so the rule never applies to it"
 
 
 def _classes_named(site: Site) -> Iterable[tuple[str, str]]:
@@ -90,6 +105,7 @@ def _classes_named(site: Site) -> Iterable[tuple[str, str]]:
     rules = {
         f"events.illegal_routes.{name}": who for name, who in site.events.illegal_routes.items()
     }
+    rules |= {f"groups.{name}": who for name, who in site.groups.items()}
     for where, holder in holders.items():
         rules |= {f"{where}.{k}": v for k, v in getattr(holder, "__dict__", {}).items()}
     for where, rule in rules.items():

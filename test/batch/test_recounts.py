@@ -9,6 +9,7 @@ import pytest
 
 from benchmarks.survey import file_name
 from hmm_tracker.cli.main import main
+from hmm_tracker.results.studies import collector
 
 RESULTS = "events.jsonl", "counts.csv", "movements.csv", "track_stats.csv", "report.html"
 
@@ -60,6 +61,8 @@ def test_a_recount_in_place_keeps_what_the_run_knew(survey, tmp_path, change):
     else:
         for name in "spans.jsonl", ".written", "movements.csv":
             (out / name).unlink()
+        for name in "conflicts.csv", *collector.HEADERS:
+            (out / name).unlink(missing_ok=True)
     words = "events", survey.site, "--tracks", out / "tracks.csv", "--out", out
     assert main(list(map(str, words))) == 0
     summary = json.loads((out / "summary.json").read_text())

@@ -8,7 +8,7 @@ import pytest
 from counted import count
 
 from hmm_tracker.records import Track, TrackFrame
-from hmm_tracker.results.report.digest import MAX_BINS, Digest, Series
+from hmm_tracker.results.report.digest import Digest
 from hmm_tracker.site import parse_site
 
 BOX = [[0, 0], [4, 0], [4, 4], [0, 4]]
@@ -39,17 +39,16 @@ def drive(start, key, kind="car", cameras=("a", "b")):
         yield TrackFrame(start + second, (track,), (key - 1,) * (second == 0), cameras)
 
 
-def test_it_gives_counts_speeds_and_outages(tmp_path):
+def test_it_gives_counts_and_outages(tmp_path):
     frames = [
         frame
         for key, start in enumerate([0, 10, 319, 329, 339])
         for frame in drive(start, key, cameras=("a",) if start == 329 else ("a", "b"))
     ]
     page = Page(parse_site(SITE), tmp_path, frames, {"frames": 50, "forced_commits": 5})
-    assert "|in|out|straight|5|5|" in page.text
-    assert "|car|5|7.2|7.2|7.2|" in page.text
+    assert "|From A: in|Class|Straight|U-turn|Total|car|5|0|5|" in page.text
     assert "|all cameras|0:19|5 min|b|5:28|11 s" in page.text
-    assert "13.7 %|of it observed" in page.text and "5 of 50 frames" in page.text
+    assert "Observed|10.6 % of 5 min 48 s" in page.text and "5 of 50 frames" in page.text
 
 
 def test_names_stay_text_and_nothing_is_fetched(tmp_path):
@@ -59,7 +58,7 @@ def test_names_stay_text_and_nothing_is_fetched(tmp_path):
     document["map"] = {"image": "map.png", "metres_per_pixel": 1}
     site = parse_site(document, tmp_path / "<blink>.yaml")
     page = Page(site, tmp_path, drive(0, 1, kind=names[2], cameras=names))
-    assert not page.tags & {"script", "blink", "link"} and set(names) <= set(page.texts)
+    assert not page.tags & {"script", "blink", "link"} and all(n in page.text for n in names)
     assert re.findall(r'(?:href|src)="(\w+)', page.source) == ["data"]
 
 
@@ -69,8 +68,7 @@ def test_a_day_takes_no_more_memory_than_a_morning():
         for frame in drive(1.7e9 + 10 * key, key):
             digest.step(frame)
         if key in (1700, 8639):
-            bins = {name: dict(values) for name, values in digest.series.bins.items()}
-            sizes.append(len(pickle.dumps((digest.paths, digest.speeds, bins))))
+            sizes.append(len(pickle.dumps(digest)))
     assert sizes[1] < 1.1 * sizes[0]
 
 
@@ -78,18 +76,10 @@ def test_a_day_fits_on_a_small_page(tmp_path):
     frames = (frame for key in range(1440) for frame in drive(1.7e9 + 60 * key, key))
     page = Page(parse_site(SITE), tmp_path, frames)
     assert len(page.source) < 1_000_000
-    assert "|in|out|straight|1440|1440|" in page.text and "in each 15 min" in page.text
+    assert "|car|1440|0|1440|" in page.text and "In each 15 min" in page.text
 
 
 @pytest.mark.parametrize("times", [[], [5], [0, 1, 2], [-3, -2], [0, 1, 1.7e9], [9, 10, 0, 1]])
 def test_empty_and_odd_runs_still_get_a_page(tmp_path, times):
     page = Page(parse_site({"version": 1}), tmp_path, map(TrackFrame, times))
     assert ("Nothing was tracked" if times else "No frame") in page.text
-
-
-def test_widening_bins_keeps_every_count_on_the_clock():
-    series, times = Series(), np.random.default_rng(0).uniform(420, 40_000, 2000)
-    for time in np.sort(times):
-        series.add(("a", ""), time)
-    assert len(series.bins["a", ""]) <= MAX_BINS
-    assert series.values(("a", ""), 900) == np.bincount((times // 900).astype(int)).tolist()

@@ -72,5 +72,28 @@ def test_a_stopping_node_reads_all_that_came_before_its_publisher_left(rig):
     assert exits(rig) == pytest.approx([frames[-1].time] * len(cars), abs=1e-3, rel=0)
 
 
+def test_a_conflict_is_published_while_the_node_runs(rig):
+    from hmm_tracker.msg import TrackArray
+
+    from hmm_tracker.ros.convert import make
+
+    encoder = Encoder(write_site(rig.site), make)
+    rig.ready(rig.start("event_node"))
+    publisher = rig.publisher("tracks", TrackArray, 200)
+    for time in (index / 5 for index in range(100)):
+        cars = (
+            Track(1, "car", 10 * time - 30, 0, 0, 0, 0),
+            Track(2, "car", 0, 10 * time - 46, 0, 0, 0),
+        )
+        inside = tuple(car for car in cars if abs(car.x + car.y) < 31)
+        ended = tuple(car.id for car in cars if 31 < car.x + car.y < 33)
+        publisher.publish(encoder.tracks(TrackFrame(T0 + time, inside, ended)))
+    rig.until(lambda: any(event.type == "conflict" for event in rig.events))
+    (found,) = (event for event in rig.events if event.type == "conflict")
+    details = json.loads(found.details)
+    assert (found.id, details["other"], details["ttc"]) == (1, 2, None)
+    assert details["pet"] == pytest.approx(0.99, abs=0.1)
+
+
 def exits(rig):
     return [seconds(event.header.stamp) for event in rig.events if event.type == "exit"]

@@ -33,6 +33,7 @@ def test_a_picture_and_some_clicks_become_a_site(browser, still, tmp_path):
         gate = [(-17, -5), (-13, -5), (-13, 5), (-17, 5)]
         user.draw("gate", "picture", seen(gate), "west")
         user.draw("line", "plan", [(-8, -4), (-8, 0)], "no")
+        user.draw("crossing", "plan", [(-4, 8), (4, 8)], "zebra")
         user.draw("zone", "plan", [(0, 0), (5, 0), (5, 5)], "<b>=1+1")
         user.draw("ignore", "picture", [(10, 10), (200, 10), (200, 40)])
         user.draw("gate", "plan", [(15, -5), (15, 5)], "east")
@@ -44,6 +45,7 @@ def test_a_picture_and_some_clicks_become_a_site(browser, still, tmp_path):
     assert site.camera("pole").model.position == pytest.approx(camera.model.position, abs=0.7)
     assert site.gates["west"].array == pytest.approx(np.array(gate), abs=0.3)
     assert np.array(site.lines["no"]) == pytest.approx(np.array([(-8, -4), (-8, 0)]), abs=0.1)
+    assert np.array(site.crossings["zebra"]) == pytest.approx(np.array([(-4, 8), (4, 8)]), abs=0.1)
     assert site.camera("pole").ignore[0].array[1] == pytest.approx((200, 10), abs=2)
     assert np.array(site.gates["east"].line) == pytest.approx(
         np.array([(15, -5), (15, 5)]), abs=0.1

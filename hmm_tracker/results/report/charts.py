@@ -1,98 +1,125 @@
-"""Lays out the report's charts over time and over speed, which charts.html draws."""
+"""Lays out the report's bar charts, which charts.html draws.
 
+Places are in per cent of a chart's width and height, so that it stretches and its text does not.
+"""
+
+import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from hmm_tracker.display.drawing import round_step
-from hmm_tracker.results.report.digest import MAX_BINS, Series
-from hmm_tracker.results.report.words import percent, shown
+from hmm_tracker.intervals import Interval, united
+from hmm_tracker.results.counts import Bin
+from hmm_tracker.results.observed import Place
+from hmm_tracker.results.report.study_tables import SPEED_STEP, Flow
+from hmm_tracker.results.report.words import duration, shown
+from hmm_tracker.results.studies.zones import ZoneStudy
+from hmm_tracker.results.turning_count import COMPLETE, observed_share, tally
+from hmm_tracker.site.clock import Clock
 
-WIDTH, LEFT, RIGHT = 1120, 130, 50
+MAX_BARS, MAX_TICKS, QUEUE_BARS = 100, 5, 300
 TICKS = 1, 2, 5, 10, 15, 30, 60, 120, 300, 600, 900, 1800, 3600, 7200, 10800, 21600, 43200, 86400
+BLUE, RED = "#3f6fa8", "#c4453c"
 
-Strips = dict[str, tuple[list[float], str]]
-"""By name: a value for each bin, and a note."""
-
-
-class TimeAxis:
-    """Lays the run out from left to right, in at most `count` bins."""
-
-    def __init__(self, series: Series, count: int = MAX_BINS) -> None:
-        self.width, self._series = series.fitting(count), series
-        first, last = (series.index(stamp, self.width) for stamp in (series.start, series.end))
-        self._start, self._bins = first * self.width - series.shift, last - first + 1
-        self.pitch = (WIDTH - LEFT - RIGHT) / self._bins
-        edges = self._start + self.width * np.arange(self._bins + 1)
-        self._spans = np.diff(edges.clip(series.start, series.end))
-
-    def when(self, index: int) -> str:
-        return shown(self._series.clock, self._start + index * self.width, self.width)
-
-    def ticks(self) -> Iterator[tuple[float, str]]:
-        span, clock = self._bins * self.width, self._series.clock
-        step = next((t for t in TICKS if span / t <= 12), 86400 * math.ceil(span / 864000))
-        shift = int(clock.offset(self._start))
-        first = math.ceil((self._start + shift) / step) * step - shift
-        for stamp in range(first, int(self._start + span) + 1, step):
-            yield LEFT + (stamp - self._start) / self.width * self.pitch, shown(clock, stamp, step)
-
-    def outages(self) -> list[tuple[int, float]]:
-        """The bins that were not observed in full, with the seconds that were."""
-        seen = enumerate(self._series.values(("observed", ""), self.width))
-        return [(index, s) for index, s in seen if s < 0.98 * self._spans[index] - 0.5]
-
-    def stacks(self, kind: str, classes: Iterable[str]) -> dict[str, Any]:
-        """The `levels` of a stacked chart, and its `bars`: class, bin, count and top."""
-        names = [name for name in classes if name in self._series.names(kind)]
-        counts = np.array([self._series.values((kind, n), self.width) for n in names]).astype(int)
-        most = max(int(counts.sum(0).max()), 1)
-        step = int(max(round_step(most, 5), 1))
-        bars = [
-            (name, index, int(row[index]), int(tops[index]))
-            for name, row, tops in zip(names, counts, counts.cumsum(0), strict=True)
-            for index in np.flatnonzero(row).tolist()
-        ]
-        return {"levels": range(0, most + step, step), "bars": bars}
-
-    def events(self) -> Strips:
-        keys = (("event", name) for name in self._series.names("event"))
-        return {
-            k[1]: (self._series.values(k, self.width), f"{self._series.total(k):.0f}") for k in keys
-        }
-
-    def observed(self, cameras: Iterable[str]) -> Strips:
-        """In per cent."""
-        series, rows = self._series, {}
-        for name in dict.fromkeys(["", *cameras, *series.names("observed")]):
-            seen = np.array(series.values(("observed", name), self.width))
-            shares = (100 * seen / np.maximum(self._spans, 1e-9)).round().tolist()
-            share = percent(seen.sum(), series.end - series.start)
-            rows[f"camera {name}" if name else "observed"] = shares, share
-        return rows
+Bar = tuple[float, float, float, float, str]
+"""From where to where along the axis, its bottom and top, and its colour."""
 
 
-def histograms(speeds: Mapping[str, Mapping[int, int]]) -> dict[str, Any]:
-    """Each class's `bins` of one `width`, and the axis's `ticks`. Speeds are in 0.1 km/h."""
-    top = max(max(counts) for counts in speeds.values()) / 10 + 1
-    width, tick = round_step(top, 60), round_step(top, 8)
-    bins = {
-        name: np.bincount([int(k / 10 / width) for k in counts], list(counts.values())).tolist()
-        for name, counts in speeds.items()
-    }
-    return {
-        "bins": bins,
-        "width": width,
-        "ticks": [k * tick for k in range(math.ceil(top / tick) + 1)],
-    }
+class Chart(NamedTuple):
+    caption: str
+    bars: list[tuple[float, float, float, float, str]]
+    """The left, top, width and height of each, and its colour."""
+    levels: list[tuple[float, float]]
+    ticks: list[tuple[float, str]]
+    shaded: list[tuple[float, float]]
+    """The left and width of what was not observed in full."""
 
 
-def percentiles(speeds: Mapping[str, Mapping[int, int]]) -> Iterator[list[Any]]:
-    """Each class's name and number of tracks; and their median, 85th percentile and highest."""
-    for name, counts in speeds.items():
-        values = np.array(sorted(counts))
-        ranks = np.cumsum([counts[value] for value in values])
-        picks = values[np.searchsorted(ranks, ranks[-1] * np.array([0.5, 0.85, 1]))]
-        yield [name, ranks[-1], *(f"{tenths / 10:.1f}" for tenths in picks)]
+def _chart(
+    caption: str,
+    axis: Interval,
+    bars: Sequence[Bar],
+    ticks: Iterable[tuple[float, str]],
+    shaded: Iterable[Interval] = (),
+) -> Chart:
+    most = max((top for *_, top, _ in bars), default=0) or 1
+    step = max(round_step(most, 4), 1)
+    levels = [step * k for k in range(math.ceil(most / step) + 1)]
+
+    def x(value: float) -> float:
+        return min(max(100 * (value - axis[0]) / (axis[1] - axis[0]), 0), 100)
+
+    def y(value: float) -> float:
+        return 100 - 100 * value / levels[-1]
+
+    return Chart(
+        caption,
+        [
+            (x(a), y(top), x(b) - x(a), y(low) - y(top), c)
+            for a, b, low, top, c in bars
+            if top > low
+        ],
+        [(y(level), round(level)) for level in levels],
+        [(x(value), label) for value, label in ticks],
+        [(x(a), x(b) - x(a)) for a, b in united(shaded)],
+    )
+
+
+def _time_ticks(clock: Clock, start: float, end: float) -> list[tuple[float, str]]:
+    span, shift = end - start, int(clock.offset(start))
+    days = 86400 * math.ceil(span / 86400 / (MAX_TICKS - 1))
+    step = next((tick for tick in TICKS if span / tick < MAX_TICKS), days)
+    first = math.ceil((start + shift) / step) * step - shift
+    return [(stamp, shown(clock, stamp, step)) for stamp in range(first, int(end) + 1, step)]
+
+
+def counts(
+    clock: Clock,
+    bins: Sequence[Bin],
+    groups: Mapping[str, Sequence[str]],
+    colours: Mapping[str, str],
+    gates: set[Place],
+) -> Chart:
+    """Movements over time, stacked by class."""
+    size, bars, shaded = math.ceil(len(bins) / MAX_BARS), [], []
+    for part in (bins[at : at + size] for at in range(0, len(bins), size)):
+        start, end, top = part[0].start, part[-1].end, 0
+        shaded += [(start, end)] * (observed_share(part, gates) < COMPLETE)
+        for classes in groups.values():
+            low, top, inset = top, top + tally(part, classes).total(), 0.08 * (end - start)
+            bars.append((start + inset, end - inset, low, top, colours[classes[0]]))
+    axis, width = (bins[0].start, bins[-1].end), size * (bins[0].end - bins[0].start)
+    return _chart(f"In each {duration(width)}", axis, bars, _time_ticks(clock, *axis), shaded)
+
+
+def queue(clock: Clock, zone: ZoneStudy, span: Interval, bins: Sequence[Bin]) -> Chart:
+    """Over the whole `span`, with the intervals shaded in which the zone was not always seen."""
+    lengths = (min(kept.end, span[1]) - max(kept.start, span[0]) for kept in bins)
+    gaps = [
+        (b.start, b.end)
+        for b, s in zip(bins, lengths, strict=True)
+        if zone.observed(b) < COMPLETE * s
+    ]
+    edges = np.linspace(span[0], max(span[1], span[0] + 1), QUEUE_BARS + 1).tolist()
+    bars = [(a, b, 0, zone.greatest(a, b)[0], BLUE) for a, b in itertools.pairwise(edges)]
+    axis = edges[0], edges[-1]
+    return _chart("Vehicles in the queue", axis, bars, _time_ticks(clock, *axis), gaps)
+
+
+def histogram(flow: Flow, unit: str) -> Chart:
+    """Bars that lie over the limit are red."""
+    step = max(round_step(SPEED_STEP * len(flow.histogram), 6), SPEED_STEP)
+    top, limit = step * math.ceil(SPEED_STEP * len(flow.histogram) / step), flow.limit or math.inf
+    lows = (SPEED_STEP * index for index in range(len(flow.histogram)))
+    bars = [
+        (low + 0.25, low + SPEED_STEP - 0.25, 0, count, RED if low > limit - 0.01 else BLUE)
+        for low, count in zip(lows, flow.histogram, strict=True)
+    ]
+    ticks = [(speed, f"{speed:g}") for speed in np.arange(0, top + 1, step).tolist()]
+    caption = f"{flow.everyone} by speed in {unit}" + f"; the limit is {limit:.0f}" * bool(
+        flow.limit
+    )
+    return _chart(caption, (0, top), bars, ticks)

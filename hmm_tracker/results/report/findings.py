@@ -5,9 +5,11 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from hmm_tracker.events.uncounted import uncounted_lines
+from hmm_tracker.intervals import Interval
 from hmm_tracker.results.observed import unobserved_lines
 from hmm_tracker.results.report.digest import Digest
-from hmm_tracker.results.report.words import Share, duration, period
+from hmm_tracker.results.report.words import Share, duration, percent, period
+from hmm_tracker.results.studies.near_misses import NearMisses
 from hmm_tracker.results.turning_count import COMPLETE, Peak, TurningCount, observed_share, tally
 from hmm_tracker.site import Site
 from hmm_tracker.site.clock import Clock, dated
@@ -21,15 +23,17 @@ def peak_hour(clock: Clock, peak: Peak) -> str:
     return period(clock, peak.quarters[0].start, peak.quarters[3].end, 60) + partly
 
 
-def figures(site: Site, digest: Digest, count: TurningCount) -> list[tuple[str, Any]]:
+def figures(
+    site: Site, span: Interval, count: TurningCount, near_misses: NearMisses
+) -> list[tuple[str, Any]]:
     """Each with its name."""
-    clock, series, peak = site.clock, digest.series, count.peak
+    clock, peak = site.clock, count.peak
     listed: list[tuple[str, Any]] = [("Site", site.title)]
-    if dated(series.start):
-        listed += [("Date", clock.local(series.start).date())]
+    if dated(span[0]):
+        listed += [("Date", clock.local(span[0]).date())]
         listed += [("Time zone", site.timezone.key)] if site.timezone else []
     listed += [
-        ("Counted", period(clock, series.start, series.end)),
+        ("Counted", period(clock, *span)),
         ("Vehicles", tally(count.intervals, count.vehicles).total()),
     ]
     if (share := count.heavy_share(count.intervals)) is not None:
@@ -37,6 +41,10 @@ def figures(site: Site, digest: Digest, count: TurningCount) -> list[tuple[str, 
         listed += [("Counted as heavy", ", ".join(count.heavy) or "no class of this site")]
     if count.pedestrians:
         listed += [("Pedestrians", tally(count.intervals, count.pedestrians).total())]
+    if site.crossings:
+        listed += [("On the crossings", tally(count.intervals, count.crossers, "crossing").total())]
+    if count.vehicles:
+        listed += [("Near-misses", near_misses.cells.total())]
     if peak is None:
         return [*listed, ("Peak hour", "none: it takes four quarter hours in a row, with vehicles")]
     listed += [
@@ -45,43 +53,53 @@ def figures(site: Site, digest: Digest, count: TurningCount) -> list[tuple[str, 
         ("Peak hour factor", peak.factor),
         ("Heavy vehicles in the peak hour", Share(count.heavy_share(peak.quarters) or 0)),
     ]
-    halves = list(itertools.islice(_half_day_peaks(clock, count), MAX_HALF_DAYS))
-    return listed + halves * (len(halves) > 1)
+    return listed + half_day_peaks(clock, count)
 
 
-def _half_day_peaks(clock: Clock, count: TurningCount) -> Iterator[tuple[str, str]]:
-    quarters = [kept for kept in count.quarters if dated(kept.start)]
+def half_day_peaks(clock: Clock, count: TurningCount) -> list[tuple[str, str]]:
+    """None, if there is only one."""
+    quarters, peaks = [kept for kept in count.quarters if dated(kept.start)], []
     for _, half in itertools.groupby(quarters, lambda kept: clock.bin(kept.start, 43200)):
         if peak := count.busiest(list(half)):
             name = "Morning" if clock.local(peak.quarters[0].start).hour < 12 else "Afternoon"
             volume = f"{sum(peak.volumes)} vehicles, factor {peak.factor:.2f}"
-            yield f"{name} peak", f"{peak_hour(clock, peak)}: {volume}"
+            peaks.append((f"{name} peak", f"{peak_hour(clock, peak)}: {volume}"))
+    return peaks[:MAX_HALF_DAYS] if len(peaks) > 1 else []
+
+
+def quality(
+    span: Interval, count: TurningCount, summary: Mapping[str, Any]
+) -> list[tuple[str, str]]:
+    """How far the answers can be relied on, each statement under its name."""
+    seen, length = sum(kept.observed(count.places) for kept in count.intervals), span[1] - span[0]
+    known = "at least " * any(kept.unknown for kept in count.intervals)
+    return [("Observed", f"{known}{percent(min(seen, length), length)} of {duration(length)}")]
+
+
+def alerts(summary: Mapping[str, Any]) -> list[str]:
+    """What may have made the counts incomplete."""
+    stopped = ["The run was stopped before the end of the recording."]
+    found = [*summary.get("warnings", ()), *unobserved_lines(summary)]
+    return found + stopped * (not summary.get("complete", True))
 
 
 def notes(digest: Digest, count: TurningCount, summary: Mapping[str, Any]) -> Iterator[str]:
-    """What a reader should know before relying on the count."""
-    series = digest.series
-    yield from summary.get("warnings", ())
-    yield from unobserved_lines(summary)
-    if not summary.get("complete", True):
-        yield "The run was stopped before the end of the recording."
-    if partial := sum(observed_share([kept], count.gates) < COMPLETE for kept in count.intervals):
+    """What else a reader should know before relying on the count."""
+    partial = sum(observed_share([kept], count.places) < COMPLETE for kept in count.intervals)
+    if partial and len(count.intervals) > 1:
         yield (
             f"Intervals that were not observed in full: {partial} of {len(count.intervals)}. "
             "They are marked, and their counts are not scaled up."
         )
     if digest.inferred:
         yield (
-            f"For {digest.inferred} of {series.total(('event', 'movement')):.0f} movements, the "
+            f"For {digest.inferred} of {digest.movements} movements, the "
             "approach or the exit was not seen, and was deduced from the direction of travel."
         )
-    if lines := uncounted_lines(summary, groups=8):
-        yield " ".join(
-            [
-                *lines,
-                "Each is a road user, a part of one's path, or a false detection.",
-            ]
-        )
+    for line in uncounted_lines(summary, groups=0) if count.gates else ():
+        yield f"{line} Each is a road user, a part of one's path, or a false detection."
+        if tally(count.intervals, count.crossers, "crossing"):
+            yield "Whoever used a crossing is counted there, with or without a movement."
     if forced := summary.get("forced_commits"):
         yield (
             f"In {forced} of {summary['frames']} frames it was not settled in "

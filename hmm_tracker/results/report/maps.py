@@ -1,6 +1,10 @@
-"""Lays out the trajectories and the turning-movement diagram, which maps.html draws."""
+"""Lays out the site's plan and the turning-movement diagram, which maps.html draws.
+
+Both are as wide as a phone, and hold letters and numbers only. Names stand in a key below them.
+"""
 
 import base64
+import itertools
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
@@ -9,53 +13,89 @@ import cv2
 import numpy as np
 
 from hmm_tracker.display import drawing
-from hmm_tracker.display.ground_map import MapPainter, camera_places, extent
-from hmm_tracker.events.gates import gate_names
+from hmm_tracker.display.ground_map import MapPainter, extent
 from hmm_tracker.records import Floats
+from hmm_tracker.results.logbook import Video
 from hmm_tracker.results.report.digest import Journey
+from hmm_tracker.results.report.scene import FINEST, empty_scene
+from hmm_tracker.results.report.words import UNITS, letter
+from hmm_tracker.results.studies.near_misses import CELL
 from hmm_tracker.site import Site
 
-SIDE = 540
+SIDE, BADGE = 360, 11
+"""The side of a drawing, and the radius of the ring round a letter."""
 MAX_ARROWS = 30
 COMPASS = {"north": (0, 1), "east": (1, 0), "south": (0, -1), "west": (-1, 0)}
 """The gates of a site that names none."""
-GATE_COLOURS = "#2f6fb3", "#c8641b", "#2e8b62", "#9450b0", "#b23b4e", "#7a6f2b", "#4d5866"
+GATE_COLOURS = "#2f6fb3", "#b4570f", "#26774f", "#9450b0", "#b23b4e", "#7a6f2b", "#4d5866"
 
 
 def points(xy: Iterable[Any]) -> str:
     return " ".join(f"{x:.1f},{y:.1f}" for x, y in xy)
 
 
-def trajectories(site: Site, paths: Sequence[Journey]) -> dict[str, Any]:
-    """The site and its tracks from above, in the drawing's pixels."""
-    bounds = extent(site, [np.array(path.points) for path in paths], cameras=False)
-    painter, photo = MapPainter(site, (SIDE, SIDE), bounds), ""
-    if (picture := MapPainter(site, (2 * SIDE, 2 * SIDE), bounds).photo()) is not None:
-        jpeg = cv2.imencode(".jpg", picture, [cv2.IMWRITE_JPEG_QUALITY, 80])[1]
-        photo = base64.b64encode(jpeg.data).decode()
+class Plan:
+    """The site from above, in the drawing's pixels."""
 
-    def drawn(ground: Any) -> Any:
-        return painter.project(np.array(ground)).tolist()
+    def __init__(self, site: Site, paths: Sequence[Journey], videos: Sequence[Video]) -> None:
+        tracks = [] if site.area else [np.array(path.points) for path in paths]
+        bounds = extent(site, tracks, cameras=False)
+        self._painter = MapPainter(site, (SIDE, SIDE), bounds)
+        self.photo = _photo(site, videos, bounds, SIDE / self._painter.scale)
+        self.area = site.area and self.drawn(site.area.array)
+        shapes = [(name, "line", ends) for name, ends in site.lines.items()]
+        shapes += [(name, "crossing", ends) for name, ends in site.crossings.items()]
+        shapes += [(name, "zone", zone.polygon.points) for name, zone in site.zones.items()]  # type: ignore[misc]
+        gates = [(name, "gate", gate.points) for name, gate in site.gates.items()]
+        marks = [*map(letter, range(len(gates))), *map(str, range(1, len(shapes) + 1))]
+        self.places: list[dict[str, Any]] = []
+        for mark, (name, kind, corners) in zip(marks, [*gates, *shapes], strict=True):
+            outline = self.drawn(corners)
+            at = self._free_spot(outline[0] if len(outline) == 2 else np.mean(outline, 0))
+            self.places.append(
+                {"mark": mark, "name": name, "kind": kind, "outline": outline, "at": at}
+            )
+        units = UNITS[site.units]
+        step = drawing.round_step(SIDE / self._painter.scale * units.per_metre, 8)
+        self.scale_bar = f"{step:g} {units.length}", step / units.per_metre * self._painter.scale
 
-    places = [(name, "gate", drawn(gate.array)) for name, gate in site.gates.items()]
-    places += [(name, "zone", drawn(zone.polygon.array)) for name, zone in site.zones.items()]
-    places += [(name, "line", drawn(line)) for name, line in site.lines.items()]
-    lost = [path.points for path in paths if not path.counted] if gate_names(site) else []
-    step = drawing.round_step(SIDE / painter.scale, 8)
-    return {
-        "photo": photo,
-        "area": site.area and drawn(site.area.array),
-        "places": [(*place, np.mean(place[2], 0).tolist()) for place in places],
-        "paths": [(path.class_name, drawn(path.points)) for path in paths],
-        "opacity": float(np.clip(4 / math.sqrt(len(paths) + 1), 0.25, 0.9)),
-        "lost": [drawn([line[0], line[-1]]) for line in lost],
-        "cameras": {name: drawn([place])[0] for name, place in camera_places(site).items()},
-        "scale_bar": (step, step * painter.scale),
-    }
+    def drawn(self, ground: Any) -> Any:
+        return self._painter.project(np.array(ground)).tolist()
+
+    def clusters(self, cells: Mapping[tuple[float, float], int]) -> list[tuple[float, ...]]:
+        """The x, y and radius of discs whose areas are as the counts."""
+        widest = max(0.7 * CELL * self._painter.scale, 8) / math.sqrt(max(cells.values()))
+        return [(*self.drawn([at])[0], max(widest * n**0.5, 2)) for at, n in sorted(cells.items())]
+
+    def _free_spot(self, wish: Any) -> tuple[float, float]:
+        """Near it, in the drawing, and clear of the earlier marks."""
+        steps = sorted(
+            itertools.product(range(-8, 9), repeat=2), key=lambda step: math.hypot(*step)
+        )
+        spots = np.clip(np.add(wish, BADGE * np.array(steps)), BADGE + 1, SIDE - 3 * BADGE).tolist()
+        clear = (s for s in spots if all(math.dist(s, p["at"]) > 2 * BADGE for p in self.places))
+        return tuple(next(clear, spots[0]))
 
 
-def _bearings(site: Site, names: Sequence[str]) -> dict[str, float]:
-    """Each gate's direction from the middle, spread out where two would overlap."""
+def _photo(
+    site: Site, videos: Sequence[Video], bounds: tuple[Floats, Floats], metres: float
+) -> str:
+    """The map, or else the empty scene, as a JPEG in base 64. `metres` is the drawing's side."""
+    picture = MapPainter(site, (3 * SIDE, 3 * SIDE), bounds).photo()
+    if picture is None and videos:
+        side = min(max(int(metres / FINEST), 1), SIDE)
+        pixels = np.stack(np.meshgrid(np.arange(side), np.arange(side)), -1)
+        picture = empty_scene(
+            site, videos, MapPainter(site, (side, side), bounds).to_ground(pixels)
+        )
+    if picture is None:
+        return ""
+    jpeg = cv2.imencode(".jpg", picture, [cv2.IMWRITE_JPEG_QUALITY, 80])[1]
+    return base64.b64encode(jpeg.data).decode()
+
+
+def _bearings(site: Site, names: Sequence[str]) -> tuple[dict[str, float], float]:
+    """Each gate's direction from the middle, spread out if two would overlap; the least gap."""
     middle = np.mean([gate.centre for gate in site.gates.values()] or [np.zeros(2)], axis=0)
     bearings = {}
     for name in names:
@@ -64,18 +104,23 @@ def _bearings(site: Site, names: Sequence[str]) -> dict[str, float]:
         )
         bearings[name] = math.atan2(dy, dx)
     order = sorted(bearings, key=bearings.__getitem__)
-    angles = [bearings[name] for name in order]
-    if np.diff([*angles, angles[0] + 2 * math.pi]).min() < 0.95:
-        return {name: angles[0] + 2 * math.pi * i / len(order) for i, name in enumerate(order)}
-    return bearings
+    angles, even = [bearings[name] for name in order], math.tau / len(names)
+    if (gap := np.diff([*angles, angles[0] + math.tau]).min()) < min(1.4, even):
+        return {name: angles[0] + even * i for i, name in enumerate(order)}, even
+    return bearings, gap
 
 
-def turning_diagram(site: Site, flows: Mapping[tuple[str, str], int]) -> dict[str, Any]:
-    """An arrow for each pair of gates, as wide as its count, in the colour of its origin."""
-    names = list(dict.fromkeys([*site.gates, *(name for pair in flows for name in pair)]))
-    bearings, radius = _bearings(site, names), 0.31 * SIDE
+def turning_diagram(
+    site: Site, names: Sequence[str], flows: Mapping[tuple[str, str], int]
+) -> dict[str, Any]:
+    """An arrow for each pair of gates, as wide as its count, in the colour of its origin.
+
+    An arrow has no label where there are too many to tell whose it is.
+    """
+    (bearings, gap), radius = _bearings(site, names), 0.31 * SIDE
     shown = sorted(flows, key=flows.__getitem__, reverse=True)[:MAX_ARROWS]
-    lane = min(26.0, 0.42 * math.pi * radius / len(names) / max(len(names) - 1, 1) * 2)
+    most = max(sum(pair[end] == name for pair in shown) for name in names for end in (0, 1))
+    lane = min(20.0, 0.8 * radius * math.tan(min(gap, 2) / 2) / (most + 0.3))
 
     def at(gate: str, out: float, aside: float) -> Floats:
         cos, sin = math.cos(bearings[gate]), math.sin(bearings[gate])
@@ -87,27 +132,26 @@ def turning_diagram(site: Site, flows: Mapping[tuple[str, str], int]) -> dict[st
         return sign * lane * (others.index(other) + 0.6)
 
     colours = {name: GATE_COLOURS[i % len(GATE_COLOURS)] for i, name in enumerate(names)}
-    arrows = []
+    arrows, long = [], flows[shown[0]] > 99 or lane < 20
     for origin, goal in shown:
         count = flows[origin, goal]
         start = rank(origin, [b for a, b in shown if a == origin], goal, 1)
         end = rank(goal, [a for a, b in shown if b == goal], origin, -1)
-        width, digits = 1.5 + 0.55 * lane * count / flows[shown[0]], len(str(count))
+        width = 1.5 + 0.5 * lane * count / flows[shown[0]]
         bend = min(0.4 * math.dist(at(origin, radius, start), at(goal, radius, end)) + 10, radius)
         curve = [at(origin, radius - d, start) for d in (0, bend)]
         curve += [at(goal, radius - d, end) for d in (bend, 0)]
-        wing = width / 2 + 4
-        head = [at(goal, radius + d, end + side) for d, side in ((0, -wing), (12, 0), (0, wing))]
-        arrow = {"origin": origin, "goal": goal, "count": count, "colour": colours[origin]}
-        label = at(origin, radius + 7 + 3 * digits, start).tolist()
-        upright = digits > 3 and abs(math.sin(bearings[origin])) > 0.7
+        wing = width / 2 + 3
+        head = [at(goal, radius + d, end + side) for d, side in ((0, -wing), (9, 0), (0, wing))]
+        label = at(origin, radius + 6 + 4 * len(str(count)), start).tolist() if lane > 13 else None
+        slope = (90 - math.degrees(bearings[origin])) % 180 - 90 if long else 0
+        arrow = {"count": count, "colour": colours[origin], "curve": curve, "width": width}
         arrows.append(
-            arrow
-            | {"curve": curve, "width": width, "head": head, "label": label, "upright": upright}
+            arrow | {"head": head, "label": label, "slope": slope, "name": f"{origin} to {goal}"}
         )
     gates = []
-    for name, colour in colours.items():
+    for index, (name, colour) in enumerate(colours.items()):
         came, went = (sum(n for pair, n in flows.items() if pair[i] == name) for i in (0, 1))
-        place = at(name, radius + 68, 0).tolist()
-        gates.append({"name": name, "colour": colour, "at": place, "came": came, "went": went})
+        gate = {"mark": letter(index), "name": name, "colour": colour, "came": came, "went": went}
+        gates.append(gate | {"at": at(name, SIDE / 2 - BADGE - 2, -BADGE).tolist()})
     return {"arrows": arrows, "gates": gates}

@@ -9,11 +9,13 @@ import jinja2
 from hmm_tracker import __version__
 from hmm_tracker.display.drawing import class_colours
 from hmm_tracker.results.counts import Bin
-from hmm_tracker.results.observed import unobserved_lines
-from hmm_tracker.results.report import charts, count_tables, findings, maps, words
+from hmm_tracker.results.record import Record
+from hmm_tracker.results.report import charts, count_tables, findings, maps, study_tables, words
 from hmm_tracker.results.report.count_tables import CountTables
 from hmm_tracker.results.report.digest import Digest
+from hmm_tracker.results.report.study_tables import StudyTables
 from hmm_tracker.results.report.workbook import write_workbook
+from hmm_tracker.results.studies.collector import Studies
 from hmm_tracker.results.turning_count import QUARTER, TurningCount, tally
 from hmm_tracker.site import Site
 
@@ -30,11 +32,11 @@ def _template() -> jinja2.Template:
         lstrip_blocks=True,
         finalize=lambda value: f"{round(value, 2):g}" if isinstance(value, float) else value,
     )
-    filters = words.cell, words.duration, words.percent, words.shortened, maps.points
+    filters = words.cell, words.duration, maps.points
     environment.filters.update({function.__name__: function for function in filters})
-    environment.globals.update(charts=charts, maps=maps, tally=tally, shown=words.shown)
-    environment.globals.update(captions=count_tables, version=__version__)
-    return environment.get_template("page.html")
+    environment.globals.update(charts=charts, maps=maps, tally=tally, words=words)
+    environment.globals.update(count_tables=count_tables, study_tables=study_tables)
+    return environment.get_template("page.html", globals={"version": __version__})
 
 
 class Report:
@@ -43,41 +45,59 @@ class Report:
     def __init__(
         self,
         site: Site,
+        record: Record,
         digest: Digest,
-        intervals: Sequence[Bin],
-        quarters: Sequence[Bin],
+        studies: Studies,
+        bins: tuple[Sequence[Bin], Sequence[Bin]],
         summary: Mapping[str, Any],
     ) -> None:
-        self._site, self._digest, self._summary = site, digest, summary
+        """`bins` are the site's intervals, and the quarter hours."""
+        self._site, self._record, self._summary = site, record, summary
+        self._digest, self._studies, (intervals, quarters) = digest, studies, bins
         if len(intervals) > MAX_SHORT_INTERVALS and site.events.count_interval < QUARTER:
             intervals = quarters
         known = [kind.name for kind in site.classes]
         seen = [*digest.tracks, *sorted({key[1] for kept in intervals for key in kept.counts})]
         names = [name for name in dict.fromkeys(known + seen) if name in seen]
-        self._colours = {
-            name: "#"
-            + "".join(f"{int(0.84 * v):02x}" for v in class_colours(site, names)[name][::-1])
-            for name in names
-        }
         classes = list(dict.fromkeys([*known, *names])) if site.cameras else names
         self._count = TurningCount(site, intervals, quarters, classes, digest.turns)
+        own, self._groups = class_colours(site, classes), site.grouped(classes)
+        self._colours = {
+            name: "#" + "".join(f"{int(0.84 * value):02x}" for value in own[among[0]][::-1])
+            for among in self._groups.values()
+            for name in among
+        }
+        """A group has the colour of its first class."""
 
     def write(self, page: Path, workbook: Path) -> None:
         """There is no workbook if no frame was observed."""
-        site, digest, count, series = self._site, self._digest, self._count, self._digest.series
-        values = {"site": site, "digest": digest, "summary": self._summary, "count": count}
-        if series.bins:
-            tables, period = (
-                CountTables(site, count),
-                words.period(site.clock, series.start, series.end),
-            )
-            figures = findings.figures(site, digest, count)
-            notes = list(findings.notes(digest, count, self._summary))
+        site, digest, count, summary = self._site, self._digest, self._count, self._summary
+        values: dict[str, Any] = {"site": site, "digest": digest, "count": count}
+        if digest.span:
+            period = words.period(site.clock, *digest.span)
             hour = findings.peak_hour(site.clock, count.peak) if count.peak else ""
-            values |= {"tables": tables, "period": period, "figures": figures, "notes": notes}
-            values |= {"colours": self._colours, "peak_hour": hour, "workbook": workbook.name}
+            own_tracks = self._record.imported is None
+            studies = StudyTables(site, self._studies, count.intervals, own_tracks)
+            figures = findings.figures(site, digest.span, count, self._studies.near_misses)
+            quality = findings.quality(digest.span, count, summary)
+            alerts, notes = findings.alerts(summary), [*findings.notes(digest, count, summary)]
+            tables = CountTables(site, count)
+            sheets = tables.sheets(hour) | studies.sheets(tables)
+            write_workbook(
+                workbook, f"{site.title}, {period}", figures + quality, alerts + notes, sheets
+            )
             values |= {
-                "alerts": [*self._summary.get("warnings", ()), *unobserved_lines(self._summary)]
+                "period": period,
+                "peak_hour": hour,
+                "half_days": findings.half_day_peaks(site.clock, count),
+                "quality": quality,
+                "alerts": alerts,
+                "notes": notes,
+                "tables": CountTables(site, count, for_page=True),
+                "studies": studies,
+                "near_misses": self._studies.near_misses,
+                "plan": maps.Plan(site, digest.paths, self._record.log.videos),
+                "colours": self._colours,
+                "workbook": workbook.name,
             }
-            write_workbook(workbook, f"{site.title}, {period}", figures, notes, tables.sheets(hour))
         page.write_text(_template().render(values) + "\n", encoding="utf-8")

@@ -1,7 +1,8 @@
 """Times, shares and names as the report writes them."""
 
+import math
 from datetime import time, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from hmm_tracker.site.clock import Clock, dated
 
@@ -10,11 +11,35 @@ class Share(float):
     """Shown in per cent."""
 
 
+class Tenths(float):
+    """Shown with one decimal."""
+
+
+class Units(NamedTuple):
+    """Each is a name, and how many of it make the metric one."""
+
+    speed: str
+    per_m_s: float
+    length: str
+    per_metre: float
+
+
+UNITS = {
+    "metric": Units("km/h", 3.6, "m", 1.0),
+    "imperial": Units("mph", 1 / 0.44704, "ft", 1 / 0.3048),
+}
+
+
+def known(kind: type[float], value: float | None) -> float | None:
+    """A cell's value, which is empty for NaN."""
+    return None if value is None or math.isnan(value) else kind(value)
+
+
 def cell(value: Any) -> str:
     if isinstance(value, Share):
         return f"{100 * value:.1f}".removesuffix(".0") + "\u00a0%"
     if isinstance(value, float):
-        return f"{value:.2f}"
+        return f"{value:.{1 if isinstance(value, Tenths) else 2}f}"
     if isinstance(value, time):
         return value.isoformat("seconds" if value.second else "minutes")
     if isinstance(value, timedelta):
@@ -28,10 +53,9 @@ def percent(part: float, whole: float) -> str:
     return f"{int(1000 * part / whole + 1e-3) / 10:g} %" if whole else "-"
 
 
-def shortened(name: str, length: int) -> str:
-    """Cut in the middle, as long names often differ only at an end."""
-    cut = f"{name[: length * 2 // 3]}\u2026{name[1 - length // 3 :]}"
-    return name if len(name) <= length else cut
+def letter(index: int) -> str:
+    """Of an arm: A to Z, then AA."""
+    return letter(index // 26 - 1) * (index >= 26) + chr(65 + index % 26) if index >= 0 else ""
 
 
 def duration(seconds: float) -> str:

@@ -13,13 +13,14 @@ from openpyxl.styles import Alignment, Border, Font, PatternFill, Side
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.cell_range import CellRange
 
-from hmm_tracker.results.report.count_tables import Grid
-from hmm_tracker.results.report.words import Share
+from hmm_tracker.results.report.grid import Grid
+from hmm_tracker.results.report.words import Share, Tenths
 
 _FORMATS = {
     str: "@",
     int: "0",
     float: "0.00",
+    Tenths: "0.0",
     Share: "0.0%",
     date: "yyyy-mm-dd",
     time: "hh:mm",
@@ -34,7 +35,9 @@ _WIDTHS = {
     "Turn": 9,
     "Observed": 11,
     "Note": 24,
-}
+    "Who": 30,
+    "When": 20,
+} | dict.fromkeys(("From", "To", "Line", "Direction", "Zone"), 30)
 _RULE = Side("thin", color="9AA4B0")
 _NUMBER_WIDTH, _LINE_HEIGHT = 8.5, 14.5
 
@@ -119,7 +122,7 @@ def write_workbook(
 def _add_grid(book: Workbook, name: str, titles: Sequence[str], grid: Grid) -> None:
     heads = grid.heads
     widths: list[float] = [_WIDTHS.get(label, 8) for label in grid.labels]
-    widths += [_NUMBER_WIDTH] * len(heads) + [_WIDTHS.get(head, 8) for head in grid.tail]
+    widths += [_NUMBER_WIDTH] * len(heads) + [_WIDTHS.get(head, 11) for head in grid.tail]
     sheet, top = _Sheet(book, name, widths, landscape=True), len(titles) + 1 + bool(grid.groups)
     sheet.sheet.freeze_panes = f"{get_column_letter(len(grid.labels) + 1)}{top + 1}"
     sheet.sheet.print_title_rows = f"1:{top}"
@@ -132,7 +135,9 @@ def _add_grid(book: Workbook, name: str, titles: Sequence[str], grid: Grid) -> N
     sheet.add([*grid.labels, *heads, *grid.tail], [head] * len(widths))
     columns = ["left"] * len(grid.labels)
     columns += [kind for g in grid.groups for kind in (*[""] * len(g.columns), "bold ruled")]
-    columns += ["bold ruled"] + ["center"] * (len(grid.tail) - 1)
+    columns += ["bold ruled" * bool(grid.groups)] + ["center" * bool(grid.groups)] * (
+        len(grid.tail) - 1
+    )
     for row in grid.rows:
         style = row.style + " bold" * (row.style == "total")
         sheet.add(row.cells, [f"{style} {column}" for column in columns])

@@ -22,7 +22,9 @@ _FITTED_TO = "points", "lengths", "parallels", "uprights"
 
 @dataclass(frozen=True)
 class Shape:
-    kind: Literal["area", "gate", "line", "zone", "ignore"] = setting(MISSING, "what it is")
+    kind: Literal["area", "gate", "line", "crossing", "zone", "ignore"] = setting(
+        MISSING, "what it is"
+    )
     name: str = setting("", "its name; for `ignore`, the camera's")
     points: tuple[Point, ...] = setting((), "on the ground; for `ignore`, in pixels")
     was: str | None = setting(None, "its name in the file, if it is there")
@@ -103,10 +105,9 @@ def draft_of(document: Document) -> Draft:
     corners, points, marks, shapes = tuple[Point, ...], {}, {}, []
     if document.get("area"):
         shapes.append(Shape("area", "", read(corners, document["area"], "area")))
-    for name, value in section(document, "gates").items():
-        shapes.append(Shape("gate", name, read(corners, value, f"gates.{name}"), name))
-    for name, value in section(document, "lines").items():
-        shapes.append(Shape("line", name, read(corners, value, f"lines.{name}"), name))
+    for kind in ("gate", "line", "crossing"):
+        for name, value in section(document, f"{kind}s").items():
+            shapes.append(Shape(kind, name, read(corners, value, f"{kind}s.{name}"), name))
     for name in (zones := section(document, "zones")):
         rules = dict(section(zones, name))
         polygon = read(corners, rules.pop("polygon", None), f"zones.{name}.polygon")
@@ -213,7 +214,8 @@ def applied(document: Document, draft: Draft) -> Document:
         own = {name: _carried(text) for name, text in draft.own_classes.items()}
         own |= {_class_name(entry): entry for entry in document.get("classes") or []}
         new["classes"] = [own.get(name, name) for name in draft.classes]
-    for kind, key in (("area", "area"), ("gate", "gates"), ("line", "lines"), ("zone", "zones")):
+    for kind in ("area", "gate", "line", "crossing", "zone"):
+        key = kind if kind == "area" else f"{kind}s"
         if (items := shapes(draft, kind)) == shapes(before, kind):
             continue
         value: Any = dict(items)

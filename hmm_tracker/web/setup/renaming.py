@@ -5,7 +5,7 @@ from typing import Any
 
 from hmm_tracker.errors import InputError
 
-_KEYS = {"gate": ("from", "to", "gate"), "line": ("line",), "zone": ("zone",)}
+_KEYS = {"gate": ("from", "to", "gate")} | {kind: (kind,) for kind in ("line", "crossing", "zone")}
 """Under which a rule names each kind of place."""
 
 

@@ -2,7 +2,7 @@
 // Draws the camera's picture and the plan.
 
 const COLOURS = {
-  area: "#f2f2f2", gate: "#6fdc8c", line: "#ffd75a", zone: "#d39bf0", ignore: "#ff7a70",
+  area: "#f2f2f2", gate: "#6fdc8c", line: "#ffd75a", crossing: "#ffaa78", zone: "#d39bf0", ignore: "#ff7a70",
   point: "#35d6ff", pedestrian: "#ff6ba3", car: "#5ab4ff",
   length: "#35d6ff", parallel: "#ffa64d", upright: "#c6f25c", track: "#ffe9a8b0",
 };
@@ -50,7 +50,7 @@ function paintShape(pane, shape, outline, corners) {
   corners.forEach((corner, i) => pane.dot(corner, colour, (at) => act(async () => { shape.points[i] = await place(at); }), 3));
   const middle = [0, 1].map((i) => corners.reduce((sum, p) => sum + (p[i] ?? NaN), 0) / corners.length);
   if (shape.kind !== "ignore") pane.text(shape.name, middle, colour, [-3 * shape.name.length, -4]);
-  if (shape.kind === "line") pane.text("start", corners[0], colour);
+  if (["line", "crossing"].includes(shape.kind)) pane.text("start", corners[0], colour);
 }
 
 function paintSketch(pane) {

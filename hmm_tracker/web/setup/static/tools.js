@@ -1,7 +1,7 @@
 "use strict";
 // What a click does with each tool.
 
-const SHAPES = ["area", "gate", "line", "zone", "ignore"];
+const SHAPES = ["area", "gate", "line", "crossing", "zone", "ignore"];
 const MARKS = ["length", "parallel", "upright"];
 
 async function groundAt(pane, place) {
@@ -90,11 +90,11 @@ async function addCorner(pane, place) {
   const near = (corner) => corner?.pane === pane && distance(corner.place, place) * pane.scale < 9;
   if (near(sketch[0]) || near(sketch.at(-1))) return finishShape();
   sketch.push({ pane, place, point: tool === "ignore" ? round(place, 0) : await groundAt(pane, place) });
-  if (tool === "line" && sketch.length === 2) finishShape();
+  if (["line", "crossing"].includes(tool) && sketch.length === 2) finishShape();
 }
 
 function finishShape() {
-  if (!SHAPES.includes(tool) || sketch.length < (["line", "gate"].includes(tool) ? 2 : 3)) return;
+  if (!SHAPES.includes(tool) || sketch.length < (["line", "crossing", "gate"].includes(tool) ? 2 : 3)) return;
   let name = tool === "ignore" ? camera : "";
   const taken = (text) => draft.shapes.some((s) => s.kind === tool && s.name === text);
   for (let n = 1; tool !== "area" && !name; n++) name = taken(`${tool}_${n}`) ? "" : `${tool}_${n}`;

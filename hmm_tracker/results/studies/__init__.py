@@ -1,0 +1,1 @@
+"""Speeds, queues, delay and near-misses, all made from a count's events."""
