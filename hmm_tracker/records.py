@@ -65,6 +65,20 @@ class Belief(NamedTuple):
     """The probability that there is such an object."""
 
 
+class Sighting(NamedTuple):
+    """Foreground, or a detector's box, that no track explains. `x, y` is its foot."""
+
+    time: float
+    x: float
+    y: float
+    size: float
+    """m2 that it shows to the camera."""
+    class_name: str = ""
+    """A box's, as the site names it. Foreground has none."""
+    beside: int = 0
+    """A number for the track that its foreground touches, as a shadow would; or 0."""
+
+
 @dataclass(frozen=True)
 class TrackFrame:
     """Every object at one instant. Empty frames are sent too: they say that time was observed.

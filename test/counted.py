@@ -8,10 +8,10 @@ from hmm_tracker.results.record import Record
 from hmm_tracker.results.setups import setup_of
 
 
-def count(site, folder, frames, events=(), facts=None, report=True):
+def count(site, folder, frames, events=(), facts=None, report=True, audit=()):
     log = Logbook([setup_of(site)])
     recorder = Recorder(log.add, setup_of(site), site.events.max_gap)
-    counter = Count(site, Record(log), folder, report)
+    counter = Count(site, Record(log, audit=audit), folder, report)
     for frame in frames:
         recorder.step(1, frame)
         counter.step(frame)

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 from hmm_tracker.batch.job import Chunk
 from hmm_tracker.batch.offline import Step
 from hmm_tracker.errors import InputError
-from hmm_tracker.records import Detection, Observation, Track, TrackFrame
+from hmm_tracker.records import Detection, Observation, Sighting, Track, TrackFrame
 
 FORMAT_VERSION = 2
 CHECKPOINT_EVERY = 0.5
@@ -90,14 +90,16 @@ def _encoded(step: Step) -> list[Any]:
     frame = step.frame
     tracks = [(int(track.id), track.class_name, *map(float, track[2:])) for track in frame.tracks]
     detected = [(seen.stamp, seen.camera, seen.number, seen.boxes) for seen in step.detected]
-    return [frame.time, tracks, frame.cameras, int(frame.forced), int(step.last), detected]
+    flags = int(frame.forced), int(step.last)
+    return [frame.time, tracks, frame.cameras, *flags, detected, *step.unexplained]
 
 
 def _decoded(row: list[Any]) -> Step:
-    stamp, listed, cameras, forced, last, seen = row
+    stamp, listed, cameras, forced, last, seen, *unexplained = row
     tracks = tuple(Track(*values) for values in listed)
     detected = tuple(
         Observation(at, camera, boxes=tuple(Detection(*box) for box in boxes), number=number)
         for at, camera, number, boxes in seen
     )
-    return Step(TrackFrame(stamp, tracks, (), tuple(cameras), bool(forced)), bool(last), detected)
+    frame = TrackFrame(stamp, tracks, (), tuple(cameras), bool(forced))
+    return Step(frame, bool(last), detected, tuple(Sighting(*row) for row in unexplained))

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from hmm_tracker.batch.offline import PRIMING_FRAMES, Evidence, OfflineRun, Step
+from hmm_tracker.batch.unexplained import Unexplained
 from hmm_tracker.foreground.view_check import ViewCheck
 from hmm_tracker.intervals import within
 from hmm_tracker.records import Image, Observation
@@ -73,6 +74,7 @@ class Tracking:
         with self._watch("start"):
             self.run = OfflineRun(job.site, job.recording, turns, job.evidence, self._watch)
         self._sizes, self._advice = SizeCheck(job.site), ""
+        self._unexplained = Unexplained(job.site)
         self._at_end: dict[str, dict[str, Any]] = {}
         """What each camera had lost by the job's end."""
 
@@ -104,6 +106,8 @@ class Tracking:
         awaited: set[int] = set()
         for step in run.steps(run.fuse(self._observations(shots, see))):
             present, inside = {track.id for track in step.frame.tracks}, step.frame.time < end
+            with self._watch("doubts"):
+                step = step._replace(unexplained=self._unexplained.step(step.frame))
             if inside or final:
                 yield step
             awaited = present if inside else awaited & present
@@ -144,6 +148,8 @@ class Tracking:
             for shot, observation in run.observe(part):
                 see(shot, observation)
                 self._sizes.see(observation)
+                with self._watch("doubts"):
+                    self._unexplained.see(observation)
                 yield observation
 
     def _health(self, name: str) -> dict[str, Any]:

@@ -135,7 +135,7 @@ class Joiner:
     def _bridges(self, lost: list[Track], file: ChunkFile, first: TrackFrame) -> list[_Bridge]:
         """What stands at the join may be background to the later chunk, until it moves."""
         bridges, known, waiting = [], {track.id for track in first.tracks}, list(lost)
-        for frame, last, _ in file.steps() if lost else ():
+        for frame, last, *_ in file.steps() if lost else ():
             if (waited := frame.time - first.time) <= 0:
                 continue
             waiting = [t for t in waiting if waited < (MAX_COAST if _moves(t) else self._hold_time)]

@@ -15,7 +15,7 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.foreground.registration import WIDTH
 from hmm_tracker.health import camera_problems
 from hmm_tracker.pipeline import Batch, CameraStage, FrameSelection, FusionStage, takes_boxes
-from hmm_tracker.records import Detection, Observation, TrackFrame
+from hmm_tracker.records import Detection, Observation, Sighting, TrackFrame
 from hmm_tracker.site import Site
 from hmm_tracker.sources.recording import Recording, Shot
 from hmm_tracker.sources.video.videos import Videos
@@ -53,6 +53,7 @@ class Step(NamedTuple):
     """Every track ends after it."""
     detected: tuple[Observation, ...] = ()
     """The boxes since the last one, as their detector gave them."""
+    unexplained: tuple[Sighting, ...] = ()
 
 
 def _in_turns(items: Iterable[T], count: int) -> Iterator[T]:

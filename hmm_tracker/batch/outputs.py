@@ -5,7 +5,7 @@ import dataclasses
 import math
 import platform
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,10 +21,11 @@ from hmm_tracker.jit import numba
 from hmm_tracker.records import Event, Observation, TrackFrame
 from hmm_tracker.results import count, logbook
 from hmm_tracker.results.journal import Journal
-from hmm_tracker.results.logbook import Logbook, Recorder, Video, Window
+from hmm_tracker.results.logbook import Logbook, Recorder, Window
 from hmm_tracker.results.record import Record
+from hmm_tracker.results.review import unexplained
 from hmm_tracker.results.run_folder import MARGINS, TRACKS
-from hmm_tracker.results.setups import setup_of
+from hmm_tracker.results.setups import setup_of, videos_of
 from hmm_tracker.results.tables import TableWriter
 from hmm_tracker.results.tracks_file import TRACK_COLUMNS, as_stored, track_rows
 from hmm_tracker.site import load_site
@@ -54,7 +55,8 @@ class Wanted(NamedTuple):
 
     def names(self, job: Job) -> list[str]:
         """Every file that the run writes."""
-        own = [TRACKS, logbook.FILE, *[MARGINS] * job.is_part, *[OUR_VIDEO] * self.video]
+        own = [TRACKS, logbook.FILE, unexplained.FILE]
+        own += [MARGINS] * job.is_part + [OUR_VIDEO] * self.video
         return [*own, *self.extra_names(job), *count.file_names(job.site, self.report)]
 
 
@@ -75,7 +77,9 @@ class Outputs:
         written = load_site(job.site.path).cameras
         cameras = {n: written[n] if written[n].fitted else c for n, c in job.site.cameras.items()}
         setup = setup_of(dataclasses.replace(job.site, cameras=cameras))
-        self._log = Logbook([Window.between(job.start, job.end), setup, *_videos(job)])
+        self._log = Logbook(
+            [Window.between(job.start, job.end), setup, *videos_of(job.site, job.recording)]
+        )
         self._recorder = Recorder(self._log.add, setup, job.site.events.max_gap)
         self._open()
 
@@ -92,6 +96,7 @@ class Outputs:
         self._tracks = closed(TableWriter(folder / TRACKS, TRACK_COLUMNS))
         if job.is_part:
             self._margins = closed(TableWriter(folder / MARGINS, TRACK_COLUMNS))
+        self._unexplained = closed(TableWriter(folder / unexplained.FILE, unexplained.HEADER))
         self._bag = self.film = None
         if wanted.record:
             from hmm_tracker.results.bag_writer import BagWriter
@@ -126,7 +131,9 @@ class Outputs:
         self._recorder.step(RUN_ID, frame)
         with self._watch("events"):
             events = self._count.step(frame)
+            self._count.add_unexplained(step.unexplained)
         with self._watch("output"):
+            self._unexplained.write_rows(step.unexplained)
             if self._job.counts(frame.time):
                 self._tracks.write_rows(track_rows(frame))
                 self._write_step(step)
@@ -208,10 +215,3 @@ class Outputs:
             | {name: dataclasses.asdict(getattr(site, name)) for name in sections},
             "files": self._wanted.extra_names(self._job),
         }
-
-
-def _videos(job: Job) -> Iterator[Video]:
-    for name in job.recording.cameras:
-        late = job.site.camera(name).time_offset
-        for start, end, path, pace in job.recording.files(name):
-            yield Video(start + late, end + late, name, str(path.absolute()), pace)

@@ -66,6 +66,8 @@ class Survey:
         job, finished_before = self._job, read_summary(out.folder).get("complete")
         complete, facts = False, self._tracking.facts
         with out:
+            if not out.staged:
+                place.set_review_aside()
             outputs = Outputs(job, self._wanted, out.path)
             gc.freeze()  # or every collection walks all that the kernels loaded
             try:
@@ -84,6 +86,8 @@ class Survey:
                 place.revoke()
                 summary = outputs.close(complete, facts(), identity)
             out.keep_earlier = bool(finished_before and (not complete or failure(summary)))
+            if not out.keep_earlier:
+                place.set_review_aside()
         if complete:
             place.finish()
         return summary

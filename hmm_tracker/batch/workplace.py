@@ -12,7 +12,8 @@ from pathlib import Path
 from hmm_tracker import __version__
 from hmm_tracker.batch.chunk_file import FORMAT_VERSION, ChunkFile, read_chunk_file
 from hmm_tracker.batch.job import Job
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, log
+from hmm_tracker.results.review import corrections, sheet_file
 from hmm_tracker.results.run_folder import RESUME, read_summary, unfinished_run
 from hmm_tracker.sources.video.videos import Videos
 
@@ -51,6 +52,11 @@ class Workplace:
                 f"{self._out}: holds a run that was stopped; pass --resume to carry on with it, or "
                 "--overwrite to start again"
             )
+        if (self._out / corrections.FILE).exists() and not (overwrite or (resume and self.earlier)):
+            raise InputError(
+                f"{self._out}: has corrections, which would not fit new tracks; choose another "
+                "--out, or pass --overwrite to set them aside"
+            )
         before = self.earlier.get("identity", {})
         for part in identity if resume and self.earlier else ():
             if before.get(part) != identity[part]:
@@ -68,6 +74,13 @@ class Workplace:
             record = {"format_version": FORMAT_VERSION, "identity": identity, "files": files}
             (self._out / RESUME).write_text(json.dumps(record), encoding="ascii")
         self.lease.path.touch()
+
+    def set_review_aside(self) -> None:
+        """Call it before other tracks take the place of those that were reviewed."""
+        for path in (self._out / corrections.FILE, self._out / sheet_file.AUDIT):
+            if path.exists():
+                aside = path.rename(sheet_file.unused_name(path, "old"))
+                log.warning(f"{path}: is of the earlier run, and is set aside as {aside.name}")
 
     def chunk_files(self) -> list[ChunkFile]:
         return [f for path in sorted(self._folder.glob("*.jsonl")) if (f := read_chunk_file(path))]

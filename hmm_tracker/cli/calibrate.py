@@ -1,26 +1,20 @@
 """`hmm-tracker calibrate`: a local page that makes or edits a site file; or a point import."""
 
 import argparse
-import contextlib
 import functools
 import os
 import re
 import shlex
-import signal
-import sys
-import threading
-import webbrowser
 from pathlib import Path
 from typing import Any
 
-from hmm_tracker.cli import common, inputs
+from hmm_tracker.cli import common, inputs, serving
 from hmm_tracker.errors import InputError, log
 from hmm_tracker.site import Site, parse_site
 from hmm_tracker.sources.recording import Recording
 from hmm_tracker.sources.streams.address import is_stream
 from hmm_tracker.sources.video.footage import file_source
 from hmm_tracker.sources.video.videos import Videos
-from hmm_tracker.web.server import listen
 from hmm_tracker.web.setup.draft import Document, section
 from hmm_tracker.web.setup.editor import Editor, Footage
 from hmm_tracker.web.setup.point_import import import_points
@@ -51,8 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="import column,row and x,y or lat,lon from a table and save, without the page",
     )
     common.add_columns_argument(parser)
-    add("--port", type=common.number(0, 65535), default=0, help="default: any free one")
-    add("--no-browser", action="store_true", help="only print the page's address")
+    serving.add_arguments(parser)
 
 
 def main(args: argparse.Namespace) -> None:
@@ -158,19 +151,7 @@ def _import_points(args: argparse.Namespace, editor: Editor) -> None:
 
 
 def _serve(args: argparse.Namespace, editor: Editor) -> None:
-    server, url = listen(setup_page(editor), int(args.port))
-    with server:
-        # A shell starts background jobs with SIGINT ignored, and Python then leaves it so.
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        port = server.socket.getsockname()[1]
-        print(f"Open {url}")
-        print(f"From another machine, first run: ssh -L {port}:127.0.0.1:{port} THIS_HOST")
-        print("Press Ctrl+C when you have saved.", flush=True)
-        desktop = sys.platform != "linux" or {"DISPLAY", "WAYLAND_DISPLAY"} & os.environ.keys()
-        if desktop and not args.no_browser:
-            threading.Thread(target=webbrowser.open, args=(url,), daemon=True).start()
-        with contextlib.suppress(KeyboardInterrupt):
-            server.serve_forever()
+    serving.serve(setup_page(editor), args, "Press Ctrl+C when you have saved.")
     if args.site.exists():
         site = shlex.quote(str(args.site))
         print(f"\nNext: hmm-tracker check {site} --out check; hmm-tracker run {site} --out out")

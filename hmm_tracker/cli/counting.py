@@ -10,7 +10,10 @@ from hmm_tracker.events.uncounted import uncounted_lines
 from hmm_tracker.results import count, logbook
 from hmm_tracker.results.journal import Journal
 from hmm_tracker.results.observed import unobserved_lines
-from hmm_tracker.results.record import Record
+from hmm_tracker.results.record import PROMISE, Record
+from hmm_tracker.results.report import assurance
+from hmm_tracker.results.review import corrections
+from hmm_tracker.results.review.sheet_file import AUDIT
 from hmm_tracker.results.run_folder import (
     IDS,
     is_run_folder,
@@ -18,9 +21,33 @@ from hmm_tracker.results.run_folder import (
     results_folder,
     unfinished_run,
 )
+from hmm_tracker.results.store_reader import stored_span
 from hmm_tracker.results.tables import write_table
 from hmm_tracker.site import Site
 from hmm_tracker.sources.tables.files import file_of
+
+
+def add_corrections(site: Site, record: Record, results: Path) -> None:
+    if (results / corrections.FILE).exists():
+        span = whole_span(site, record, results)
+        record.corrections = corrections.read_corrections(results, site.clock, span, record.live)
+
+
+def add_audit(
+    site: Site, record: Record, results: Path, sheet: Path | None = None, promise: float = PROMISE
+) -> None:
+    """That of `sheet`, or else the review page's own, if there is one."""
+    record.promise = promise
+    if sheet or (results / AUDIT).exists():
+        from hmm_tracker.results.review.audit import read_audit
+
+        record.audit = read_audit(site, sheet or results / AUDIT, whole_span(site, record, results))
+
+
+def whole_span(site: Site, record: Record, results: Path) -> tuple[float, float]:
+    """The first and the last time of the results, whichever part of them the record holds."""
+    times = [time for segment in record.log.segments for time in segment[:2]] or [0.0]
+    return (record.live and stored_span(site, results)) or (min(times), max(times))
 
 
 def count_into(
@@ -35,7 +62,8 @@ def count_into(
     in_place = folder.resolve() == source.resolve()
     # A folder of a release that kept no logbook gets one, before its old counts are replaced.
     converts = in_place and not (folder / logbook.FILE).exists()
-    names = count.file_names(site, report) + [IDS] * (ids is not None) + [logbook.FILE] * converts
+    names = count.file_names(site, report, bool(record.audit))
+    names += [IDS] * (ids is not None) + [logbook.FILE] * converts
     inputs = [site.path, *[file_of(source)] * (not source.is_dir())]
     with common.stop_request() as stop:
         out = results_folder(folder, names, inputs, (*count.FILES, IDS))
@@ -53,6 +81,10 @@ def count_into(
         for text in summary["warnings"] if record.imported is None else ():
             log.warning(text)
         tell(summary, folder, out.keep_earlier)
+        for text in assurance.not_applied(summary):
+            log.warning(text)
+        for _, text in assurance.lines(summary) if record.corrections or record.audit else ():
+            print(text)
 
 
 def tell(summary: Mapping[str, Any], folder: Path, kept_earlier: bool) -> None:

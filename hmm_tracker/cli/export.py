@@ -16,6 +16,7 @@ from hmm_tracker.results.counts import FILES
 from hmm_tracker.results.exports import Volumes
 from hmm_tracker.results.observed import unobserved_lines
 from hmm_tracker.results.ownership import OutputFolder
+from hmm_tracker.results.report.assurance import not_applied
 from hmm_tracker.results.run_folder import is_run_folder
 from hmm_tracker.results.turning_count import QUARTER
 from hmm_tracker.site import Site, load_site
@@ -87,7 +88,7 @@ def _volumes(site: Site, args: argparse.Namespace) -> list[Volumes]:
         with tempfile.TemporaryDirectory() as folder:
             summary = count.recount(site, record, Path(folder), report=False)
             volumes = exports.read_volumes(site, Path(folder, path.name), wanted, quarters)
-        for text in (*summary["warnings"], *unobserved_lines(summary)):
+        for text in (*summary["warnings"], *unobserved_lines(summary), *not_applied(summary)):
             log.warning(text)
     for name in asked:
         check_name(name, sorted(known), "--class")

@@ -20,6 +20,7 @@ from hmm_tracker.threads import use_one_thread
 COMMANDS = {
     "run": "track recorded video or a bag",
     "report": "count stored results again, by the site's present places",
+    "review": "check, correct and audit a count in a local web page",
     "export": "write turning counts for SUMO or Synchro",
     "events": "find events and counts in any tracker's tracks",
     "routes": "learn route models, or classify tracks with them",

@@ -6,11 +6,11 @@ import re
 from datetime import datetime, timedelta
 from pathlib import Path
 
-from hmm_tracker.cli import counting
+from hmm_tracker.cli import common, counting
 from hmm_tracker.cli.job import moment
 from hmm_tracker.errors import InputError
 from hmm_tracker.results.logbook import Window
-from hmm_tracker.results.record import Record
+from hmm_tracker.results.record import PROMISE, Record
 from hmm_tracker.results.report.words import period
 from hmm_tracker.results.run_folder import is_run_folder, read_run
 from hmm_tracker.results.store_reader import is_store, read_store, stored_span
@@ -21,6 +21,7 @@ from hmm_tracker.sources.tables.times import read_time
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_results_arguments(parser)
+    add_audit_arguments(parser)
     add = parser.add_argument
     add("--out", type=Path, required=True, metavar="DIR", help="may be RESULTS, if that is a run's")
     add("--no-report", action="store_true", help="skip report.html and counts.xlsx")
@@ -36,15 +37,24 @@ def add_results_arguments(parser: argparse.ArgumentParser) -> None:
     add("--to", dest="end", metavar="TIME", help="end here")
 
 
+def add_audit_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("--audit", type=Path, metavar="SHEET", help="a hand count (default: RESULTS/audit.csv)")
+    promise = f"the accuracy that was promised, in per cent (default: {PROMISE:g})"
+    add("--promise", type=common.number(50, 100), default=PROMISE, metavar="P", help=promise)
+
+
 def main(args: argparse.Namespace) -> None:
     site = load_site(args.site)
-    counting.count_into(args.out, site, open_results(site, args), args.results, not args.no_report)
+    record = open_results(site, args)
+    counting.add_audit(site, record, args.results, args.audit, args.promise)
+    counting.count_into(args.out, site, record, args.results, not args.no_report)
 
 
 def open_results(site: Site, args: argparse.Namespace) -> Record:
-    """The part of them that `add_results_arguments` asks for."""
+    """The part of them that `add_results_arguments` asks for, with its corrections."""
     if is_store(results := args.results):
-        if args.out.resolve().is_relative_to(results.resolve()):
+        if args.out and args.out.resolve().is_relative_to(results.resolve()):
             raise InputError(f"--out {args.out}: is in the store; choose a folder outside it")
         record = read_store(site, results, _window(site, args, stored_span(site, results)))
     elif is_run_folder(results):
@@ -60,6 +70,7 @@ def open_results(site: Site, args: argparse.Namespace) -> Record:
             "`hmm-tracker events` counts a table of tracks"
         )
     _check_holds(site, record, args)
+    counting.add_corrections(site, record, results)
     return record
 
 

@@ -59,7 +59,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     where("--scheduler", metavar="ADDRESS", help="use a Dask cluster that sees the same files")
     stopped = parser.add_mutually_exclusive_group().add_argument
     stopped("--resume", action="store_true", help="carry on with the run that was stopped in --out")
-    stopped("--overwrite", action="store_true", help="throw that run away, and start again")
+    stopped("--overwrite", action="store_true", help="replace that run, or corrected results")
     add("--no-report", action="store_true", help="skip report.html and counts.xlsx")
     add("--video", action="store_true", help="also write annotated.mp4")
     common.add_storage_argument(parser, "--record", "bag the tracks and events in DIR/tracks_bag")
@@ -88,6 +88,8 @@ def main(args: argparse.Namespace) -> None:
             if missing <= {count.REPORT, count.WORKBOOK}:
                 out.close()
                 record = run_folder.read_run(job.site, args.out)
+                counting.add_corrections(job.site, record, args.out)
+                counting.add_audit(job.site, record, args.out)
                 return counting.count_into(args.out, job.site, record, args.out, report=True)
         workers: Any = functools.partial(Cluster, args.scheduler) if args.scheduler else None
         if not workers and (shared or (args.resume and place.chunk_files())):

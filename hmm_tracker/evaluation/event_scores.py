@@ -35,7 +35,7 @@ def score_events(
         for is_truth, side in ((False, found), (True, wanted)):
             for event in side:
                 groups[names(event)].append((event, is_truth))
-        pairs = [pair for group in groups.values() for pair in _pairs(group, tolerance)]
+        pairs = [pair for group in groups.values() for pair in matched_pairs(group, tolerance)]
         counted = sum(covered(e.time) for e in found) + sum(not covered(a.time) for a, _ in pairs)
         right = sum(a.class_name == b.class_name for a, b in pairs)
         errors = [abs(a.time - b.time) for a, b in pairs]
@@ -92,7 +92,9 @@ def _score(
     }
 
 
-def _pairs(group: Sequence[tuple[Event, bool]], tolerance: float) -> list[tuple[Event, Event]]:
+def matched_pairs(
+    group: Sequence[tuple[Event, bool]], tolerance: float
+) -> list[tuple[Event, Event]]:
     """The largest matching, which prefers equal classes and then near times."""
     group = sorted(group, key=lambda item: item[0].time)
     gaps = np.diff([event.time for event, _ in group]) > tolerance

@@ -118,7 +118,7 @@ class Conflicts:
 
     def _search(self) -> None:
         paths = [path for path in self._paths if path.samples]
-        kinds = [self._kind(path.subject.class_name) for path in paths]
+        kinds = [self._kind(path.subject.ruled_as) for path in paths]
         if len(paths) < 2 or all(on_foot for _, _, on_foot in kinds):
             return
         samples = np.frombuffer(b"".join(path.samples for path in paths)).reshape(-1, _WIDTH)
@@ -146,7 +146,7 @@ class Conflicts:
         if pet < _TOUCH or not (pet < settings.conflict_pet or ttc < settings.conflict_ttc):
             return []  # footprints that overlap are two tracks of one road user, or one gone astray
         paths = found.first, found.second
-        if any(p.is_doubtful(self._site.is_motor_vehicle(p.subject.class_name)) for p in paths):
+        if any(p.is_doubtful(self._site.is_motor_vehicle(p.subject.ruled_as)) for p in paths):
             return []
         _, time, x, y, angle = found.ttc if ttc < settings.conflict_ttc else found.pet
         first, second = found.first.subject, found.second.subject

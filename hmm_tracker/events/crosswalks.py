@@ -45,7 +45,7 @@ class Crosswalk(Watcher):
         if self._crossed and self._origin is not None:
             way = self._place - self._origin
             along = abs(way.real) > max(abs(way.imag), self._length / 4)
-            if along and not self._site.is_motor_vehicle(self._subject.class_name):
+            if along and not self._site.is_motor_vehicle(self._subject.ruled_as):
                 direction = "forward" if way.real > 0 else "backward"
                 self._subject.emit("crossing", self._crossed, self._name, direction)
 

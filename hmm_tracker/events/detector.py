@@ -121,6 +121,8 @@ class EventDetector:
         self._open: dict[int, _Followed] = {}
         self._time = self._swept = self._began = -math.inf
         self.uncounted = Uncounted()
+        self.true_class: Callable[[int], str | None] = lambda _: None
+        """Set it to give a track's class by its id, where a person has corrected that."""
         self.occupancy = dict.fromkeys(site.zones, 0)
         """How many objects are in each zone, by the events returned so far."""
         for advice in (*absent_classes(site, imported or ()), *doubtful_limits(site)):
@@ -157,6 +159,7 @@ class EventDetector:
                 self._open[track.id] = followed = _Followed(self._places, time, track)
                 followed.passage.from_start = time - self._began < _RECENT
                 followed.passage.start_known = self._start_known
+                followed.subject.true_class = self.true_class(track.id)
                 continue
             followed.subject.class_name = track.class_name
             if samples := followed.motion.push(time, float(track.x), float(track.y)):

@@ -50,7 +50,7 @@ class Speeding(Watcher):
         return self._over[0].time if self._over else math.inf
 
     def _limit_here(self) -> tuple[str | None, float]:
-        kind = self._subject.class_name
+        kind = self._subject.ruled_as
         for name in self._subject.zones:
             if limit := self._site.zones[name].speed_limit.of(kind):
                 return name, limit

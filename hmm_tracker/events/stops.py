@@ -121,7 +121,7 @@ class Stops(Watcher):
 
     def _patience(self) -> tuple[str | None, float]:
         """The zone that decides how long the object may stand here, and that time."""
-        kind = self._subject.class_name
+        kind = self._subject.ruled_as
         for name in self._subject.zones:
             zone = self._site.zones[name]
             if patience := math.inf if kind in zone.waiting else zone.stall_after.of(kind):

@@ -22,11 +22,18 @@ class Subject:
 
     def __init__(self, number: int, class_name: str) -> None:
         self.id, self.class_name = number, class_name
+        self.true_class: str | None = None
+        """What a person has corrected its class to."""
         self.zones: list[str] = []
         """The zones that it is in, smallest first."""
         self.limit: tuple[str | None, float] = None, math.inf
         """The zone whose speed limit binds it, and that limit."""
         self.events: list[Event] = []
+
+    @property
+    def ruled_as(self) -> str:
+        """The class whose rules and limits bind it."""
+        return self.true_class or self.class_name
 
     def emit(self, kind: str, at: Spot, *values: Any) -> None:
         """Record an event. `values` are its fields, in the order of FIELDS."""

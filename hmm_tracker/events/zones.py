@@ -45,7 +45,7 @@ class Visits(Watcher):
             self._leave(self._entered, self._crossed or last)
 
     def undecided(self) -> float:
-        rules = self._zone.one_way or self._subject.class_name in self._zone.shoulder
+        rules = self._zone.one_way or self._subject.ruled_as in self._zone.shoulder
         spot = (rules and self._entered) or self._crossed
         return spot.time if spot else math.inf
 
@@ -77,7 +77,7 @@ class Visits(Watcher):
         self._entered = self._crossed = None
 
     def _check_driving(self, entered: Sample, now: Sample) -> None:
-        zone, kind, enough = self._zone, self._subject.class_name, self._settings.rule_distance
+        zone, kind, enough = self._zone, self._subject.ruled_as, self._settings.rule_distance
         for rule, who in (("restricted", zone.restricted), ("dangerous", zone.dangerous)):
             if kind in who:
                 self._break(rule, entered)

@@ -21,15 +21,19 @@ from hmm_tracker.records import Event, TrackFrame
 from hmm_tracker.results import counts, event_files, geojson
 from hmm_tracker.results.observed import Observed, Period, unobserved
 from hmm_tracker.results.record import Record
+from hmm_tracker.results.review import doubts
+from hmm_tracker.results.review.stage import ACCURACY, UNCORRECTED, ReviewStage
 from hmm_tracker.results.setups import setup_of
 from hmm_tracker.results.studies import collector
 from hmm_tracker.results.turning_count import QUARTER
 from hmm_tracker.site import Site
 
 FORMAT_VERSION = 1
-SUMMARY, REPORT, WORKBOOK = WRITTEN_LAST = "summary.json", "report.html", "counts.xlsx"
+SUMMARY, REPORT, WORKBOOK = "summary.json", "report.html", "counts.xlsx"
+WRITTEN_LAST = SUMMARY, REPORT, WORKBOOK, doubts.FILE, ACCURACY
 FILES = (
     *WRITTEN_LAST,
+    UNCORRECTED,
     *counts.FILES.values(),
     *event_files.FILES,
     *geojson.FILES,
@@ -42,12 +46,13 @@ SETTLE = 5.0
 """s after which the events of a moment are certain, once its tracks have ended."""
 
 
-def file_names(site: Site, report: bool) -> list[str]:
+def file_names(site: Site, report: bool, audit: bool = False) -> list[str]:
     """The files that a count of this site writes."""
     left_out = [*(() if report else (REPORT, WORKBOOK)), *(() if site.origin else geojson.FILES)]
     left_out += collector.files_without_places(site) + [counts.FILES["crossing"]] * (
         not site.crossings
     )
+    left_out += [ACCURACY] * (not audit)
     return [name for name in FILES if name not in left_out]
 
 
@@ -63,6 +68,9 @@ class Count:
         self._detector = EventDetector(
             site, record.imported, self._finished, record.imported is None, window
         )
+        self._review = review = ReviewStage(site, record, folder)
+        self._detector.true_class = lambda number: review.corrector.true_class(self.run_id, number)
+        self.add_unexplained = review.doubts.see
         self._places = setup_of(site)
         self._observed = Observed(record.log, self._places)
         self._intervals, self._quarters = (
@@ -84,6 +92,8 @@ class Count:
     def step(self, frame: TrackFrame) -> list[Event]:
         """Take a frame, and return the events in the window that are now certain."""
         events = self._detector.step(frame)
+        self._review.doubts.step(frame)
+        frame = self._review.corrector.frame(self.run_id, frame)
         if self._digest and self._start <= frame.time < self._end:
             self._digest.step(frame)
         return self._take(events, frame)
@@ -101,9 +111,10 @@ class Count:
 
     def add_stored(self, events: Iterable[Event]) -> None:
         """Count events as they were found at the time."""
-        for event in events:
-            self.run_id = event.fields.get("run_id")
-            self._stored_tracks += bool(self._take([event])) and event.type == "exit"
+        for (self.run_id, _), group in itertools.groupby(
+            events, lambda event: (event.fields.get("run_id"), event.time)
+        ):
+            self._stored_tracks += sum(event.type == "exit" for event in self._take([*group]))
 
     def is_past_window(self, time: float) -> bool:
         """Whether frames from this time on can change nothing."""
@@ -130,12 +141,17 @@ class Count:
     ) -> dict[str, Any]:
         """Finish every file, and return the summary: `facts`, the totals, and its `warnings`."""
         self.flush()
+        for run_id, events in self._review.added():
+            self.run_id = run_id
+            self._take(events)
         self._files.close()
         if self._geo:
             self._geo.close()
         bins = self._write_counts(periods := self._periods())
         self._studies.write(self._folder, bins, periods)
         summary = self._summary(facts) | unobserved(self._places, periods, self._start, self._end)
+        summary.pop("accuracy", None)  # an earlier count's
+        summary |= self._review.close()
         summary["warnings"] = warnings(summary)
         if self._digest:
             from hmm_tracker.results.report.page import Report
@@ -149,6 +165,7 @@ class Count:
         return summary
 
     def _take(self, found: list[Event], frame: TrackFrame | None = None) -> list[Event]:
+        found = self._review.events(self.run_id, found) if found else found
         events = [event for event in found if self._start <= event.time < self._end]
         if self._geo:
             self._geo.step(frame, events)
@@ -166,6 +183,10 @@ class Count:
         return events
 
     def _finished(self, stats: TrackStats) -> None:
+        corrector, number = self._review.corrector, stats[0]
+        if corrector.removed(self.run_id, number):
+            return
+        stats = stats._replace(class_name=corrector.true_class(self.run_id, number) or stats[1])
         self._files.add_track(self.run_id, stats)
         if self._geo:
             self._geo.finished(stats)
@@ -209,6 +230,7 @@ def recount(
     """Write the count of a record into `folder`, and return its summary."""
     count, before = Count(site, record, folder, report), None
     count.add_stored(record.events)
+    count.add_unexplained(record.unexplained)
     for segment, frames in record.segments:
         if before and not before.last and before[2:4] == (segment.run_id, segment.since):
             count.interrupt()

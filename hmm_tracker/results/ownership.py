@@ -143,6 +143,12 @@ def made(folder: Path) -> Path:
     return folder
 
 
+def unchanged(folder: Path, names: Iterable[str]) -> bool:
+    """Whether these results are there, as they were written."""
+    marks = _read_list(folder)
+    return all(name in marks and marks[name] == _checksum(folder / name) for name in names)
+
+
 def _read_list(folder: Path) -> dict[str, str]:
     try:
         files = json.loads((folder / LIST).read_bytes())["files"]

@@ -1,11 +1,18 @@
 """What was seen, in the one form from which every count is made."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from hmm_tracker.records import Event, TrackFrame
+from hmm_tracker.records import Event, Sighting, TrackFrame
 from hmm_tracker.results.logbook import Logbook, Segment
+from hmm_tracker.results.review.corrections import Correction
+
+if TYPE_CHECKING:
+    from hmm_tracker.results.review.audit import Audit
+
+PROMISE = 95.0
+"""The accuracy, in per cent, with which counts are commonly sold."""
 
 
 @dataclass
@@ -24,3 +31,8 @@ class Record:
     """It is a store's, where only a `run_id` and an `id` together name a track."""
     imported: Collection[str] | None = None
     """The classes of another tracker's table, which does not say when it was running."""
+    unexplained: Iterable[Sighting] = ()
+    corrections: Sequence[Correction] = ()
+    audit: Sequence["Audit"] = ()
+    """The ways to read its sheet."""
+    promise: float = PROMISE

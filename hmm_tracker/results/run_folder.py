@@ -15,12 +15,13 @@ from hmm_tracker.results.count import FORMAT_VERSION, SUMMARY, WRITTEN_LAST
 from hmm_tracker.results.logbook import Logbook, Segment
 from hmm_tracker.results.ownership import OutputFolder
 from hmm_tracker.results.record import Record
+from hmm_tracker.results.review import unexplained
 from hmm_tracker.results.setups import check_calibration
 from hmm_tracker.site import Site
 
 TRACKS, MARGINS = "tracks.csv", "margins.csv"
 """The tracks in the window of --from and --to, and those just before and after it."""
-FILES = TRACKS, MARGINS, logbook.FILE
+FILES = TRACKS, MARGINS, logbook.FILE, unexplained.FILE
 IDS, RESUME = "ids.csv", Path(".resume/run.json")
 _ROUNDING = 1e-3
 
@@ -65,24 +66,36 @@ def read_run(site: Site, folder: Path) -> Record:
     if (path := folder / logbook.FILE).exists():
         log = Logbook(logbook.parse_entries(path, path.read_text("utf-8", "replace").splitlines()))
     else:
-        times = (frame.time for frame in _frames(site, folder / TRACKS))
+        times = (frame.time for frame in table_frames(site, folder / TRACKS))
         log = version_1.run_logbook(site, folder, facts, times)
     for setup in log.setups.values():
         check_calibration(site, setup, folder)
-    tables = [folder / name for name in (TRACKS, MARGINS) if (folder / name).exists()]
-    cursors = [_Cursor(path, _frames(site, path, len(log.segments))) for path in tables]
 
     def segments() -> Iterator[tuple[Segment, Iterable[TrackFrame]]]:
+        tables = track_tables(folder)
+        cursors = [_Cursor(path, table_frames(site, path, len(log.segments))) for path in tables]
         for segment in log.segments:
             frames = heapq.merge(*(c.take(segment) for c in cursors), key=lambda frame: frame.time)
             yield segment, tracks_file.segment_frames(segment, frames, site.events.track_timeout)
         for cursor in cursors if facts.get("complete") else ():
             cursor.check_end()
 
-    return Record(log, segments(), facts)
+    return Record(log, segments(), facts, unexplained=unexplained.read_sightings(folder))
 
 
-def _frames(site: Site, path: Path, segments: float = math.inf) -> Iterator[TrackFrame]:
+def track_tables(folder: Path) -> list[Path]:
+    return [folder / name for name in (TRACKS, MARGINS) if (folder / name).exists()]
+
+
+def is_intact(table: Path, segments: float) -> bool:
+    """Whether it is as the run wrote it. One that is no newer than the logbook is not read."""
+    log = table.with_name(logbook.FILE)
+    return (log.exists() and table.stat().st_mtime <= log.stat().st_mtime) or _as_written(
+        table, segments
+    )
+
+
+def table_frames(site: Site, path: Path, segments: float = math.inf) -> Iterator[TrackFrame]:
     """A table that was sorted or saved anew is read as any other tracker's is."""
     if _as_written(path, segments):
         with path.open(encoding="utf-8") as file:

@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -12,11 +12,12 @@ from hmm_tracker.calibration.camera_model import CameraModel, Overhead, Perspect
 from hmm_tracker.calibration.lens import Lens
 from hmm_tracker.errors import InputError
 from hmm_tracker.events.gates import gate_names
-from hmm_tracker.results.logbook import Setup
+from hmm_tracker.results.logbook import Setup, Video
 from hmm_tracker.site import Camera, Site
 from hmm_tracker.site.calibration import Calibration
 from hmm_tracker.site.coverage import samples, sees
 from hmm_tracker.site.geometry import Polygon
+from hmm_tracker.sources.recording import Recording
 
 SAME_PLACE = 0.02
 """m by which two calibrations may differ on the ground, and be the same."""
@@ -29,6 +30,13 @@ def setup_of(site: Site) -> Setup:
     zones = {name: zone.polygon.points for name, zone in site.zones.items()}
     text = json.dumps([cameras, gates, site.lines, site.crossings, zones])
     return Setup(f"{zlib.crc32(text.encode()):08x}", *json.loads(text))
+
+
+def videos_of(site: Site, recording: Recording) -> Iterator[Video]:
+    for name in recording.cameras:
+        late = site.camera(name).time_offset
+        for start, end, path, pace in recording.files(name):
+            yield Video(start + late, end + late, name, str(path.absolute()), pace)
 
 
 def stored_cameras(setup: Setup) -> dict[str, Camera]:

@@ -27,6 +27,13 @@ def sees(camera: Camera, ground: Floats, height: float = 0.0) -> NDArray[np.bool
     return np.asarray(seen)
 
 
+def pixels_per_metre(camera: Camera, ground: Floats, height: float = 0.0) -> Floats:
+    """At `height` above each ground point, in the direction in which it is most; 0 out of sight."""
+    points = np.c_[ground, np.full(len(ground), height)] + 0.1 * np.eye(4, 3, -1)[:, None]
+    pixels = camera.model.project(points.reshape(-1, 3)).reshape(4, -1, 2)
+    return np.asarray(10 * np.nan_to_num(np.linalg.norm(pixels[1:] - pixels[0], axis=2)).max(0))
+
+
 def samples(polygon: Polygon, across: int = 24) -> Floats:
     """Ground points spread over a polygon, its corners included."""
     low, high = polygon.array.min(0), polygon.array.max(0)

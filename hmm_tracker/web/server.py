@@ -3,6 +3,8 @@
 import json
 import secrets
 import socket
+from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 from flask import Blueprint, Flask, Response, abort, request
@@ -13,6 +15,7 @@ from hmm_tracker.errors import InputError
 
 MAX_REQUEST = 1_000_000
 LOOPBACK = "localhost", "127.0.0.1", "[::1]"
+_KINDS = {".css": "text/css", ".js": "text/javascript"}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
     "Cross-Origin-Resource-Policy": "same-origin",
@@ -58,6 +61,16 @@ def posted() -> dict[str, Any]:
     if not isinstance(fields, dict):
         raise InputError("the request is not a JSON object; reload the page")
     return fields
+
+
+def as_json(answer: Any) -> Response:
+    return Response(json.dumps(answer), mimetype="application/json")
+
+
+def static_file(files: Iterable[Path], name: str) -> Response:
+    """The script or style sheet of that name among `files`."""
+    path = next((path for path in files if path.name == name), None) or abort(404, "no such page")
+    return Response(path.read_bytes(), mimetype=_KINDS[path.suffix])
 
 
 def _admit(secret: str) -> None:

@@ -6,7 +6,9 @@ import numpy as np
 import pytest
 from counted import count
 
+from hmm_tracker.evaluation.sheets import Entry
 from hmm_tracker.records import Event, Track, TrackFrame
+from hmm_tracker.results.review.audit import Audit
 from hmm_tracker.site import parse_site
 
 T0 = 1_767_306_600  # 22:30 UTC
@@ -97,7 +99,9 @@ def junction(arms):
 @pytest.fixture(scope="module", params=[4, 8])
 def page(request, tmp_path_factory):
     site, *rest = junction(request.param)
-    count(site, folder := tmp_path_factory.mktemp("report"), *rest)
+    true = [Entry(e) for e in rest[1] if e.type == "movement" and e.id % 7]
+    audit = Audit([(T0 + 1000, T0 + 2000), (T0 + 4000, T0 + 5000)], true, timed=True)
+    count(site, folder := tmp_path_factory.mktemp("report"), *rest, audit=[audit])
     return folder / "report.html"
 
 

@@ -47,5 +47,5 @@ class Routes(Watcher):
         verdict = self._model.classify(np.array(self._ground).reshape(-1, 2))
         subject.emit("anomaly" if verdict.anomalous else "route", last, *verdict)
         barred = self._settings.illegal_routes.get(verdict.route)
-        if barred and subject.class_name in barred and not verdict.anomalous:
+        if barred and subject.ruled_as in barred and not verdict.anomalous:
             subject.violates("illegal_route", last, route=verdict.route)

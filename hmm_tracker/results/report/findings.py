@@ -7,6 +7,7 @@ from typing import Any
 from hmm_tracker.events.uncounted import uncounted_lines
 from hmm_tracker.intervals import Interval
 from hmm_tracker.results.observed import unobserved_lines
+from hmm_tracker.results.report import assurance
 from hmm_tracker.results.report.digest import Digest
 from hmm_tracker.results.report.words import Share, duration, percent, period
 from hmm_tracker.results.studies.near_misses import NearMisses
@@ -73,13 +74,15 @@ def quality(
     """How far the answers can be relied on, each statement under its name."""
     seen, length = sum(kept.observed(count.places) for kept in count.intervals), span[1] - span[0]
     known = "at least " * any(kept.unknown for kept in count.intervals)
-    return [("Observed", f"{known}{percent(min(seen, length), length)} of {duration(length)}")]
+    observed = f"{known}{percent(min(seen, length), length)} of {duration(length)}"
+    return [("Observed", observed), *assurance.lines(summary)]
 
 
 def alerts(summary: Mapping[str, Any]) -> list[str]:
     """What may have made the counts incomplete."""
     stopped = ["The run was stopped before the end of the recording."]
     found = [*summary.get("warnings", ()), *unobserved_lines(summary)]
+    found += assurance.not_applied(summary)
     return found + stopped * (not summary.get("complete", True))
 
 

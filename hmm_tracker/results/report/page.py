@@ -10,7 +10,15 @@ from hmm_tracker import __version__
 from hmm_tracker.display.drawing import class_colours
 from hmm_tracker.results.counts import Bin
 from hmm_tracker.results.record import Record
-from hmm_tracker.results.report import charts, count_tables, findings, maps, study_tables, words
+from hmm_tracker.results.report import (
+    assurance,
+    charts,
+    count_tables,
+    findings,
+    maps,
+    study_tables,
+    words,
+)
 from hmm_tracker.results.report.count_tables import CountTables
 from hmm_tracker.results.report.digest import Digest
 from hmm_tracker.results.report.study_tables import StudyTables
@@ -82,7 +90,7 @@ class Report:
             quality = findings.quality(digest.span, count, summary)
             alerts, notes = findings.alerts(summary), [*findings.notes(digest, count, summary)]
             tables = CountTables(site, count)
-            sheets = tables.sheets(hour) | studies.sheets(tables)
+            sheets = tables.sheets(hour) | studies.sheets(tables) | assurance.sheets(summary)
             write_workbook(
                 workbook, f"{site.title}, {period}", figures + quality, alerts + notes, sheets
             )
@@ -91,6 +99,7 @@ class Report:
                 "peak_hour": hour,
                 "half_days": findings.half_day_peaks(site.clock, count),
                 "quality": quality,
+                "audit": assurance.sheets(summary),
                 "alerts": alerts,
                 "notes": notes,
                 "tables": CountTables(site, count, for_page=True),

@@ -37,7 +37,7 @@ _WIDTHS = {
     "Note": 24,
     "Who": 30,
     "When": 20,
-} | dict.fromkeys(("From", "To", "Line", "Direction", "Zone"), 30)
+} | dict.fromkeys(("Of", "From", "To", "Line", "Direction", "Zone"), 30)
 _RULE = Side("thin", color="9AA4B0")
 _NUMBER_WIDTH, _LINE_HEIGHT = 8.5, 14.5
 

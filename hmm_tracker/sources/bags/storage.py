@@ -87,14 +87,14 @@ class BagStorage:
         """Of the topics that have messages."""
         self._store = get_typestore(Stores.ROS2_JAZZY)
 
-    def records(self, topics: Iterable[str]) -> Iterator[BagMessage]:
-        """The messages on `topics`, in the order of recording."""
-        topics = set(topics)
+    def records(self, topics: Iterable[str], since: float = 0.0) -> Iterator[BagMessage]:
+        """The messages on `topics` that were recorded `since` a time, in that order."""
+        topics, start = set(topics), round(since * 1e9) if since > 0 else None
         for file in self._files:
             with contextlib.closing(_open(file)) as reader:
                 links = [link for link in reader.connections if link.topic in topics]
                 try:
-                    for link, received, data in reader.messages(links) if links else ():
+                    for link, received, data in reader.messages(links, start) if links else ():
                         if link.msgtype == self.types[link.topic]:
                             yield BagMessage(link.topic, received / 1e9, data)
                 except Exception as error:  # as in _open
@@ -142,6 +142,11 @@ class BagStorage:
                 "a folder with room for it"
             ) from None
         return folder / file.stem
+
+
+def is_bag(path: Path) -> bool:
+    names = (file.name for file in path.iterdir()) if path.is_dir() else [path.name]
+    return any(map(_STORAGE.fullmatch, names))
 
 
 def _files(path: Path) -> list[Path]:

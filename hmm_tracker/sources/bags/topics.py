@@ -4,7 +4,7 @@ import contextlib
 import functools
 import itertools
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +15,9 @@ from hmm_tracker.sources.bags.storage import BagMessage, BagStorage
 from hmm_tracker.sources.messages.tracks import seconds
 
 _TRANSPORTS = "compressed", "ffmpeg", "foxglove"
-_STAMPS_TRIED = 5
+_STAMPS_TRIED, _SEEKS = 5, 3
+_RUN_UPS = 0.5, 3.0, 15.0, 60.0
+"""s by which to begin early, until there is a key frame."""
 
 
 def base_topic(topic: str) -> str:
@@ -105,6 +107,33 @@ class BagFile(BagStorage):
                 return pictures[index - passed][1]
             passed += len(pictures)
         raise InputError(f"{self.path}: {topic} has no frame {index}; choose an earlier one")
+
+    def pictures_from(self, topic: str, stamp: float) -> Iterator[tuple[float, Image]]:
+        """A topic's stamped pictures, from a little before `stamp` on. It seeks."""
+        marks = [*itertools.islice(self._timed(topic, 0.0), 1)]
+        for _ in range(_SEEKS):  # the recorder's clock may run at another rate than the stamps
+            received, own, _ = marks[-1]
+            guess = received + stamp - own
+            marks += itertools.islice(self._timed(topic, guess), 1)
+        for run_up in _RUN_UPS:
+            pictures = self._pictures(topic, guess - run_up, stamp - run_up)
+            first = [*itertools.islice(pictures, 1)]
+            if first and first[0][0] <= stamp:
+                break
+        return itertools.chain(first, pictures)
+
+    def _timed(self, topic: str, since: float) -> Iterator[tuple[float, float, Any]]:
+        """When each message was recorded, its stamp, and the message."""
+        for record in self.records([topic], since):
+            with contextlib.suppress(InputError):
+                yield record.received, self.stamp(record, message := self.decode(record)), message
+
+    def _pictures(self, topic: str, since: float, start: float) -> Iterator[tuple[float, Image]]:
+        decoder = PictureDecoder()
+        for _, stamp, message in self._timed(topic, since):
+            with contextlib.suppress(InputError):
+                yield from decoder.take(message, stamp) if stamp >= start else ()
+        yield from decoder.finish()
 
     def _has_stamps(self, topic: str) -> bool:
         stamps = []

@@ -1,0 +1,231 @@
+"""doubts.csv: where a count may be wrong, the most doubtful first."""
+
+import bisect
+import cmath
+import heapq
+import math
+from collections import Counter
+from collections.abc import Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from hmm_tracker.events.gates import Gates
+from hmm_tracker.records import Sighting, TrackFrame
+from hmm_tracker.results.logbook import Logbook
+from hmm_tracker.results.review.corrector import Movement
+from hmm_tracker.results.review.unexplained import Chains
+from hmm_tracker.results.tables import write_table
+from hmm_tracker.site import Site
+
+FILE = "doubts.csv"
+HEADER: tuple[str, ...] = "time", "id", "counted", "reason", "run_id", "start", "end"
+HEADER += "class", "from", "to", "x", "y"
+
+LOST = 0.8
+"""A track that went some way and gave no movement was usually a road user."""
+UNEXPLAINED, ATTACHED = 0.6, 0.9
+"""Moving foreground that stays beside one track is nearly always its shadow, or its lamps."""
+INFERRED, UNSEEN = 0.1, 0.8
+"""Most false movements have a deduced gate, and the less of the passage was seen the likelier."""
+TURNED_BACK = 0.3
+"""U-turns are rare, and a track that passes from one vehicle to another looks like one."""
+CLASS = 0.15
+"""A wrong class leaves the total right. This is for a track that had another class throughout."""
+ON_FOOT = 0.2
+"""A factor, at a site that has vehicles: pedestrians seldom go from gate to gate there."""
+LEAST, WEAK, LIST_SHARE = 0.005, 0.05, 0.2
+"""Weak doubts are listed only until the list has this share of the count's length."""
+MAX_DOUBTS = 50_000
+NEAR, MAX_AHEAD = 3.0, 10.0
+"""s within which two doubts may have one cause, and by which an exit is foreseen."""
+
+
+class Point(NamedTuple):
+    time: float
+    place: complex
+
+
+class Doubt(NamedTuple):
+    """Where it is not `counted`, its class and gates are a guess."""
+
+    time: float
+    id: int | None
+    counted: int
+    reason: str
+    run_id: int | None
+    start: float
+    end: float
+    """Of what was seen."""
+    class_name: str | None
+    origin: str | None
+    goal: str | None
+    x: float | None = None
+    y: float | None = None
+
+
+@dataclass
+class _Followed:
+    first: Point
+    last: Point
+    velocity: complex = 0j
+    counted: bool = False
+    classes: Counter[str] = field(default_factory=Counter)
+
+
+class Doubts:
+    """Each doubt gets a rough chance that the count is wrong there."""
+
+    def __init__(self, site: Site, log: Logbook) -> None:
+        self._site, self._log, self._gates = site, log, Gates(site)
+        corners = site.area.array if site.area else np.zeros((1, 2))
+        centres = np.array([gate.centre for gate in site.gates.values()] or corners)
+        self._passage = max(float(np.hypot(*np.ptp(centres, axis=0))), 1.0)
+        """m from gate to gate, roughly."""
+        self._has_vehicles = any(kind.preset != "pedestrian" for kind in site.classes)
+        self._open: dict[int, _Followed] = {}
+        self._chains = Chains(max(kind.max_speed for kind in site.classes), self._add_chain)
+        self._counted: Counter[tuple[str, str | None, str | None]] = Counter()
+        self._found: dict[Hashable, tuple[float, Doubt]] = {}
+        self._lost: dict[float, Movement] = {}
+        """By their start."""
+        self._swept = 0.0
+
+    def step(self, frame: TrackFrame) -> None:
+        """Take a frame, before the tracks that ended with it are added."""
+        if abs(frame.time - self._swept) > (stale := 10 * self._site.events.track_timeout):
+            self._open = {n: own for n, own in self._open.items() if own.last.time >= self._swept}
+            self._lost = {at: own for at, own in self._lost.items() if own.end > frame.time - 600}
+            self._swept = frame.time - stale / 2
+        for track in frame.tracks:
+            now = Point(frame.time, complex(track.x, track.y))
+            own = self._open.get(track.id) or self._open.setdefault(track.id, _Followed(now, now))
+            own.last, own.velocity = now, complex(track.vx, track.vy)
+            own.classes[track.class_name] += 1
+
+    def see(self, sightings: Iterable[Sighting]) -> None:
+        for sighting in sightings:
+            self._chains.add(sighting)
+
+    def is_counted(self, number: int) -> None:
+        """This track was counted on a crosswalk, so it needs no movement."""
+        if own := self._open.get(number):
+            own.counted = True
+
+    def add(self, found: Movement, inferred: bool) -> None:
+        """Take a track that has ended."""
+        own = self._open.pop(found.id, None)
+        if found.origin:
+            self._counted[found[1:4]] += 1
+            if own and found.start < own.first.time:  # it continues a track that was lost
+                self._found.pop(self._lost.pop(found.start, None), None)
+            if reasons := [*self._against(found, inferred, own)]:
+                text = "; ".join(reason for _, reason in sorted(reasons, reverse=True))
+                seen = found.start, found.end
+                doubt = Doubt(found.end, found.id, 1, text, found.run_id, *seen, *found[1:4])
+                self._keep(found, sum(chance for chance, _ in reasons), doubt)
+        elif own and not own.counted:
+            way = abs(own.last.place - own.first.place)
+            doubt = self._missed(
+                own.first, own.last, own.velocity, f"a track of {way:.0f} m was lost"
+            )
+            doubt = doubt._replace(id=found.id, run_id=found.run_id, class_name=found.class_name)
+            self._lost[found.start] = found
+            self._keep(found, LOST * self._share(way), doubt)
+
+    def ranked(self) -> list[Doubt]:
+        """One mistake often raises several doubts, so those beside a greater one count half."""
+        self._chains.finish()
+        (start, end), times, listed = self._log.window.limits, list[float](), []
+        last = max((segment.end for segment in self._log.segments), default=math.inf)
+        for chance, doubt in sorted(
+            self._found.values(), key=lambda kept: (-kept[0], kept[1].time)
+        ):
+            if doubt.start < end and start <= doubt.time and not self._is_cut_off(doubt):
+                time = min(doubt.time, last, end - 1e-3)
+                beside = bisect.bisect(times, time - NEAR) < bisect.bisect(times, time + NEAR)
+                listed.append((chance / (1 + beside), self._guessed(doubt._replace(time=time))))
+                bisect.insort(times, time)
+        room = math.ceil(LIST_SHARE * self._counted.total())
+        ordered = enumerate(sorted(listed, key=lambda kept: -kept[0])[:MAX_DOUBTS])
+        return [doubt for rank, (chance, doubt) in ordered if chance >= WEAK or rank < room]
+
+    def _against(
+        self, found: Movement, inferred: bool, own: _Followed | None
+    ) -> Iterator[tuple[float, str]]:
+        """The reasons to doubt a movement."""
+        if inferred:
+            ends = [(found.origin, own.first.place), (found.goal, own.last.place)] if own else []
+            gaps = [max(self._gates.distance(g or "", p.real, p.imag), 0) for g, p in ends]
+            unseen = f", {sum(gaps):.0f} m beyond the track" * (sum(gaps) >= 1)
+            yield INFERRED + UNSEEN * self._share(sum(gaps)), f"a gate was deduced{unseen}"
+        if found.origin == found.goal:
+            yield TURNED_BACK, "it left by the gate that it came from"
+        if own and (others := own.classes - Counter({found.class_name: 10**9})):
+            name, frames = others.most_common(1)[0]
+            yield CLASS * frames / own.classes.total(), f"it was also taken for a {name}"
+
+    def _add_chain(self, chain: Sequence[Sighting]) -> None:
+        first, last = (Point(s.time, complex(s.x, s.y)) for s in (chain[0], chain[-1]))
+        names = Counter(sighting.class_name for sighting in chain if sighting.class_name)
+        way = abs(last.place - first.place)
+        text = f"{'a box' if names else 'foreground'} that no track explains moved {way:.0f} m"
+        doubt = self._missed(
+            first, last, (last.place - first.place) / (last.time - first.time), text
+        )
+        name = max(names, key=names.__getitem__, default=None)
+        run_id = next((segment.run_id for segment in self._log.segments), None)  # a run has one
+        doubt = doubt._replace(class_name=name, run_id=run_id)
+        beside = Counter(sighting.beside for sighting in chain if sighting.beside)
+        apart = 1 - ATTACHED * max(beside.values(), default=0) / len(chain)
+        self._keep(chain[0], UNEXPLAINED * self._share(way) * (1 - 2 / len(chain)) * apart, doubt)
+
+    def _missed(self, first: Point, last: Point, velocity: complex, reason: str) -> Doubt:
+        """At the time at which it would reach the gate that it was heading for."""
+        gates, (x, y) = self._gates, (last.place.real, last.place.imag)
+        heading = cmath.phase(last.place - first.place)
+        origin = gates.towards(first.place.real, first.place.imag, heading + math.pi, None)[0]
+        goal, gap = gates.towards(x, y, cmath.phase(velocity) if velocity else heading, origin)
+        ahead = gap / max(abs(velocity), 1)
+        time = last.time + (ahead if ahead <= MAX_AHEAD else 0)
+        seen, spot = (first.time, last.time), (round(x, 1), round(y, 1))
+        return Doubt(round(time, 2), None, 0, reason, None, *seen, None, origin, goal, *spot)
+
+    def _guessed(self, doubt: Doubt) -> Doubt:
+        """What is not known of it is as in the commonest movement that fits."""
+        for names, _ in self._counted.most_common() if None in doubt[7:10] else ():
+            fits = doubt.origin in (None, names[1]) and doubt.goal in (None, names[2])
+            if fits and (doubt.class_name or not self._is_on_foot(names[0])):
+                name = doubt.class_name or names[0]
+                return doubt._replace(class_name=name, origin=names[1], goal=names[2])
+        return doubt
+
+    def _is_cut_off(self, doubt: Doubt) -> bool:
+        """Whether it is of a track that was there when the recording began, or ended."""
+        if doubt.counted or doubt.id is None:
+            return False
+        segments = self._log.segments
+        return any(abs(doubt.start - s.start) < 1 or abs(s.end - doubt.end) < 0.3 for s in segments)
+
+    def _share(self, metres: float) -> float:
+        """Half a passage counts in full."""
+        return min(2 * metres / self._passage, 1.0)
+
+    def _is_on_foot(self, name: str | None) -> bool:
+        """And among vehicles."""
+        return self._has_vehicles and self._site.preset_of(name or "") == "pedestrian"
+
+    def _keep(self, key: Hashable, chance: float, doubt: Doubt) -> None:
+        if self._is_on_foot(doubt.class_name):
+            chance *= ON_FOOT
+        if chance >= LEAST:
+            self._found[key] = chance, doubt
+        if len(self._found) > 2 * MAX_DOUBTS:
+            self._found = dict(heapq.nlargest(MAX_DOUBTS, self._found.items(), lambda k: k[1][0]))
+
+
+def write_doubts(folder: Path, doubts: Sequence[Doubt], reviewed: Sequence[bool]) -> None:
+    rows = ((*doubt, int(seen)) for doubt, seen in zip(doubts, reviewed, strict=True))
+    write_table(folder / FILE, (*HEADER, "reviewed"), rows)

@@ -1,0 +1,1 @@
+"""The page on which a count is checked, corrected and audited."""
