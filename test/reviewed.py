@@ -46,7 +46,7 @@ def film(path, start):
     writer.close()
 
 
-def write_run(folder, filmed=False):
+def write_run(folder, filmed=False, frames=frames):
     """Returns the site file and the results."""
     site, out = write_site(folder / "site.yaml", **SECTIONS), folder / "out"
     out.mkdir()

@@ -5,8 +5,8 @@ import json
 import numpy as np
 import openpyxl
 import pytest
-from junction import T0
-from reviewed import EXITS, report, write_run
+from junction import T0, write_site
+from reviewed import EXITS, SECTIONS, report, write_run
 
 from benchmarks.review import DAYS, simulated
 from hmm_tracker.results.review.accuracy import Sample
@@ -64,6 +64,14 @@ def test_totals_of_the_whole_count_give_its_exact_error(audited):
     assert audited("start,end,class,from,to,count", *totals, flags=["--promise", 90])["met"]
     part = audited("start,end,class,from,to,count", *totals, flags=["--from", "10:08"])
     assert figures(part) == (6, 6, 0, 0)
+
+
+def test_a_sheet_may_have_the_clients_groups(run, tmp_path):
+    site = write_site(tmp_path / "site.yaml", **SECTIONS, groups={"Motors": ["car", "bus"]})
+    (sheet := tmp_path / "sheet.csv").write_text("start,end,class,count\n10:07,10:09,motors,11")
+    assert report(site.path, run[1], tmp_path / "out", "--audit", sheet) == 0
+    classes = json.loads((tmp_path / "out/accuracy.json").read_text())["classes"]
+    assert {name: figures(row) for name, row in classes.items()} == {"Motors": (11, 10, 1, 0)}
 
 
 def test_a_movement_that_nobody_made_fails_the_promise(audited):

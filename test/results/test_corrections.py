@@ -1,6 +1,7 @@
 """corrections.csv changes every figure of a count, and never a track."""
 
 import json
+from xml.etree import ElementTree
 
 import openpyxl
 import pytest
@@ -9,6 +10,7 @@ from counted import rows
 from junction import DAY, T0, write_site
 from reviewed import EXITS, HALF_SEEN, LOST, SECTIONS, frames, report, write_run
 
+from hmm_tracker.cli.main import main
 from hmm_tracker.results.live_events import LiveEvents
 from hmm_tracker.results.store import Store
 
@@ -76,6 +78,31 @@ def test_each_action_reaches_every_file(run):
     assert facts["Vehicles"] == 11 and said in facts["Review"]
     assert said in (page := (out / "report.html").read_text()) and "not been measured" in page
     assert (out / "tracks.csv").read_bytes() == tracks
+
+
+def test_corrections_reach_the_studies_and_the_exports(run, tmp_path):
+    out = run[1]
+    added = "add,,10:08:30,car,south,north"
+    corrected(*run, "remove,1", "change,3,,bus", f"change,{LOST},,,east,west", added)
+    speeds = {(r["direction"], r["class"]): int(r["count"]) for r in rows(out / "speeds.csv")}
+    assert (speeds["right", "car"], speeds["right", "bus"]) == (4, 1)
+    timed = {(r["from"], r["to"]): int(r["count"]) for r in rows(out / "delays.csv")}
+    assert timed == {("west", "east"): 4, ("east", "west"): 4}  # only whole passages
+    assert main(["export", *map(str, run), "--format=sumo", f"--out={tmp_path}/turns.xml"]) == 0
+    found = ElementTree.parse(tmp_path / "turns.xml").iter("edgeRelation")
+    counts = {r.get("from"): int(r.get("count")) for r in found if r.get("count") != "0"}
+    assert counts == {"west_in": 5, "east_in": 5, "south_in": 1}
+
+
+def test_a_dismissed_violation_goes_and_its_movement_stays(run):
+    lane = {"polygon": [[-10, -4], [10, -4], [10, 0], [-10, 0]], "restricted": ["car"]}
+    write_site(run[0], **SECTIONS, zones={"bus_lane": lane})
+    corrected(*run)
+    time = round(events(run[1], "violation")[3]["time"])
+    review = corrected(*run, f"dismiss,3,{time}", f"dismiss,5,{time}")
+    assert {1, 3, 5} & events(run[1], "violation").keys() == {1, 5} and 3 in moves(run[1])
+    assert review["dismissed"] == 1 and "dismissed: 1" in (run[1] / "report.html").read_text()
+    assert [line.split()[:3] for line in review["not_applied"]] == [["dismiss", "of", "5"]]
 
 
 def test_a_corrected_class_is_bound_by_its_own_rules(run):

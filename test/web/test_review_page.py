@@ -5,14 +5,17 @@ import json
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 
 import openpyxl
 import pytest
 from counted import rows
-from reviewed import EXITS, HALF_SEEN, LOST, brightness, write_run
+from reviewed import EXITS, HALF_SEEN, LOST, brightness, frames, write_run
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.wait import WebDriverWait
 from set_up_page import User
+
+from hmm_tracker.records import Track
 
 
 class Reviewer(User):
@@ -116,6 +119,25 @@ def test_doubts_cells_and_events_are_watched_and_decided_and_nothing_is_lost(
         WebDriverWait(browser, 30, 0.05).until(lambda _: [*tmp_path.glob("clip-2026-*.mp4")])
     facts = dict(openpyxl.load_workbook(out / "counts.xlsx")["Summary"].values)
     assert facts["Vehicles"] == 11 and "reviewed: 4. Corrected: 4" in facts["Review"]
+
+
+def test_a_near_miss_is_watched_with_both_its_tracks_and_dismissed(browser, tmp_path):
+    def with_a_crossing_car():
+        for frame in frames():
+            along = 5 * (frame.time - EXITS[1]) + 6.5
+            own = (Track(20, "car", 1.75, along, 0.0, 5.0, 1.57),) * (abs(along) <= 19)
+            yield replace(frame, tracks=frame.tracks + own)
+
+    site, out = write_run(tmp_path, frames=with_a_crossing_car)
+    (conflict,), before = rows(out / "conflicts.csv"), rows(out / "movements.csv")
+    with reviewing(browser, site, out) as user:
+        user.keys(Keys.PAGE_DOWN, Keys.PAGE_DOWN)
+        assert "conflict: other 20" in user.text("#question")
+        clip = browser.execute_script("return player.clip")
+        assert clip["ids"] == [1, 20] and clip["start"] < float(conflict["time"]) < clip["end"]
+        user.keys("x", "z", "x")
+        assert "dismissed" in user.text("#list") and decisions(out) == ["dismiss,1,,,"]
+    assert rows(out / "conflicts.csv") == [] and rows(out / "movements.csv") == before
 
 
 def test_an_audit_is_counted_blind_and_gives_a_statement(browser, run):

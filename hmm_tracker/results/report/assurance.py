@@ -88,7 +88,11 @@ def _verdict(rows: list[Figures]) -> str:
 
 
 def _review(review: Figures) -> str:
-    left = f" Doubts still open: {review.get('open_doubts', 0)} of {review.get('doubts', 0)}."
+    left = ""
+    if review.get("dismissed"):
+        left += " Near-misses and violations dismissed: {dismissed}.".format_map(review)
+    if review.get("doubts"):
+        left += " Doubts still open: {open_doubts} of {doubts}.".format_map(review)
     if not review.get("reviewed"):
         return "No movement has been reviewed or corrected." + left
     return (

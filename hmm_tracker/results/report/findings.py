@@ -96,8 +96,8 @@ def notes(digest: Digest, count: TurningCount, summary: Mapping[str, Any]) -> It
         )
     if digest.inferred:
         yield (
-            f"For {digest.inferred} of {digest.movements} movements, the "
-            "approach or the exit was not seen, and was deduced from the direction of travel."
+            f"For {digest.inferred} of {digest.movements} movements, the track did not reach the "
+            "approach or the exit. That was deduced from its direction, or chosen in the review."
         )
     for line in uncounted_lines(summary, groups=0) if count.gates else ():
         yield f"{line} Each is a road user, a part of one's path, or a false detection."

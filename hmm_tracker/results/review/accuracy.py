@@ -144,7 +144,7 @@ def _statement(
         return figures
 
     gates = {caseless(name): name for name in gate_names(site)}
-    classes = {caseless(kind.name): kind.name for kind in site.classes}
+    classes = {caseless(name): name for name in (*site.groups, *(c.name for c in site.classes))}
     by_movement, by_class = defaultdict(list), defaultdict(list)
     for some in vehicles:
         by_movement[">".join(gates.get(name, name) for name in some.gates)].append(some)
@@ -174,6 +174,11 @@ def _compared(
     if len(on_foot) == len(site.classes) or any(event.class_name in on_foot for event in typed):
         on_foot = set()
 
+    named = {event.class_name for event in typed}
+    by_group = not named <= {"", *(caseless(kind.name) for kind in site.classes)}
+    groups = site.grouped(kind.name for kind in site.classes) if by_group else {}
+    grouped = {caseless(name): caseless(group) for group in groups for name in groups[group]}
+
     def window_of(time: float, slack: float = 0.0) -> int | None:
         index = bisect.bisect_right(starts, time + slack) - 1
         return index if index >= 0 and time < windows[index][1] + slack else None
@@ -185,7 +190,8 @@ def _compared(
     def vehicles(event: Event, time: float, cell: Hashable, *numbers: int) -> list[_Vehicles]:
         if (index := window_of(time)) is None:
             return []
-        return [_Vehicles(index, (index, cell), event.class_name, gates(event), *numbers)]
+        name = grouped.get(event.class_name, event.class_name)
+        return [_Vehicles(index, (index, cell), name, gates(event), *numbers)]
 
     counted = [
         Event(e.time, e.type, 0, caseless(e.class_name) * classed, 0, 0, e.fields)
@@ -196,13 +202,13 @@ def _compared(
         true = (vehicles(e, e.time, gates(e), number, 0) for e, number, *_ in entries)
         ours = (vehicles(e, e.time, gates(e), 0, 1) for e in counted)
         return [some for part in (*true, *ours) for some in part]
-    groups = defaultdict(list)
+    by_gates = defaultdict(list)
     for event in counted:
-        groups[gates(event)].append((event, False))
+        by_gates[gates(event)].append((event, False))
     for entry in entries:  # each needs an identity of its own
-        groups[gates(entry.event)] += [(replace(entry.event), True) for _ in range(entry.number)]
+        by_gates[gates(entry.event)] += [(replace(entry.event), True) for _ in range(entry.number)]
     compared = []
-    for group in groups.values():
+    for group in by_gates.values():
         partners = {id(ours): theirs for ours, theirs in matched_pairs(group, TOLERANCE)}
         for event, is_true in group:
             same = partners.get(id(event), event)  # a pair is in the window of its true time

@@ -15,7 +15,7 @@ from hmm_tracker.sources.tables.rows import read_rows
 from hmm_tracker.sources.tables.times import TwoPartTime
 
 FILE = "corrections.csv"
-ACTIONS = "confirm", "remove", "change", "add"
+ACTIONS = "confirm", "remove", "change", "add", "dismiss"
 MAX_BYTES = 50_000_000
 _COLUMNS = {"action": str, "id": int, "time": datetime}
 _COLUMNS |= dict.fromkeys(("class", "from", "to", "note", "run_id"), str)
@@ -34,8 +34,8 @@ class Correction(NamedTuple):
     run_id: int | None = None
 
     def __str__(self) -> str:
-        when = "" if self.time is None else f" at {self.time}"
-        return self.action + (when if self.id is None else f" of {self.id}")
+        timed = self.time is not None and (self.id is None or self.action == "dismiss")
+        return self.action + f" of {self.id}" * (self.id is not None) + f" at {self.time}" * timed
 
 
 def read_corrections(folder: Path, clock: Clock, span: Interval, live: bool) -> list[Correction]:
@@ -63,6 +63,8 @@ def check(row: Correction, live: bool) -> None:
     if row.action == "add":
         if row.time is None or not (row.class_name and row.origin and row.goal):
             raise InputError("it needs a time, a class, `from` and `to`; fill them in")
+    elif row.action == "dismiss" and None in (row.id, row.time):
+        raise InputError("it needs the event's id and time; copy them from events.jsonl")
     elif row.id is None:
         if row.action != "confirm" or row.time is None:
             raise InputError("it needs an id; copy that from movements.csv")

@@ -16,6 +16,10 @@ from hmm_tracker.site.schema import suggest
 
 Key = tuple[int, int]
 
+DISMISSIBLE = "conflict", "violation"
+SAME_TIME = 0.5
+"""s between an event and the row that dismisses it. A spreadsheet rounds a time to the second."""
+
 
 class Movement(NamedTuple):
     """What one track adds to the count: nothing, if it has no gates."""
@@ -41,6 +45,9 @@ class Corrector:
         self._refused: list[tuple[Correction, str]] = []
         self._done: Counter[str] = Counter()
         self._added: list[Movement] = []
+        self._dismissals: dict[Key, list[Correction]] = {}
+        self._dismissed: dict[Correction, float] = {}
+        """The time of the event that each row has met."""
         for index, row in enumerate(rows, 1):
             try:
                 self._take(index, self._in_our_names(row))
@@ -90,9 +97,10 @@ class Corrector:
         self, run_id: int | None, found: list[Event], ended: Sequence[Movement]
     ) -> list[Event]:
         """The events as corrected. `ended` are the tracks whose `exit` is among them."""
-        if not self._by_track:
+        if not (self._by_track or self._dismissals):
             return found
         anew = {m.id: now for m in ended if (now := self.movement(m)) != m}
+        whole = {e.id for e in found if e.type == "movement" and not e.fields.get("inferred")}
         events = []
         for event in found:
             if self.removed(run_id, event.id) or self.removed(run_id, event.fields.get("other")):
@@ -104,13 +112,13 @@ class Corrector:
                 fields = {**event.fields, "other_class": other} if other else event.fields
                 events.append(replace(event, class_name=name, fields=fields))
             if event.id in anew and event.type == "exit":
-                events += self._events_of(anew[event.id], event.x, event.y)
-        return events
+                events += self._events_of(anew[event.id], event.x, event.y, event.id not in whole)
+        return [event for event in events if not self._dismisses(run_id, event)]
 
     def added_events(self, added: Movement) -> list[Event]:
         gate = self._site.gates.get(added.goal or "", self._site.area)
         x, y = gate.centre.round(3).tolist() if gate else (0.0, 0.0)
-        return list(self._events_of(added, x, y))
+        return list(self._events_of(added, x, y, False))
 
     def note(self, found: Movement, counted: bool) -> None:
         """Take a track for the `summary`. It is `counted` if it ended in the count's time."""
@@ -146,6 +154,16 @@ class Corrector:
             ],
         }
 
+    def count_dismissed(self, start: float, end: float) -> int:
+        """Ask once, after the last event and before the `summary`."""
+        self._refused += [
+            (row, "the track has no near-miss or violation then")
+            for rows in self._dismissals.values()
+            for row in rows
+            if row not in self._dismissed
+        ]
+        return sum(start <= time < end for time in self._dismissed.values())
+
     def tracks(self) -> set[Key]:
         return set(self._by_track)
 
@@ -172,11 +190,25 @@ class Corrector:
                 self._added.append(Movement(-index, *names, row.time, row.time, row.run_id))
             return
         key = self.key(row.run_id, row.id)
+        if row.action == "dismiss":
+            self._dismissals.setdefault(key, []).append(row)
+            return
         if row.action != "change":
             row = row._replace(class_name=None, origin=None, goal=None)
         earlier = self._by_track.get(key, row)
         cells: Any = (old if new is None else new for old, new in zip(earlier, row, strict=True))
         self._by_track[key] = Correction(*cells)
+
+    def _dismisses(self, run_id: int | None, event: Event) -> bool:
+        ids = (event.id, event.fields.get("other")) if event.type in DISMISSIBLE else ()
+        own = (
+            self._dismissals.get(self.key(run_id, number), ())
+            for number in ids
+            if number is not None
+        )
+        met = [r for rows in own for r in rows if abs((r.time or 0) - event.time) <= SAME_TIME]
+        self._dismissed |= dict.fromkeys(met, event.time)
+        return bool(met)
 
     def _in_our_names(self, row: Correction) -> Correction:
         def ours(name: str | None, kind: str, known: Sequence[str]) -> str | None:
@@ -195,11 +227,12 @@ class Corrector:
             goal=ours(row.goal, "gate", gates),
         )
 
-    def _events_of(self, movement: Movement, x: float, y: float) -> Iterator[Event]:
+    def _events_of(self, movement: Movement, x: float, y: float, partial: bool) -> Iterator[Event]:
+        """A `partial` track did not go from gate to gate, so it has no travel time."""
         number, name, origin, goal, start, end, _ = movement
         if origin and goal:
             gates, turn = {"from": origin, "to": goal}, self._gates.turn(origin, goal)
-            fields = gates | {"turn": turn, "start": start, "inferred": False}
+            fields = gates | {"turn": turn, "start": start, "inferred": partial}
             yield Event(end, "movement", number, name, x, y, fields)
             if (rule := self._gates.rules.get((origin, goal))) and name in rule.forbidden:
                 fields = {"rule": "forbidden_movement", "zone": None, **gates, "route": None}

@@ -73,6 +73,7 @@ class ReviewStage:
         doubts.write_doubts(self._folder, ranked, seen)
         part = record.live and any(edge is not None for edge in record.log.window)
         review: dict[str, Any] = {"doubts": len(ranked), "open_doubts": seen.count(False)}
+        review["dismissed"] = self.corrector.count_dismissed(*limits)
         review |= self.corrector.summary(*limits, part) | {"site_digest": self._digest}
         keys: dict[str, Any] = {"review": review}
         if record.audit:

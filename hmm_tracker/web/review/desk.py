@@ -21,7 +21,7 @@ from hmm_tracker.results.record import Record
 from hmm_tracker.results.report.words import period
 from hmm_tracker.results.review import corrections, doubts
 from hmm_tracker.results.review.corrections import Correction
-from hmm_tracker.results.review.corrector import Corrector, Movement
+from hmm_tracker.results.review.corrector import DISMISSIBLE, Corrector, Movement
 from hmm_tracker.results.review.stage import UNCORRECTED
 from hmm_tracker.site import Site
 from hmm_tracker.sources.tables.cells import FORMULA_STARTS
@@ -92,7 +92,9 @@ class Desk:
         decided: Json = {}
         for row in self._rows:
             folded = row if row.action == "add" else self._corrector.decision(row.run_id, row.id)
-            if folded or row.id is None:
+            if row.action == "dismiss":
+                decided[self._event_key(row.run_id, row.id, row.time)] = {"action": row.action}
+            elif folded or row.id is None:
                 names = zip(("class", "from", "to"), (folded or row)[3:6], strict=True)
                 key = self._key(row.run_id, None if row.action == "add" else row.id, row.time)
                 decided[key] = {"action": (folded or row).action} | {k: v for k, v in names if v}
@@ -136,8 +138,10 @@ class Desk:
             run_id, began = fields.pop("run_id", None), fields.pop("start", event.time)
             bare = Movement(event.id, event.class_name, None, None, began, event.time, run_id)
             told = (f"{name} {value}" for name, value in fields.items() if value is not None)
+            key = self._event_key(run_id, event.id, event.time) if kind in DISMISSIBLE else None
             items.append(
                 self.track(run_id, event.id, bare)
+                | {"event": key}
                 | {"start": began - 4, "time": event.time, "after": 3, "other": fields.get("other")}
                 | {"reason": f"{kind}: {', '.join(told)}".rstrip(": "), "spot": [event.x, event.y]}
             )
@@ -198,6 +202,9 @@ class Desk:
 
     def _key(self, run_id: int | None, number: int | None, time: float | None) -> str:
         return f"{time:.2f}" if number is None else str(self._corrector.key(run_id, number))
+
+    def _event_key(self, run_id: int | None, number: int | None, time: float | None) -> str:
+        return f"{self._key(run_id, number, time)} {time:.2f}"
 
     def _listed(self, movement: Movement) -> Json:
         if movement.id >= 0:

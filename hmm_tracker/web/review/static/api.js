@@ -56,7 +56,7 @@ function corrected(item) {
   const now = {...item, ...decided};
   const added = item.missed && ["add", "change"].includes(now.action);
   now.counted = Boolean(now.from && now.to && now.action !== "remove" && (added || !item.missed));
-  now.verdict = added ? "added" : item.missed && decided ? "none missed"
+  now.verdict = state.decided[item.event] ? "dismissed" : added ? "added" : item.missed && decided ? "none missed"
     : {confirm: "confirmed", remove: "removed", change: "changed"}[now.action];
   return now;
 }

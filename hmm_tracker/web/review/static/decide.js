@@ -14,7 +14,7 @@ function showQuestion() {
     : !items[at] ? "" : adding ? `Not counted. ${who}` : item.counted ? `Counted. ${who}` : `No movement. ${who}`;
   $("#question").replaceChildren(text, make("span", draft?.new ? "" : item.reason ?? ""));
   $("#confirm span").textContent = draft ? "Add it" : adding ? "None missed" : "Confirm";
-  $("#remove span").textContent = draft?.new ? "Cancel" : "Remove";
+  $("#remove span").textContent = draft?.new ? "Cancel" : item.event ? "Dismiss this event" : "Remove";
   $("#add span").textContent = adding ? "Add it" : "Add another";
   showChoices(item);
 }
@@ -39,7 +39,7 @@ const reviewing = {
     const item = current();
     await decide(item.missed && item.counted ? "add" : "confirm");
   },
-  remove: () => draft?.new ? reviewing.cancel() : decide("remove"),
+  remove: () => draft?.new ? reviewing.cancel() : decide(current().event ? "dismiss" : "remove"),
   cancel() {
     draft = null;
     showQuestion();
@@ -66,7 +66,7 @@ const reviewing = {
     const answer = await post("undo", undoes.pop() ?? {});
     const [action, id, time] = answer.undone;
     await showState(answer);
-    const index = items.findIndex(item => id === null ? item.time === time : item.id === id);
+    const index = items.findIndex(item => (id === null || item.id === id) && (id !== null && !item.event || item.time === time));
     if (index >= 0) await select(index);
     say(`Undone: ${action}${id === null ? "" : ` of track ${id}`}${time === null ? "" : ` at ${clock(time)}`}`);
   },

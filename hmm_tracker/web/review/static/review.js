@@ -93,7 +93,7 @@ inTurn(async () => {
     });
   }
   $("#period").append(...outline.intervals.map((interval, index) => new Option(interval[2], index)));
-  $("#type").append(...outline.types.map(type => new Option(type, type, false, type === "violation")));
+  $("#type").append(...outline.types.map(type => new Option(type, type, false, ["conflict", "violation"].includes(type))));
   $("#period").onchange = $("#type").onchange = () => inTurn(openList);
   $("#slider").oninput = event => (player.playing = false, seek(Number(event.target.value)));
   for (const button of document.querySelectorAll("button[id]")) button.onclick = watching[button.id] ?? (() => act(button.id));
