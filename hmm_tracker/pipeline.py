@@ -120,6 +120,11 @@ class CameraStage:
         self._idle = self._idle and self._still(mask)
         return Observation(stamp, self.camera, mask=mask, arrival=arrival)
 
+    @property
+    def poor_sight(self) -> str:
+        """Why the picture is too poor to count by, and what would help. Empty while it is not."""
+        return self.foreground.poor_sight if self.foreground else ""
+
     def steadied(self, picture: Image) -> Image:
         """The newest picture, as the camera would have seen it where it was calibrated."""
         return np.asarray(self.view_check.shift.undo(picture))

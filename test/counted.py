@@ -8,12 +8,14 @@ from hmm_tracker.results.record import Record
 from hmm_tracker.results.setups import setup_of
 
 
-def count(site, folder, frames, events=(), facts=None, report=True, audit=()):
+def count(
+    site, folder, frames, events=(), facts=None, report=True, audit=(), poor_sight=lambda time: {}
+):
     log = Logbook([setup_of(site)])
     recorder = Recorder(log.add, setup_of(site), site.events.max_gap)
     counter = Count(site, Record(log, audit=audit), folder, report)
     for frame in frames:
-        recorder.step(1, frame)
+        recorder.step(1, frame, poor_sight(frame.time))
         counter.step(frame)
     counter.add_stored(events)
     return counter.close(facts or {})

@@ -90,16 +90,17 @@ def _encoded(step: Step) -> list[Any]:
     frame = step.frame
     tracks = [(int(track.id), track.class_name, *map(float, track[2:])) for track in frame.tracks]
     detected = [(seen.stamp, seen.camera, seen.number, seen.boxes) for seen in step.detected]
-    flags = int(frame.forced), int(step.last)
-    return [frame.time, tracks, frame.cameras, *flags, detected, *step.unexplained]
+    flags, poor_sight = (int(frame.forced), int(step.last)), dict(step.poor_sight)
+    return [frame.time, tracks, frame.cameras, *flags, detected, poor_sight, *step.unexplained]
 
 
 def _decoded(row: list[Any]) -> Step:
-    stamp, listed, cameras, forced, last, seen, *unexplained = row
+    stamp, listed, cameras, forced, last, seen, poor_sight, *unexplained = row
     tracks = tuple(Track(*values) for values in listed)
     detected = tuple(
         Observation(at, camera, boxes=tuple(Detection(*box) for box in boxes), number=number)
         for at, camera, number, boxes in seen
     )
     frame = TrackFrame(stamp, tracks, (), tuple(cameras), bool(forced))
-    return Step(frame, bool(last), detected, tuple(Sighting(*row) for row in unexplained))
+    sightings = tuple(Sighting(*row) for row in unexplained)
+    return Step(frame, bool(last), detected, poor_sight, sightings)

@@ -4,6 +4,7 @@ import math
 from collections import Counter, deque
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from types import MappingProxyType
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -53,6 +54,8 @@ class Step(NamedTuple):
     """Every track ends after it."""
     detected: tuple[Observation, ...] = ()
     """The boxes since the last one, as their detector gave them."""
+    poor_sight: Mapping[str, str] = MappingProxyType({})
+    """Why, for each camera that could not see well enough to count."""
     unexplained: tuple[Sighting, ...] = ()
 
 
@@ -107,6 +110,8 @@ class OfflineRun:
         self._pacers = {name: Pacer(evidence.rate) for name in self.detectors}
         self._pictures: Counter[str] = Counter()
         self._detected: deque[Observation] = deque(maxlen=100_000)
+        self._sights: deque[tuple[float, dict[str, str]]] = deque([(-math.inf, {})])
+        """The cameras that saw poorly, from each time on."""
         self._view_problems: dict[str, str] = {}
         self._failures: dict[str, str] = {}
         self._shifts = dict.fromkeys(self.cameras, 0.0)
@@ -128,6 +133,9 @@ class OfflineRun:
                 self._pictures[shot.camera] += 1
             if observation := self._observation(shot):
                 self.pace.see(observation)
+                poor = {name: c.poor_sight for name, c in self.cameras.items() if c.poor_sight}
+                if poor != self._sights[-1][1]:
+                    self._sights.append((self._time(shot), poor))
                 yield shot, self._with_boxes(shot, observation)
 
     def steps(self, batches: Iterable[Batch]) -> Iterator[Step]:
@@ -140,8 +148,10 @@ class OfflineRun:
                 until = frame.time + 1e-6 if held else math.inf
                 while self._detected and self._time(self._detected[0]) <= until:
                     detected.append(self._detected.popleft())
+                while len(self._sights) > 1 and self._sights[1][0] <= until:
+                    self._sights.popleft()
                 self.pace.step(frame, not held)
-                yield Step(frame, not held, tuple(detected))
+                yield Step(frame, not held, tuple(detected), self._sights[0][1])
 
     def fuse(self, observations: Iterable[Observation]) -> Iterator[Batch]:
         """Track to the end. If the input fails, what was read is committed before the error."""

@@ -128,7 +128,7 @@ class Outputs:
 
     def write(self, step: Step) -> None:
         frame = as_stored(step.frame)
-        self._recorder.step(RUN_ID, frame)
+        self._recorder.step(RUN_ID, frame, step.poor_sight)
         with self._watch("events"):
             events = self._count.step(frame)
             self._count.add_unexplained(step.unexplained)

@@ -149,7 +149,9 @@ class Count:
             self._geo.close()
         bins = self._write_counts(periods := self._periods())
         self._studies.write(self._folder, bins, periods)
-        summary = self._summary(facts) | unobserved(self._places, periods, self._start, self._end)
+        logs = self._record.log, self._record.pruned
+        summary = self._summary(facts)
+        summary |= unobserved(self._places, logs, periods, self._start, self._end)
         summary.pop("accuracy", None)  # an earlier count's
         summary |= self._review.close()
         summary["warnings"] = warnings(summary)
@@ -195,7 +197,7 @@ class Count:
         record = self._record
         periods = [*self._observed.periods(), *Observed(record.pruned).periods()]
         if record.imported is not None:
-            known = united(span[:2] for spans in record.log.spans.values() for span in spans)
+            known = united(span[:2] for span in record.log.observing())
             periods += [Period(a[1], b[0], None) for a, b in itertools.pairwise(known)]
         return periods
 

@@ -37,6 +37,8 @@ class Span(NamedTuple):
     end: float
     camera: str
     setup: str
+    poor_sight: str = ""
+    """Why it could not see well enough to count. Such time is tracked, but not observed."""
 
 
 class Setup(NamedTuple):
@@ -119,6 +121,10 @@ class Logbook:
         for spans in self.spans.values():
             yield from spans
 
+    def observing(self) -> Iterator[Span]:
+        """The spans in which a camera saw well."""
+        return (span for spans in self.spans.values() for span in spans if not span.poor_sight)
+
     def text(self) -> str:
         """The lines of the file, without its HEADER."""
         rows = ({"type": type(e).__name__.lower(), **e._asdict()} for e in self.entries())
@@ -154,7 +160,10 @@ class Recorder:
         self._heard: dict[str, float] = {}
         self._cameras: tuple[str, ...] = (ANY_CAMERA,)
 
-    def step(self, run_id: int, frame: TrackFrame) -> None:
+    def step(
+        self, run_id: int, frame: TrackFrame, poor_sight: Mapping[str, str] | None = None
+    ) -> None:
+        """`poor_sight` gives the cause, for each camera that has one."""
         now = frame.time
         if self._open and (now < self._open.end or run_id != self._open.run_id):
             self.end()
@@ -164,9 +173,8 @@ class Recorder:
         self._cameras = frame.cameras or self._cameras  # a frame between two masks names none
         for camera in self._cameras:
             heard, self._heard[camera] = self._heard.get(camera, now), now
-            self._add(
-                Span(heard if now - heard <= self.max_gap else now, now, camera, self.setup.id)
-            )
+            start = heard if now - heard <= self.max_gap else now
+            self._add(Span(start, now, camera, self.setup.id, (poor_sight or {}).get(camera, "")))
 
     def end(self, last: bool = True) -> None:
         """The time up to the next frame is not observed. With `last`, every track is over."""

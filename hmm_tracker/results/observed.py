@@ -24,6 +24,8 @@ HEIGHTS = 0.0, 1.0
 
 Place = tuple[str, str]
 """A key of SEEN_SHARE, and its name."""
+POOR_SIGHT: Place = "poor sight", ""
+"""Stands among the observed places while a camera works, but cannot see well enough."""
 
 
 class Period(NamedTuple):
@@ -80,7 +82,7 @@ class Observed:
     def periods(self) -> Iterator[Period]:
         """In order. A time that a recording holds twice comes twice."""
         edges = sorted(
-            (time, change, span.setup, span.camera)
+            (time, change, "" if span.poor_sight else span.setup, span.camera)
             for span in itertools.chain(*self._log.spans.values())
             for time, change in ((span.start, 1), (span.end, -1))
             if span.end > span.start
@@ -95,7 +97,8 @@ class Observed:
                 yield from [Period(start, end, found[working])] * max(active.values())
 
     def _seen_by(self, working: frozenset[tuple[str, str]]) -> frozenset[Place]:
-        places: frozenset[Place] = frozenset()
+        """`working` holds set-ups and cameras. One that sees poorly has no set-up."""
+        places = frozenset(POOR_SIGHT for setup, _ in working if not setup)
         for name in {setup for setup, _ in working} & self._log.setups.keys():
             if name not in self._sights:
                 setup = self._log.setups[name]
@@ -108,7 +111,7 @@ class Observed:
 
 
 def unobserved(
-    places: Setup, periods: Iterable[Period], start: float, end: float
+    places: Setup, logs: Iterable[Logbook], periods: Iterable[Period], start: float, end: float
 ) -> dict[str, Any]:
     """The keys of summary.json that tell what went unobserved while some camera worked."""
     every = [(kind, name) for kind in SEEN_SHARE for name in getattr(places, f"{kind}s")]
@@ -116,18 +119,32 @@ def unobserved(
     for period in periods:
         seconds[period.places] += max(min(period.end, end) - max(period.start, start), 0.0)
     unknown = seconds.pop(None, 0.0)
+    seconds.pop(frozenset([POOR_SIGHT]), None)  # that has its own lines
+    poor: dict[tuple[str, str], float] = defaultdict(float)
+    for span in (span for log in logs for spans in log.spans.values() for span in spans):
+        poor[span.camera, span.poor_sight] += max(min(span.end, end) - max(span.start, start), 0.0)
     missed = {
         " ".join(p): sum(s for seen, s in seconds.items() if p not in (seen or ())) for p in every
     }
     return {
         "unobserved_s": {place: round(s, 1) for place, s in missed.items() if s >= 1},
         "unknown_s": round(unknown, 1),
+        "poor_sight": [
+            {"camera": camera, "cause": cause, "seconds": round(s, 1)}
+            for (camera, cause), s in poor.items()
+            if cause and s
+        ],
     }
 
 
 def unobserved_lines(summary: Mapping[str, Any]) -> list[str]:
     """Those keys in sentences."""
     lines = [
+        f"camera {poor['camera']}: for {poor['seconds']:.0f} s it could not see well enough to count. "
+        f"What it counted then is kept, but the time is not observed: {poor['cause']}"
+        for poor in summary.get("poor_sight", ())
+    ]
+    lines += [
         f"{place}: for {seconds:.0f} s of the recorded time, no working camera saw it"
         for place, seconds in summary.get("unobserved_s", {}).items()
     ]

@@ -82,7 +82,7 @@ class _Day:
             self._syncs = 0
         if not (self.stale and folder.exists()):
             return
-        spans = united(span[:2] for spans in self.log.spans.values() for span in spans)
+        spans = united(span[:2] for span in self.log.observing())
         write_table(folder / OBSERVED, ("start", "end"), ([round(t, 3) for t in s] for s in spans))
         if final or time.monotonic() >= self._rewrite_at:
             counts.write_counts(folder, site, self.counter.bins(self._observed.periods()))
@@ -103,6 +103,8 @@ class Store:
         self.problem = ""
         self.lost = 0
         """Frames and events that were given up while the disk was full."""
+        self.poor_sight: dict[str, str] = {}
+        """Keep it up to date: by camera, why it cannot see well enough to count."""
         self.pruned: list[Path] = []
         """The track files that were deleted. Whoever logs them empties the list."""
         days = [
@@ -127,7 +129,7 @@ class Store:
         return any(s.start <= stamp <= s.end for s in self._day(stamp).log.segments)
 
     def add_frame(self, run_id: int, frame: TrackFrame) -> None:
-        self.recorder.step(run_id, frame)
+        self.recorder.step(run_id, frame, self.poor_sight)
         if frame.tracks:
             text, rows = io.StringIO(), tracks_file.track_rows(frame)
             csv.writer(text, lineterminator="\n").writerows(map(safe_cells, rows))

@@ -6,6 +6,7 @@ from typing import Any
 
 from sensor_msgs.msg import CompressedImage
 from sensor_msgs.msg import Image as ImageMessage
+from std_msgs.msg import String
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.pipeline import CameraStage
@@ -14,7 +15,7 @@ from hmm_tracker.ros.convert import to_image
 from hmm_tracker.ros.debug_image import DebugImage
 from hmm_tracker.ros.detector_output import DetectorOutput
 from hmm_tracker.ros.feed import PictureFeed, take_source
-from hmm_tracker.ros.node import SiteNode, Status
+from hmm_tracker.ros.node import SIGHT_QOS, SiteNode, Status
 from hmm_tracker.ros.plan import runs_detector, source_topic
 from hmm_tracker.ros.worker import Worker
 from hmm_tracker.sources.messages.camera_info import is_rectified
@@ -46,6 +47,8 @@ class CameraNode(SiteNode):
         topic = f"{self._camera}/mask"
         self._masks = self.publisher(ImageMessage, topic, 30, flush=True)
         self._pngs = self.publisher(CompressedImage, f"{topic}/compressed", 30, flush=True)
+        self._sight = self.publisher(String, f"{self._camera}/poor_sight", SIGHT_QOS)
+        self._poor_sight: str | None = None
         self._debug = DebugImage(self, self._camera)
         self._detector: DetectorOutput | None = None
         self._published = 0
@@ -70,7 +73,8 @@ class CameraNode(SiteNode):
     def statuses(self) -> list[Status]:
         values = {"masks": self._published, **self.load(self._worker)}
         detector = [self._detector.status()] if self._detector else []
-        return [Status("", values, {}), self._feed.status(), *detector]
+        sight = self._poor_sight and f"camera {self._camera}: {self._poor_sight}"
+        return [Status("", values, {"sight": sight or ""}), self._feed.status(), *detector]
 
     def close(self) -> None:
         self._feed.close()
@@ -99,6 +103,9 @@ class CameraNode(SiteNode):
         observation = self._stage.step(seconds(header.stamp), picture)
         if observation is None or (observation.mask is None and observation.picture is None):
             return  # the frame is of no use, or is not to be tracked
+        if self._poor_sight != self._stage.poor_sight:
+            self._poor_sight = self._stage.poor_sight
+            self._sight.publish(String(data=self._poor_sight))
         if (mask := observation.mask) is not None:
             self._published += 1
             if self._masks.get_subscription_count():

@@ -21,7 +21,7 @@ from hmm_tracker.results.live_events import LiveEvents
 from hmm_tracker.results.store import Store
 from hmm_tracker.ros.convert import make
 from hmm_tracker.ros.feed import QUIET
-from hmm_tracker.ros.node import Rate, SiteNode, Status
+from hmm_tracker.ros.node import SIGHT_QOS, Rate, SiteNode, Status
 from hmm_tracker.ros.reload import ANNOUNCEMENT
 from hmm_tracker.ros.worker import Worker
 from hmm_tracker.site import Site
@@ -74,6 +74,9 @@ class EventNode(SiteNode):
         self.offer("counts", lambda: json.dumps(self._worker.ask(self._events.counts)))
         if store := self._store:
             self.every(SYNC_EVERY, lambda: self._worker.order(lambda: self._sync(store)))
+            for camera in self.site.cameras:
+                note = functools.partial(self._on_sight, store, camera)
+                self.create_subscription(String, f"{camera}/poor_sight", note, SIGHT_QOS)
 
     def statuses(self) -> list[Status]:
         values = {"run_id": self._encoder.run_id, "rate_hz": self._rate(self._frames)}
@@ -110,6 +113,9 @@ class EventNode(SiteNode):
             if self._store.problem:
                 self.get_logger().error(self._store.problem)
         super().close()
+
+    def _on_sight(self, store: Store, camera: str, message: Any) -> None:
+        self._worker.order(lambda: store.poor_sight.update({camera: message.data[:500]}))
 
     def _sync(self, store: Store) -> None:
         store.sync()

@@ -15,7 +15,7 @@ from rclpy.duration import Duration
 from rclpy.exceptions import InvalidParameterTypeException
 from rclpy.node import Node
 from rclpy.parameter import Parameter
-from rclpy.qos import QoSPolicyKind, QoSProfile
+from rclpy.qos import DurabilityPolicy, QoSPolicyKind, QoSProfile
 from rclpy.qos_overriding_options import QoSOverridingOptions
 from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
@@ -32,6 +32,7 @@ REMEMBER = 5.0
 """s for which a passing fault stays in the diagnostics."""
 POLICIES = (QoSPolicyKind.HISTORY, QoSPolicyKind.DEPTH, QoSPolicyKind.DURABILITY)
 OVERRIDES = QoSOverridingOptions((*POLICIES, QoSPolicyKind.RELIABILITY))
+SIGHT_QOS = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _WANTED: dict[type, str] = {bool: "true or false", float: "a number with a point"}
 
 

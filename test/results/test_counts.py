@@ -67,3 +67,15 @@ def test_a_place_is_observed_only_while_a_camera_that_sees_it_works(tmp_path):
     assert summary["unobserved_s"]["line west"] == 200
     assert "gate east" not in summary["unobserved_s"]
     assert "line west: for 200 s" in (tmp_path / "report.html").read_text()
+
+
+def test_time_of_poor_sight_is_not_observed_and_its_counts_are_kept_and_marked(tmp_path):
+    site = write_site(tmp_path / "site.yaml", events={"count_interval": 20})
+    fog = dict.fromkeys(CAMERAS, "it is foggy")
+    frames = [car(time, 22) for time in times(0, 40)]
+    summary = count(site, tmp_path, frames, poor_sight=lambda time: fog if time > 20 else {})
+    row = [r for r in rows(tmp_path / "counts.csv") if (r["from"], r["to"]) == ("west", "east")]
+    assert [(r["count"], r["observed_s"]) for r in row] == [("0", "20"), ("1", "0")]
+    assert summary["poor_sight"][0] == {"camera": A, "cause": "it is foggy", "seconds": 19.9}
+    page = (tmp_path / "report.html").read_text()
+    assert "poor sight: may be too low" in page and "not observed: it is foggy" in page

@@ -6,6 +6,7 @@ from datetime import timedelta
 from typing import Any
 
 from hmm_tracker.results.counts import Bin, Pair, pairs_of, places_of
+from hmm_tracker.results.observed import POOR_SIGHT
 from hmm_tracker.results.report.grid import Grid, Group, Row
 from hmm_tracker.results.report.words import Share, cell, letter
 from hmm_tracker.results.turning_count import COMPLETE, Flow, TurningCount, observed_share, tally
@@ -177,6 +178,8 @@ class CountTables:
         notes = {}
         if kept.unknown:
             notes["partial"] = "observed time unknown"
+        elif share < COMPLETE and kept.observed({POOR_SIGHT}):
+            notes["partial"] = "poor sight: may be too low"
         elif share < COMPLETE:
             notes["partial"] = "not observed" if cells[-1] is None else "partly observed"
         if peak and peak.quarters[0].start <= kept.start and kept.end <= peak.quarters[3].end:
