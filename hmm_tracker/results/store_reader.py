@@ -167,10 +167,18 @@ def _frames(site: Site, segment: Segment, files: list[TrackFile]) -> Iterator[Tr
 
 
 def _is_pruned(day: StoredDay, files: list[TrackFile], since: float) -> bool:
-    """Whether any track of a day's events began in a file that is gone."""
+    """Whether any track of a day's events began in a file that is gone.
+
+    The latest events prove nothing, as a running node may have added them since we looked.
+    """
+    until = max(segment.end for segment in day.log.segments) - 2
     for event in day.events():
         began = event.time if event.type == "entry" else event.fields.get("start")
-        if isinstance(began, float) and event.type in ("entry", "movement") and began >= since:
+        if (
+            isinstance(began, float)
+            and event.type in ("entry", "movement")
+            and since <= began < until
+        ):
             run_id = event.fields["run_id"]
             if not any(f.run_id == run_id and f.start - 2 <= began <= f.end + 2 for f in files):
                 return True

@@ -28,7 +28,7 @@ class CalibrationInput:
 
     def __init__(self, node: SiteNode) -> None:
         self._node, self._cameras = node, list(node.needs_lenses())
-        node.checks.append(self.problems)
+        node.checks += [self.problems] * node.waits_for_lenses
         topics = {
             name: source_topic(node.site, name) or f"{name}/image_raw" for name in self._cameras
         }
@@ -55,7 +55,7 @@ class CalibrationInput:
         node.uncalibrated, self._deadline = set(self._waiting), math.inf
         if self._waiting:
             self._timer = node.create_steady_timer(TRY_EVERY, self._try)
-        else:
+        if not (self._waiting and node.waits_for_lenses):
             node.begin()
 
     def problems(self) -> dict[str, str]:

@@ -47,6 +47,7 @@ class EventNode(SiteNode):
         super().__init__(name, parameters)
         folder = self.setting("store", "", "a folder for tracks, events and counts; none if empty")
         self._store = Store(self.site, Path(folder).expanduser()) if folder else None
+        self.waits_for_lenses = not self.site.gates  # without gates, the view's edge is one
         self._encoder = Encoder(self.site, make)
         self._worker = Worker(60.0, self.fault, max_waiting=2000)
         self._all = self.publisher(EventMessage, "events", EVENT_QOS, flush=True)
@@ -63,7 +64,12 @@ class EventNode(SiteNode):
         self._rate = Rate()
 
     def needs_lenses(self) -> Iterable[str]:
-        return () if self.site.gates else self.site.cameras  # the edge of the view is the gate
+        """The store records which places each sees."""
+        return self.site.cameras if self._store or self.waits_for_lenses else ()
+
+    def take_cameras(self) -> None:
+        if store := self._store:
+            self._worker.order(lambda: store.use(self.site))
 
     def start(self) -> None:
         self._events = LiveEvents(self.site, self._store)

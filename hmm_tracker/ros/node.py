@@ -49,6 +49,8 @@ class SiteNode(Node):
 
     stage = 0
     """Its place in the flow of data, by which the nodes of one process stop in turn."""
+    waits_for_lenses = True
+    """Otherwise it starts at once, and takes the calibrations that it needs as they come."""
 
     def __init__(self, name: str, parameters: Mapping[str, Any] | None = None) -> None:
         overrides = [Parameter(key, value=value) for key, value in (parameters or {}).items()]
@@ -72,7 +74,7 @@ class SiteNode(Node):
         self.every(1.0, self._diagnose)
 
     def needs_lenses(self) -> Iterable[str]:
-        """The cameras whose geometry `start` uses."""
+        """The cameras whose geometry it uses."""
         return ()
 
     def start(self) -> None:

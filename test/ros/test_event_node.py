@@ -2,12 +2,14 @@
 
 import json
 import signal
+from dataclasses import replace
 
 import pytest
 import yaml
-from junction import T0, write_site
+from junction import DAY, T0, A, car, stored_counts, times, write_site
 from live_junction import Junction
 
+from hmm_tracker.cli.main import main
 from hmm_tracker.records import Track, TrackFrame
 from hmm_tracker.sources.messages.tracks import Encoder, seconds
 
@@ -97,3 +99,34 @@ def test_a_conflict_is_published_while_the_node_runs(rig):
 
 def exits(rig):
     return [seconds(event.header.stamp) for event in rig.events if event.type == "exit"]
+
+
+def test_the_store_learns_a_late_lens_and_poor_sight_and_is_reported_as_it_counted(rig):
+    from hmm_tracker.msg import TrackArray
+    from sensor_msgs.msg import CameraInfo
+    from std_msgs.msg import String
+
+    from hmm_tracker.ros.convert import make
+    from hmm_tracker.ros.node import SIGHT_QOS
+
+    site, store = write_site(rig.site, {A: {}}), rig.folder / "store"
+    document, focal = yaml.safe_load(rig.site.read_text()), site.camera(A).model.lens.focal[0]
+    document["cameras"][A]["calibration"]["intrinsics"] = "camera_info"
+    rig.site.write_text(yaml.safe_dump(document))
+    rig.ready(node := rig.start("event_node", store=store))
+    info = CameraInfo(width=960, height=540, k=[focal, 0, 479.5, 0, focal, 269.5, 0, 0, 1])
+    rig.publisher(f"{A}/camera_info", CameraInfo).publish(info)
+    encoder, tracks = Encoder(site, make), rig.publisher("tracks", TrackArray, 500)
+    for start, sight in (T0, ""), (T0 + 11, "it is foggy"):
+        rig.publisher(f"{A}/poor_sight", String, SIGHT_QOS).publish(String(data=sight))
+        rig.spin(1)
+        for time in times(start, 11):
+            frame = replace(car(time, start, number=int(start)), cameras=(A,))
+            tracks.publish(encoder.tracks(frame, time > start + 10.85))
+        rig.until(lambda start=start: exits(rig) and exits(rig)[-1] > start)
+    rig.stop(node)
+    assert stored_counts(store) == {T0 - 420: (2, 10.9)}
+    assert f'"focal": [{focal}' in (store / DAY / "spans.jsonl").read_text()
+    assert main(["report", str(rig.site), str(store), "--out", str(rig.folder / "out")]) == 0
+    assert (rig.folder / "out/counts.csv").read_text() == (store / DAY / "counts.csv").read_text()
+    assert "it is foggy" in (rig.folder / "out/report.html").read_text()
