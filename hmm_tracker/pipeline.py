@@ -20,6 +20,7 @@ import numpy as np
 from hmm_tracker.boxes.crop import area_crop
 from hmm_tracker.foreground import Foreground
 from hmm_tracker.foreground.scaling import checked, mask_size
+from hmm_tracker.foreground.sight import Sight
 from hmm_tracker.foreground.view_check import ViewCheck
 from hmm_tracker.records import Detection, Image, Observation, TrackFrame
 from hmm_tracker.site import Site
@@ -84,6 +85,7 @@ class CameraStage:
         self.camera, self._watch = camera, watch or Stopwatch()
         self.view_check = ViewCheck(site, camera)
         self.foreground = Foreground(site, camera) if segment else None
+        self._sight = Sight(site, site.camera(camera)) if site.live.watch_view else None
         self.left_out = 0
         self.problem = ""
         """Why the newest picture was left out, if it was."""
@@ -105,6 +107,8 @@ class CameraStage:
         restarts = self.view_check.restarts
         with self._watch("view_check"):
             self.problem = self.view_check.check(stamp, checked(self._camera, picture))
+            if self._sight and not self.problem:
+                self._sight.see(stamp, picture)
         if self.problem:
             self.left_out += 1
             return None
@@ -123,7 +127,7 @@ class CameraStage:
     @property
     def poor_sight(self) -> str:
         """Why the picture is too poor to count by, and what would help. Empty while it is not."""
-        return self.foreground.poor_sight if self.foreground else ""
+        return self._sight.problem if self._sight else ""
 
     def steadied(self, picture: Image) -> Image:
         """The newest picture, as the camera would have seen it where it was calibrated."""

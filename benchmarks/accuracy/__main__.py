@@ -2,11 +2,12 @@
 
 import argparse
 import functools
+import itertools
 import multiprocessing
 import os
 from pathlib import Path
 
-from benchmarks.accuracy import table
+from benchmarks.accuracy import sight, table
 from benchmarks.accuracy.clips import clip_names, open_clip
 from benchmarks.accuracy.extras import CHECKS
 from hmm_tracker.foreground import Foreground
@@ -25,6 +26,8 @@ def main() -> None:
     parser.add_argument("--columns", nargs="+", choices=table.COLUMNS, default=table.COLUMNS)
     parser.add_argument("--peer", metavar="PYTHON", help="an interpreter that has `trackers`")
     parser.add_argument("--extras", nargs="*", choices=[[], *CHECKS], help="the further checks")
+    parser.add_argument("--repeats", type=int, default=1, help="runs with small perturbations")
+    parser.add_argument("--weather", type=int, metavar="SEEDS", help="draw weather over the clips")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     args, data = parser.parse_args(), Path(os.environ.get("HMM_TRACKER_DATA", ""))
     if not (data / "pets-s2l1").is_dir():
@@ -41,8 +44,14 @@ def main() -> None:
             for rows in pool.imap(functools.partial(_check, data), args.extras or CHECKS):
                 print(*(f"| {what} | {result} |" for what, result in rows), sep="\n", flush=True)
             return
+        if args.weather:
+            runs = itertools.product([data], names, range(args.weather))
+            print(*sight.markdown(pool.starmap(sight.runs, runs, 1)), sep="\n")
+            return
         columns = [column for column in args.columns if column != "peer" or args.peer]
-        run = functools.partial(table.row, data, columns=columns, peer_python=args.peer)
+        run = functools.partial(
+            table.row, data, columns=columns, peer_python=args.peer, repeats=args.repeats
+        )
         print(
             *table.markdown(dict(zip(names, pool.map(run, names, 1), strict=True)), columns),
             sep="\n",

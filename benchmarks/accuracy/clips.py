@@ -20,6 +20,8 @@ from hmm_tracker.tracking.hmm.tracker import HmmTracker
 SITES = {
     "pets": "pets-s2l1/site.yaml",
     "pets_two": "pets-s2l1/site-two-views.yaml",
+    "wet-dusk": "wet-dusk/site.yaml",
+    "roundabout": "roundabout/site.yaml",
     "radeberg": "radeberg/site.yaml",
     "highway": "highway/site.yaml",
 }
@@ -92,6 +94,12 @@ class Clip:
         )
         arriving = _delayed(given, mode.box_delay) if mode.box_delay else given
         return [frame for batch in run.fuse(arriving) for frame in batch.frames]
+
+    def perturbed(self, thousandths: int) -> "Clip":
+        """With a change of `evidence` that is too small to matter."""
+        tracker = self.site.tracker
+        tracker = replace(tracker, evidence=tracker.evidence * (1 + thousandths / 1000))
+        return replace(self, site=replace(self.site, tracker=tracker))
 
     def only(self, *cameras: str) -> "Clip":
         site = replace(self.site, cameras={name: self.site.cameras[name] for name in cameras})

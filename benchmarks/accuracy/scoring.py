@@ -69,8 +69,9 @@ def paths_of(frames: Iterable[TrackFrame]) -> list[tuple[str, Floats]]:
 
 def score(data: Path, clip: Clip, frames: Sequence[TrackFrame]) -> Score:
     """Of any of `clip_names`: counts of vehicles, or MOTA and IDF1."""
-    if clip.name.startswith("traffic/"):
-        return passages(data / clip.name, events_of(clip.site, frames))
+    if (data / clip.name / "passages.csv").exists():
+        events = events_of(clip.site, frames)
+        return passages(data / clip.name, events) | {"stray": stray_tracks(frames, events)}
     if clip.name.startswith("people/"):
         return people(data / clip.name, frames)
     if clip.name == "highway":
@@ -90,6 +91,19 @@ def passages(folder: Path, events: Iterable[Event]) -> Score:
     found = [event for event in events if event.class_name != "pedestrian"]
     extra = score_events(found, sure + doubtful, 1.5)["movement"]["extra"]
     return score_events(found, sure, 1.5)["movement"] | {"extra": extra}
+
+
+def stray_tracks(frames: Sequence[TrackFrame], events: Iterable[Event]) -> Counter[str]:
+    """By class, the tracks that no passage accounts for: false ones, and parts of broken ones.
+
+    Those are all pedestrians, who have no labels, and the vehicles that make no movement although
+    neither end of the clip cuts them off.
+    """
+    classes = {track.id: track.class_name for frame in frames for track in frame.tracks}
+    ends = (f for f in frames if not frames[0].time + 1 < f.time < frames[-1].time - 1)
+    known = {track.id for frame in ends for track in frame.tracks}
+    known |= {event.id for event in events if event.type == "movement"}
+    return Counter(c for key, c in classes.items() if c == "pedestrian" or key not in known)
 
 
 def people(folder: Path, frames: Iterable[TrackFrame]) -> Score:

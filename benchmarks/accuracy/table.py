@@ -2,9 +2,11 @@
 
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from statistics import mean
+from typing import Any
 
 from benchmarks.accuracy import alterations, peer, scoring
 from benchmarks.accuracy.clips import MODES, open_clip
@@ -15,7 +17,10 @@ Row = dict[str, Score]
 """By column. Each score has its `cpu`: seconds to decode and track, without any detector."""
 
 
-def row(data: Path, name: str, columns: Sequence[str], peer_python: str | None = None) -> Row:
+def row(
+    data: Path, name: str, columns: Sequence[str], peer_python: str | None = None, repeats: int = 1
+) -> Row:
+    """With `repeats`, each of the MODES gains `again`: its scores under small perturbations."""
     clip, began, scores = open_clip(data, name), time.process_time(), {}
     plain = list(clip.observations())
     filming = time.process_time() - began
@@ -38,7 +43,9 @@ def row(data: Path, name: str, columns: Sequence[str], peer_python: str | None =
         frames = alterations.with_ground(clip, alteration).fused(seen, mode)
         cpu = time.process_time() - began + filming * mode.masks
         frames = alterations.restored(frames, alteration)
-        scores[column] = scoring.score(data, clip, frames) | {"cpu": cpu}
+        others = (clip.perturbed(i).fused(seen, mode) for i in range(1, repeats) if column in MODES)
+        again = [scoring.score(data, clip, other) for other in others]
+        scores[column] = scoring.score(data, clip, frames) | {"cpu": cpu, "again": again}
     return scores
 
 
@@ -50,13 +57,25 @@ def total(scores: Sequence[Score]) -> Score:
     return {key: sum(score[key] for score in scores) for key in keys}
 
 
-def cell(score: Score | None) -> str:
+def cell(score: Score | None, *again: Score) -> str:
+    """With several scores, each figure is their range."""
     if not score:
         return ""
+
+    def figure(key: str) -> str:
+        values = [each[key] for each in (score, *again)]
+        form = "{:.1f}" if key in ("mota", "idf1") else "{}"
+        return " to ".join(dict.fromkeys(map(form.format, (min(values), max(values)))))
+
     if "mota" in score:
-        return "{mota:.1f} / {idf1:.1f}".format(**score)
-    form = "{left} + {right}" if "left" in score else "{matched}, {extra}, {right_class}"
-    return form.format(**score)
+        return " / ".join(map(figure, ("mota", "idf1")))
+    if "left" in score:
+        return " + ".join(map(figure, ("left", "right")))
+    return ", ".join(map(figure, ("matched", "extra", "right_class")))
+
+
+def _runs(score: Score | None) -> list[Any]:
+    return [score, *(score or {}).get("again", ())]
 
 
 def markdown(rows: Mapping[str, Row], columns: Sequence[str]) -> Iterator[str]:
@@ -65,16 +84,19 @@ def markdown(rows: Mapping[str, Row], columns: Sequence[str]) -> Iterator[str]:
     yield _line(["---"] * (1 + len(columns)))
     for name, scores in rows.items():
         count = scores[columns[0]].get("truth") if columns[0] in scores else None
-        yield _line(
-            [f"`{name}`" + f" ({count})" * bool(count), *map(cell, map(scores.get, columns))]
-        )
+        cells = (cell(*_runs(scores.get(column))) for column in columns)
+        yield _line([f"`{name}`" + f" ({count})" * bool(count), *cells])
     footage = {name: scores for name, scores in rows.items() if not name.endswith("-masks")}
     traffic = [scores for name, scores in footage.items() if name.startswith("traffic/")]
     people = [scores for name, scores in footage.items() if name.startswith(("people/", "pets"))]
     for label, group in ("Traffic, total", traffic), ("People's footage, mean", people):
         if group:
-            yield _line([f"**{label}**", *(cell(total([s[c] for s in group])) for c in columns)])
-    spent = (sum(scores[column]["cpu"] for scores in footage.values()) for column in columns)
+            runs = (zip(*(_runs(scores[c]) for scores in group), strict=True) for c in columns)
+            yield _line([f"**{label}**", *(cell(*map(total, each)) for each in runs)])
+    strays = (sum((s[c]["stray"] for s in traffic), Counter[str]()) for c in columns)
+    listed = (", ".join(f"{n} {name}" for name, n in each.most_common()) for each in strays)
+    yield _line(["Traffic, stray tracks", *listed])
+    spent = (sum(s[c]["cpu"] for s in footage.values() if c in s) for c in columns)
     yield _line(["CPU seconds, all footage", *(f"{seconds:.0f}" for seconds in spent)])
 
 

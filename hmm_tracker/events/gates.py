@@ -14,6 +14,8 @@ from hmm_tracker.site.outline import Outline
 _RING = np.array([(math.cos(a), math.sin(a)) for a in np.arange(16) * math.tau / 16])
 _MIDDLE = 0.1
 """m of slack, so that a point on a gate's middle is past it."""
+_ASKEW = math.radians(60)
+"""The most by which a heading that leads through a gate differs from the way out."""
 _CLEARLY = 2.5
 """A gate is deduced only if the way to any other is this many times as long."""
 
@@ -104,6 +106,10 @@ class Gates:
 
         ahead = complex(math.cos(heading), math.sin(heading))
         return inside(ahead) <= inside(-ahead) + _MIDDLE
+
+    def leads_through(self, name: str, heading: float) -> bool:
+        """Whether that heading leaves through a gate, and does not run along or away from it."""
+        return abs(math.remainder(heading - self._headings[name], math.tau)) < _ASKEW
 
     def towards(
         self, x: float, y: float, heading: float, other: str | None

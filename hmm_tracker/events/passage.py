@@ -115,6 +115,7 @@ class Passage(Watcher):
         return gate is None or (
             last.speed >= _WAITING
             and self._gates.past_middle(gate, last.x, last.y, math.atan2(last.vy, last.vx))
+            and self._gates.leads_through(gate, math.atan2(last.vy, last.vx))
         )
 
     def _origin(self) -> str | None:
@@ -167,7 +168,24 @@ class Passage(Watcher):
     def _beyond(
         self, end: Sample, heading: float, near: str | None, other: str | None
     ) -> tuple[str | None, float]:
-        """The gate beyond one end of the track, and how many metres to it were not seen."""
+        """The gate beyond one end of the track, and how many metres to it were not seen.
+
+        A gate that the track did not reach needs a heading through it.
+        """
+        gates = self._gates
+        gate, gap = self._gate_near(end, heading, near, other)
+        if (
+            gate
+            and gates.declared
+            and gates.distance(gate, end.x, end.y) > _BESIDE
+            and not gates.leads_through(gate, heading)
+        ):
+            return None, math.inf
+        return gate, gap
+
+    def _gate_near(
+        self, end: Sample, heading: float, near: str | None, other: str | None
+    ) -> tuple[str | None, float]:
         gates = self._gates
         if gates.outside(end.x, end.y) or (near and not gates.declared):
             return near, 0.0

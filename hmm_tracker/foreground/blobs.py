@@ -1,22 +1,126 @@
-"""The adaptive model's kernels for regions: closing them, judging outlines, timing stillness.
+"""The adaptive model's kernels for regions: their outlines, their shadows and their stillness."""
 
-Their loops work on bytes where they can, as a vector holds four times as many as floats.
-"""
-
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from hmm_tracker.foreground.pixels import Plane, f32
-from hmm_tracker.jit import lean_kernel, subroutine
+from hmm_tracker.foreground.parameters import Parameters
+from hmm_tracker.foreground.pixels import BAND, CAST, Plane, Scene, f32
+from hmm_tracker.jit import lean_kernel
 from hmm_tracker.records import Image
 
 u8 = np.uint8
-
-SPAN = 21  # rows; shade between parts of an object that are no further apart belongs to it
 CONFIRMED = 4
-STILL_S = 1.5
+MIN_SHADOW = 30  # pixels; anything smaller is blurred into one shade
+
+
+class Votes(NamedTuple):
+    """For each outline, the number of places on it that:"""
+
+    all: NDArray[np.int64]
+    """Meet the empty scene."""
+    gained: NDArray[np.int64]
+    """Have clearly more contrast in the frame than in the background, as an object's do."""
+    lost: NDArray[np.int64]
+    """Have clearly less, as a ghost's do."""
+    soft: NDArray[np.int64]
+    """Grow brighter without a step, as those of a lamp's glare do."""
+
+
+def outlines_of(mask: Any, shortest: int) -> list[Any]:
+    found = cv2.findContours(mask, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_NONE)[0]
+    return [outline for outline in found if len(outline) >= shortest]
+
+
+def vote(
+    outlines: Sequence[Any], frame: Image, scene: Scene, labels: Image, edge: float, p: Parameters
+) -> Votes:
+    """Look across outlines. A place whose step in the frame exceeds `edge` has lost nothing."""
+    votes = Votes(*np.zeros((4, len(outlines)), np.int64))
+    if outlines:
+        starts = np.cumsum([0, *map(len, outlines)])
+        _vote(np.concatenate(outlines), starts, frame, scene, labels, edge, p, votes)
+    return votes
+
+
+@lean_kernel
+def _vote(
+    points: NDArray[Any],
+    starts: NDArray[Any],
+    frame: Image,
+    scene: Scene,
+    labels: Image,
+    edge: float,
+    p: Parameters,
+    votes: Votes,
+) -> None:
+    (rows, columns), change = labels.shape, scene.brighter
+    for k in range(len(starts) - 1):
+        outline, count = points[starts[k] : starts[k + 1], 0], starts[k + 1] - starts[k]
+        for i in range(count):
+            ahead, behind = outline[(i + 2) % count], outline[(i - 2) % count]
+            nx, ny = np.sign(behind[1] - ahead[1]), np.sign(ahead[0] - behind[0])
+            x, y = outline[i, 0], outline[i, 1]
+            out_x, out_y, in_x, in_y = x + 2 * nx, y + 2 * ny, x - nx, y - ny
+            if not (2 <= x < columns - 2 and 2 <= y < rows - 2):
+                continue
+            step = abs(change[y, x + 1] - change[y, x - 1]) + abs(
+                change[y + 1, x] - change[y - 1, x]
+            )
+            bright = scene.level[y, x] + change[y, x] + p.toe
+            votes.soft[k] += change[y, x] > 0 and step < p.soft_step * bright
+            if labels[out_y, out_x]:
+                continue
+            if not labels[in_y, in_x]:
+                in_x, in_y = x, y
+            now = before = 0.0
+            for c in range(3):
+                now += abs(float(frame[c, in_y, in_x]) - float(frame[c, out_y, out_x]))
+                before += abs(scene.background[c, in_y, in_x] - scene.background[c, out_y, out_x])
+            now, before = (
+                now * scene.stretch[y // BAND, x] / 3,
+                before * scene.stretch[y // BAND, x] / 3,
+            )
+            votes.gained[k] += now > 1.5 * before + 2
+            votes.lost[k] += before > 1.5 * now + 2 and now < edge
+            votes.all[k] += 1
+
+
+@lean_kernel
+def mark_shadows(boxes: NDArray[np.int64], scene: Scene, labels: Image, p: Parameters) -> None:
+    """Label as CAST the hard shadows beside the blobs in `boxes` (left, top, width, height).
+
+    A column of pixels through an object meets several shades, and one through a shadow is evenly
+    dark. So is one through a dark coat; but a shadow lies flat, and beside what casts it.
+    """
+    heights = scene.line  # negative where a column is not evenly dark
+    for k in range(len(boxes)):
+        left, top, right, bottom = boxes[k, 0], boxes[k, 1], boxes[k, 2], boxes[k, 3]
+        right, bottom, area, body = left + right, top + bottom, 0, 0
+        for x in range(left, right):
+            height, deepest, last, travel, total = 0, 0.0, 0.0, 0.0, 0.0
+            for y in range(top, bottom):
+                if labels[y, x]:
+                    depth = -scene.brighter[y, x] / (scene.level[y, x] + p.toe)
+                    height, deepest, total = height + 1, max(deepest, depth), total + depth
+                    travel, last = travel + max(abs(depth - last) - 0.02, 0), depth
+            even = travel + abs(last) < p.shadow_ripple * 2 * deepest
+            even &= total > p.shadow_evenness * deepest * (height - 2)
+            heights[x] = height if even else -1
+            area, body = area + height, body + height * (not even)
+        start, pixels = left, 0.0
+        for x in range(left, right + 1):
+            if x < right and heights[x] >= 0:
+                pixels += heights[x]
+                continue
+            if body > p.caster_share * area and MIN_SHADOW < pixels < (x - start) ** 2:
+                for y in range(top, bottom):
+                    for column in range(start, x):
+                        labels[y, column] = CAST * (labels[y, column] != 0)
+            start, pixels = x + 1, 0.0
 
 
 class Stillness(NamedTuple):
@@ -25,104 +129,23 @@ class Stillness(NamedTuple):
     history: Image
     """Counts, up to CONFIRMED, how often a pixel was covered and its background came back."""
     regions: Image
-    """Three masks. Over an unconfirmed background: what is still, and what has been for STILL_S.
-    Over any background: what has been for STILL_S."""
+    """Three masks. Over an unconfirmed background: what is still, and what has settled.
+    Over any background: what has settled."""
 
 
 def new_stillness(shape: tuple[int, int]) -> Stillness:
     return Stillness(np.zeros(shape, f32), np.zeros(shape, u8), np.zeros((3, *shape), u8))
 
 
-@subroutine
-def _clear_of(source: Image, out: Image, line: Image) -> None:
-    """255 where no pixel among the 3 x 3 around it is. Done twice, this is a closing."""
-    rows, columns = source.shape
-    middle, right = line[1:], line[2:]
-    line[0] = right[columns - 1] = 0
-    for y in range(rows):
-        above, below = source[max(y - 1, 0)], source[min(y + 1, rows - 1)]
-        here, row = source[y], out[y]
-        for x in range(columns):
-            middle[x] = max(above[x], here[x], below[x])
-        for x in range(columns):
-            row[x] = 255 * (max(line[x], middle[x], right[x]) != 255)
-
-
-@subroutine
-def _count_gaps(solid: Image, gaps: Image) -> None:
-    """Carry into a row each column's distance from a solid pixel, as far as just past SPAN."""
-    for x in range(len(solid)):
-        gaps[x] = (min(gaps[x], u8(SPAN)) + 1) & ~solid[x]
-
-
-@subroutine
-def _fill_gaps(labels: Image, below: Image, above: Image, solid: Image) -> None:
-    """Make a row's shade solid where the gaps are short, and leave the shade in `above`."""
-    for x in range(len(solid)):
-        grey = u8(labels[x] * (labels[x] != 255))
-        solid[x] |= u8(255 * ((grey != 0) & (u8(above[x] + below[x]) <= SPAN)))
-        above[x] = grey
-
-
-@lean_kernel
-def solidify(labels: Image, solid: Image, shade: Image, line: Image) -> None:
-    """Part `labels` into the closing of those that are 255, and the rest.
-
-    A shadow lies at an object's foot; shade with object above and below it is a grey coat, and
-    is solid too. `line` is scratch, two longer than a row.
-    """
-    rows, columns = labels.shape
-    _clear_of(labels, shade, line)
-    _clear_of(shade, solid, line)
-    for x in range(columns):
-        line[x] = SPAN // 2
-    for y in range(rows):  # `shade` holds the distance up to something solid, for now
-        _count_gaps(solid[y], line)
-        up = shade[y]
-        for x in range(columns):
-            up[x] = line[x]
-    for x in range(columns):
-        line[x] = SPAN // 2
-    for y in range(rows - 1, -1, -1):
-        _count_gaps(solid[y], line)
-        _fill_gaps(labels[y], line, shade[y], solid[y])
-
-
-@lean_kernel
-def outline_votes(
-    outline: NDArray[Any], frame: Image, background: Plane, labels: Image, edge: float
-) -> tuple[int, int, int]:
-    """Look across an outline (N x 1 x 2, as OpenCV winds it) wherever it meets empty scene.
-
-    Returns at how many places the frame has clearly more contrast, at how many the background
-    has while the frame's is below `edge`, and how many there are in all.
-    """
-    rows, columns = labels.shape
-    count, in_frame, in_background, places = len(outline), 0, 0, 0
-    for i in range(count):
-        ahead, behind = outline[(i + 2) % count, 0], outline[(i - 2) % count, 0]
-        nx, ny = np.sign(behind[1] - ahead[1]), np.sign(ahead[0] - behind[0])
-        x, y = outline[i, 0, 0], outline[i, 0, 1]
-        out_x, out_y, in_x, in_y = x + 2 * nx, y + 2 * ny, x - nx, y - ny
-        if min(out_x, in_x, out_y, in_y) < 0 or max(out_x, in_x) >= columns:
-            continue
-        if max(out_y, in_y) >= rows or labels[out_y, out_x]:
-            continue
-        if not labels[in_y, in_x]:
-            in_x, in_y = x, y
-        now = before = 0.0
-        for c in range(3):
-            now += abs(float(frame[c, in_y, in_x]) - float(frame[c, out_y, out_x]))
-            before += abs(background[c, in_y, in_x] - background[c, out_y, out_x])
-        in_frame += now > 1.5 * before + 6
-        in_background += before > 1.5 * now + 6 and now < edge
-        places += 1
-    return in_frame, in_background, places
-
-
 @lean_kernel
 def time_stillness(
-    frame: Image, earlier: Image, mask: Image, elapsed: float, tolerance: int, still: Stillness
+    frame: Image,
+    earlier: Image,
+    mask: Image,
+    elapsed: float,
+    tolerance: int,
+    settle: float,
+    still: Stillness,
 ) -> int:
     """Update `still`, `elapsed` seconds after `earlier`. Returns how many pixels are settled."""
     step, most, count = f32(elapsed), u8(tolerance), 0
@@ -143,8 +166,8 @@ def time_stillness(
         here = np.int32(0)
         for x in range(len(timer)):
             timer[x] = f32(steady[x]) * (timer[x] + step)
-            settled[x] = timer[x] > f32(STILL_S)
-            here = np.int32(here + (timer[x] > f32(STILL_S)))
+            settled[x] = timer[x] > f32(settle)
+            here = np.int32(here + (timer[x] > f32(settle)))
         count += int(here)
         for x in range(len(timer)):
             steady[x] &= history[x] < CONFIRMED

@@ -1,54 +1,111 @@
-"""Grades changed pixels by whether new edges lie near them.
+"""Turns changed pixels into probabilities, by whether new edges lie near them.
 
 An object brings edges of its own. A cast shadow or a pool of light scales the road's pattern and
 adds none, and where an object has left there are fewer than before.
 """
 
-from typing import Any
-
 import cv2
 import numpy as np
 
-from hmm_tracker.records import Image
-
-FLAT = 130
-"""The mask value of a change with no new edge near it: even odds."""
-ENCLOSED = 190
-"""And of one with edges all around it: a lorry's side, or a sharp shadow."""
-SURE = 200
-"""Above this mask value, a pixel is part of an outline."""
-FAINT, CLEAR = 8, 22
-"""Steps in `_LOG` at which edges begin to count, and count fully."""
-_LOG = np.round(90 * np.log1p(np.arange(256) / 16)).astype(np.uint8)
-_GRADES = np.interp(np.arange(256), (FAINT, CLEAR), (0, 255 - FLAT)).astype(np.uint8)
-_BOX3 = np.ones((3, 3), np.uint8)
-_REACH = 2
-"""Pixels about a place on which its edges depend."""
+from hmm_tracker.foreground.parameters import Parameters
+from hmm_tracker.foreground.pixels import BAND, CAST, CHANGED, Scene, f32
+from hmm_tracker.jit import inlined, lean_kernel, subroutine
+from hmm_tracker.records import Floats, Image
 
 
-def graded(mask: Image, frame: Image, background: Any) -> Image:
-    """`mask`, raised where a grey frame has new edges, and elsewhere no higher than ENCLOSED."""
-    left, top, width, height = cv2.boundingRect(mask)
-    part = np.s_[
-        max(top - _REACH, 0) : top + height + _REACH, max(left - _REACH, 0) : left + width + _REACH
-    ]
-    grades, known = np.zeros_like(mask), np.asarray(cv2.convertScaleAbs(background[part]))
-    grades[part] = _grades(mask[part], _new_edges(frame[part], known))
-    return grades
+@inlined
+def _new_step(was: f32, change: f32, was_beside: f32, change_beside: f32) -> f32:
+    """The step between two pixels that is in the frame, and that no light scales or adds to."""
+    now, beside = was + change, was_beside + change_beside
+    in_ratio = f32(2) * abs(now * was_beside - beside * was) / (was + was_beside)
+    return min(abs(now - beside), in_ratio, abs(change - change_beside))
 
 
-def _new_edges(frame: Image, background: Image) -> Image:
-    """The edges that are both in a grey frame and in its ratio to the background, blurred."""
-    now, before = cv2.LUT(frame, _LOG), cv2.LUT(background, _LOG)
-    ratio = cv2.addWeighted(now, 0.5, before, -0.5, 128)
-    in_frame, in_ratio = (cv2.morphologyEx(p, cv2.MORPH_GRADIENT, _BOX3) for p in (now, ratio))
-    return np.asarray(cv2.blur(cv2.min(in_frame, cv2.add(in_ratio, in_ratio)), (3, 3)), np.uint8)
+@subroutine
+def _any(row: Image) -> bool:
+    found = np.uint8(0)
+    for x in range(len(row)):
+        found = np.uint8(found | row[x])
+    return bool(found)
 
 
-def _grades(mask: Image, edges: Image) -> Image:
-    flat = cv2.threshold(mask, FLAT, 0, cv2.THRESH_TRUNC)[1]
-    found = cv2.add(flat, cv2.LUT(edges, _GRADES), flat, mask)
-    enclosed = cv2.threshold(found, SURE, ENCLOSED, cv2.THRESH_BINARY)[1]
-    outlines = cv2.findContours(enclosed, cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)[0]
-    cv2.drawContours(enclosed, outlines, -1, (ENCLOSED,), cv2.FILLED)
-    return np.asarray(cv2.max(found, cv2.min(enclosed, mask)), np.uint8)
+@lean_kernel
+def _new_edges(
+    scene: Scene, labels: Image, glare: Image, noise: float, p: Parameters, edges: Image
+) -> None:
+    """Each pixel's new steps over its brightness, in 256ths, less what noise accounts for.
+
+    A wet road draws a lamp out into an upright streak. So in glare, steps across count less.
+    """
+    toe, random, streak = f32(p.toe), f32(noise), f32(p.streak / 255)
+    for y in range(1, len(edges) - 1):
+        if not (_any(labels[y - 1]) or _any(labels[y + 1])):
+            continue
+        was, change, stretch = (
+            scene.level[y, 1:],
+            scene.brighter[y, 1:],
+            scene.stretch[y // BAND, 1:],
+        )
+        left, d_left = scene.level[y], scene.brighter[y]
+        right, d_right = scene.level[y, 2:], scene.brighter[y, 2:]
+        up, d_up = scene.level[y - 1, 1:], scene.brighter[y - 1, 1:]
+        down, d_down = scene.level[y + 1, 1:], scene.brighter[y + 1, 1:]
+        lit, steps, row = glare[y, 1:], scene.line, edges[y, 1:]
+        for x in range(len(right)):
+            steps[x] = _new_step(up[x] + toe, d_up[x], down[x] + toe, d_down[x])
+        for x in range(len(right)):
+            across = _new_step(left[x] + toe, d_left[x], right[x] + toe, d_right[x])
+            inverse = f32(1) / (max(was[x] + change[x], f32(0)) + toe)
+            across *= max(f32(1) - streak * f32(lit[x]) * max(change[x], f32(0)) * inverse, f32(0))
+            step = (across + steps[x] - random * stretch[x]) * inverse
+            row[x] = np.int32(min(max(f32(256) * step, f32(0)), f32(255)))
+
+
+@lean_kernel
+def _sharpest(edges: Image, labels: Image, rate: float, counts: Floats) -> float:
+    """Add to a fading histogram of changed pixels' edges. Returns what a tenth of them exceed."""
+    for y in range(0, len(edges), 4):
+        for x in range(0, edges.shape[1], 4):
+            if labels[y, x]:
+                counts[edges[y, x]] += rate
+    left, sharpest = 0.1 * counts.sum(), 1.0
+    for step in range(255, -1, -1):
+        sharpest, left = step / 256 if left > 0 else sharpest, left - counts[step]
+        counts[step] = counts[step] * (1 - rate) if counts[step] > 1e-30 else 0.0
+    return sharpest
+
+
+@lean_kernel
+def _weigh(
+    scene: Scene, labels: Image, glare: Image, sharpness: float, p: Parameters, mask: Image
+) -> None:
+    """Replace the edges in `mask` by probabilities."""
+    faint, clear = f32(256 * sharpness * p.edge_faint), f32(256 * sharpness * p.edge_clear)
+    flat, shade, fall = f32(255 * p.p_blob), f32(255 * p.p_shadow), f32(p.p_blob - p.p_glare)
+    rise = f32(1) / (clear - faint)
+    for y in range(len(mask)):
+        label, lit, change, row = labels[y], glare[y], scene.brighter[y], mask[y]
+        for x in range(len(row)):
+            light = f32(lit[x]) * f32(change[x] > 0)
+            prior = flat - fall * light if label[x] == CHANGED else shade
+            certainty = min(max((f32(row[x]) - faint) * rise, f32(0)), f32(1))
+            certainty *= f32(label[x] != CAST)  # a hard shadow has a sharp outline
+            row[x] = np.int32(prior + certainty * (f32(255) - prior)) * (label[x] != 0)
+
+
+class Texture:
+    """Grades one camera's changed pixels, and learns how sharp its objects look."""
+
+    def __init__(self, parameters: Parameters) -> None:
+        self._p, self._counts = parameters, np.zeros(256)
+
+    def probabilities(
+        self, dt: float, scene: Scene, labels: Image, glare: Image, noise: float
+    ) -> Image:
+        """The mask: each label's own probability, raised towards one near new edges."""
+        p, mask = self._p, np.zeros(labels.shape, np.uint8)
+        _new_edges(scene, labels, glare, noise, p, mask)
+        cv2.blur(mask, (3, 3), mask)
+        sharpness = _sharpest(mask, labels, dt / p.memory, self._counts) / p.edge_sharp
+        _weigh(scene, labels, glare, min(max(sharpness, p.blurriest), 1.0), p, mask)
+        return mask

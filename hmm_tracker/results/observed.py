@@ -140,8 +140,8 @@ def unobserved(
 def unobserved_lines(summary: Mapping[str, Any]) -> list[str]:
     """Those keys in sentences."""
     lines = [
-        f"camera {poor['camera']}: for {poor['seconds']:.0f} s it could not see well enough to "
-        f"count. What it counted then is kept, but the time is not observed: {poor['cause']}"
+        f"camera {poor['camera']}: for {poor['seconds']:.0f} s its sight was too poor to count. "
+        f"What it counted then is kept, but the time is not observed: {poor['cause']}"
         for poor in summary.get("poor_sight", ())
     ]
     lines += [

@@ -1,5 +1,6 @@
 """Classes of road user. A class's preset says what it is; its name is only a label."""
 
+import functools
 import math
 import unicodedata
 from dataclasses import MISSING, dataclass
@@ -84,6 +85,7 @@ def plain_name(name: str) -> str:
     return "".join(folded.replace("_", " ").replace("-", " ").split())
 
 
+@functools.lru_cache(1024)
 def preset_named(name: str) -> ObjectClass | None:
     """The preset that another program means by a name, for which the site has no class."""
     plain = plain_name(name)

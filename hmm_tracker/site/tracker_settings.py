@@ -15,7 +15,7 @@ class ForegroundSettings:
         130_000, "pixels in a mask; raise it if far objects are under 10 pixels tall", 1000, 4e6
     )
     threshold: float = setting(
-        14.0, "grey levels of contrast that make foreground; lower finds fainter objects", 1, 128
+        14.0, "grey levels that make foreground on a clear day; lower finds fainter objects", 1, 128
     )
     adapt_time: float = setting(4.0, "s in which the empty background follows the light", 0.1, 3600)
     hold_time: float = setting(600.0, "s until a still object becomes background", 1, 1e6)

@@ -52,6 +52,7 @@ def test_gates_may_be_lines_and_lie_anywhere_along_the_path(scene, hertz):
         ([(0, -15, 0), (6, 28, 0)], [("west", "east", True)]),
         ([(0, -22, 0), (3, 0, 0), (6, 0, 18)], [("west", "north", True)]),
         ([(0, -28, 0), (3, -12, 0)], []),
+        ([(0, -28, 0), (3, -8, 17), (5, 3, 17)], []),  # it runs along the north gate
         ([(0, -28, 0), (4, 1, 0)], []),
         ([(0, -5, 0), (2, 5, 0)], []),
         ([(0, -70, 0), (6, -20, 0)], []),

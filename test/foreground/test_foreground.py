@@ -24,6 +24,14 @@ def picture(seed, thing=False):
     return (ground + rng.normal(0, 2, ground.shape)).clip(0, 255).astype(np.uint8)
 
 
+def clear_day(seed, thing=False):
+    """A picture without any black is what fog looks like. This one has dark posts."""
+    frame = picture(seed, thing)
+    for column in range(10, 160, 40):
+        frame[:, column : column + 3] = 10
+    return frame
+
+
 def play(foreground, frames, start=0.0, fps=5):
     return [foreground.step(start + i / fps, frame) >= 128 for i, frame in enumerate(frames)]
 
@@ -53,12 +61,39 @@ def test_a_ghost_clears_within_a_second():
 
 
 def test_a_shadow_is_below_even_odds_but_for_its_outline():
-    shaded = picture(9)
+    shaded = clear_day(9)
     shaded[PATCH] = shaded[PATCH] * 0.7
-    mask, patch = play(stage(), [*map(picture, range(9)), shaded])[-1], np.zeros((120, 160), "u1")
+    mask, patch = play(stage(), [*map(clear_day, range(9)), shaded])[-1], np.zeros((120, 160), "u1")
     patch[PATCH] = 1
     outline = cv2.morphologyEx(patch, cv2.MORPH_GRADIENT, np.ones((5, 5), np.uint8)) > 0
     assert not mask[~outline].any()
+
+
+@pytest.mark.parametrize(("contrast", "veil"), [(1, 0), (0.25, 140), (0.25, 0)])
+def test_a_grey_object_is_found_in_fog_and_at_dusk_as_by_day(contrast, veil):
+    frames = [picture(i) for i in range(21)]
+    frames[-1][PATCH] = np.where(np.arange(40)[:, None, None] % 8 < 4, 165, 95)
+    masks = play(stage(), [(contrast * frame + veil).astype(np.uint8) for frame in frames])
+    assert not masks[-2].any()
+    assert shows_only_the_thing(masks[-1])
+
+
+def test_a_lower_threshold_finds_a_fainter_object():
+    frames = [clear_day(i) for i in range(21)]
+    frames[-1][PATCH] += 16
+    usual, keen = (play(stage(**keys), frames)[-1] for keys in ({}, {"threshold": 4}))
+    assert not usual.any() and keen[PATCH].mean() > 0.9
+
+
+def test_a_cloud_s_shadow_and_nightfall_are_no_objects_and_hide_none():
+    def lit(i):
+        cloud = 1 - 0.35 * np.exp(-(((np.arange(160) - 4 * i + 100) / 40) ** 2))[:, None]
+        night = 1 - 0.8 * np.sin(np.pi * i / 300) ** 2
+        return (clear_day(i, thing=i == 150) * cloud * night).astype(np.uint8)
+
+    masks = play(stage(), map(lit, range(300)))
+    assert shows_only_the_thing(masks.pop(150))
+    assert not np.any(masks)
 
 
 def test_waving_leaves_are_learnt():

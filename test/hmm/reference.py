@@ -7,7 +7,7 @@ import numpy as np
 
 from hmm_tracker.boxes.labels import label_odds
 from hmm_tracker.tracking.hmm.model.records import BLOCK, UNIT, columns
-from hmm_tracker.tracking.hmm.model.window import LONGEST_STEP_S, MASK_LEVELS
+from hmm_tracker.tracking.hmm.model.window import LONGEST_STEP_S
 
 
 class Frame(NamedTuple):
@@ -15,7 +15,8 @@ class Frame(NamedTuple):
     masks: dict
     boxes: dict
     scale: float = 0.0
-    """What had been learnt when it came."""
+    trust: dict | None = None
+    """What had been learnt when it came. By camera, the weights of its masks and its boxes."""
 
 
 class Path(NamedTuple):
@@ -50,7 +51,7 @@ def score(window, frames, paths):
                 total += flow_term(window, c, (t + 1) % window.ring, moving)
             if name in frame.boxes:
                 costs = columns(window.hmm.views)["unboxed_cost"][(t + 1) % window.ring, c]
-                total += box_term(window, camera, frame.boxes[name], drawn, costs)
+                total += box_term(window, camera, frame, drawn, costs)
         for (a, i), (b, j) in itertools.combinations(here, 2):
             stiffness = frame.dt * min(window.hmm.classes[p.kind].stiffness for p in (a, b))
             total -= stiffness * overlap(window, a.kind, a.states[i], b.kind, b.states[j]) ** 2
@@ -69,15 +70,14 @@ def weights(window, camera, mask, scale):
 
 def mask_term(window, camera, frame, drawn):
     p, settings, mask = window.parameters, window.site.tracker, frame.masks[camera.camera.name]
-    shares = (0, p.faint, 1), (1, p.faint, 0)
+    weight = weights(window, camera, mask, frame.scale)
     full, bare = (
-        np.floor(np.floor(256 * np.interp(mask, MASK_LEVELS, np.repeat(s, (1, 2, 1)))) / 256 * w)
-        / UNIT
-        for w in [weights(window, camera, mask, frame.scale)]
-        for s in shares
+        np.floor(np.floor(256 * (chance / 255) ** p.sharpness) / 256 * weight) / UNIT
+        for chance in (mask, 255 - mask)
     )
     inside, near, far = settings.p_fg, 1 - settings.p_bg, p.clutter
     worth = settings.evidence * min(frame.dt, LONGEST_STEP_S) / len(frame.masks) ** p.views
+    worth *= frame.trust[camera.camera.name][0]
     unit = worth / np.log(inside / far)
     gains = unit * np.log([inside / near, near / far])
     costs = unit * np.log([(1 - near) / (1 - inside), (1 - far) / (1 - near)])
@@ -114,7 +114,8 @@ def flow_term(window, c, at, moving):
     return total
 
 
-def box_term(window, camera, boxes, drawn, unboxed_costs):
+def box_term(window, camera, frame, drawn, unboxed_costs):
+    boxes, trust = frame.boxes[camera.camera.name], frame.trust[camera.camera.name][1]
     p, seen = window.parameters, [(kind, s) for kind, s in drawn if s["seen"] > 0]
     fits, matches = np.zeros((2, len(boxes), len(seen)))
     for (b, box), (o, (kind, silhouette)) in itertools.product(enumerate(boxes), enumerate(seen)):
@@ -126,7 +127,7 @@ def box_term(window, camera, boxes, drawn, unboxed_costs):
         misfit = np.minimum(errors**2, 2 * abs(errors)).sum()
         odds = label_odds(box.class_name, window.site.classes)
         fits[b, o] = np.exp(-misfit / 8) * (misfit < 50) * any(odds)
-        matches[b, o] = fits[b, o] * p.box_gain * box.score * odds[kind]
+        matches[b, o] = fits[b, o] * trust * p.box_gain * box.score * odds[kind]
     total = matches.max(1, initial=0).sum()
     for (_, silhouette), fit in zip(seen, fits.max(0, initial=0), strict=True):
         side = np.prod(silhouette["box"][2:] - silhouette["box"][:2]) ** 0.5

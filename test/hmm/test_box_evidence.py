@@ -9,6 +9,8 @@ from hmm_tracker.evaluation.track_scores import score_tracks
 from hmm_tracker.records import Detection
 from hmm_tracker.simulator import MaskRenderer
 from hmm_tracker.tracking import make_tracker
+from hmm_tracker.tracking.hmm.model.window import Window
+from hmm_tracker.tracking.hmm.search.beam import BeamSearch
 
 CLASSES = ["pedestrian", "bicycle", "car"]
 SITE = make_site({"a": pole((0, -14, 7), (0, 0))}, box(-6, -5, 6, 5), classes=CLASSES)
@@ -68,3 +70,22 @@ def test_bad_boxes_are_refused_and_the_tracker_carries_on(boxes, message):
         tracker.step(0.0, {}, boxes)
     tracker.step(0.0, {}, {"a": []})
     assert len(tracker.flush()) == 1
+
+
+def test_masks_that_the_boxes_contradict_lose_weight_until_the_detector_stops():
+    search, renderer = BeamSearch(Window(SITE)), MaskRenderer(SITE, "a")
+    rng, weights = np.random.default_rng(0), []
+    walks = [("pedestrian", [(8 * i, -5, -2), (8 * i + 8, 5, -2)]) for i in range(5)]
+    for now in scripted(walks, 40):
+        mask = renderer.render(now)
+        if now.time > 10:  # only a third of each object shows
+            mask *= rng.random(mask.shape) < 0.3
+        search.window.add_frame(0.1, {"a": search.window.cameras[0].prepare(mask)})
+        if now.time < 35:
+            search.add_boxes(search.window.newest, 0, 0.0, list(boxes_of(now)))
+        search.step(0.1)
+        if search.window.newest > 20:
+            search.commit()
+        weights.append(search.window.trust(0))
+    assert weights[99][0] > 0.9 and weights[349][0] < 0.5 and weights[-1][0] == 1
+    assert weights[349][1] > 0.8

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 from benchmarks.scenes import box, make_site, pole, scripted
-from hmm_tracker.foreground.texture import ENCLOSED
 from hmm_tracker.simulator import MaskRenderer
 from hmm_tracker.tracking import make_tracker
 
@@ -28,7 +27,7 @@ def test_a_long_shadow_is_no_second_vehicle(towards):
     def mask_of(now):
         shadows = tuple(track._replace(x=towards * 2.4) for track in now.tracks)
         cast = ground.render(replace(now, tracks=shadows))
-        return np.maximum(renderer.render(now), np.minimum(cast, ENCLOSED))
+        return np.maximum(renderer.render(now), np.minimum(cast, 190))
 
     frames = follow(site, ((now.time, mask_of(now)) for now in scripted(cars, 35)))
     later = [track for frame in frames if frame.time > 12 for track in frame.tracks]

@@ -59,10 +59,11 @@ def random_frames(site, rng, count):
 
 
 def searched(site, frames):
-    """The search after these frames. Each frame is given the scale under which it came."""
+    """The search after these frames. Each frame is given what had been learnt when it came."""
     search = BeamSearch(Window(site))
     for t, frame in enumerate(frames):
-        frames[t] = frame._replace(scale=search.window.hmm.classes[0].scale)
+        trust = {name: search.window.trust(c) for c, name in enumerate(site.cameras)}
+        frames[t] = frame._replace(scale=search.window.hmm.classes[0].scale, trust=trust)
         search.window.add_frame(frame.dt, frame.masks)
         for name, boxes in frame.boxes.items():
             search.add_boxes(search.window.newest, list(site.cameras).index(name), 0.0, boxes)

@@ -1,11 +1,11 @@
 """Decides which of the search's objects are reported, and under which id, class and heading."""
 
 import math
-from collections import defaultdict
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from hmm_tracker.records import Belief, Floats, Track
+from hmm_tracker.tracking.hmm.classifier import Classifier, Votes
 from hmm_tracker.tracking.hmm.model.records import columns
 from hmm_tracker.tracking.hmm.model.window import Window
 
@@ -50,8 +50,7 @@ class _Identity:
     id: int = 0
     reported: bool = False
     heading: float = 0.0
-    votes: dict[int, float] = field(default_factory=lambda: defaultdict(float))
-    """For each class, the weight of the committed frames in which it had it."""
+    votes: Votes = field(default_factory=Votes)
 
 
 class Identities:
@@ -60,6 +59,7 @@ class Identities:
     def __init__(self, window: Window) -> None:
         self._classes, self._p = window.site.classes, window.parameters
         self._wheeled = columns(window.hmm.classes)["wheeled"].tolist()
+        self.classifier = Classifier(self._classes, self._wheeled, self._p)
         self._short = window.site.events.short_track
         self._x, self._y = window.origin.tolist()
         self._known: dict[int, _Identity] = {}
@@ -80,19 +80,22 @@ class Identities:
         shown = []
         for estimate in estimates:
             qualifies, identity = self._qualifies(estimate), self._known[estimate.label]
-            identity.votes[estimate.kind] += estimate.weight
+            size = estimate.length, estimate.width, estimate.height
+            identity.votes.add(estimate.kind, estimate.weight, size)
             lingers = estimate.outside < estimate.width / 2 and estimate.gain > 0  # on the edge
             if qualifies or (identity.reported and lingers):
                 self._number(identity)
                 shown.append(estimate._replace(odds=math.inf))
             elif identity.reported:
+                self.classifier.learn(identity.votes)
                 identity.id, identity.reported = 0, False
         tracks, beliefs = self._report(shown)
         for estimate, track in zip(shown, tracks, strict=True):
             identity = self._known[estimate.label]
             identity.reported, identity.heading = True, track.heading
-        for label in self._known.keys() - labels_in_use:
-            del self._known[label]
+        for label in sorted(self._known.keys() - labels_in_use):
+            if (identity := self._known.pop(label)).reported:
+                self.classifier.learn(identity.votes)
         return tracks, beliefs
 
     def _qualifies(self, e: Estimate) -> bool:
@@ -127,7 +130,7 @@ class Identities:
             heading = math.atan2(estimate.vy, estimate.vx)
         if self._wheeled[estimate.kind]:  # the end of the cuboid's axis that points that way
             heading += math.remainder(estimate.heading - heading, math.pi)
-        kind = max(identity.votes, key=identity.votes.__getitem__, default=estimate.kind)
+        kind = self.classifier.kind(identity.votes, estimate.kind)
         x, y = estimate.x + self._x, estimate.y + self._y
         heading = math.remainder(heading, math.tau)
         return Track(identity.id, self._classes[kind].name, x, y, estimate.vx, estimate.vy, heading)

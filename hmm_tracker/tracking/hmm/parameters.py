@@ -20,7 +20,7 @@ class Parameters(NamedTuple):
     halo: float = 0.27  # its least width, over the root of the silhouette's area; trials
     shadow: float = 0.07  # share of faint pixels on a halo's side at which it widens; trials
     shadow_reach: float = 1.5  # its greatest width; trials
-    faint: float = 0.2  # how far a changed pixel with no new edge counts, either way; trials
+    sharpness: float = 2.3  # power of a mask's probability by which a pixel counts; trials
     tempering: float = 0.66  # power of a blob's size by which its pixels weigh less; trials
     blob_reach: float = 1.5  # sides of the reference silhouette in which that is measured; trials
     min_pixels: float = 40.0  # pixels; a smaller silhouette is worth less than a full one; physics
@@ -40,8 +40,15 @@ class Parameters(NamedTuple):
     box_gain: float = 20.0  # nats for a perfect match with a box of score 1; trials
     box_error: float = 0.08  # standard deviation of a box's edge, over its size; trials
 
+    # The weights of masks and boxes
+    good_masks: float = 0.65  # the quality from which masks count in full; trials
+    good_boxes: float = 0.75  # and boxes; trials
+    good_cover: float = 0.4  # share of objects with a box at which masks give way in full; trials
+    least_weight: float = 0.1  # of a source, so that it can prove itself again; trials
+
     # Life
-    existence: float = 0.04  # silhouettes that any object costs; trials
+    existence: float = 0.025  # silhouettes that a car costs; trials
+    walker_existence: float = 0.045  # and a class with no heading, as clutter resembles it; trials
     rare_class: float = 0.045  # more for a vehicle that is no car; trials
     collision: float = 1.7  # silhouettes for two objects with one centre; trials
     headway: float = 0.6  # s of its own way that a vehicle keeps clear; trials
@@ -69,6 +76,15 @@ class Parameters(NamedTuple):
     least_birth: float = 0.1  # share of a silhouette, or of box_gain, that is worth a birth; budget
     births: float = 3.0  # failed births after which a step tries no more; budget
     min_life: float = 0.35  # s in the area before an object is reported; physics
+    outsize_sigmas: float = 3.5  # over its class's usual size, a vehicle is of the next; trials
+    outsize_step: float = 0.33  # if it has also gone that share of the way there; trials
+
+    # Parts of other road users
+    drawbar: float = 3.5  # m between two fitted bodies that may be coupled, at most; physics
+    tow_gap: float = 0.3  # s of clear road between them, which no driver keeps; physics
+    tow_slip: float = 0.35  # the difference of their fitted velocities, over their speed; trials
+    own_outline: float = 0.3  # a walker's share of foreground, less twice that around it; trials
+    own_gain: float = 0.15  # silhouettes that a walker must explain alone; trials
 
 
 DEFAULTS = Parameters()

@@ -150,6 +150,7 @@ class HmmTracker:
             frames.append(self._close(instant, tracks, base.beliefs))
         self._search.clear()
         self._identities.commit([], set())
+        self._identities.classifier.forget()
         self._open.clear()
         self._throttle.reset()
         self._masked_at = -math.inf

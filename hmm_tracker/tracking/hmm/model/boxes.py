@@ -43,6 +43,16 @@ def fit(box: Box, expected: Array) -> float:
     return math.exp(-misfit / 8) if misfit < 50 else 0.0
 
 
+@subroutine
+def best_fit(hmm: Hmm, at: int, c: int, expected: Array, kind: int) -> float:
+    """Among a view's boxes whose labels may mean that class."""
+    best = 0.0
+    for b in range(hmm.views[at, c].box_count):
+        if hmm.boxes[at, c, b].gain[kind] > 0:
+            best = max(best, fit(hmm.boxes[at, c, b], expected))
+    return best
+
+
 @inlined
 def claim(hmm: Hmm, frame: int, c: int, box: Box, others: Array) -> float:
     """The best match of a box with any of the `others`."""

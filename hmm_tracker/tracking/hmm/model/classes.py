@@ -48,8 +48,8 @@ def class_table(site: Site, p: Parameters) -> records.Table[records.ObjectClass]
         record.spread = np.array([length, p.size_spread, height])
         walking = p.walker_acceleration * kind.max_speed / _WALKER.max_speed
         record.acceleration = p.vehicle_acceleration if wheeled else walking
-        rare = wheeled and kind.preset != "car"
-        record.existence = (p.existence + p.rare_class * rare) * site.tracker.evidence
+        vehicle = p.existence + p.rare_class * (kind.preset != "car")
+        record.existence = (vehicle if wheeled else p.walker_existence) * site.tracker.evidence
         bulk = math.sqrt(max(min(math.prod(kind.size), math.prod(_CAR.size)) / least, 1))
         record.stiffness = p.collision * site.tracker.evidence * bulk  # as its evidence grows
         record.headway = p.headway * wheeled

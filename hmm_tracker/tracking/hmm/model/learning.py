@@ -5,10 +5,9 @@ What a camera learns changes only the frames that are still to come, as open one
 
 import math
 
-from hmm_tracker.foreground.texture import SURE
 from hmm_tracker.jit import lean_kernel, subroutine
-from hmm_tracker.tracking.hmm.model.boxes import fit, size_bin
-from hmm_tracker.tracking.hmm.model.masks import corners_of, sums
+from hmm_tracker.tracking.hmm.model.boxes import best_fit, size_bin
+from hmm_tracker.tracking.hmm.model.masks import contrast, corners_of, sums
 from hmm_tracker.tracking.hmm.model.records import (
     BANDS,
     BOTTOM,
@@ -22,8 +21,12 @@ from hmm_tracker.tracking.hmm.model.records import (
     Table,
     View,
 )
-from hmm_tracker.tracking.hmm.model.silhouettes import holds, meet
+from hmm_tracker.tracking.hmm.model.silhouettes import covers, meet
 
+_RATE = 0.02
+"""The weight of one object, in one detector frame, in a running mean."""
+_NEAR_FIT = 0.1
+"""A box that fits an object less is taken to be another's."""
 _HALO_RATE = 3.0
 """Widths a second by which a side grows that is faint all along. One vehicle should teach it."""
 _FAINT_BODY = 0.4
@@ -48,14 +51,25 @@ def _learn_shape(
 
 
 @subroutine
-def _learn_hit_rate(hmm: Hmm, at: int, c: int, ours: Silhouette, costs: Array) -> None:
+def _learn_hit_rate(hmm: Hmm, at: int, c: int, ours: Silhouette, kind: int, costs: Array) -> None:
     """The cost of no box is minus the log of the share of detector frames with none."""
-    best, size = 0.0, size_bin(ours.box)
-    for b in range(hmm.views[at, c].box_count):
-        best = max(best, fit(hmm.boxes[at, c, b], ours.box))
+    best, size = best_fit(hmm, at, c, ours.box, kind), size_bin(ours.box)
     missed = math.exp(-costs[size])
-    missed += 0.02 * (max(1 - 2 * best, 0.05) - missed)
+    missed += _RATE * (max(1 - 2 * best, 0.05) - missed)
     costs[size] = -math.log(missed)
+
+
+@subroutine
+def _learn_quality(hmm: Hmm, frame: int, c: int, path: int, paths: Array, learnt: View) -> None:
+    """Judge each source on an object, as far as the other source confirms it."""
+    at = frame % hmm.settings[0].ring
+    ours = hmm.silhouettes[path, at, c]
+    best = best_fit(hmm, at, c, ours.box, hmm.paths[path].kind)
+    inside, around = contrast(hmm, frame, c, ours, paths)
+    learnt.boxed += _RATE * (best - learnt.boxed)
+    learnt.mask_quality += _RATE * best * (inside - around - learnt.mask_quality)
+    if best > _NEAR_FIT:
+        learnt.box_quality += _RATE * max(inside - around, 0.0) * (best - learnt.box_quality)
 
 
 @subroutine
@@ -85,6 +99,8 @@ def learn(hmm: Hmm, frame: int, paths: Array, learnt: Table[View]) -> None:
         for path in paths:
             ours = hmm.silhouettes[path, at, c]
             lone = hmm.paths[path].first <= frame <= hmm.paths[path].last and ours.seen > 0.99
+            if lone and view.detector_ran and view.body_gain and hmm.nodes[path, at].outside < 0:
+                _learn_quality(hmm, frame, c, path, paths, learnt[c])
             for other in paths:
                 if lone and other != path and hmm.paths[other].first <= frame:
                     theirs = hmm.silhouettes[other, at, c].halo
@@ -99,33 +115,23 @@ def learn(hmm: Hmm, frame: int, paths: Array, learnt: Table[View]) -> None:
                     hmm.classes[hmm.paths[path].kind].solidity,
                 )
             if lone and view.detector_ran:
-                _learn_hit_rate(hmm, at, c, ours, learnt[c].unboxed_cost)
-
-
-@subroutine
-def _in_a_body(hmm: Hmm, c: int, x: int, y: int, paths: Array, least: int) -> bool:
-    frame = hmm.settings[0].newest
-    for path in paths:
-        theirs = hmm.silhouettes[path, frame % hmm.settings[0].ring, c]
-        if hmm.paths[path].last == frame and theirs.body >= least and holds(theirs.halo, x, y):
-            for band in range(BANDS):
-                if holds(theirs.bands[band], x, y):
-                    return True
-    return False
+                _learn_hit_rate(hmm, at, c, ours, hmm.paths[path].kind, learnt[c].unboxed_cost)
 
 
 @subroutine
 def _faint_share(
     hmm: Hmm, c: int, mask: Array, rect: tuple[int, int, int, int], paths: Array, least: int
 ) -> float:
-    """Of a rectangle's pixels, those that changed and have no clear edge.
+    """The share of a rectangle that is in doubt: changed, but not clearly an object.
 
     Pixels do not count in those of the `paths` whose bodies have `least` foreground or more.
     """
-    (left, top, right, bottom), count = rect, 0
+    (left, top, right, bottom), frame, count = rect, hmm.settings[0].newest, 0.0
     for y in range(top, bottom):
         for x in range(left, right):
-            count += 0 < mask[y, x] < SURE and not _in_a_body(hmm, c, x, y, paths, least)
+            p = mask[y, x] / 255
+            if 0 < p < 1 and not covers(hmm, frame, c, x, y, paths, least):
+                count += min(8 * p * (1 - p), 1.0)
     return count / max((right - left) * (bottom - top), 1)
 
 

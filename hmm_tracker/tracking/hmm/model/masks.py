@@ -192,3 +192,16 @@ def mask_gain(hmm: Hmm, frame: int, c: int, ours: Silhouette, others: Array) -> 
                 rect = corners_of(ours.bands[band])
                 body += unexplained(hmm.integrals, view.start, stride, rect, scratch, i64(BODIES))
     return view.body_gain * body + view.halo_gain * around + ours.own
+
+
+@subroutine
+def contrast(hmm: Hmm, frame: int, c: int, ours: Silhouette, paths: Array) -> tuple[float, float]:
+    """The share of foreground in a body, and in what the `paths`' bodies leave of its halo."""
+    start, stride = hmm.views[frame % hmm.settings[0].ring, c].start, hmm.cameras[c].columns + 1
+    empty, rect = 0, corners_of(ours.halo)
+    for band in range(BANDS):
+        empty += sums(hmm.integrals, start, stride, *corners_of(ours.bands[band]))[1]
+    list_blockers(hmm, frame, c, ours.halo, paths)
+    stray = unexplained(hmm.integrals, start, stride, rect, hmm.scratch[0], i64(BODIES))
+    bare = sums(hmm.integrals, start, stride, *rect)[1] - empty
+    return ours.body / (ours.body + empty + 1), stray / (stray + max(bare, 0) + 1)

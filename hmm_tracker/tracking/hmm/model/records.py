@@ -114,6 +114,9 @@ class View:
     lag: float  # s from this frame to the detector's picture
     unboxed_cost: Annotated[Array, "f8", SIZE_BINS]
     box_count: int
+    mask_quality: float  # foreground's share inside the objects that boxes confirm, less around
+    box_quality: float  # the fit of boxes to the objects that masks confirm
+    boxed: float  # the share of all objects that a box confirms
 
 
 class Frame:

@@ -19,6 +19,7 @@ from hmm_tracker.tracking.hmm.model.records import (
     WIDTH,
     Array,
     Camera,
+    Hmm,
     ObjectClass,
     Outline,
     Silhouette,
@@ -56,6 +57,17 @@ def _project(camera: Camera, corners: Array) -> bool:
         corners[1, i] = b * camera.focal[1] + camera.centre[1]
         in_front |= off_axis < camera.field
     return in_front
+
+
+@subroutine
+def project_points(camera: Camera, points: Array) -> bool:
+    """Likewise of eight points in the site's axes."""
+    r, eye = camera.rotation, camera.position
+    for i in range(8):
+        x, y, z = points[0, i] - eye[0], points[1, i] - eye[1], points[2, i] - eye[2]
+        for axis in range(3):
+            points[axis, i] = r[axis, 0] * x + r[axis, 1] * y + r[axis, 2] * z
+    return _project(camera, points)
 
 
 @subroutine
@@ -161,6 +173,19 @@ def rasterise(camera: Camera, outline: Outline, halo: Array, out: Silhouette) ->
 @inlined
 def holds(rect: Array, x: int, y: int) -> bool:
     return bool((rect[LEFT] <= x) & (x < rect[RIGHT]) & (rect[TOP] <= y) & (y < rect[BOTTOM]))
+
+
+@subroutine
+def covers(hmm: Hmm, frame: int, c: int, x: int, y: int, paths: Array, least: int) -> bool:
+    """Whether a pixel lies in one of the `paths` whose body has `least` foreground or more."""
+    for path in paths:
+        theirs = hmm.silhouettes[path, frame % hmm.settings[0].ring, c]
+        present = hmm.paths[path].first <= frame <= hmm.paths[path].last
+        if present and theirs.body >= least and holds(theirs.halo, x, y):
+            for band in range(BANDS):
+                if holds(theirs.bands[band], x, y):
+                    return True
+    return False
 
 
 @subroutine

@@ -6,9 +6,8 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from hmm_tracker.boxes.labels import label_odds
+from hmm_tracker.boxes.riders import with_riders
 from hmm_tracker.errors import InputError
-from hmm_tracker.foreground.pixels import SHADED
-from hmm_tracker.foreground.texture import FLAT
 from hmm_tracker.records import Detection, Floats, Image
 from hmm_tracker.site import Site
 from hmm_tracker.tracking.hmm.model import masks, records
@@ -21,9 +20,14 @@ from hmm_tracker.tracking.hmm.parameters import DEFAULTS, Parameters
 MAX_OPEN_FRAMES = 62
 LONGEST_STEP_S = 0.2
 """A frame after a longer gap is worth no more than this."""
-MASK_LEVELS = (0, SHADED, FLAT, 255)
-"""Background, the range of faint changes, and foreground. Other values are interpolated."""
+DETECTOR_TIMEOUT_S = 3.0
+"""A detector that has been silent for longer no longer stands in for poor masks."""
 _RASTER_CELLS = 200  # along the longer side
+
+
+def _weight(quality: float, p: Parameters) -> float:
+    """Of a source whose quality is that share of a good one's."""
+    return max(min(max(quality, 0.0), 1.0) ** 2, p.least_weight)
 
 
 class Window:
@@ -78,15 +82,18 @@ class Window:
         """Forget the frames, and all that was learnt."""
         self.settings.start = self.settings.oldest = self.oldest = 1
         self.settings.newest = self.newest = 0
-        learnt = columns(self.learnt)
-        learnt["halo"], learnt["unboxed_cost"] = self.parameters.halo, 0.0
+        learnt, p = columns(self.learnt), self.parameters
+        learnt["halo"], learnt["unboxed_cost"] = p.halo, 0.0
         columns(self.hmm.classes)["scale"] = self._time = 0.0
+        learnt["mask_quality"], learnt["box_quality"] = p.good_masks, p.good_boxes
+        learnt["boxed"] = p.good_cover
+        self._detected = [-math.inf] * len(self.cameras)
         for meter in self._meters:
             meter.forget()
         for c in range(len(self.cameras)):
             for k, kind in enumerate(self.site.classes):
                 overhead = self.hmm.cameras[c].overhead
-                learnt["profile"][c, k] = 1.0 if overhead else first_profile(kind, self.parameters)
+                learnt["profile"][c, k] = 1.0 if overhead else first_profile(kind, p)
 
     def add_frame(self, dt: float, seen: Mapping[str, Image]) -> None:
         """Open a frame, `dt` seconds after the last, with these cameras' prepared masks."""
@@ -107,21 +114,24 @@ class Window:
             if mask is not None:
                 integral = self.integral(self.newest, c)
                 views["start"][c] = self._slots[at] * self._starts[-1] + self._starts[c]
+                trusted = worth * self.trust(c)[0]
                 for name, rate in self._rates.items():
-                    views[name][c] = worth * rate
+                    views[name][c] = trusted * rate
                 weights = camera.weights(mask, self.hmm.classes[0].scale)
                 masks.integrate(mask, self._levels, weights, camera.usable, integral)
                 if self._meters:
                     view, flow = self.hmm.views[at, c], columns(self.hmm.flow)[at, c]
-                    self._meters[c].measure(self._time, mask, integral, worth, view, flow)
+                    self._meters[c].measure(self._time, mask, integral, trusted, view, flow)
 
     def add_boxes(self, frame: int, c: int, lag: float, detections: Sequence[Detection]) -> None:
         """Take a detector frame of camera `c`, `lag` seconds after an open frame."""
         at, camera, p = frame % self.ring, self.cameras[c], self.parameters
+        detections = with_riders(list(detections), self.site.classes)
         known = [(d, label_odds(d.class_name, self.site.classes)) for d in detections]
         known = sorted((k for k in known if any(k[1])), key=lambda k: -k[0].score)[:MAX_BOXES]
         view, boxes = self.hmm.views[at, c], columns(self.hmm.boxes)[at, c, : len(known)]
         view.detector_ran, view.lag, view.box_count = True, lag, len(known)
+        self._detected[c] = self._time
         if known:
             values = np.array([detection[1:] for detection, _ in known], float)
             corner, size = values[:, 1:3] * camera.scale, values[:, 3:] * camera.scale
@@ -129,7 +139,8 @@ class Window:
             boxes["errors"] = errors = np.tile(p.box_error * size + 0.5, 2)
             boxes["cut"] = np.c_[edges[:, :2], camera.size - edges[:, 2:]] < errors / 2
             odds = np.array([odds for _, odds in known])
-            boxes["gain"][:, : odds.shape[1]] = p.box_gain * values[:, :1] * odds
+            gain = p.box_gain * self.trust(c)[1]
+            boxes["gain"][:, : odds.shape[1]] = gain * values[:, :1] * odds
         if lag:
             columns(self.hmm.nodes)["drawn"][:, at] = False
 
@@ -141,11 +152,21 @@ class Window:
         flat = self.hmm.integrals[start + self._starts[c] : start + self._starts[c + 1]]
         return flat.reshape(self.cameras[c].size[1] + 1, -1)
 
+    def trust(self, c: int) -> tuple[float, float]:
+        """The weights of a camera's next mask and boxes.
+
+        Poor masks give way to a detector, while it runs and as far as it finds the objects.
+        """
+        learnt, p = self.learnt[c], self.parameters
+        runs = self._time - self._detected[c] <= DETECTOR_TIMEOUT_S
+        cover = runs * min(learnt.boxed / p.good_cover, 1.0)
+        masks = 1 - cover * (1 - _weight(learnt.mask_quality / p.good_masks, p))
+        return float(masks), _weight(learnt.box_quality / p.good_boxes, p)
+
     def _mask_levels(self) -> records.Array:
         """Each mask value's foreground and background, in 256ths, packed as the integrals are."""
-        p, values = self.parameters, np.arange(256)
-        full = 256 * np.interp(values, MASK_LEVELS, (0, p.faint, p.faint, 1))
-        bare = 256 * np.interp(values, MASK_LEVELS, (1, p.faint, p.faint, 0))
+        full = 256 * (np.arange(256) / 255) ** self.parameters.sharpness
+        bare = full[::-1]
         return np.asarray(full.astype(np.int64) << 32 | bare.astype(np.int64))
 
     def _pixel_rates(self) -> dict[str, float]:

@@ -12,6 +12,7 @@ from hmm_tracker.tracking.hmm.model import learning
 from hmm_tracker.tracking.hmm.model.window import Window
 from hmm_tracker.tracking.hmm.search import candidates, paths, readout
 from hmm_tracker.tracking.hmm.search.births import Births
+from hmm_tracker.tracking.hmm.search.parts import Parts
 from hmm_tracker.tracking.hmm.search.pool import PathPool, listed
 from hmm_tracker.tracking.hmm.search.revisions import Revisions
 from hmm_tracker.tracking.hmm.search.survivors import Survivors
@@ -50,6 +51,7 @@ class BeamSearch:
         self.survivors.tidy()
         self._births = Births(self.survivors)
         self._revisions = Revisions(self.survivors, self._births)
+        self._parts = Parts(self.pool)
         self._watches: dict[int, _Watch] = {}
         self._time = 0.0
 
@@ -77,7 +79,7 @@ class BeamSearch:
         return readout.estimates(self.window, frame, self.survivors.best, odds)
 
     def commit(self) -> list[Estimate]:
-        estimates = self.estimates(self.window.oldest)
+        estimates = self._parts.road_users(self.estimates(self.window.oldest), self.survivors.best)
         self.survivors.close(self.window.oldest)
         self.window.close_frame()
         self._watches = {label: self._watches[label] for label in self.survivors.best}
@@ -105,6 +107,7 @@ class BeamSearch:
         pool.neighbours({}, path)
         readout.estimates(window, 1, {}, {})
         self.survivors.score()
+        self._parts.compile(path)
         self._revisions.end(0)
         self.clear()
 

@@ -1,0 +1,153 @@
+"""Tells road users from the parts of others: trailers, and pieces of a vehicle or its shadow.
+
+The objective needs such bodies to explain the masks, so the search keeps them. They get no track.
+"""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from hmm_tracker.jit import lean_kernel, subroutine
+from hmm_tracker.tracking.hmm.identities import Estimate
+from hmm_tracker.tracking.hmm.model.boxes import best_fit
+from hmm_tracker.tracking.hmm.model.masks import contrast, sums
+from hmm_tracker.tracking.hmm.model.records import HEADING, UNIT, VX, VY, Array, Hmm, X, Y
+from hmm_tracker.tracking.hmm.model.silhouettes import covers, footprint, project_points
+from hmm_tracker.tracking.hmm.search.pool import PathPool, listed
+
+_HITCH_HEIGHT, _LEAST_WIDTH = 0.6, 1.2
+"""m. Two-wheelers ride close together, and tow nothing."""
+
+
+@lean_kernel
+def _stands_out(hmm: Hmm, path: int, paths: Array) -> bool:
+    """Whether a box, or an outline of its own, shows an object in most of its open frames."""
+    ours, p, balance, boxed = hmm.paths[path], hmm.parameters[0], 0.0, False
+    for frame in range(ours.first, ours.last + 1):
+        at, outlined, ran, best = frame % hmm.settings[0].ring, False, False, 0.0
+        for c in range(len(hmm.cameras)):
+            seen, view = hmm.silhouettes[path, at, c], hmm.views[at, c]
+            if seen.seen and view.detector_ran:
+                ran, best = True, max(best, best_fit(hmm, at, c, seen.box, ours.kind))
+            if seen.seen and hmm.nodes[path, at].gain > p.own_gain * view.body_gain * UNIT > 0:
+                inside, around = contrast(hmm, frame, c, seen, paths)
+                outlined |= inside - 2 * around > p.own_outline
+        boxed = best > 0.5 if ran else boxed
+        balance += hmm.frames[at].dt * (1 if outlined or boxed else -1)
+    return bool(balance > p.min_life)
+
+
+@subroutine
+def _hitch(hmm: Hmm, front: int, back: int, at: int, ends: Array) -> tuple[float, float]:
+    """Write the rear of one vehicle and the front of the next; return the gap and their offset."""
+    a, b = hmm.nodes[front, at].state, hmm.nodes[back, at].state
+    dx, dy = a[X] - b[X], a[Y] - b[Y]
+    for i, path in enumerate((front, back)):
+        state = hmm.nodes[path, at].state
+        ux, uy = math.cos(state[HEADING]), math.sin(state[HEADING])
+        half = footprint(hmm.classes[hmm.paths[path].kind], state)[0]
+        half *= 1 if (ux * dx + uy * dy > 0) == (i == 1) else -1
+        ends[2 * i], ends[2 * i + 1] = state[X] + half * ux, state[Y] + half * uy
+    speed = math.hypot(a[VX] + b[VX], a[VY] + b[VY]) + 1e-9
+    offset = abs(dx * (a[VY] + b[VY]) - dy * (a[VX] + b[VX])) / speed
+    return math.hypot(ends[0] - ends[2], ends[1] - ends[3]), offset
+
+
+@subroutine
+def _filled(hmm: Hmm, frame: int, ends: Array, paths: Array) -> float:
+    """The share of the line between `ends` that shows foreground, and lies in no body."""
+    at, points, full, total = frame % hmm.settings[0].ring, hmm.outlines[0].corners, 0.0, 1e-9
+    for c in range(len(hmm.cameras)):
+        camera, view = hmm.cameras[c], hmm.views[at, c]
+        for i in range(8):
+            for axis in range(2):
+                points[axis, i] = ends[axis] + (ends[2 + axis] - ends[axis]) * (i + 0.5) / 8
+            points[2, i] = _HITCH_HEIGHT
+        for i in range(8 if view.body_gain and project_points(camera, points) else 0):
+            if 0 <= points[0, i] < camera.columns and 0 <= points[1, i] < camera.rows:
+                x, y = int(points[0, i]), int(points[1, i])
+                if not covers(hmm, frame, c, x, y, paths, 0):
+                    a, b = sums(hmm.integrals, view.start, camera.columns + 1, x, y, x + 1, y + 1)
+                    full, total = full + a / (a + b + 1), total + (a + b > 0)
+    return full / max(total, 6)
+
+
+@lean_kernel
+def _coupled(hmm: Hmm, a: int, b: int, paths: Array) -> bool:
+    """Whether two vehicles drive in line, with less clear road between them than drivers keep."""
+    p, ends, ours, theirs = hmm.parameters[0], hmm.scratch[0].vectors[0], hmm.paths[a], hmm.paths[b]
+    time = gaps = offsets = clear = way = slip = 0.0
+    for frame in range(max(ours.first, theirs.first), min(ours.last, theirs.last) + 1):
+        at = frame % hmm.settings[0].ring
+        u, v, dt = hmm.nodes[a, at].state, hmm.nodes[b, at].state, hmm.frames[at].dt
+        gap, offset = _hitch(hmm, a, b, at, ends)
+        time, gaps, offsets = time + dt, gaps + dt * gap, offsets + dt * offset
+        clear += dt * gap * (1 - _filled(hmm, frame, ends, paths))
+        way += dt * math.hypot(u[VX] + v[VX], u[VY] + v[VY]) / 2
+        slip += dt * math.hypot(u[VX] - v[VX], u[VY] - v[VY])
+    in_line = gaps < p.drawbar * time and offsets < _LEAST_WIDTH * time
+    in_step = time > p.min_life and way > p.under_way * time and slip < p.tow_slip * way
+    return in_line and in_step and clear < p.tow_gap * way
+
+
+@dataclass
+class _Role:
+    own: bool = False
+    """It is a road user. That is never taken back."""
+    host: int | None = None
+    """The label of the vehicle that tows it."""
+    grace: float = 0.0
+    """s for which it stays a trailer after that vehicle has left."""
+
+
+class Parts:
+    """Judges each object when it first enters the area, and a part until it proves to be none."""
+
+    def __init__(self, pool: PathPool) -> None:
+        self._pool, self._hmm, self._p = pool, pool.hmm, pool.window.parameters
+        self._roles: dict[int, _Role] = {}
+
+    def road_users(self, estimates: list[Estimate], best: Mapping[int, int]) -> list[Estimate]:
+        """The oldest open frame's objects, with no `life` for those that are parts."""
+        if not any(self._pool.wheeled):
+            return estimates
+        self._roles = {e.label: self._roles.get(e.label, _Role()) for e in estimates}
+        for estimate in estimates:
+            role = self._roles[estimate.label]
+            if not role.own and estimate.outside <= 0:
+                role.own = self._is_own(estimate, role, estimates, best)
+        return [e if self._roles[e.label].own else e._replace(life=0.0) for e in estimates]
+
+    def compile(self, path: int) -> None:
+        _stands_out(self._hmm, path, listed(()))
+        _coupled(self._hmm, path, path, listed(()))
+
+    def _is_own(
+        self, ours: Estimate, role: _Role, estimates: list[Estimate], best: Mapping[int, int]
+    ) -> bool:
+        path, paths = best[ours.label], listed(best.values())
+        if not self._pool.wheeled[ours.kind]:
+            return _stands_out(self._hmm, path, paths)
+        for other in estimates:
+            if other.label == role.host:
+                if self._apart(ours, other) < 1.5 * self._p.drawbar:
+                    leaves = min(-other.outside, other.gate) < other.length
+                    role.grace = self._p.hindsight * leaves
+                    return False
+                role.grace = 0.0
+            elif (
+                (self._roles[other.label].own or self._roles[other.label].host is not None)
+                and self._roles[other.label].host != ours.label
+                and min(ours.width, other.width) > _LEAST_WIDTH
+                and self._apart(ours, other) < 1.5 * self._p.drawbar
+                and _coupled(self._hmm, best[other.label], path, paths)
+            ):
+                role.host = other.label
+                return False
+        window = self._pool.window
+        role.grace -= self._hmm.frames[window.oldest % window.ring].dt
+        return role.grace <= 0
+
+    @staticmethod
+    def _apart(a: Estimate, b: Estimate) -> float:
+        return math.hypot(a.x - b.x, a.y - b.y) - (a.length + b.length) / 2
