@@ -21,6 +21,8 @@ from hmm_tracker.site import Site
 
 IN_LANE = 1.5
 """m beside another's path, within which one is in its lane."""
+_SAME_STREAM = math.radians(45)
+"""Motor vehicles from one gate follow each other up to this angle: a far heading is rough."""
 _TRAIL = 300
 """Points of a path, a metre or more apart, that tell whether another follows it."""
 _TOUCH = 0.1
@@ -38,7 +40,7 @@ class _Path(Watcher):
 
     def __init__(self, subject: Subject, passage: Passage) -> None:
         self.subject, self.samples, self.over = subject, array("d"), False
-        self._passage = passage
+        self.passage = passage
         self._trail: deque[Sample] = deque(maxlen=_TRAIL)
 
     def step(self, before: Sample, now: Sample) -> None:
@@ -49,7 +51,7 @@ class _Path(Watcher):
     def is_doubtful(self, motor: bool) -> bool:
         """Pedestrians and cyclists need no gate, but a phantom of their size does not go far."""
         far = len(self._trail) > 1 and apart(self._trail[0], self._trail[-1]) >= _FAR
-        return self.over and self._passage.is_partial and (motor or not far)
+        return self.over and self.passage.is_partial and (motor or not far)
 
     def follows(self, leader: "_Path", time: float) -> bool:
         """Whether it was on the other's path shortly before this time, and went the same way."""
@@ -146,9 +148,13 @@ class Conflicts:
         if pet < _TOUCH or not (pet < settings.conflict_pet or ttc < settings.conflict_ttc):
             return []  # footprints that overlap are two tracks of one road user, or one gone astray
         paths = found.first, found.second
-        if any(p.is_doubtful(self._site.is_motor_vehicle(p.subject.ruled_as)) for p in paths):
+        motors = [self._site.is_motor_vehicle(path.subject.ruled_as) for path in paths]
+        if any(map(_Path.is_doubtful, paths, motors)):
             return []
         _, time, x, y, angle = found.ttc if ttc < settings.conflict_ttc else found.pet
+        gate, other_gate = (path.passage.entry for path in paths)
+        if all(motors) and angle < _SAME_STREAM and gate is not None and gate == other_gate:
+            return []
         first, second = found.first.subject, found.second.subject
         fields = {
             "other": second.id,

@@ -43,10 +43,10 @@ class Passage(Watcher):
 
     def step(self, before: Sample, now: Sample) -> None:
         if before is now:
-            self._entry = self._gates.used(now.x, now.y, self._subject.class_name)
-            self._subject.emit("entry", now, self._entry)
+            self.entry = self._gates.used(now.x, now.y, self._subject.class_name)
+            self._subject.emit("entry", now, self.entry)
             depth = (self._short + self._gates.length(self._subject.class_name)) / 2
-            self._trail = Trail(self._gates, now, self._entry, depth)
+            self._trail = Trail(self._gates, now, self.entry, depth)
             self._earlier = self._loose_ends.claim(now)
             self.from_start |= bool(self._earlier and self._earlier.from_start)
         self._trail.extend(before, now)
@@ -54,9 +54,9 @@ class Passage(Watcher):
         self._farthest = max(self._farthest, moved)
         if self.real:
             return
-        if self._entry is None or moved >= _INSIDE * self._short:
+        if self.entry is None or moved >= _INSIDE * self._short:
             self.real = True
-        elif self._gates.distance(self._entry, now.x, now.y) > 0.25 * self._short:
+        elif self._gates.distance(self.entry, now.x, now.y) > 0.25 * self._short:
             self._outside += now.time - before.time
             self.real = moved >= self._short or self._outside >= _LINGER
 
@@ -73,7 +73,7 @@ class Passage(Watcher):
         if pair and pair[0] != pair[1]:
             self.real = self.real or self._farthest >= self._short / 4
         if pair:
-            seen = trail.crossed if gates.declared else (self._entry, self._exit)
+            seen = trail.crossed if gates.declared else (self.entry, self._exit)
             subject.emit("movement", last, *pair, gates.turn(*pair), start.time, pair != seen)
             rule = gates.rules.get(pair)
             if rule and subject.class_name in rule.forbidden:
@@ -86,11 +86,11 @@ class Passage(Watcher):
     @property
     def is_partial(self) -> bool:
         """Whether a finished track was not seen from gate to gate, though the recording ran."""
-        if (self.from_start and (self._exit or self.cut_off)) or (self._entry and self.cut_off):
+        if (self.from_start and (self._exit or self.cut_off)) or (self.entry and self.cut_off):
             return False
         if self._gates.declared:
             return not self._trail.crossed
-        return self._gates.nearest(0, 0) is not None and not (self._entry and self._exit)
+        return self._gates.nearest(0, 0) is not None and not (self.entry and self._exit)
 
     def note_if_uncounted(self, uncounted: Uncounted, last: Sample) -> None:
         """Call this after `finish`."""
@@ -99,14 +99,14 @@ class Passage(Watcher):
         if self.cut_off or (self.real and self._missed_start()):
             uncounted.cut_off += 1
         elif self.real:
-            uncounted.add_lost((self._entry, self._exit), self._trail.first, last)
+            uncounted.add_lost((self.entry, self._exit), self._trail.first, last)
         else:
             uncounted.flickers += 1
 
     def _missed_start(self) -> bool:
         """Whether it was past its first gate when the recording began."""
         first = self._trail.first
-        begun = self._entry if self._may_reach() else self._gates.around(first.x, first.y)[0]
+        begun = self.entry if self._may_reach() else self._gates.around(first.x, first.y)[0]
         return self.from_start and not begun
 
     def _through(self, last: Sample) -> bool:
@@ -121,7 +121,7 @@ class Passage(Watcher):
     def _origin(self) -> str | None:
         if self._trail.first_visit:
             return self._trail.first_visit.gate
-        return self._entry if self._may_reach() else None
+        return self.entry if self._may_reach() else None
 
     def _may_reach(self) -> bool:
         """Whether a gate that it began near, and not in, may be its origin."""
@@ -155,8 +155,8 @@ class Passage(Watcher):
 
     def _near_end(self, goal: str | None) -> tuple[str | None, float]:
         trail = self._trail
-        origin, gap = self._beyond(trail.first, trail.first_heading + math.pi, self._entry, goal)
-        if not self.from_start or (origin == self._entry and self._may_reach()):
+        origin, gap = self._beyond(trail.first, trail.first_heading + math.pi, self.entry, goal)
+        if not self.from_start or (origin == self.entry and self._may_reach()):
             return origin, gap
         return (None, math.inf) if self.start_known else (origin, gap * _IN_FIRST_ROWS)
 

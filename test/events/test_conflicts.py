@@ -95,6 +95,15 @@ def test_these_are_no_conflicts(scene, name):
     assert conflicts(scene) == []
 
 
+@pytest.mark.parametrize(("kind", "expected"), [("car", 0), ("bicycle", 1)])
+def test_a_shallow_angle_between_two_from_one_gate_is_following_unless_one_cycles(
+    scene, kind, expected
+):
+    scene.add((0, -32, -5), (10, 32, -5))
+    scene.add((1.5, -32, 5), (4.5, -14, 5), (7.5, 1, -7), (12.5, 32, -5), kind=kind)
+    assert len(scene.events("conflict", classes=["car", "bicycle"])) == expected
+
+
 def test_pedestrians_do_not_conflict_with_each_other(scene):
     scene.add((0, -6, 0), (8, 6, 0), kind="pedestrian").add(
         (1, 0, -6), (9, 0, 6), kind="pedestrian"

@@ -24,8 +24,8 @@ FILE = "doubts.csv"
 HEADER: tuple[str, ...] = "time", "id", "counted", "reason", "run_id", "start", "end"
 HEADER += "class", "from", "to", "x", "y"
 
-LOST = 0.8
-"""A track that went some way and gave no movement was usually a road user."""
+LOST = 0.5
+"""A track that went some way and gave no movement was a missed road user about half the time."""
 UNEXPLAINED, ATTACHED = 0.6, 0.9
 """Moving foreground that stays beside one track is nearly always its shadow, or its lamps."""
 INFERRED, UNSEEN = 0.1, 0.8
@@ -34,6 +34,8 @@ TURNED_BACK = 0.3
 """U-turns are rare, and a track that passes from one vehicle to another looks like one."""
 CLASS = 0.15
 """A wrong class leaves the total right. This is for a track that had another class throughout."""
+UNUSED, BESIDE = 0.25, 0.25
+"""Factors for a miss on a movement that nobody made, and for a doubt beside a greater one."""
 ON_FOOT = 0.2
 """A factor, at a site that has vehicles: pedestrians seldom go from gate to gate there."""
 LEAST, WEAK, LIST_SHARE = 0.005, 0.05, 0.2
@@ -136,21 +138,31 @@ class Doubts:
             self._keep(found, LOST * self._share(way), doubt)
 
     def ranked(self) -> list[Doubt]:
-        """One mistake often raises several doubts, so those beside a greater one count half."""
+        """One mistake often raises several doubts, so those beside a greater one count less."""
         self._chains.finish()
         (start, end), times, listed = self._log.window.limits, list[float](), []
         last = max((segment.end for segment in self._log.segments), default=math.inf)
-        for chance, doubt in sorted(
-            self._found.values(), key=lambda kept: (-kept[0], kept[1].time)
-        ):
-            if doubt.start < end and start <= doubt.time and not self._is_cut_off(doubt):
-                time = min(doubt.time, last, end - 1e-3)
+        for chance, doubt in sorted(self._weighed(), key=lambda kept: (-kept[0], kept[1].time)):
+            too_late = doubt.time > last and not doubt.counted  # it would not have been counted
+            if doubt.start < end and start <= doubt.time and not (too_late or self._is_cut(doubt)):
+                time = min(doubt.time, end - 1e-3)
                 beside = bisect.bisect(times, time - NEAR) < bisect.bisect(times, time + NEAR)
-                listed.append((chance / (1 + beside), self._guessed(doubt._replace(time=time))))
+                listed.append((chance * BESIDE**beside, chance, doubt._replace(time=time)))
                 bisect.insort(times, time)
         room = math.ceil(LIST_SHARE * self._counted.total())
         ordered = enumerate(sorted(listed, key=lambda kept: -kept[0])[:MAX_DOUBTS])
-        return [doubt for rank, (chance, doubt) in ordered if chance >= WEAK or rank < room]
+        return [doubt for rank, (_, chance, doubt) in ordered if chance >= WEAK or rank < room]
+
+    def _weighed(self) -> Iterator[tuple[float, Doubt]]:
+        """Road users are missed where many go, but a false movement may have any gates."""
+        flows: Counter[tuple[str | None, str | None]] = Counter()
+        for (_, origin, goal), number in self._counted.items():
+            flows[origin, goal] += number
+        busiest = max(flows.values(), default=1)
+        for chance, found in self._found.values():
+            doubt = self._guessed(found)
+            share = flows[doubt.origin, doubt.goal] / busiest
+            yield chance * (2 - share if doubt.counted else UNUSED + (1 - UNUSED) * share), doubt
 
     def _against(
         self, found: Movement, inferred: bool, own: _Followed | None
@@ -202,7 +214,7 @@ class Doubts:
                 return doubt._replace(class_name=name, origin=names[1], goal=names[2])
         return doubt
 
-    def _is_cut_off(self, doubt: Doubt) -> bool:
+    def _is_cut(self, doubt: Doubt) -> bool:
         """Whether it is of a track that was there when the recording began, or ended."""
         if doubt.counted or doubt.id is None:
             return False
