@@ -63,6 +63,8 @@ class Belief(NamedTuple):
     """4 x 4, of x, y, vx and vy."""
     existence: float
     """The probability that there is such an object."""
+    join: float = 1.0
+    """The probability that it is the object that had this id in the frame before."""
 
 
 class Sighting(NamedTuple):

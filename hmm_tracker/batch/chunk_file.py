@@ -86,16 +86,17 @@ def saved(
 
 
 def _encoded(step: Step) -> list[Any]:
-    """Without the tracker's beliefs, which no result holds."""
+    """Of the tracker's beliefs, results hold only the chances."""
     frame = step.frame
     tracks = [(int(track.id), track.class_name, *map(float, track[2:])) for track in frame.tracks]
     detected = [(seen.stamp, seen.camera, seen.number, seen.boxes) for seen in step.detected]
     flags, poor_sight = (int(frame.forced), int(step.last)), dict(step.poor_sight)
-    return [frame.time, tracks, frame.cameras, *flags, detected, poor_sight, *step.unexplained]
+    seen = detected, poor_sight, step.chances, *step.unexplained
+    return [frame.time, tracks, frame.cameras, *flags, *seen]
 
 
 def _decoded(row: list[Any]) -> Step:
-    stamp, listed, cameras, forced, last, seen, poor_sight, *unexplained = row
+    stamp, listed, cameras, forced, last, seen, poor_sight, chances, *unexplained = row
     tracks = tuple(Track(*values) for values in listed)
     detected = tuple(
         Observation(at, camera, boxes=tuple(Detection(*box) for box in boxes), number=number)
@@ -103,4 +104,4 @@ def _decoded(row: list[Any]) -> Step:
     )
     frame = TrackFrame(stamp, tracks, (), tuple(cameras), bool(forced))
     sightings = tuple(Sighting(*row) for row in unexplained)
-    return Step(frame, bool(last), detected, poor_sight, sightings)
+    return Step(frame, bool(last), detected, poor_sight, tuple(map(tuple, chances)), sightings)

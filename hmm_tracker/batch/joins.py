@@ -161,7 +161,8 @@ class Joiner:
                     ids[track.id] = self._last_id = self._last_id + 1
             tracks = [track._replace(id=ids[track.id]) for track in frame.tracks]
             tracks += [bridge.at(frame.time) for bridge in bridges if frame.time < bridge.found_at]
-            yield step._replace(frame=replace(frame, tracks=tuple(sorted(tracks))))
+            chances = tuple((ids[n], a, b) for n, a, b in step.chances if n in ids)
+            yield step._replace(frame=replace(frame, tracks=tuple(sorted(tracks))), chances=chances)
 
 
 def _moves(track: Track) -> bool:

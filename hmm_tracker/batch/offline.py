@@ -56,6 +56,8 @@ class Step(NamedTuple):
     """The boxes since the last one, as their detector gave them."""
     poor_sight: Mapping[str, str] = MappingProxyType({})
     """Why, for each camera that could not see well enough to count."""
+    chances: tuple[tuple[int, float, float], ...] = ()
+    """Of each track that has a belief: its id, `existence` and `join`, as they are stored."""
     unexplained: tuple[Sighting, ...] = ()
 
 
@@ -151,7 +153,11 @@ class OfflineRun:
                 while len(self._sights) > 1 and self._sights[1][0] <= until:
                     self._sights.popleft()
                 self.pace.step(frame, not held)
-                yield Step(frame, not held, tuple(detected), self._sights[0][1])
+                chances = tuple(
+                    (int(number), round(float(own.existence), 3), round(float(own.join), 3))
+                    for number, own in frame.beliefs.items()
+                )
+                yield Step(frame, not held, tuple(detected), self._sights[0][1], chances)
 
     def fuse(self, observations: Iterable[Observation]) -> Iterator[Batch]:
         """Track to the end. If the input fails, what was read is committed before the error."""

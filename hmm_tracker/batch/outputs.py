@@ -5,7 +5,7 @@ import dataclasses
 import math
 import platform
 import time
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -23,7 +23,7 @@ from hmm_tracker.results import count, logbook
 from hmm_tracker.results.journal import Journal
 from hmm_tracker.results.logbook import Logbook, Recorder, Window
 from hmm_tracker.results.record import Record
-from hmm_tracker.results.review import unexplained
+from hmm_tracker.results.review import confidence, unexplained
 from hmm_tracker.results.run_folder import MARGINS, TRACKS
 from hmm_tracker.results.setups import setup_of, videos_of
 from hmm_tracker.results.tables import TableWriter
@@ -55,7 +55,7 @@ class Wanted(NamedTuple):
 
     def names(self, job: Job) -> list[str]:
         """Every file that the run writes."""
-        own = [TRACKS, logbook.FILE, unexplained.FILE]
+        own = [TRACKS, logbook.FILE, unexplained.FILE, confidence.FILE]
         own += [MARGINS] * job.is_part + [OUR_VIDEO] * self.video
         return [*own, *self.extra_names(job), *count.file_names(job.site, self.report)]
 
@@ -97,6 +97,8 @@ class Outputs:
         if job.is_part:
             self._margins = closed(TableWriter(folder / MARGINS, TRACK_COLUMNS))
         self._unexplained = closed(TableWriter(folder / unexplained.FILE, unexplained.HEADER))
+        self._confidence = closed(TableWriter(folder / confidence.FILE, confidence.HEADER))
+        self._confidences = confidence.Confidences()
         self._bag = self.film = None
         if wanted.record:
             from hmm_tracker.results.bag_writer import BagWriter
@@ -130,6 +132,8 @@ class Outputs:
         frame = as_stored(step.frame)
         self._recorder.step(RUN_ID, frame, step.poor_sight)
         with self._watch("events"):
+            self._write_confidence(frame.ended)
+            self._confidences.add(frame.time, step.chances)
             events = self._count.step(frame)
             self._count.add_unexplained(step.unexplained)
         with self._watch("output"):
@@ -141,6 +145,7 @@ class Outputs:
                 self._margins.write_rows(track_rows(frame))
             if step.last:
                 self._recorder.end()
+                self._write_confidence()
                 events += self._count.flush()
             self._write_events(events)
             if self._count.keep_counts(frame.time) or time.monotonic() > self._logged + LOG_EVERY:
@@ -151,6 +156,7 @@ class Outputs:
     ) -> dict[str, Any]:
         """Finish every file, and return the summary. `facts` are those of the tracking."""
         with self._closing:
+            self._write_confidence()
             self._write_events(self._count.flush())
             if self._bag and not self._ended:
                 self._bag.tracks(TrackFrame(self._end), last=True)
@@ -159,6 +165,12 @@ class Outputs:
         facts = {"complete": complete, **self._facts(dict(facts)), "identity": identity}
         advice = (facts.pop("advice", None) or "").splitlines()
         return self._count.close(facts, lambda summary: findings(self._job.site, summary) + advice)
+
+    def _write_confidence(self, ended: Collection[int] | None = None) -> None:
+        """Of some tracks or of all, before the count learns that they have ended."""
+        if rows := self._confidences.take(ended):
+            self._confidence.write_rows(rows)
+            self._count.add_confidences(rows)
 
     def _write_log(self) -> None:
         Journal(self._folder / logbook.FILE, logbook.HEADER).rewrite(self._log.text())

@@ -70,7 +70,7 @@ class Count:
         )
         self._review = review = ReviewStage(site, record, folder)
         self._detector.true_class = lambda number: review.corrector.true_class(self.run_id, number)
-        self.add_unexplained = review.doubts.see
+        self.add_unexplained, self.add_confidences = review.doubts.see, review.doubts.trust
         self._places = setup_of(site)
         self._observed = Observed(record.log, self._places)
         self._intervals, self._quarters = (
@@ -233,6 +233,7 @@ def recount(
     count, before = Count(site, record, folder, report), None
     count.add_stored(record.events)
     count.add_unexplained(record.unexplained)
+    count.add_confidences(record.confidences)
     for segment, frames in record.segments:
         if before and not before.last and before[2:4] == (segment.run_id, segment.since):
             count.interrupt()

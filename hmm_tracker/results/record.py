@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from hmm_tracker.records import Event, Sighting, TrackFrame
 from hmm_tracker.results.logbook import Logbook, Segment
+from hmm_tracker.results.review.confidence import Confidence
 from hmm_tracker.results.review.corrections import Correction
 
 if TYPE_CHECKING:
@@ -31,6 +32,7 @@ class Record:
     """It is a store's, where only a `run_id` and an `id` together name a track."""
     imported: Collection[str] | None = None
     """The classes of another tracker's table, which does not say when it was running."""
+    confidences: Iterable[Confidence] = ()
     unexplained: Iterable[Sighting] = ()
     corrections: Sequence[Correction] = ()
     audit: Sequence["Audit"] = ()

@@ -15,13 +15,13 @@ from hmm_tracker.results.count import FORMAT_VERSION, SUMMARY, WRITTEN_LAST
 from hmm_tracker.results.logbook import Logbook, Segment
 from hmm_tracker.results.ownership import OutputFolder
 from hmm_tracker.results.record import Record
-from hmm_tracker.results.review import unexplained
+from hmm_tracker.results.review import confidence, unexplained
 from hmm_tracker.results.setups import check_calibration
 from hmm_tracker.site import Site
 
 TRACKS, MARGINS = "tracks.csv", "margins.csv"
 """The tracks in the window of --from and --to, and those just before and after it."""
-FILES = TRACKS, MARGINS, logbook.FILE, unexplained.FILE
+FILES = TRACKS, MARGINS, logbook.FILE, unexplained.FILE, confidence.FILE
 IDS, RESUME = "ids.csv", Path(".resume/run.json")
 _ROUNDING = 1e-3
 
@@ -80,7 +80,8 @@ def read_run(site: Site, folder: Path) -> Record:
         for cursor in cursors if facts.get("complete") else ():
             cursor.check_end()
 
-    return Record(log, segments(), facts, unexplained=unexplained.read_sightings(folder))
+    seen, sure = unexplained.read_sightings(folder), confidence.read_confidences(folder)
+    return Record(log, segments(), facts, unexplained=seen, confidences=sure)
 
 
 def track_tables(folder: Path) -> list[Path]:

@@ -49,6 +49,7 @@ class Survey:
         assert not result.tracks.duplicated(["time", "id"]).any()
         assert result.summary["frames"] == FPS * SECONDS and result.summary["complete"]
         assert result.observed == pytest.approx(whole.observed)
+        assert sorted(pd.read_csv(result.out / "confidence.csv").id) == sorted({*result.tracks.id})
         assert not (result.out / ".resume").exists()
 
 

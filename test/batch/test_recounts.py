@@ -61,6 +61,8 @@ def test_a_recount_in_place_keeps_what_the_run_knew(survey, tmp_path, change):
     else:
         for name in "spans.jsonl", ".written", "movements.csv":
             (out / name).unlink()
+        for name in "doubts", "uncorrected", "unexplained", "confidence":
+            (out / f"{name}.csv").unlink()
         for name in "conflicts.csv", *collector.HEADERS:
             (out / name).unlink(missing_ok=True)
     words = "events", survey.site, "--tracks", out / "tracks.csv", "--out", out

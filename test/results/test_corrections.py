@@ -49,6 +49,15 @@ def test_doubts_name_the_lost_track_at_its_expected_exit_and_the_deduced_movemen
     assert (doubts[LOST]["from"], doubts[LOST]["to"]) == ("east", "west")
 
 
+def test_the_trackers_confidence_raises_and_ranks_doubts(run):
+    lines = "id,existence,join,join_time", f"1,1,0.5,{EXITS[1] - 4}", "2,0.1,1,0", "3,1,1,0", "x"
+    (run[1] / "confidence.csv").write_text("\n".join(lines))
+    corrected(*run)
+    reasons = {int(row["id"]): row["reason"] for row in rows(run[1] / "doubts.csv")}
+    assert next(iter(reasons)) == 2 and "10 % sure" in reasons[2]
+    assert "with another, 4 s before" in reasons[1] and 3 not in reasons
+
+
 def test_each_action_reaches_every_file(run):
     out = run[1]
     before, tracks = moves(out), (out / "tracks.csv").read_bytes()

@@ -15,6 +15,7 @@ import numpy as np
 from hmm_tracker.events.gates import Gates
 from hmm_tracker.records import Sighting, TrackFrame
 from hmm_tracker.results.logbook import Logbook
+from hmm_tracker.results.review.confidence import Confidence
 from hmm_tracker.results.review.corrector import Movement
 from hmm_tracker.results.review.unexplained import Chains
 from hmm_tracker.results.tables import write_table
@@ -34,6 +35,8 @@ TURNED_BACK = 0.3
 """U-turns are rare, and a track that passes from one vehicle to another looks like one."""
 CLASS = 0.15
 """A wrong class leaves the total right. This is for a track that had another class throughout."""
+SURE, SWAP = 0.98, 0.5
+"""The tracker's confidence that raises no doubt; the share of wrong joins that spoil a count."""
 UNUSED, BESIDE = 0.25, 0.25
 """Factors for a miss on a movement that nobody made, and for a doubt beside a greater one."""
 ON_FOOT = 0.2
@@ -94,6 +97,7 @@ class Doubts:
         self._lost: dict[float, Movement] = {}
         """By their start."""
         self._swept = 0.0
+        self._unsure: dict[int, Confidence] = {}
 
     def step(self, frame: TrackFrame) -> None:
         """Take a frame, before the tracks that ended with it are added."""
@@ -111,6 +115,10 @@ class Doubts:
         for sighting in sightings:
             self._chains.add(sighting)
 
+    def trust(self, confidences: Iterable[Confidence]) -> None:
+        """Take the tracker's confidence in tracks, before they are added."""
+        self._unsure |= {own.id: own for own in confidences if min(own.existence, own.join) < SURE}
+
     def is_counted(self, number: int) -> None:
         """This track was counted on a crosswalk, so it needs no movement."""
         if own := self._open.get(number):
@@ -119,11 +127,12 @@ class Doubts:
     def add(self, found: Movement, inferred: bool) -> None:
         """Take a track that has ended."""
         own = self._open.pop(found.id, None)
+        sure = self._unsure.pop(found.id, None) or Confidence(found.id, 1.0, 1.0, found.start)
         if found.origin:
             self._counted[found[1:4]] += 1
             if own and found.start < own.first.time:  # it continues a track that was lost
                 self._found.pop(self._lost.pop(found.start, None), None)
-            if reasons := [*self._against(found, inferred, own)]:
+            if reasons := [*self._against(found, inferred, own), *_unsure(sure, found)]:
                 text = "; ".join(reason for _, reason in sorted(reasons, reverse=True))
                 seen = found.start, found.end
                 doubt = Doubt(found.end, found.id, 1, text, found.run_id, *seen, *found[1:4])
@@ -135,7 +144,7 @@ class Doubts:
             )
             doubt = doubt._replace(id=found.id, run_id=found.run_id, class_name=found.class_name)
             self._lost[found.start] = found
-            self._keep(found, LOST * self._share(way), doubt)
+            self._keep(found, LOST * sure.existence * self._share(way), doubt)
 
     def ranked(self) -> list[Doubt]:
         """One mistake often raises several doubts, so those beside a greater one count less."""
@@ -236,6 +245,21 @@ class Doubts:
             self._found[key] = chance, doubt
         if len(self._found) > 2 * MAX_DOUBTS:
             self._found = dict(heapq.nlargest(MAX_DOUBTS, self._found.items(), lambda k: k[1][0]))
+
+
+def _unsure(sure: Confidence, found: Movement) -> Iterator[tuple[float, str]]:
+    """The tracker's own reasons to doubt a movement."""
+    if sure.existence < SURE:
+        yield (
+            1 - sure.existence,
+            f"the tracker is {100 * sure.existence:.0f} % sure that it is real",
+        )
+    if sure.join < SURE:
+        before = found.end - sure.join_time
+        yield (
+            SWAP * (1 - sure.join),
+            f"it may have changed places with another, {before:.0f} s before",
+        )
 
 
 def write_doubts(folder: Path, doubts: Sequence[Doubt], reviewed: Sequence[bool]) -> None:
