@@ -12,6 +12,11 @@ Image = NDArray[np.uint8]
 
 Floats = NDArray[np.float64]
 
+SIMULATED = "drawn by hmm-tracker simulate"
+"""The comment in such a video or bag."""
+SIMULATED_FRAME = "hmm_tracker_simulate"
+"""The `frame_id` of such pictures, by which a node knows them."""
+
 
 class Detection(NamedTuple):
     """A detector's box, in the pixels of its camera's `image_size`."""

@@ -4,6 +4,8 @@ import csv
 import json
 from pathlib import Path
 
+import cv2
+import numpy as np
 import yaml
 
 from hmm_tracker.records import Track, TrackFrame
@@ -33,6 +35,20 @@ def car(time, start=T0, speed=5.0, number=1):
     x = -26 + speed * (time - start)
     tracks = (Track(number, "car", x, -1.75, speed, 0.0, 0.0),) if abs(x) <= 26 else ()
     return TrackFrame(time, tracks, cameras=CAMERAS)
+
+
+def moved(picture, share):
+    """As a camera sees it that was bumped, so that all moves right by a share of the width."""
+    move = np.float32([[1, 0, share * picture.shape[1]], [0, 1, 0]])
+    return cv2.warpAffine(picture, move, picture.shape[1::-1], borderMode=cv2.BORDER_REPLICATE)
+
+
+def night(picture, darkness=1.0):
+    """Drawn: two pools of lamplight, and little light elsewhere."""
+    y, x = np.indices(picture.shape[:2], np.float32) / picture.shape[1]
+    lamps = sum(np.exp(-((x - a) ** 2 + (y - b) ** 2) / 0.05) for a, b in ((0.3, 0.4), (0.7, 0.2)))
+    light = 1 - darkness * (0.85 - 0.35 * lamps)
+    return (picture * light[:, :, None]).astype(np.uint8)
 
 
 def times(start, duration, rate=10):

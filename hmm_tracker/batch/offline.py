@@ -14,6 +14,7 @@ from hmm_tracker.detection import Detector
 from hmm_tracker.detection.pacer import Pacer
 from hmm_tracker.errors import InputError
 from hmm_tracker.foreground.registration import WIDTH
+from hmm_tracker.foreground.view_check import UNCONFIRMED
 from hmm_tracker.health import camera_problems
 from hmm_tracker.pipeline import Batch, CameraStage, FrameSelection, FusionStage, takes_boxes
 from hmm_tracker.records import Detection, Observation, Sighting, TrackFrame
@@ -179,6 +180,8 @@ class OfflineRun:
     def health(self, name: str) -> dict[str, Any]:
         """As plain JSON values: a camera's source, what became of its frames, and any problem."""
         aligner, view = self.fusion.aligner, self._view_problems.get(name, "")
+        if not view and name in self.cameras and self.cameras[name].view_check.unconfirmed:
+            view = UNCONFIRMED
         problems = camera_problems(name, view=view, stamps=aligner.problem(name))
         width = self._site.camera(name).image_size[0]
         return self.recording.health(name) | {

@@ -101,7 +101,9 @@ class Workplace:
 def identity(job: Job, files: Iterable[Path], options: object) -> dict[str, str]:
     """Digests of a run's parts. Files may have been moved, but not changed."""
     site, evidence = job.site, job.evidence
-    cameras = [camera.fitted for camera in site.cameras.values()]  # they may come from other files
+    # These may come from other files.
+    cameras: list[object] = [camera.fitted for camera in site.cameras.values()]
+    cameras += [camera.reference_data for camera in site.cameras.values() if camera.reference]
     inputs: list[object] = [job.recording.cameras, *map(_sampled, files)]
     if isinstance(job.recording, Videos):
         for parts in job.recording.parts.values():

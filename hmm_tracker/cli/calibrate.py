@@ -9,16 +9,20 @@ from pathlib import Path
 from typing import Any
 
 from hmm_tracker.cli import common, inputs, serving
+from hmm_tracker.cli.live_frames import live_frames, take_live_inputs
 from hmm_tracker.errors import InputError, log
+from hmm_tracker.foreground.known_views import reference_picture
+from hmm_tracker.records import Image
 from hmm_tracker.site import Site, parse_site
 from hmm_tracker.sources.recording import Recording
-from hmm_tracker.sources.streams.address import is_stream
+from hmm_tracker.sources.streams.address import is_stream, redact, without_password
 from hmm_tracker.sources.video.footage import file_source
 from hmm_tracker.sources.video.videos import Videos
 from hmm_tracker.web.setup.draft import Document, section
 from hmm_tracker.web.setup.editor import Editor, Footage
 from hmm_tracker.web.setup.point_import import import_points
 from hmm_tracker.web.setup.reels import Reel, file_reel
+from hmm_tracker.web.setup.references import compare, moved_along
 from hmm_tracker.web.setup.routes import setup_page
 from hmm_tracker.web.setup.site_file import SiteFile
 
@@ -45,34 +49,116 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="import column,row and x,y or lat,lon from a table and save, without the page",
     )
     common.add_columns_argument(parser)
+    add(
+        "--reference",
+        action="extend",
+        nargs="+",
+        default=[],
+        metavar="CAMERA",
+        help="the calibration fits this camera's picture as it is: save that, without the page",
+    )
     serving.add_arguments(parser)
 
 
 def main(args: argparse.Namespace) -> None:
-    document = SiteFile(args.site).read()
-    known = section(document, "cameras")
-    footage, sources = _footage(args, {n: section(known, n).get("source") for n in known})
+    document, asked = SiteFile(args.site).read(), take_live_inputs(args)
+    known = {name: section(document["cameras"], name) for name in section(document, "cameras")}
+    _check_names(args, [*inputs.input_names(args), *asked])
+    footage, sources = _footage(args, {n: known[n].get("source") for n in known if n not in asked})
     pictures = {name: reel.picture(args.frame) for name, reel in footage.reels.items()}
+    pictures |= live_frames(args, known, asked, pictures, not args.points, not args.points)
     if not (known or pictures):
         raise InputError(f"{args.site}: has no camera yet; pass --input NAME=VIDEO or --bag BAG")
-    cameras: dict[str, Document] = {
-        name: {"image_size": list(image.shape[1::-1]), "source": sources[name], "calibration": {}}
-        for name, image in pictures.items()
-    }
-    several = len(args.input) > len(given := inputs.input_names(args))
-    for name in pictures:
-        old, new = section(known, name).get("source"), sources[name]
-        if name not in known:
-            cameras[name]["source"] = None if several else new  # the first file is not the whole
-        elif name not in given or several or not _gives_way(args, old, new, footage.reels[name]):
-            del cameras[name]
-        else:
-            log.warning(f"camera {name}: saving makes {new} its source, in place of {old}")
-    editor = Editor(args.site, pictures, {"cameras": cameras} | _map(args, document), footage)
+    for name in (name for name in args.reference if name not in pictures):
+        raise InputError(
+            f"--reference {name}: there is no picture; add --live or --input {name}=VIDEO"
+        )
+    cameras = _sources(args, known, footage, sources, asked)
+    for name in (name for name in pictures if name not in known):
+        size = list(pictures[name].shape[1::-1])
+        cameras[name] = {"image_size": size, "source": None, "calibration": {}} | cameras.get(
+            name, {}
+        )
+    if not (args.points or args.reference):
+        _hold_against_references(args, document, pictures, cameras)
+    additions = {"cameras": cameras} | _map(args, document)
+    editor = Editor(args.site, pictures, additions, footage, args.reference)
     if args.points:
         _import_points(args, editor)
+    elif args.reference:
+        for name in args.reference:
+            parse_site(editor.document(), args.site).camera(name).check_frame_size(
+                *pictures[name].shape[1::-1]
+            )
+        site = editor.write(editor.document())
+        print(f"Saved {', '.join(str(site.camera(name).reference) for name in args.reference)}.")
     else:
         _serve(args, editor)
+
+
+def _sources(
+    args: argparse.Namespace,
+    known: dict[str, Document],
+    footage: Footage,
+    files: dict[str, str],
+    live: dict[str, str],
+) -> dict[str, Document]:
+    """The cameras that --input gives a new `source`."""
+    given, new = inputs.input_names(args), {}
+    for name, path in files.items() if len(args.input) <= len(given) else ():  # or it is a part
+        old = known.get(name, {}).get("source")
+        if name not in known or (
+            name in given and _gives_way(args, old, path, footage.reels[name])
+        ):
+            new[name] = path
+    for name, source in live.items():
+        old, variable = known.get(name, {}).get("source"), f"{name.upper()}_PASSWORD"
+        if not old or file_source(old, args.site):
+            new[name] = without_password(source, variable)
+            if new[name] != source:
+                log.warning(f"camera {name}: its password is not saved; export it as {variable}")
+    for name in (name for name in new if known.get(name, {}).get("source")):
+        old = redact(known[name]["source"])
+        log.warning(
+            f"camera {name}: saving makes {redact(new[name])} its source, in place of {old}"
+        )
+    return {name: {"source": source} for name, source in new.items()}
+
+
+def _hold_against_references(
+    args: argparse.Namespace,
+    document: Document,
+    pictures: dict[str, Image],
+    changes: dict[str, Document],
+) -> None:
+    """A camera without a picture gets its reference. One that has moved has its points moved."""
+    try:
+        cameras = parse_site(document, args.site).cameras
+    except InputError:  # the page is there to finish it
+        return
+    for name, camera in cameras.items():
+        if not camera.reference:
+            continue
+        try:
+            view = compare(camera, pictures.setdefault(name, reference_picture(camera)))
+        except InputError as error:
+            log.warning(str(error))
+            continue
+        if view.shift and camera.calibration.points:
+            calibration = moved_along(document, camera, view.shift)
+            changes[name] = changes.get(name, {}) | {"calibration": calibration}
+            log.warning(
+                f"camera {name}: it has moved, and its points with it; check them, and save"
+            )
+        elif view.shift or view.knocked:
+            log.warning(f"camera {name}: it has moved; correct all of its calibration, and save")
+
+
+def _check_names(args: argparse.Namespace, names: list[str]) -> None:
+    """A bad name is better refused now than after all the clicking."""
+    for name in names:
+        camera = {"image_size": [16, 16], "calibration": {"metres_per_pixel": 1}}
+        parse_site({"version": 1, "cameras": {name: camera}}, args.site)
 
 
 def _gives_way(args: argparse.Namespace, old: Any, new: str, reel: Reel) -> bool:
@@ -99,9 +185,6 @@ def _footage(
 ) -> tuple[Footage, dict[str, str]]:
     """That of each camera that has any, and the `source` that a new camera gets."""
     given = inputs.input_names(args)
-    for name in given:  # a bad name is better refused now than after all the clicking
-        camera = {"image_size": [16, 16], "calibration": {"metres_per_pixel": 1}}
-        parse_site({"version": 1, "cameras": {name: camera}}, args.site)
     if args.bag:
         from hmm_tracker.sources.bags.bag import Bag
         from hmm_tracker.sources.bags.topics import BagFile

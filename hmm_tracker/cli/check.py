@@ -1,6 +1,7 @@
 """`hmm-tracker check`: validates a site, measures it, advises, and draws it."""
 
 import argparse
+from dataclasses import replace
 from pathlib import Path
 
 import cv2
@@ -9,16 +10,21 @@ import numpy as np
 from hmm_tracker.calibration.length_advice import fitted_lengths, looseness
 from hmm_tracker.calibration.point_advice import point_errors
 from hmm_tracker.cli import common, inputs
+from hmm_tracker.cli.live_frames import live_frames, take_live_inputs
 from hmm_tracker.display import site_pictures
 from hmm_tracker.errors import InputError
+from hmm_tracker.foreground.known_views import reference_picture
 from hmm_tracker.records import Image
 from hmm_tracker.results.ownership import OutputFolder
 from hmm_tracker.site import Camera, Site, advice, load_site
 from hmm_tracker.site.coverage import samples, sees
 from hmm_tracker.sources.recording import Recording
+from hmm_tracker.sources.video.footage import clip_paths, open_clip
 from hmm_tracker.sources.video.videos import Videos
 from hmm_tracker.web.setup.reels import file_reel
+from hmm_tracker.web.setup.references import compare
 from hmm_tracker.web.setup.trial import MAX_SECONDS, SECONDS, run_trial
+from hmm_tracker.yaml_file import read_yaml
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -35,6 +41,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def main(args: argparse.Namespace) -> None:
     site, pictures, bag = _pictures(load_site(args.site), args)
+    views = [compare(site.camera(name), picture) for name, picture in pictures.items()]
+    pictures = {name: view.steadied for name, view in zip(pictures, views, strict=True)}
+    for camera in (camera for camera in site.cameras.values() if camera.reference):
+        pictures.setdefault(camera.name, reference_picture(camera))
     drawn = _draw(site, pictures, args) if args.out else []
     counts = len(site.cameras), len(site.gates), len(site.lines), len(site.zones)
     parts = zip(counts, ("camera", "gate", "line", "zone"), strict=True)
@@ -45,6 +55,10 @@ def main(args: argparse.Namespace) -> None:
         print(f"Area: {site.area.area:.0f} square metres.")
     for camera in site.cameras.values():
         print(f"Camera {camera.name}: {_describe(site, camera)}.")
+    for view in (view for view in views if view.finding and not view.knocked):
+        print(view.finding)
+    if knocked := [view.finding for view in views if view.knocked]:
+        raise InputError(" ".join(knocked))
     lines = advice.site_advice(site) + _trial(site, bag, args)
     print("\n  - ".join(["Advice:", *lines]) if lines else "Nothing to advise.")
     print(f"Drew {', '.join(drawn)} in {args.out}" if drawn else "Pass --out DIR to draw it.")
@@ -60,6 +74,7 @@ def _draw(site: Site, pictures: dict[str, Image], args: argparse.Namespace) -> l
     if args.out.resolve() in map(Path.resolve, footage):
         raise InputError(f"{args.out}: the drawings would pass for frames; choose another --out")
     read = [site.path, site.map.image if site.map else None, *footage]
+    read += [camera.reference for camera in site.cameras.values()]
     with OutputFolder(args.out, drawn, read, known=site_pictures.is_drawing) as out:
         for name, image in drawn.items():
             (out.path / name).write_bytes(cv2.imencode(".png", image)[1].tobytes())
@@ -88,7 +103,7 @@ def _pictures(
     site: Site, args: argparse.Namespace
 ) -> tuple[Site, dict[str, Image], Recording | None]:
     """The site as a bag completes it, a frame of each camera, and that bag."""
-    bag = None
+    bag, given = None, take_live_inputs(args)
     if args.bag:
         from hmm_tracker.sources.bags.bag import Bag
 
@@ -96,11 +111,21 @@ def _pictures(
         site = bag.site
         pictures = {name: bag.file.picture(topic, args.frame) for name, topic in bag.topics.items()}
     else:
-        files = inputs.input_files(site, args).items()
-        pictures = {n: file_reel(path, site.camera(n)).picture(args.frame) for n, path in files}
+        given = {site.camera(name).name: source for name, source in given.items()}
+        files = {n: path for n, path in inputs.input_files(site, args).items() if n not in given}
+        pictures = {n: file_reel(p, site.camera(n)).picture(args.frame) for n, p in files.items()}
+        drawn = {n: replace(site.camera(n), simulated=True) for n in files if _simulated(files[n])}
+        site = replace(site, cameras=site.cameras | drawn)
+        pictures |= live_frames(
+            args, read_yaml(site.path).get("cameras") or {}, given, files, bool(args.out)
+        )
     for name, picture in pictures.items():
         site.camera(name).check_frame_size(picture.shape[1], picture.shape[0])
     return site, pictures, bag
+
+
+def _simulated(path: Path) -> bool:
+    return bool(getattr(open_clip(clip_paths(path)[0]), "simulated", False))
 
 
 def _describe(site: Site, camera: Camera) -> str:

@@ -26,10 +26,12 @@ def add_input_arguments(parser: argparse.ArgumentParser, timed: bool = True) -> 
         action="extend",
         nargs="+",
         default=[],
-        type=_no_stream,
+        type=_no_stream if timed else str,
         metavar="CAMERA=PATH",
         help="a camera's video, or folder of videos or pictures; name it again for further videos; "
-        "with --bag, its topic (default: its `source`)",
+        "with --bag, its topic"
+        + "; or a stream, device or topic to take a frame from" * (not timed)
+        + " (default: its `source`)",
     )
     add("--bag", type=Path, help="a ROS 2 bag: its folder, .mcap or .db3 file")
     if timed:
@@ -48,13 +50,14 @@ def add_input_arguments(parser: argparse.ArgumentParser, timed: bool = True) -> 
     else:
         words = "which frame of each camera to show (default: 0)"
         add("--frame", type=whole_number(0, 10**7), default=0, metavar="N", help=words)
+        add("--live", action="store_true", help="take a frame from every camera's stream or topic")
 
 
 def _no_stream(word: str) -> str:
     """Before anything takes a URL for a path, and prints its password."""
     if url := re.search(r"\w+://.*", word, re.DOTALL):
         raise argparse.ArgumentTypeError(
-            f"{redact(url[0])}: streams are not opened here; pass a still or a saved video"
+            f"{redact(url[0])}: streams are for the nodes; launch them, or pass a saved video"
         )
     return word
 

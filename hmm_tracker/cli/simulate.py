@@ -12,6 +12,7 @@ from hmm_tracker.cli import common, inputs
 from hmm_tracker.display.video_writer import VideoWriter
 from hmm_tracker.errors import InputError
 from hmm_tracker.events.kinds import to_json
+from hmm_tracker.records import SIMULATED
 from hmm_tracker.results.ownership import OutputFolder, made
 from hmm_tracker.results.tables import TableWriter
 from hmm_tracker.results.tracks_file import TRACK_COLUMNS, track_rows
@@ -63,12 +64,12 @@ def main(args: argparse.Namespace) -> None:
         out = folder.path
         renderers = {name: _renderer(site, name, args) for name in site.cameras}
         topics = {name: _topic(site, name, args.masks) for name in site.cameras}
-        videos = {name: VideoWriter(out / f"{name}.mp4", fps) for name in site.cameras}
+        videos = {name: VideoWriter(out / f"{name}.mp4", fps, SIMULATED) for name in site.cameras}
         bag = None
         if args.bag:
             from hmm_tracker.results.bag_writer import BagWriter
 
-            bag = BagWriter(site, out / "bag", args.bag)
+            bag = BagWriter(site, out / "bag", args.bag, simulated=True)
         for writer in [bag] if bag else videos.values():
             files.callback(writer.close)
         table = TableWriter(out / TRUTH[0], TRACK_COLUMNS)

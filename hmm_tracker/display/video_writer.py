@@ -17,7 +17,8 @@ _OPTIONS = {"preset": "veryfast", "crf": "18", "mbtree": "0"}
 class VideoWriter:
     """H.264 in an MP4 file, which takes its size from the first picture."""
 
-    def __init__(self, path: Path, fps: float) -> None:
+    def __init__(self, path: Path, fps: float, comment: str = "") -> None:
+        self._comment = comment
         self._path, self._rate = path, Fraction(fps).limit_denominator(1001)
         self._container: Any = None
 
@@ -37,6 +38,8 @@ class VideoWriter:
         self._path.open("wb").close()  # names a lack of permission
         name = str(self._path.absolute())
         self._container = av.open(name, "w", "mp4", {"movflags": "faststart"})
+        if self._comment:
+            self._container.metadata["comment"] = self._comment
         codec = next((name for name in _CODECS if name in av.codecs_available), "mpeg4")
         self._stream = self._container.add_stream(codec, self._rate, _OPTIONS)
         encoder = self._stream.codec_context

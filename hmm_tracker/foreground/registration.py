@@ -9,6 +9,8 @@ from hmm_tracker.records import Detection, Floats, Image
 
 WIDTH, HEIGHT = 160, 120
 """The thumbnail in whose pixels shifts are measured."""
+TILE = 20
+"""The side of the tiles in which two thumbnails are compared."""
 MIN_CORNERS = 10
 MAX_ERROR = 0.4
 """Pixels by which a corner may miss the fitted shift, and still belong to the still scene."""
@@ -28,6 +30,10 @@ class Shift:
     def by(cls, x: float, y: float) -> "Shift":
         return cls(np.array([[1, 0, x], [0, 1, y], [0, 0, 1]], float))
 
+    def size_in(self, width: int) -> float:
+        """In the pixels of a picture of that width."""
+        return self.size * width / WIDTH
+
     def distance(self, other: "Shift") -> float:
         return float(np.hypot(*(self._moves - other._moves).T).max())
 
@@ -41,16 +47,17 @@ class Shift:
             x, y = np.rint(mean * scale).astype(int).tolist()  # whole pixels are cheap and sharp
             kept = picture[max(y, 0) : height + min(y, 0), max(x, 0) : width + min(x, 0)]
             return cv2.copyMakeBorder(kept, max(-y, 0), max(y, 0), max(-x, 0), max(x, 0), border)
-        matrix, flags = self._at(width, height), cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+        matrix, flags = self.in_pixels(width, height), cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
         return cv2.warpPerspective(picture, matrix, (width, height), None, flags, border)
 
     def undo_box(self, box: Detection, image_size: tuple[int, int]) -> Detection:
         corners = np.array([[(box.left, box.top), (box.left + box.width, box.top + box.height)]])
-        back = np.linalg.inv(self._at(*image_size))
+        back = np.linalg.inv(self.in_pixels(*image_size))
         left, top = (cv2.perspectiveTransform(corners.astype(float), back) - corners)[0].mean(0)
         return box._replace(left=box.left + float(left), top=box.top + float(top))
 
-    def _at(self, width: int, height: int) -> Floats:
+    def in_pixels(self, width: int, height: int) -> Floats:
+        """The homography for a picture of this size."""
         x, y = width / WIDTH, height / HEIGHT
         enlarge = np.array([[x, 0, (x - 1) / 2], [0, y, (y - 1) / 2], [0, 0, 1]])
         return np.asarray(enlarge @ self.matrix @ np.linalg.inv(enlarge))
@@ -61,7 +68,7 @@ class Landmarks:
 
     def __init__(self, detail: Any, aspect: float) -> None:
         self._detail, self._levels = detail.copy(), _levels(detail)
-        self._square = np.array([1, WIDTH / HEIGHT / aspect], np.float32)
+        self._aspect = aspect
         found: Any = cv2.goodFeaturesToTrack(self._levels, 64, 0.01, 9, blockSize=5)
         self._corners = np.zeros((0, 2), np.float32) if found is None else found[:, 0]
         self.found = 0.0
@@ -83,12 +90,17 @@ class Landmarks:
         if (kept := tracked[:, 0] > 0).sum() < MIN_CORNERS:
             return None
         moved = cv2.perspectiveTransform(moved[kept][None], guess.matrix)[0]
-        matrix, agreeing = _fit(self._corners[kept] * self._square, moved * self._square)
+        shift, agreeing = fit_motion(self._corners[kept], moved, self._aspect)
         self.found = agreeing / len(self._corners)
-        if agreeing < MIN_CORNERS:
-            return None
-        square = np.diag([*self._square, 1.0])
-        return Shift(np.linalg.inv(square) @ matrix @ square)
+        return shift if agreeing >= MIN_CORNERS else None
+
+
+def fit_motion(before: Any, after: Any, aspect: float) -> tuple[Shift, int]:
+    """The shift that moves points of a thumbnail (N x 2), and the number that agree with it."""
+    scale = np.array([1, WIDTH / HEIGHT / aspect], np.float32)
+    matrix, agreeing = _fit(before * scale, after * scale)
+    square = np.diag([*scale, 1.0])
+    return Shift(np.linalg.inv(square) @ matrix @ square), agreeing
 
 
 def _fit(before: Any, after: Any) -> tuple[Floats, int]:
@@ -105,6 +117,10 @@ def _fit(before: Any, after: Any) -> tuple[Floats, int]:
     if slid >= 0.85 * count:
         return Shift.by(*move).matrix, slid
     return np.vstack([similar, (0, 0, 1)]), count
+
+
+def tile_means(values: Any) -> Any:
+    return cv2.resize(values, (WIDTH // TILE, HEIGHT // TILE), interpolation=cv2.INTER_AREA)
 
 
 def _levels(detail: Any) -> Image:

@@ -13,7 +13,7 @@ from rosbags.rosbag2 import CompressionFormat, CompressionMode, StoragePlugin, W
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.records import Event, Image, TrackFrame
+from hmm_tracker.records import SIMULATED, SIMULATED_FRAME, Event, Image, TrackFrame
 from hmm_tracker.site import Site
 from hmm_tracker.sources.messages.images import encode_image
 from hmm_tracker.sources.messages.tracks import Encoder, definitions
@@ -24,12 +24,17 @@ STORAGE = {"mcap": StoragePlugin.MCAP, "sqlite": StoragePlugin.SQLITE3}
 class BagWriter:
     """A new bag at `path`."""
 
-    def __init__(self, site: Site, path: Path, storage: str = "mcap") -> None:
+    def __init__(
+        self, site: Site, path: Path, storage: str = "mcap", simulated: bool = False
+    ) -> None:
+        self._simulated = simulated
         self._types = get_typestore(Stores.ROS2_JAZZY)
         for name, text in definitions().items():
             self._types.register(get_types_from_msg(text, name))
         self._writer = Writer(path, version=8, storage_plugin=STORAGE[storage])
         self._writer.set_custom_data("written_by", "hmm_tracker")
+        if simulated:
+            self._writer.set_custom_data("pictures", SIMULATED)
         if storage == "mcap":
             self._writer.set_compression(CompressionMode.STORAGE, CompressionFormat.ZSTD)
         self._path = path
@@ -60,6 +65,7 @@ class BagWriter:
     def image(self, topic: str, time: float, image: Image, compression: str = "") -> None:
         """An Image, or a CompressedImage if `compression` is jpeg or png."""
         header = self._encoder.header(time)
+        header.frame_id = SIMULATED_FRAME if self._simulated else header.frame_id
         self.write(topic, time, encode_image(self.make, header, image, compression))
 
     def tracks(self, frame: TrackFrame, last: bool = False) -> None:

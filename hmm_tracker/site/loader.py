@@ -1,5 +1,6 @@
 """Reads a site file, and checks its parts against each other."""
 
+import contextlib
 import math
 import re
 from dataclasses import replace
@@ -21,6 +22,7 @@ from hmm_tracker.yaml_file import read_yaml
 VERSION = 1
 MAX_CAMERAS = 64
 MAX_CLASSES = 16
+MAX_REFERENCE_BYTES = 100_000_000
 MAX_SIDE_M = 2000.0
 
 
@@ -74,7 +76,16 @@ def _fitted(name: str, camera: Camera, origin: LatLon | None) -> Camera:
         calibration = camera.calibration.placed(origin).of_camera(name, camera.source)
         awaits = calibration.needs_camera_info or calibration.pose
         fitted = None if awaits else calibration.fit(camera.image_size)
-        return replace(camera, name=name, calibration=calibration, fitted=fitted)
+    data = _reference_data(camera.reference) if camera.reference else b""
+    return replace(camera, name=name, calibration=calibration, fitted=fitted, reference_data=data)
+
+
+def _reference_data(path: Path) -> bytes:
+    """Only what watches the camera needs it, and refuses to go on without."""
+    with contextlib.suppress(OSError, ValueError):
+        if path.is_file() and path.stat().st_size <= MAX_REFERENCE_BYTES:
+            return path.read_bytes()
+    return b""
 
 
 def _picture_area(cameras: dict[str, Camera]) -> Polygon | None:

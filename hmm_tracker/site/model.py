@@ -1,7 +1,7 @@
 """What a site file says."""
 
 from collections.abc import Iterable
-from dataclasses import MISSING, dataclass, replace
+from dataclasses import MISSING, dataclass, field, replace
 from pathlib import Path
 from typing import Any, Literal
 from zoneinfo import ZoneInfo
@@ -36,7 +36,12 @@ class Camera:
     ignore: tuple[Polygon, ...] = setting((), "pixel polygons that carry no evidence")
     detections: str | None = setting(None, "a topic of another node's Detection2DArray")
     ca_file: Path | None = setting(None, "the certificate of an https or rtsps stream, as PEM")
+    reference: Path | None = setting(None, "the picture on which the camera was calibrated")
     name: str = ""
+    reference_data: bytes = field(default=b"", repr=False)
+    """That file, if it could be read. It travels with the site, to workers on other hosts."""
+    simulated: bool = False
+    """Its footage was drawn by `simulate`, and so need not look like the reference."""
     fitted: CameraModel | None = None
     """None while the intrinsics or the pose are still to come from a message."""
 
@@ -71,6 +76,14 @@ class Map:
     image: Path = setting(MISSING, "a PNG or JPEG file")
     metres_per_pixel: float = setting(MISSING, "the picture's scale", 1e-4, 100)
     origin: Point = setting((0.0, 0.0), "the ground position of its bottom left corner")
+
+
+@dataclass(frozen=True)
+class Robot:
+    """One that takes the live tracks as obstacles, and must not find itself among them."""
+
+    frame: str = setting(MISSING, "its TF frame, such as base_link")
+    radius: float = setting(0.5, "m from that frame within which a track is the robot", 0.05, 20)
 
 
 @dataclass(frozen=True)
@@ -111,6 +124,7 @@ class Site:
     groups: dict[str, Classes] = setting(dict, "the client's classes, for the report and workbook")
     units: Literal["metric", "imperial"] = setting("metric", "of the report and the workbook")
     origin: LatLon | None = setting(None, "the latitude and longitude of ground (0, 0)")
+    robots: tuple[Robot, ...] = setting((), "left out of `occupancy` and `obstacles`")
     path: Path = Path("site.yaml")
     """The file that this came from. Other paths are relative to its folder."""
 

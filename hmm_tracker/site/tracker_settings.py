@@ -72,4 +72,4 @@ class LiveSettings:
     max_backlog: float = setting(1.0, "s that a frame may wait for a busy node", 0.05, 60)
     watch_view: bool = setting(True, "leave out a camera that is frozen, blank or knocked")
     frozen_after: float = setting(5.0, "s of identical pictures that mean a frozen camera", 0.5)
-    max_storage: float = setting(2000.0, "MB in the store, past which old files are deleted", 1)
+    max_storage: float = setting(2000.0, "MB in the store, past which old tracks are deleted", 1)

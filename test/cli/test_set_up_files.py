@@ -68,7 +68,8 @@ def test_no_password_is_printed(folder, capsys, caplog, command, word):
     flags = ["--points", "southwest=points.csv"] * (command == "calibrate")
     assert main([command, "site.yaml", *flags, *["--input", word] * bool(word)]) == 2 * bool(word)
     text = "".join(capsys.readouterr()) + caplog.text
-    assert "hunter2" not in text and ("rtsp://127.0.0.1:9: streams" in text) == bool(word)
+    unknown = command == "check" and word == f"other={URL}"
+    assert "hunter2" not in text and ("rtsp://127.0.0.1:9" in text) == (bool(word) and not unknown)
 
 
 def test_check_replaces_only_its_own_drawings(folder, capsys):

@@ -4,6 +4,7 @@ import contextlib
 import itertools
 from collections import Counter
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,7 @@ from hmm_tracker.records import Image
 from hmm_tracker.site import Camera, Site
 from hmm_tracker.sources.bags.calibration import BagCalibration
 from hmm_tracker.sources.bags.pictures import PictureDecoder, codec_of
-from hmm_tracker.sources.bags.storage import BagMessage
+from hmm_tracker.sources.bags.storage import BagMessage, is_simulated
 from hmm_tracker.sources.bags.topics import BagFile, base_topic
 from hmm_tracker.sources.messages.boxes import BOXES_TYPE, BoxReader
 from hmm_tracker.sources.recording import NO_IMAGE, Shot, SourceFile
@@ -57,6 +58,9 @@ class Bag:
         self._calibration = BagCalibration(site, self.file, self._boxes | filmed)
         self.site = self._calibration.site
         """The site, with what it left to CameraInfo and TF."""
+        if is_simulated(self.file.path):
+            drawn = {n: replace(camera, simulated=True) for n, camera in self.site.cameras.items()}
+            self.site = replace(self.site, cameras=drawn)
         self._picture_sizes = {
             name: self.file.picture(topic).shape[1::-1]
             for name, topic in filmed.items()

@@ -17,6 +17,7 @@ from rosbags.rosbag2 import Reader
 from rosbags.typesys import Stores, get_types_from_idl, get_types_from_msg, get_typestore
 
 from hmm_tracker.errors import InputError, log
+from hmm_tracker.records import SIMULATED
 from hmm_tracker.sources.video.footage import natural_order
 
 if sys.version_info >= (3, 14):
@@ -147,6 +148,12 @@ class BagStorage:
 def is_bag(path: Path) -> bool:
     names = (file.name for file in path.iterdir()) if path.is_dir() else [path.name]
     return any(map(_STORAGE.fullmatch, names))
+
+
+def is_simulated(path: Path) -> bool:
+    """Whether `simulate` wrote this bag's folder, or the one that holds this file."""
+    metadata = (path if path.is_dir() else path.parent) / "metadata.yaml"
+    return metadata.is_file() and SIMULATED.encode() in metadata.read_bytes()
 
 
 def _files(path: Path) -> list[Path]:

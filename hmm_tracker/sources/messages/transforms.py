@@ -56,7 +56,7 @@ class TransformTree:
 
     def find(self, frame: str, within: str) -> Pose | None:
         """The pose of one frame in another, or None while no transforms join them."""
-        ours, theirs = self._ancestors(frame), self._ancestors(within)
+        ours, theirs = self.ancestors(frame), self.ancestors(within)
         shared = next((name for name in ours if name in theirs), None)
         if shared is None:
             return None
@@ -64,9 +64,10 @@ class TransformTree:
 
     def root(self, frame: str) -> str:
         """The frame that `frame` hangs from in the end; itself if it has no parent."""
-        return self._ancestors(frame)[-1]
+        return self.ancestors(frame)[-1]
 
-    def _ancestors(self, frame: str) -> list[str]:
+    def ancestors(self, frame: str) -> list[str]:
+        """The frame, its parent, and so on."""
         names = [frame.lstrip("/")]
         while link := self._links.get(names[-1]):
             if (parent := link.header.frame_id.lstrip("/")) in names:

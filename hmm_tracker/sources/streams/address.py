@@ -29,6 +29,12 @@ def redact(source: str) -> str:
     return f"{scheme}://{host.group() if host and certain else '...'}"
 
 
+def without_password(source: str, variable: str) -> str:
+    """A URL whose login takes its password from the environment."""
+    login = re.compile(r"(?<=://)([^:/@]*):(?!\$\{\w+\}@).+@")
+    return login.sub(lambda found: f"{found[1]}:${{{variable}}}@", source, count=1)
+
+
 def expanded(source: str) -> str:
     """A URL with each `${NAME}` taken from the environment. Such a value needs no escaping."""
 

@@ -12,7 +12,7 @@ import cv2
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Image
-from hmm_tracker.site import Site
+from hmm_tracker.site import Camera, Site
 from hmm_tracker.sources.recording import Size
 from hmm_tracker.sources.streams.address import check_decoder, expanded, redact, tls_options
 from hmm_tracker.sources.streams.clock import StreamClock
@@ -30,6 +30,7 @@ PATIENCE = 2.5
 """A silent connection is kept this many times `live.timeout`: a new one waits for a key frame."""
 MAX_HELD = 1000
 """Packets that may wait to be dated."""
+SETTLING_FRAMES = 5
 _UNTIMED = {"mpjpeg", "mjpeg", "jpeg_pipe", "image2pipe", "image2", "h264", "hevc"}
 """The formats whose times FFmpeg makes up."""
 _RTSP = {"rtsp_flags": "prefer_tcp", "allowed_media_types": "video", "probesize": "32"}
@@ -53,10 +54,10 @@ class Source:
     def start(self) -> None:
         self._thread.start()
 
-    def close(self) -> None:
+    def close(self, patience: float = 0.3) -> None:
         """Stop delivering. A read that is blocked is left to its time-out."""
         self._stop.set()
-        self._thread.join(0.3)
+        self._thread.join(patience)
 
     def _run(self) -> None:
         raise NotImplementedError
@@ -192,6 +193,21 @@ class Stream(Source):
             held, oldest = [], self._live.max_gap
 
 
+def snapshot(camera: Camera) -> Image:
+    """One picture from a camera's stream or device. The first few are often still dark."""
+    pictures: list[Image] = []
+    site = Site(1, cameras={camera.name: camera})
+    stream = Stream(site, camera.name, lambda _, picture: pictures.append(picture))
+    stream.start()
+    deadline = time.monotonic() + 2 * OPEN_TIMEOUT
+    while len(pictures) < SETTLING_FRAMES and not stream.problem and time.monotonic() < deadline:
+        time.sleep(0.02)
+    stream.close(OPEN_TIMEOUT)
+    if not pictures:
+        raise InputError(f"{stream.name} gives no picture; check the address and the login")
+    return pictures[-1]
+
+
 def _captured(packet: Any) -> float | None:
     """When the camera took a frame, by its own clock. FFmpeg knows once RTCP has told it."""
     if not (hasattr(packet, "has_sidedata") and packet.has_sidedata("prft")):
@@ -208,6 +224,7 @@ class Playback(Source):
         path = file_source(site.camera(camera).source, site.path)
         assert path is not None
         self._videos, self._ready = Videos(site, {camera: path}), ready
+        self.simulated = self._videos.site.camera(camera).simulated
         super().__init__(str(path), deliver)
 
     def _run(self) -> None:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -134,6 +135,8 @@ class CameraFiles:
             if not clip.fps:
                 raise InputError(f"{path}: has no frame rate; set cameras.{name}.fps or pass --fps")
             self.camera = in_square_pixels(self.camera, clip, adapt)
+            if getattr(clip, "simulated", False):
+                self.camera = replace(self.camera, simulated=True)
             clips.append(clip)
         if len(errors) == len(paths):
             raise errors[paths[0]]

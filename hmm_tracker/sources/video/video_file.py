@@ -14,7 +14,7 @@ import av
 import numpy as np
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.records import Floats
+from hmm_tracker.records import SIMULATED, Floats
 from hmm_tracker.sources.video.clips import HOLE, Decoded, Needless
 from hmm_tracker.sources.video.decoding import Frame, Reader
 from hmm_tracker.sources.video.skipping import Skipper
@@ -55,6 +55,7 @@ class VideoFile:
             self._stated = rate if MIN_FPS <= rate < MAX_FPS else None
             self.origin = (own or 0) * self._tick
             self.created = _creation_time(container.metadata)
+            self.simulated = container.metadata.get("comment") == SIMULATED
             closed = "com.android.version" in container.metadata  # which dates a video's end
             indexed = self._by_dts or container.format.name.startswith("mov")
             announced = _announced_duration(reader, indexed, self.origin)

@@ -4,7 +4,7 @@ import contextlib
 import copy
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -29,6 +29,7 @@ from hmm_tracker.web.setup import draft as drafts
 from hmm_tracker.web.setup.draft import Document, Draft, section
 from hmm_tracker.web.setup.overlay import listed, overlay
 from hmm_tracker.web.setup.reels import Reel
+from hmm_tracker.web.setup.references import free_name
 from hmm_tracker.web.setup.site_file import SiteFile, Unsaved
 from hmm_tracker.web.setup.trial import run_trial
 
@@ -66,7 +67,10 @@ class Editor:
         pictures: Mapping[str, Image],
         additions: Document,
         footage: Footage | None = None,
+        renewed: Collection[str] = (),
     ) -> None:
+        """A camera's picture becomes its reference if its calibration changes, or is `renewed`."""
+        self._renewed = set(renewed)
         self._path, self._additions, self._footage = path, additions, footage
         self.file, self._unsaved = SiteFile(path), Unsaved(path)
         self._map_size: tuple[int, ...] = (0, 0)
@@ -74,6 +78,7 @@ class Editor:
         document = self.document()
         self.pictures = {f"camera/{name}": _jpeg(image) for name, image in pictures.items()}
         """JPEG files, by their address on the server."""
+        self._shown = {name: self.pictures[f"camera/{name}"] for name in pictures}
         if "image" in section(document, "map"):
             image = parse(Path, document["map"]["image"], "map.image", path.parent)
             picture = read_picture(image)
@@ -86,7 +91,7 @@ class Editor:
         for name, camera in additions.pop("cameras", {}).items():
             document["cameras"] = section(document, "cameras")
             given = section(document["cameras"], name)
-            document["cameras"][name] = given | {"source": camera["source"]} if given else camera
+            document["cameras"][name] = given | camera
         return document | additions
 
     def state(self) -> dict[str, Any]:
@@ -108,7 +113,7 @@ class Editor:
             "classes": list(dict.fromkeys([*PRESETS, *draft.classes])),
             "map_image": section(document, "map").get("image"),
             "map_origin_given": section(document, "map").get("origin") != saved_map.get("origin"),
-            "additions": document != saved,
+            "additions": document != saved or bool(self._renewed),
             "unsaved": self._unsaved.read() or [],
             "draft": dataclasses.asdict(draft),
         }
@@ -117,7 +122,8 @@ class Editor:
         """A JPEG file."""
         if name not in self._reels:
             raise InputError("that camera has no footage")
-        return _jpeg(self._reels[name].picture(index))
+        self._shown[name] = _jpeg(self._reels[name].picture(index))
+        return self._shown[name]
 
     def keep(self, request: Mapping[str, Any]) -> None:
         """Hold unsaved `edits` for the next time that the site is opened."""
@@ -202,9 +208,23 @@ class Editor:
         before = drafts.draft_of(self.document())
         if drafts.parse_draft(request.get("base")).shown() != before.shown():
             raise InputError(f"{self._path.name} was changed elsewhere; reload this page")
-        self.file.save(self._complete(drafts.parse_draft(request.get("draft"))))
-        self._additions = {}
+        self.write(self._complete(drafts.parse_draft(request.get("draft"))))
         return self.state() | {"before": dataclasses.asdict(before)}
+
+    def write(self, document: Document) -> Site:
+        """Save a site, with the picture on which each camera was just calibrated."""
+        parse_site(document, self._path)  # no picture is left of a site that is refused
+        saved = section(self.file.read(), "cameras")
+        for name, camera in section(document, "cameras").items():
+            changed = camera["calibration"] != section(saved, name).get("calibration")
+            if name in self._shown and (changed or name in self._renewed):
+                camera["reference"] = free_name(self._path, name, self._shown[name])
+                if not (path := self._path.with_name(camera["reference"])).exists():
+                    path.parent.mkdir(parents=True, exist_ok=True)
+                    path.write_bytes(self._shown[name])
+        site = self.file.save(document)
+        self._additions, self._renewed = {}, set()
+        return site
 
     def map_adrift(self, draft: Draft) -> bool:
         """Whether the map still lies at (0, 0), where the measured ground cannot be."""

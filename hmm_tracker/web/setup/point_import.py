@@ -44,7 +44,7 @@ def import_points(
         hull = MultiPoint([pair.ground for pairs in points.values() for pair in pairs]).convex_hull
         shapes += (drafts.Shape("area", "", tuple(hull.exterior.coords)[:-1]),)
     changed = drafts.applied(document, dataclasses.replace(draft, shapes=shapes))
-    site = editor.file.save(changed)
+    site = editor.write(changed)
     for name, path in tables.items():
         for line in calibration_advice(site.camera(name).model, points[name]):
             log.warning(f"{path}: {line}")
