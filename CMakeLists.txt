@@ -19,7 +19,7 @@ install(DIRECTORY ${PROJECT_NAME}/ DESTINATION ${python_dir}/${PROJECT_NAME}
   PATTERN __pycache__ EXCLUDE)
 install(DIRECTORY msg/ DESTINATION ${python_dir}/${PROJECT_NAME}/interfaces)
 
-foreach(executable camera_node fusion_node event_node pipeline demo_player hmm-tracker)
+foreach(executable camera_node fusion_node event_node monitor_node pipeline demo_player hmm-tracker)
   install(PROGRAMS scripts/entry_point DESTINATION lib/${PROJECT_NAME} RENAME ${executable})
 endforeach()
 install(DIRECTORY config/ DESTINATION share/${PROJECT_NAME}/config)

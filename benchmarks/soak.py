@@ -3,7 +3,8 @@
     scripts/in-env python benchmarks/soak.py [--hours 24]
 
 Masks of the synthetic junction are sent as fast as the nodes take them. No node is restarted, as
-that would hide a leak. Prints memory by the hour, and then the stored counts against the truth.
+that would hide a leak. Prints the memory that is resident and allocated, and then the stored
+counts against the truth.
 """
 
 import argparse
@@ -99,8 +100,10 @@ def soak(args: argparse.Namespace, rig: Rig) -> dict[str, Any]:
             rig.until(functools.partial(caught_up, T0 + second))
         if second % 3600 == 3599:
             memory.append([round(node.memory_mb, 1) for node in (fusion, event)])
+        if second % 900 == 899:
+            used = [f"{node.memory_mb:.1f} of {node.allocated_mb:.1f}" for node in (fusion, event)]
             wall = time.monotonic() - began
-            print(f"hour {len(memory)}: {memory[-1]} MB after {wall:.0f} s", flush=True)
+            print(f"minute {(second + 1) // 60}: {used} MB after {wall:.0f} s", flush=True)
     statuses = rig.status("fusion_node: node"), rig.status("event_node: node")
     cpu = [round(node.cpu_s) for node in (fusion, event)]
     rig.stop(fusion, event)

@@ -1,6 +1,6 @@
 # Adds the tracked objects to a robot's Nav2 parameters: merge these keys into your own file.
+# This one is for Jazzy, from Nav2 1.3.12 on. See docs/robots.md for the others.
 # The site's frame_id must be in the robot's TF tree, as `map` is, and the clocks must agree.
-# A robot that the cameras can see is an object too: see docs/robots.md.
 
 local_costmap:
   local_costmap:
@@ -23,6 +23,6 @@ collision_monitor:
       topic: /obstacles
       min_height: 0.1
       max_height: 2.0
-      # From Jazzy on, the robot stops if no camera works for this long. 0 lets it drive on.
+      # From Jazzy on, the robot stops if the cameras lose ground for this long. 0 lets it drive on.
       source_timeout: 2.0
       enabled: true

@@ -1,5 +1,7 @@
 """The rule that says whether a camera is healthy, live or in a recording."""
 
+ALARMS = "blind", "blank", "frozen", "knocked", "stalled", "starved", "disk", "site"
+"""The kinds of a live problem that lose counts or need a person. The others are warnings."""
 MAX_LAG = 1.0
 """s between a frame's stamp and its arrival that is worth a warning."""
 MAX_LOSS, FEW = 0.1, 3

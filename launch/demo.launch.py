@@ -28,10 +28,14 @@ def generate_launch_description() -> LaunchDescription:
         name: ParameterValue(LaunchConfiguration(name), value_type=kind)
         for name, (_, kind, _) in ARGUMENTS.items()
     }
+    declared += [
+        DeclareLaunchArgument("store", default_value="none", description="as for the tracker"),
+        DeclareLaunchArgument("nodes", default_value="camera,fusion,event", description="likewise"),
+    ]
     # The nodes would warn of each other's silence while the kernels are compiled.
     tracker = IncludeLaunchDescription(
         PythonLaunchDescriptionSource(str(HERE / "tracker.launch.py")),
-        launch_arguments={"site": SITE, "use_sim_time": "true", "log_level": "error"}.items(),
+        launch_arguments=[("site", SITE), ("use_sim_time", "true"), ("log_level", "fatal")],
     )
     player = Node(
         package="hmm_tracker",

@@ -12,8 +12,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.ros.plan import NodePlan, plan
-from hmm_tracker.site import load_site
+from hmm_tracker.ros.launching import launch_plan
 from launch import Action, LaunchContext, LaunchDescription
 
 ARGUMENTS = {
@@ -21,9 +20,12 @@ ARGUMENTS = {
     "namespace": ("", "holds all of the site's nodes and topics"),
     "use_sim_time": ("false", "follow /clock"),
     "cameras": ("all", "whose camera nodes run on this host: all, none, or names between commas"),
-    "nodes": ("all", "which nodes run on this host: all, or some of camera,fusion,event"),
-    "single_process": ("false", "run them in one process, to save memory"),
-    "store": ("", "a folder for tracks, events, counts and backgrounds; nothing is kept if empty"),
+    "nodes": ("all", "which nodes run on this host: all, or some of camera,fusion,event,monitor"),
+    "single_process": ("false", "run all but the monitor in one process, to save memory"),
+    "store": ("auto", "a folder for tracks, events and counts; auto is under ROS_HOME; or none"),
+    "monitor_host": ("127.0.0.1", "the address of the operator's page; 0.0.0.0 is every one"),
+    "monitor_port": ("8642", "its port"),
+    "debug_pictures": ("false", "publish <camera>/debug for streams too, to the whole network"),
     "compressed_masks": ("false", "send masks as PNG, for cameras on other hosts"),
     "masks": ("true", "false tracks by a detector's boxes alone"),
     "restamp": (
@@ -41,6 +43,7 @@ ARGUMENTS = {
     "replay": ("false", "cameras whose source is no topic listen to <camera>/image_raw"),
 }
 PASSED_ON = "use_sim_time", "compressed_masks", "masks", "restamp", "republish", "publish_tf"
+PASSED_ON += ("debug_pictures",)
 BAD_INPUT = 2
 """The exit status of a node that refuses its input."""
 
@@ -63,15 +66,10 @@ def nodes(context: LaunchContext) -> list[Action]:
         for name, (default, _) in ARGUMENTS.items()
         if default in ("true", "false")
     }
-    site = load_site(Path(text["site"]).expanduser().absolute())
-    plans = plan(site, text["cameras"], text["nodes"], flag["replay"], flag["masks"])
-    if flag["single_process"]:
-        choice = {key: text[key] for key in ("cameras", "nodes")} | {"replay": flag["replay"]}
-        plans = [NodePlan("pipeline", "", choice)]
     if text["params_file"] and not Path(text["params_file"]).is_file():
         raise InputError(f"params_file:={text['params_file']}: no such file; check the path")
-    shared = {key: flag[key] for key in PASSED_ON}
-    shared |= {"site": str(site.path), "store": text["store"]}
+    shared, processes = launch_plan({**text, **flag})
+    shared |= {key: flag[key] for key in PASSED_ON}
     started = [
         Node(
             package="hmm_tracker",
@@ -84,11 +82,12 @@ def nodes(context: LaunchContext) -> list[Action]:
                 *filter(None, [text["params_file"]]),
             ],
             ros_arguments=["--log-level", text["log_level"]],
+            additional_env=env,
             respawn=flag["respawn"],
             respawn_delay=1.0,
             output="screen",
         )
-        for executable, name, own in plans
+        for (executable, name, own), env in processes
     ]
     return [*map(stop_if_refused, started), *started]
 

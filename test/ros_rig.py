@@ -78,6 +78,12 @@ class Process:
         return int(pages) * os.sysconf("SC_PAGE_SIZE") / 1e6
 
     @property
+    def allocated_mb(self):
+        """Also what has never been written to, and so is not resident."""
+        status = Path(f"/proc/{self.popen.pid}/status").read_text()
+        return int(re.search(r"^VmData:\s+(\d+)", status, re.MULTILINE)[1]) * 1024 / 1e6
+
+    @property
     def pss_mb(self):
         """Memory with shared pages divided among their users, so that processes can be summed."""
         rollup = Path(f"/proc/{self.popen.pid}/smaps_rollup").read_text()
@@ -105,6 +111,7 @@ class Rig:
         os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = discovery
         os.environ["ROS_DOMAIN_ID"] = str(70 + number % 10 if shared else own_domain())
         os.environ["ROS_LOG_DIR"] = str(folder / "ros_log")
+        os.environ["ROS_HOME"] = str(folder / "ros_home")
         if os.environ.get("ROS_DISTRO") == "humble" and discovery == "LOCALHOST":
             os.environ["ROS_LOCALHOST_ONLY"] = "1"
         self.folder, self.site, self.patience = folder, site, PATIENCE
@@ -152,7 +159,7 @@ class Rig:
         command = [*prefix, sys.executable, executable(name), "--ros-args"]
         for remap in (f"__ns:=/{self.namespace}", *remaps):
             command += ["-r", remap]
-        for key, value in ({"site": self.site} | parameters).items():
+        for key, value in ({"site": self.site, "monitor_port": 0} | parameters).items():
             command += ["-p", f"{key}:={str(value).lower() if isinstance(value, bool) else value}"]
         return self.spawn(command, env=env)
 
@@ -253,4 +260,7 @@ class Rig:
             namespace, _, name = status.name.partition("/")
             if namespace == self.namespace:
                 values = {item.key: item.value for item in status.values}
-                self.statuses[name] = values | {"message": status.message}
+                self.statuses[name] = values | {
+                    "message": status.message,
+                    "level": ord(status.level),
+                }

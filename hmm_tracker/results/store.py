@@ -10,6 +10,7 @@ import fcntl
 import io
 import json
 import math
+import shutil
 import time
 from collections.abc import Iterator
 from datetime import timedelta
@@ -165,6 +166,12 @@ class Store:
                     "live.max_storage. Tracking goes on"
                 )
         self.problem = problem
+
+    def free_mb(self) -> int:
+        try:
+            return shutil.disk_usage(self._folder).free // 10**6
+        except OSError:
+            return 0
 
     def close(self) -> None:
         self.sync(final=True)

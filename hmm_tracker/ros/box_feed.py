@@ -45,19 +45,19 @@ class BoxFeed(Reception):
         if kind and self._foreign and (pictures := source_topic(node.site, camera)):
             FirstPicture(node, [pictures], self._on_picture)
 
-    def status(self, stamps: str = "") -> Status:
-        """`stamps` is what the aligner finds wrong, for a camera that sends only boxes."""
+    def status(self, stamps: str = "", alone: bool = False) -> Status:
+        """`stamps` is what the aligner finds wrong, for a camera that sends boxes `alone`."""
         values, dropped = self._counts()
         values["boxes"] = self._reader.found
         if self._lags:
             values["lag_s"] = round(median(self._lags), 3)
         if self._reader.found >= self._fitted + FIT_EVERY:
             self._fitted, self._misfit = self._reader.found, self._reader.misfit()
-        problems = {"source": self._silence()}
-        if not problems["source"]:
+        problems = {"blind" if alone else "source": (silence := self._silence())}
+        if not silence:
             problems |= {"stamps": stamps or self._lateness(values.get("lag_s", 0.0))}
             problems |= {"size": self._misfit, "dropped": dropped}
-            problems["blind"] = self._reader.blindness() * (self._empty >= BLIND_AFTER)
+            problems["empty"] = self._reader.blindness() * (self._empty >= BLIND_AFTER)
         said = {
             kind: f"detector of {self.camera}: {text}" for kind, text in problems.items() if text
         }

@@ -3,6 +3,7 @@
 import functools
 import math
 import time
+from collections.abc import Callable
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -18,6 +19,14 @@ from hmm_tracker.sources.messages.late_calibration import LateCalibration
 
 STATIC_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 TRY_EVERY = 0.2
+
+
+def listen_to_tf(node: SiteNode, needed_by: str, use: Callable[[Any, bool], None]) -> None:
+    """`use` takes each message, and whether it is a static one."""
+    if (kind := message_type("tf2_msgs/msg/TFMessage")) is None:
+        raise InputError(f"{node.site.path}: {needed_by}: {not_installed('tf2_msgs')}")
+    node.create_subscription(kind, "/tf_static", node.guarded(lambda m: use(m, True)), STATIC_QOS)
+    TopicInput(node, "/tf", lambda message: use(message, False), 100, [kind])
 
 
 class CalibrationInput:
@@ -48,10 +57,7 @@ class CalibrationInput:
                     node, topic, use, 1, [CameraInfo], durability="offered"
                 )
         if any(map(late.needs_tf, late.topics)):
-            if (kind := message_type("tf2_msgs/msg/TFMessage")) is None:
-                raise InputError(f"{node.site.path}: `pose: tf`: {not_installed('tf2_msgs')}")
-            node.create_subscription(kind, "/tf_static", node.guarded(late.tree.add), STATIC_QOS)
-            TopicInput(node, "/tf", late.tree.add, 100, [kind])
+            listen_to_tf(node, "`pose: tf`", lambda message, _: late.tree.add(message))
         node.uncalibrated, self._deadline = set(self._waiting), math.inf
         if self._waiting:
             self._timer = node.create_steady_timer(TRY_EVERY, self._try)
@@ -65,7 +71,7 @@ class CalibrationInput:
             if change := self._late.change(self._node.site, name):
                 problems[name] = f"camera {name}: {change}, so it is left out; restart the node"
         self._node.uncalibrated = set(problems)
-        return problems
+        return {f"blind {name}": text for name, text in problems.items()}
 
     def _try(self) -> None:
         node, before = self._node, len(self._waiting)

@@ -17,7 +17,7 @@ from hmm_tracker.ros.detector_output import DetectorOutput
 from hmm_tracker.ros.feed import PictureFeed, take_source
 from hmm_tracker.ros.node import SIGHT_QOS, SiteNode, Status
 from hmm_tracker.ros.plan import runs_detector, source_topic
-from hmm_tracker.ros.worker import Worker
+from hmm_tracker.ros.view_keeper import ViewKeeper, lens_for_views
 from hmm_tracker.sources.messages.camera_info import is_rectified
 from hmm_tracker.sources.messages.tracks import seconds
 
@@ -34,12 +34,11 @@ class CameraNode(SiteNode):
             names = ", ".join(self.site.cameras) or "none"
             raise InputError(f"{self.site.path}: choose with -p camera:=NAME; the cameras: {names}")
         self._camera = self.site.camera(camera or next(iter(self.site.cameras))).name
-        store = self.setting("store", "", "a folder in which the background outlives a restart")
-        saved = Path(store, "background", f"{self._camera}.npz")
-        self._saved = saved.expanduser() if store else None
+        self.role += f" {self._camera}"
+        self._saved = (store := self.store()) and store / "background" / f"{self._camera}.npz"
         width, height = self.site.camera(self._camera).image_size
         waiting = min(max(MAX_WAITING_BYTES // (3 * width * height), 4), 64)
-        self._worker = Worker(self.site.live.max_backlog, self.fault, waiting)
+        self._worker = self.worker(self.site.live.max_backlog, waiting)
         self._segments = self.setting("masks", True, "false tracks by a detector's boxes alone")
         self._site_topic = source_topic(self.site, self._camera) or ""
         take_source(self, self._camera)
@@ -54,20 +53,22 @@ class CameraNode(SiteNode):
         self._published = 0
 
     def needs_lenses(self) -> Iterable[str]:
-        return [self._camera] * runs_detector(self.site, self._camera)  # it crops to the area
+        crops = runs_detector(self.site, self._camera)  # to the area
+        return [self._camera] * (crops or lens_for_views(self, self._camera))
 
     def start(self) -> None:
         self._stage = stage = CameraStage(self.site, self._camera, self._segments)
+        views = ViewKeeper(self, stage)
         if self._saved is not None:
-            self._restore(self._saved)
+            if not views.recalibrated:
+                self._restore(self._saved)
             self.every(SAVE_EVERY, lambda: self._worker.order(self._save))
         if runs_detector(self.site, self._camera):
             self._detector = DetectorOutput(self, stage, self._debug)
-        self.offer(
-            "reset", lambda: self._worker.order(stage.reset), "the background is learnt afresh"
-        )
+        answer = "the present view is accepted, and the background is learnt afresh"
+        self.offer("reset", lambda: self._worker.order(self._reset), answer)
         self.follow_reloads()
-        self._feed.start(stage)
+        self._feed.start(stage, views)
         self._check_rectified()
 
     def statuses(self) -> list[Status]:
@@ -83,6 +84,11 @@ class CameraNode(SiteNode):
             self._detector.close()
         self._save()
         super().close()
+
+    def _reset(self) -> None:
+        self._stage.view_check.accept()
+        if self._stage.foreground:
+            self._stage.foreground.reset()
 
     def _listened_to(self) -> bool:
         if self._detector and self._detector.listened_to:
@@ -131,4 +137,4 @@ class CameraNode(SiteNode):
         try:
             self._stage.foreground.save(self._saved)
         except (InputError, OSError) as error:
-            self.note("store", f"cannot save the background: {error}; free space, or change store")
+            self.note("disk", f"cannot save the background: {error}; free space, or change store")

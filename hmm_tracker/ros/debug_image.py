@@ -13,6 +13,7 @@ from hmm_tracker.errors import InputError
 from hmm_tracker.msg import TrackArray
 from hmm_tracker.records import Detection, Image, Track
 from hmm_tracker.ros.convert import message_type, to_image
+from hmm_tracker.ros.feed import republishes
 from hmm_tracker.ros.node import SiteNode
 from hmm_tracker.ros.plan import source_topic
 from hmm_tracker.sources.messages.boxes import BOXES_TYPE, BoxReader
@@ -28,7 +29,10 @@ class DebugImage:
 
     def __init__(self, node: SiteNode, camera: str) -> None:
         self._node, self._camera = node, camera
-        self._publisher = node.publisher(ImageMessage, f"{camera}/debug", 2)
+        words = "publish <camera>/debug of a stream, device or file, for anyone on the network"
+        asked = node.setting("debug_pictures", False, words) or republishes(node)
+        public = asked or source_topic(node.site, camera)  # a topic's pictures are there already
+        self._publisher: Any = public and node.publisher(ImageMessage, f"{camera}/debug", 2)
         self._subscriptions: list[Any] = []
         self._reader = BoxReader(node.site, camera)
         self._boxes: tuple[float, tuple[Detection, ...]] = -math.inf, ()
@@ -37,7 +41,7 @@ class DebugImage:
 
     @property
     def wanted(self) -> bool:
-        return bool(self._publisher.get_subscription_count())
+        return bool(self._publisher and self._publisher.get_subscription_count())
 
     def show_boxes(self, stamp: float, boxes: tuple[Detection, ...]) -> None:
         self._boxes = stamp, boxes

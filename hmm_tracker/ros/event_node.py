@@ -5,7 +5,6 @@ import json
 import math
 import time
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -23,7 +22,6 @@ from hmm_tracker.ros.convert import make
 from hmm_tracker.ros.feed import QUIET
 from hmm_tracker.ros.node import SIGHT_QOS, Rate, SiteNode, Status
 from hmm_tracker.ros.reload import ANNOUNCEMENT
-from hmm_tracker.ros.worker import Worker
 from hmm_tracker.site import Site
 from hmm_tracker.sources.messages.tracks import Encoder, decode_tracks
 
@@ -31,6 +29,8 @@ SYNC_EVERY = 0.75
 """s between writes to the store."""
 EVENT_QOS = QoSProfile(depth=500, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 OWN_TOPICS = "entry", "exit", "turn", "stop"
+LOW_SPACE = 200
+"""MB."""
 MAX_TRACKS = 10_000
 REPEATING = (
     "the store holds this time already, so it is not stored or counted again; unless this is a "
@@ -45,11 +45,11 @@ class EventNode(SiteNode):
 
     def __init__(self, name: str, parameters: Mapping[str, Any]) -> None:
         super().__init__(name, parameters)
-        folder = self.setting("store", "", "a folder for tracks, events and counts; none if empty")
-        self._store = Store(self.site, Path(folder).expanduser()) if folder else None
         self.waits_for_lenses = not self.site.gates  # without gates, the view's edge is one
+        self._folder = self.store()
+        self._store = Store(self.site, self._folder) if self._folder else None
         self._encoder = Encoder(self.site, make)
-        self._worker = Worker(60.0, self.fault, max_waiting=2000)
+        self._worker = self.worker(60.0, max_waiting=2000)
         self._all = self.publisher(EventMessage, "events", EVENT_QOS, flush=True)
         self._by_type = {
             kind: self.publisher(EventMessage, f"events/{kind}", EVENT_QOS, flush=True)
@@ -79,6 +79,7 @@ class EventNode(SiteNode):
         self.offer("reload", self._reload)
         self.offer("counts", lambda: json.dumps(self._worker.ask(self._events.counts)))
         if store := self._store:
+            self.get_logger().info(f"storing in {self._folder}")
             self.every(SYNC_EVERY, lambda: self._worker.order(lambda: self._sync(store)))
             for camera in self.site.cameras:
                 note = functools.partial(self._on_sight, store, camera)
@@ -91,12 +92,15 @@ class EventNode(SiteNode):
         problems = {}
         if (silence := time.monotonic() - self._heard) > self.site.live.max_gap:
             topic = self._tracks.topic_name
-            problems["source"] = f"nothing on {topic} for {silence:.0f} s; check fusion_node"
+            problems["starved"] = f"nothing on {topic} for {silence:.0f} s; check fusion_node"
         statuses = [Status("", values, problems)]
         if store := self._store:
             repeating = REPEATING * (self.started and self._events.repeating)
             problems = {"disk": store.problem, "stamps": repeating}
-            statuses.append(Status("store", {"lost": store.lost}, problems))
+            values = {"lost": store.lost, "free_mb": (free := store.free_mb())}
+            if free < LOW_SPACE and not store.problem:
+                problems["space"] = f"only {free} MB are free for {self._folder}; free some space"
+            statuses.append(Status("store", values, problems))
         return statuses
 
     def drained(self, waited: float) -> bool:
@@ -134,9 +138,11 @@ class EventNode(SiteNode):
             site, kept = self.reloader.reloaded(self.site)
             self._worker.ask(lambda: self._publish(self._events.reload(site)))
         except InputError as error:
+            self.reloader.refusal = str(error)
             self.get_logger().warning(refusal := f"{error}. The old places and rules stay in force")
             raise InputError(refusal) from None
         self.site = site
+        self.reloader.accept(whole=not kept)
         self._live.use(site)
         self._reloaded.publish(Empty())
         answer = "gates, lines, zones and rules are reloaded"
@@ -153,7 +159,10 @@ class EventNode(SiteNode):
         frame = _checked(decode_tracks(message))
         self._frames, self._age = self._frames + 1, self.now() - frame.time
         step = functools.partial(self._step, message.run_id, frame, message.last)
-        (self._worker.order if message.last else self._worker.offer)(step)
+        if message.last:
+            self._worker.order(step)
+        else:
+            self._worker.offer(step, thin=False)
 
     def _step(self, run_id: int, frame: TrackFrame, last: bool) -> None:
         self._publish(self._events.step(run_id, frame, last))

@@ -16,13 +16,16 @@ from sensor_msgs.msg import Image as ImageMessage
 from std_msgs.msg import Header
 
 from hmm_tracker.errors import InputError
+from hmm_tracker.foreground.view_check import KINDS, UNCONFIRMED
 from hmm_tracker.health import camera_problems, loss_problem
 from hmm_tracker.pipeline import CameraStage, FrameSelection
-from hmm_tracker.records import Image
+from hmm_tracker.records import SIMULATED_FRAME, Image
 from hmm_tracker.ros.convert import to_image, to_picture
 from hmm_tracker.ros.node import REMEMBER, Rate, SiteNode, Status
 from hmm_tracker.ros.plan import check_source, source_topic
+from hmm_tracker.ros.preview import Preview
 from hmm_tracker.ros.topic_input import TopicInput
+from hmm_tracker.ros.view_keeper import ViewKeeper
 from hmm_tracker.ros.worker import Worker
 from hmm_tracker.sources.levels import Levels
 from hmm_tracker.sources.messages.tracks import seconds
@@ -70,7 +73,7 @@ class Feed(Reception):
 
     def __init__(self, node: SiteNode, camera: str, masks: bool = False) -> None:
         super().__init__(node, camera)
-        self._levels = Levels(masks)
+        self._levels, self._decoded = Levels(masks), time.monotonic()
         self._counted: deque[tuple[int, int]] = deque([(0, 0)], maxlen=LOSS_OVER)
         self._source: Source | None = None
         self._stage: CameraStage | None = None
@@ -97,6 +100,12 @@ class Feed(Reception):
         view = self._stage.problem if self._stage else self._levels.problem
         lag = 0.0 if self._from_file else values.get("age_s", 0.0)
         problems = camera_problems(self.camera, source, dropped, view, stamps, lag, self._loss())
+        kinds = KINDS | {"source": "blind"}
+        problems = {kinds.get(key, key): text for key, text in problems.items()}
+        if dropped and not (source or view) and time.monotonic() - self._decoded > REMEMBER:
+            problems["blind"] = problems.pop("dropped")
+        if self._stage and self._stage.view_check.unconfirmed and not (source or view):
+            problems["unconfirmed"] = f"camera {self.camera}: {UNCONFIRMED}"
         return Status(self.camera, values, problems)
 
     def _source_problem(self) -> str:
@@ -127,6 +136,7 @@ class Feed(Reception):
         except InputError as error:
             self._drop(str(error))
             return None
+        self._decoded = time.monotonic()
         return picture
 
 
@@ -166,9 +176,9 @@ class PictureFeed(Feed):
         self._restamp = node.setting("restamp", False, "stamp frames with their time of arrival")
         self._use, self._worker = use, worker
         self._topic = source_topic(node.site, camera)
+        self._preview = Preview(node, camera)
         self._copies: list[tuple[Any, str]] = []
-        republish = node.setting("republish", False, "publish a stream's or a file's pictures")
-        if republish and self._topic is None:
+        if republishes(node) and self._topic is None:
             topic = f"{camera}/image_raw"
             self._copies = [
                 (node.publisher(ImageMessage, topic, 10), ""),
@@ -179,9 +189,14 @@ class PictureFeed(Feed):
         elif self._topic is None:
             self._source = Playback(node.site, camera, self._on_picture, listened_to)
 
-    def start(self, stage: CameraStage) -> None:
-        """Open the source. `stage` is where its pictures go, and is only asked for its status."""
-        self._stage = stage
+    def status(self, stamps: str = "") -> Status:
+        name, values, problems = super().status(stamps)
+        width = self._node.site.camera(name).image_size[0]
+        return Status(name, {**values, **self._views.values(width)}, problems)
+
+    def start(self, stage: CameraStage, views: ViewKeeper) -> None:
+        """Open the source. `stage` is where `use` takes its pictures."""
+        self._stage, self._views = stage, views
         if self._topic is not None:
             self.input = TopicInput(self._node, self._topic, self._on_message, depth=10)
         elif self._source is not None:
@@ -209,10 +224,21 @@ class PictureFeed(Feed):
 
     def _handle(self, header: Any, frame: Any) -> None:
         if (picture := self._decode(frame)) is not None:
+            played = isinstance(self._source, Playback) and self._source.simulated
+            if self._stage and (played or header.frame_id == SIMULATED_FRAME):
+                self._stage.view_check.simulated = True
             self._use(self.camera, header, picture)
+            self._views.keep()
+            if self._stage and self._preview.due:
+                shown = picture if self._stage.problem else self._stage.steadied(picture)
+                self._preview.publish(seconds(header.stamp), shown)
             for publisher, compression in self._copies:
                 if publisher.get_subscription_count():
                     publisher.publish(to_image(picture, header, compression))
+
+
+def republishes(node: SiteNode) -> bool:
+    return node.setting("republish", False, "publish a stream's or a file's pictures")
 
 
 def take_source(node: SiteNode, camera: str) -> None:

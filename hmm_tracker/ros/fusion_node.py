@@ -2,6 +2,7 @@
 
 import functools
 import threading
+import time
 from collections import OrderedDict
 from collections.abc import Iterable, Mapping
 from typing import Any
@@ -20,7 +21,7 @@ from hmm_tracker.ros.feed import QUIET, Feed, MaskFeed, PictureFeed, take_source
 from hmm_tracker.ros.node import Rate, SiteNode, Status
 from hmm_tracker.ros.plan import box_cameras, check_evidence
 from hmm_tracker.ros.robot_topics import RobotTopics, publish_camera_poses
-from hmm_tracker.ros.worker import Worker
+from hmm_tracker.ros.view_keeper import ViewKeeper
 from hmm_tracker.site.coverage import sees
 from hmm_tracker.sources.messages.tracks import Encoder, seconds
 from hmm_tracker.sources.streams.address import is_stream
@@ -46,12 +47,15 @@ class FusionNode(SiteNode):
         self._cameras = list(self.site.cameras) if self._use_masks else box_cameras(self.site)
         if needs_images(self.site):
             take_source(self, self._cameras[0])
-        self._worker = Worker(self.site.live.max_backlog, self.fault)
+        self._worker = self.worker(self.site.live.max_backlog)
         self._aligning = threading.Lock()
         self._stamps: OrderedDict[float, Any] = OrderedDict()  # a float drops the nanoseconds
         self._tracks = self.publisher(TrackArray, "tracks", 500, flush=True)
         self._live = self.publisher(TrackArray, "tracks/live", 10)
-        self._outputs = Displays(self), RobotTopics(self)
+        self._robots = RobotTopics(self)
+        self._outputs = Displays(self), self._robots
+        self._working: tuple[str, ...] = ()
+        self._stepped_at = time.monotonic()
         self._feeds: list[Feed] = []
         self._box_feeds: dict[str, BoxFeed] = {}
         self._committed = TrackFrame(0.0)
@@ -70,11 +74,11 @@ class FusionNode(SiteNode):
             self._camera = CameraStage(self.site, camera, segment=False)
             self._debug, wanted = DebugImage(self, camera), self._tracks.get_subscription_count
             feed = PictureFeed(self, camera, self._on_picture, self._worker, wanted)
-            feed.start(self._camera)
+            feed.start(self._camera, ViewKeeper(self, self._camera))
             self._feeds = [feed]
         self._subscribe()
         self.follow_reloads()
-        self.offer("reset", self._finish, "open tracks are closed")
+        self.offer("reset", self._reset, "open tracks are closed")
         self.every(0.5, self._watch)
 
     def take_cameras(self) -> None:
@@ -109,11 +113,13 @@ class FusionNode(SiteNode):
             with self._aligning:
                 counts, stamps = aligner.counts(feed.camera), aligner.problem(feed.camera, streams)
             name, own, problems = feed.status(stamps)
+            if "stamps" in problems and name not in self._working:
+                problems = {"blind" if k == "stamps" else k: text for k, text in problems.items()}
             statuses.append(Status(name, {**counts, **own}, problems))
         for name, boxes in self._box_feeds.items():
             with self._aligning:
                 stamps = "" if self._use_masks else aligner.problem(name)
-            statuses.append(boxes.status(stamps))
+            statuses.append(boxes.status(stamps, alone=not self._use_masks))
         return statuses
 
     def drained(self, waited: float) -> bool:
@@ -155,11 +161,16 @@ class FusionNode(SiteNode):
 
     def _queue(self, instants: Iterable[Instant]) -> None:
         for instant in instants:
-            submit = self._worker.order if instant.reset else self._worker.offer
-            submit(functools.partial(self._step, instant))
+            step = functools.partial(self._step, instant)
+            if instant.reset:
+                self._worker.order(step)
+            else:
+                self._worker.offer(step, kind=(*instant.masks, bool(instant.detections)))
 
     def _watch(self) -> None:
         self._worker.order(self._read_stats)
+        if time.monotonic() - self._stepped_at > self.site.live.timeout:
+            self._worker.order(self._show_blind)
         ground = np.reshape([(track.x, track.y) for track in self._committed.tracks], (-1, 2))
         for name, boxes in self._box_feeds.items():
             boxes.objects_in_view = bool(sees(self.site.camera(name), ground).any())
@@ -169,6 +180,17 @@ class FusionNode(SiteNode):
             self._finish()
         elif idle < 0:  # the clock went back
             self._heard = self.now()
+
+    def _show_blind(self) -> None:
+        if time.monotonic() - self._stepped_at > self.site.live.timeout:
+            self._working = ()
+            self._robots.publish_blind(self._encoder.header(self.now()))
+
+    def _reset(self) -> None:
+        self._finish()
+        self._worker.order(self._robots.standing.clear)
+        if needs_images(self.site) and self._camera.problem:
+            self._worker.order(self._camera.view_check.accept)
 
     def _finish(self) -> None:
         self._heard = None
@@ -197,7 +219,8 @@ class FusionNode(SiteNode):
         except Exception:
             self._restart()  # the old tracker's state is unknown now
             raise
-        self._stepped = instant.time
+        self._stepped, self._stepped_at = instant.time, time.monotonic()
+        self._working = tuple(instant.cameras)
         if self._live.get_subscription_count() or any(each.wanted for each in self._outputs):
             self._show(self._fusion.tracker.live())
 
@@ -206,6 +229,8 @@ class FusionNode(SiteNode):
 
     def _publish(self, batch: Batch) -> None:
         self._committed = TrackFrame(0.0) if batch.last else batch.frames[-1]
+        for frame in batch.frames:
+            self._robots.commit(frame, self._encoder)
         if not batch.last:
             for frame in batch.frames:
                 self._tracks.publish(self._message(frame))

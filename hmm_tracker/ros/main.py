@@ -21,6 +21,9 @@ from hmm_tracker.threads import use_one_thread
 if TYPE_CHECKING:
     from hmm_tracker.ros.node import SiteNode
 
+TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
+PUBLISHERS = "fusion_node", "event_node", "monitor_node"
+"""They do without Fast DDS's shared memory, through which nothing reaches another user."""
 DRAIN_TIME = 3.0
 """s that a stopping node waits for the last of its input. Launch waits for 5 s."""
 
@@ -29,9 +32,12 @@ def run(executable: str) -> int:
     """Return the exit status: 0 after SIGINT or SIGTERM, and 2 for bad input."""
     signal.signal(signal.SIGINT, signal.SIG_DFL)  # there is nothing to flush yet
     logging.basicConfig(format=f"{executable}: %(message)s", level=logging.WARNING)
-    if problem := _broken_library():
+    if problem := _broken_library(tracks=executable != "monitor_node"):
         print(f"{executable}: error: {problem}", file=sys.stderr)
         return 2
+
+    if executable in PUBLISHERS:
+        os.environ.setdefault(TRANSPORTS, "UDPv4")
 
     import rclpy
     from rclpy.signals import SignalHandlerOptions
@@ -41,13 +47,15 @@ def run(executable: str) -> int:
     rclpy.init(args=sys.argv + quiet, signal_handler_options=SignalHandlerOptions.NO)
     try:
         nodes = _build(executable)
-        _spin(nodes)
+        _spin(executable, nodes)
     except (InputError, OSError) as error:
+        _start_again_if_edited(" ".join(str(error).splitlines()))
         print(f"{executable}: error:", " ".join(str(error).splitlines()), file=sys.stderr)
         status = 2
     else:
         status = 0
         for node in nodes:
+            node.reloader.close()
             node.destroy_node()
     rclpy.shutdown()
     # Python aborts if it exits while a stream's thread is blocked in FFmpeg.
@@ -55,10 +63,20 @@ def run(executable: str) -> int:
     os._exit(status)
 
 
-def _broken_library() -> str:
+def _start_again_if_edited(refusal: str) -> None:
+    """With the last good site, if the file was changed while that ran. Then it does not return."""
+    from hmm_tracker.ros.node import SiteNode
+    from hmm_tracker.ros.reload import REFUSAL
+
+    if REFUSAL not in os.environ and any(each.last_good() for each in SiteNode.reloaders):
+        os.execve(sys.executable, [sys.executable, *sys.argv], os.environ | {REFUSAL: refusal})
+
+
+def _broken_library(tracks: bool) -> str:
     """Load the compiled libraries, and say in one line what is wrong with one that fails."""
     steps: dict[str, Callable[[], object]] = {"cv2": use_one_thread, "cv_bridge": _use_cv_bridge}
-    steps["numba"] = lambda: importlib.import_module("hmm_tracker.jit")
+    if tracks:
+        steps["numba"] = lambda: importlib.import_module("hmm_tracker.jit")
     for name, step in steps.items():
         said, failure = io.StringIO(), ""  # numpy prints a page, and the import may even succeed
         try:
@@ -97,13 +115,13 @@ def _can_log_to_file() -> bool:
 def _build(executable: str, name: str = "", **parameters: Any) -> list["SiteNode"]:
     if executable == "pipeline":
         from hmm_tracker.ros.node import SiteNode
-        from hmm_tracker.ros.plan import plan
+        from hmm_tracker.ros.plan import KINDS, plan
 
         node = SiteNode("pipeline")
         cameras = node.setting("cameras", "all", "whose camera nodes to run: all, none or a,b")
-        kinds = node.setting("nodes", "all", "which to run: all, or some of camera,fusion,event")
+        kinds = node.setting("nodes", "all", "which to run: all, or some of " + ",".join(KINDS))
         shared = {"site": str(node.site.path), "use_sim_time": node.uses_sim_time}
-        shared["store"] = node.setting("store", "", "a folder for what must outlive a restart")
+        shared["store"] = str(node.store() or "")
         replay = node.setting("replay", False, "use <camera>/image_raw where a source is no topic")
         masks = node.setting("masks", True, "false tracks by a detector's boxes alone")
         plans = plan(node.site, cameras, kinds, replay, masks)
@@ -114,11 +132,15 @@ def _build(executable: str, name: str = "", **parameters: Any) -> list["SiteNode
     return [kind(name or executable, parameters)]
 
 
-def _spin(nodes: Sequence["SiteNode"]) -> None:
+def _spin(executable: str, nodes: Sequence["SiteNode"]) -> None:
     from hmm_tracker.ros.calibration_input import CalibrationInput
+    from hmm_tracker.ros.node import STALLED
+    from hmm_tracker.ros.watchdog import Watchdog
 
     for node in reversed(nodes):  # a stage is ready before the one that feeds it
         CalibrationInput(node)
+    timeout = nodes[0].hang_timeout
+    watchdog = Watchdog(executable, timeout) if timeout > 0 else None
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda received, _: signals.append(received))
@@ -127,7 +149,8 @@ def _spin(nodes: Sequence["SiteNode"]) -> None:
         stops = [threading.Event() for _ in nodes]
         running = [pool.submit(_serve, *pair) for pair in zip(nodes, stops, strict=True)]
         while not signals and not wait(running, 0.1, FIRST_COMPLETED).done:
-            pass
+            if watchdog and all(node.stalled_for() < STALLED for node in nodes):
+                watchdog.feed()
         # Upstream first, so that its last output is taken.
         for stage in sorted({node.stage for node in nodes}):
             chosen = [i for i, node in enumerate(nodes) if node.stage == stage]
@@ -145,6 +168,7 @@ def _serve(node: "SiteNode", stop: threading.Event) -> None:
     executor.add_node(node)
 
     def spin_once() -> None:
+        node.spun = time.monotonic()
         try:
             executor.spin_once(timeout_sec=0.2)
         except InputError:

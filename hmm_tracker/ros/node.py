@@ -6,7 +6,7 @@ import time
 import traceback
 from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple, TypeVar, cast
+from typing import Any, ClassVar, NamedTuple, TypeVar, cast
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
@@ -21,23 +21,33 @@ from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 
 from hmm_tracker.errors import InputError
+from hmm_tracker.health import ALARMS
+from hmm_tracker.ros.home import store_folder
 from hmm_tracker.ros.reload import ANNOUNCEMENT, Reloader
 from hmm_tracker.ros.worker import Worker
-from hmm_tracker.site import load_site
 
 T = TypeVar("T")
 REPEAT_AFTER = 60.0
 """s before the same warning is logged again."""
 REMEMBER = 5.0
 """s for which a passing fault stays in the diagnostics."""
+STALLED = 5.0
+"""s that one frame or message may take, before the node counts as stalled."""
 POLICIES = (QoSPolicyKind.HISTORY, QoSPolicyKind.DEPTH, QoSPolicyKind.DURABILITY)
 OVERRIDES = QoSOverridingOptions((*POLICIES, QoSPolicyKind.RELIABILITY))
 SIGHT_QOS = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-_WANTED: dict[type, str] = {bool: "true or false", float: "a number with a point"}
+_WANTED: dict[type, str] = {
+    bool: "true or false",
+    float: "a number with a point",
+    int: "a whole number",
+}
 
 
 class Status(NamedTuple):
-    """One part of a node, for /diagnostics. Problems name their cure, and are keyed by kind."""
+    """One part of a node, for /diagnostics. Problems name their cure.
+
+    The first word of a problem's key is its kind. Those of `health.ALARMS` are errors.
+    """
 
     name: str
     values: Mapping[str, Any]
@@ -51,14 +61,22 @@ class SiteNode(Node):
     """Its place in the flow of data, by which the nodes of one process stop in turn."""
     waits_for_lenses = True
     """Otherwise it starts at once, and takes the calibrations that it needs as they come."""
+    reloaders: ClassVar[list[Reloader]] = []
+    """Those of this process, also of a node that was refused."""
 
     def __init__(self, name: str, parameters: Mapping[str, Any] | None = None) -> None:
         overrides = [Parameter(key, value=value) for key, value in (parameters or {}).items()]
         super().__init__(name, parameter_overrides=overrides)
         if not (path := self.setting("site", "", "the site file")):
             raise InputError("no site file is given; add --ros-args -p site:=FILE")
-        self.site = load_site(Path(path).expanduser())
-        self.reloader = Reloader(self.site)
+        self.reloader = Reloader(Path(path).expanduser(), self.get_namespace(), self.get_name())
+        self.reloaders.append(self.reloader)
+        self.site = self.reloader.load()
+        self.hang_timeout = self.setting("hang_timeout", 20.0, "s until a hung node ends; 0: never")
+        self.role = type(self).__module__.rpartition(".")[2]
+        """Its executable, and its camera if it has one. The monitor knows a node by this."""
+        self.spun = time.monotonic()
+        self._workers: list[Worker] = []
         self.uses_sim_time = bool(self.get_parameter("use_sim_time").value)
         self.started = self.finished = False
         self.uncalibrated: set[str] = set()
@@ -99,7 +117,8 @@ class SiteNode(Node):
 
     def begin(self) -> None:
         self.start()
-        self.started = True
+        self.spun, self.started = time.monotonic(), True
+        self.reloader.keep()
         self.get_logger().info("ready")
 
     def setting(self, name: str, default: T, description: str) -> T:
@@ -112,6 +131,19 @@ class SiteNode(Node):
         except InvalidParameterTypeException:
             wanted = _WANTED.get(type(default), "text in quotes")
             raise InputError(f"parameter {name}: expected {wanted}") from None
+
+    def store(self) -> Path | None:
+        return store_folder(self.setting("store", "", "a folder for what must outlive a restart"))
+
+    def worker(self, max_backlog: float, max_waiting: int = 64) -> Worker:
+        """One that is watched for stalls."""
+        self._workers.append(Worker(max_backlog, self.fault, max_waiting))
+        return self._workers[-1]
+
+    def stalled_for(self) -> float:
+        """Any thread may ask. A node that has not started may be compiling."""
+        waits = time.monotonic() - self.spun, *(worker.busy_for for worker in self._workers)
+        return max(waits) if self.started else 0.0
 
     def publisher(self, kind: Any, topic: str, qos: QoSProfile | int, flush: bool = False) -> Any:
         """A publisher whose QoS can be overridden. With `flush`, `close` waits for delivery."""
@@ -146,7 +178,8 @@ class SiteNode(Node):
         """Read the places again whenever `event_node` has, so as to draw them where they are."""
 
         def reload(_: Any) -> None:
-            self.site = self.reloader.reloaded(self.site)[0]
+            self.site, kept = self.reloader.reloaded(self.site)
+            self.reloader.accept(whole=not kept)
 
         self.create_subscription(Empty, ANNOUNCEMENT, self.guarded(reload), 1)
 
@@ -168,11 +201,12 @@ class SiteNode(Node):
 
     def load(self, worker: Worker) -> dict[str, int]:
         """For a status. Frames that were shed since the last one are reported."""
-        before, self._shed = self._shed, worker.shed
+        before, self._shed, stride = self._shed, worker.shed, worker.pace.stride
         if self._shed > before:
             cure = "lower the frame rate or size, or move cameras to another host"
-            self.note("overload", f"overloaded: {self._shed} frames shed so far; {cure}")
-        return {"shed": self._shed, "waiting": worker.waiting}
+            pace = f", and one in {stride} is used" * (stride > 1)
+            self.note("overload", f"overloaded: {self._shed} frames shed so far{pace}; {cure}")
+        return {"shed": self._shed, "waiting": worker.waiting, "stride": stride}
 
     def fault(self, error: Exception) -> None:
         """Count and report a message that could not be handled."""
@@ -196,8 +230,15 @@ class SiteNode(Node):
         }
         for check in self.checks:
             problems |= check()
+        problems["site"] = self.reloader.problem()
+        if (stall := max((worker.busy_for for worker in self._workers), default=0)) > STALLED:
+            cure = "it is restarted if that lasts" if self.hang_timeout else "restart it"
+            problems["stalled"] = (
+                f"the node {self.get_name()} has stalled for {stall:.0f} s; {cure}"
+            )
         values = {
             **own.values,
+            "role": self.role,
             "faults": self._faults,
             "cpu_percent": round(100 * (cpu - self._cpu[1]) / (now - self._cpu[0]), 1),
         }
@@ -210,17 +251,23 @@ class SiteNode(Node):
 
     def _status_message(self, status: Status, now: float) -> Any:
         problems = {kind: text for kind, text in status.problems.items() if text}
+        alarms = [kind for kind in problems if kind.partition(" ")[0] in ALARMS]
         for kind, text in problems.items():
             if now - self._logged.get((status.name, kind), -REPEAT_AFTER) >= REPEAT_AFTER:
                 self._logged[status.name, kind] = now
-                self.get_logger().warning(text)
+                if kind in alarms:
+                    self.get_logger().error(text)
+                else:
+                    self.get_logger().warning(text)
+        values = {**status.values, **{f"problem.{kind}": text for kind, text in problems.items()}}
+        trouble = DiagnosticStatus.ERROR if alarms else DiagnosticStatus.WARN
         node = f"{self.get_namespace().rstrip('/')}/{self.get_name()}"[1:]
         return DiagnosticStatus(
-            level=DiagnosticStatus.WARN if problems else DiagnosticStatus.OK,
+            level=trouble if problems else DiagnosticStatus.OK,
             name=f"{node}: {status.name or 'node'}",
             message=". ".join(problems.values()) or "OK",
             hardware_id=status.name or self.site.path.stem,
-            values=[KeyValue(key=key, value=str(value)) for key, value in status.values.items()],
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
 
 

@@ -11,7 +11,7 @@ from hmm_tracker.sources.streams.address import check_decoder, expanded, is_stre
 from hmm_tracker.sources.video.footage import file_source
 from hmm_tracker.tracking import check_method, needs_images
 
-KINDS = ("camera", "fusion", "event")
+KINDS = ("camera", "fusion", "event", "monitor")
 _TOPIC = re.compile(r"(~?/)?[A-Za-z_{][\w{}]*(/[A-Za-z_{][\w{}]*)*", re.ASCII)
 
 
@@ -101,9 +101,20 @@ def plan(
         plans.append(NodePlan("fusion_node", "fusion_node", pixels))
     if "event" in kinds:
         plans.append(NodePlan("event_node", "event_node", {}))
+    if "monitor" in kinds:
+        plans.append(NodePlan("monitor_node", "monitor_node", {}))
     if not plans:
         raise InputError(f"cameras:={cameras} nodes:={nodes} leaves nothing to run; name more")
     return plans
+
+
+def takes_picture_topics(site: Site, plans: list[NodePlan]) -> bool:
+    """Whether any of the nodes subscribes to pictures, which are large."""
+    cameras = [p.parameters["camera"] for p in plans if p.executable == "camera_node"]
+    if needs_images(site) and any(p.executable == "fusion_node" for p in plans):
+        cameras += site.cameras
+    replayed = any("source" in p.parameters for p in plans)
+    return replayed or any(source_topic(site, camera) for camera in cameras)
 
 
 def _chosen(argument: str, text: str, choices: list[str], site: Site) -> list[str]:

@@ -1,6 +1,7 @@
 """For robots: the cameras' poses, and live tracks with uncertainty, as a grid and as points."""
 
 import array
+import functools
 import math
 from typing import Any
 
@@ -10,18 +11,24 @@ from nav_msgs.msg import OccupancyGrid
 from rclpy.duration import Duration
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import PointCloud2, PointField
+from std_msgs.msg import Float32, String
 
 from hmm_tracker.calibration.camera_model import Perspective
 from hmm_tracker.errors import InputError
 from hmm_tracker.msg import EstimateArray
 from hmm_tracker.records import Belief, Track, TrackFrame
+from hmm_tracker.ros.calibration_input import listen_to_tf
 from hmm_tracker.ros.convert import make, message_type
 from hmm_tracker.ros.footprints import Body, GroundGrid, outlines
-from hmm_tracker.ros.node import SiteNode
+from hmm_tracker.ros.node import SIGHT_QOS, SiteNode
+from hmm_tracker.ros.own_robots import OwnRobots
+from hmm_tracker.ros.standing import Standing
 from hmm_tracker.site import Camera
 from hmm_tracker.sources.messages import transforms
 from hmm_tracker.sources.messages.tracks import Encoder
 
+WHOLE = 0.99
+"""The coverage from which no ground counts as lost."""
 _XYZ = [
     PointField(name=name, offset=4 * index, datatype=PointField.FLOAT32, count=1)
     for index, name in enumerate("xyz")
@@ -45,33 +52,68 @@ class RobotTopics:
         self._obstacles = node.publisher(PointCloud2, "obstacles", 5)
         kind = message_type("vision_msgs/msg/Detection3DArray")
         self._detections = kind and node.publisher(kind, "detections", 10)
+        self._coverage = node.publisher(Float32, "coverage", 10)
+        self._poor_sight: dict[str, str] = {}
+        for name in node.site.cameras:
+            note = functools.partial(self._on_sight, name)
+            node.create_subscription(String, f"{name}/poor_sight", note, SIGHT_QOS)
+        self.standing = Standing(node.site, (store := node.store()) and store / "standing.json")
+        self._robots = OwnRobots(node.site)
+        if node.site.robots:
+            listen_to_tf(node, "`robots`", self._robots.add)
+            node.checks.append(self._robots.problems)
 
     @property
     def wanted(self) -> bool:
-        return any(
-            map(_heard, (self._estimates, self._occupancy, self._obstacles, self._detections))
-        )
+        grounded = self._occupancy, self._obstacles, self._coverage
+        return any(map(_heard, (self._estimates, self._detections, *grounded)))
+
+    def commit(self, frame: TrackFrame, encoder: Encoder) -> None:
+        """Take every final frame, whether anyone listens or not."""
+        bodies = [(track, encoder.size(frame, track)) for track in frame.tracks]
+        self.standing.step(frame.time, self._robots.split(frame.time, bodies, False)[0])
 
     def publish(self, frame: TrackFrame, header: Any, encoder: Encoder) -> None:
+        """An empty message would say that all is clear, so none is sent where that is not known."""
+        if not self.wanted:
+            return
         bodies = [(track, encoder.size(frame, track)) for track in frame.tracks]
-        if _heard(self._estimates):
+        seeing = [name for name in frame.cameras if not self._poor_sight.get(name)]
+        if _heard(self._estimates) and (seeing or bodies):
             estimates = encoder.estimates(frame)
             estimates.header = header
             self._estimates.publish(estimates)
-        if _heard(self._obstacles) and frame.cameras:  # an empty cloud would say that all is clear
-            self._obstacles.publish(_cloud(header, bodies))
-        if _heard(self._occupancy):
-            self._occupancy.publish(self._grid_message(header, bodies, frame.cameras))
-        if _heard(self._detections):
+        if _heard(self._detections) and (seeing or bodies):
             found = [_detection(header, body, frame.beliefs.get(body[0].id)) for body in bodies]
             kind = "vision_msgs/msg/Detection3DArray"
             self._detections.publish(make(kind, header=header, detections=found))
+        if any(map(_heard, (self._occupancy, self._obstacles, self._coverage))):
+            others, robots = self._robots.split(frame.time, bodies)
+            self._publish_ground(header, others + self.standing.held, robots, seeing)
 
-    def _grid_message(self, header: Any, bodies: list[Body], cameras: tuple[str, ...]) -> Any:
+    def publish_blind(self, header: Any) -> None:
+        """While no frames come."""
+        if _heard(self._occupancy) or _heard(self._coverage):
+            self._publish_ground(header, self.standing.held, [], [])
+
+    def _on_sight(self, camera: str, message: Any) -> None:
+        self._poor_sight[camera] = message.data
+
+    def _publish_ground(
+        self, header: Any, bodies: list[Body], robots: list[Body], cameras: list[str]
+    ) -> None:
         if self._grid is None or self._grid.site.cameras is not self._node.site.cameras:
             self._grid = GroundGrid(self._node.site, self._resolution)
-        grid = self._grid
-        cells, message = grid.cells(bodies, cameras), OccupancyGrid(header=header)
+        self._coverage.publish(Float32(data=(coverage := self._grid.coverage(cameras))))
+        if _heard(self._obstacles) and coverage >= WHOLE:
+            self._obstacles.publish(_cloud(header, bodies))
+        if _heard(self._occupancy):
+            cells = self._grid.cells(bodies, cameras, robots)
+            self._occupancy.publish(self._grid_message(header, self._grid, cells))
+
+    @staticmethod
+    def _grid_message(header: Any, grid: GroundGrid, cells: Any) -> Any:
+        message = OccupancyGrid(header=header)
         message.info.map_load_time, message.info.resolution = header.stamp, grid.resolution
         message.info.height, message.info.width = cells.shape
         message.info.origin.position = Point(x=float(grid.origin[0]), y=float(grid.origin[1]))

@@ -1,14 +1,20 @@
-"""A thread that does a node's heavy work, and sheds old frames when it falls behind."""
+"""A thread that does a node's heavy work, and lowers its rate when it cannot keep up."""
 
 import math
 import threading
 import time
-from collections import deque
-from collections.abc import Callable
+from collections import Counter, deque
+from collections.abc import Callable, Hashable
 from concurrent.futures import Future
 from typing import NamedTuple, TypeVar
 
 T = TypeVar("T")
+BUSY, RELAXED = 0.8, 0.65
+"""The share of the time that a lowered rate is to fill, and under which it is raised again."""
+JUDGE_EVERY = 1.0
+"""s over which the load is measured."""
+CALM = 3
+"""Measurements in a row that must allow a higher rate."""
 
 
 class _Job(NamedTuple):
@@ -16,13 +22,54 @@ class _Job(NamedTuple):
     deadline: float
 
 
+class Pace:
+    """Chooses a `stride`: the worker can do one frame in so many."""
+
+    def __init__(self) -> None:
+        self.stride = 1
+        self._since, self._calm = time.monotonic(), 0
+        self._offered = self._done = 0
+        self._spent = 0.0
+        self._turns: Counter[Hashable] = Counter()
+
+    def did(self, seconds: float) -> None:
+        self._done, self._spent = self._done + 1, self._spent + seconds
+
+    def admits(self, now: float, pressed: bool, kind: Hashable) -> bool:
+        """Each `kind` of frame is thinned by itself, so that no camera is left out altogether."""
+        self._offered += 1
+        if (elapsed := now - self._since) >= JUDGE_EVERY and self._done > 1:
+            self._judge(self._spent / self._done * self._offered / elapsed, pressed)
+            self._since, self._offered, self._done, self._spent = now, 0, 0, 0.0
+        if self.stride == 1:
+            self._turns.clear()
+            return True
+        self._turns[kind] = (self._turns[kind] + 1) % self.stride
+        return self._turns[kind] == 1
+
+    def _judge(self, load: float, pressed: bool) -> None:
+        """`load` is the share of the time that every frame would take."""
+        self._calm = self._calm + 1 if load < RELAXED * (self.stride - 1) else 0
+        if pressed and load > self.stride * 0.95:
+            self.stride = math.ceil(load / BUSY)
+        elif self._calm >= CALM:
+            self.stride, self._calm = max(math.ceil(load / RELAXED), 1), 0
+
+
 class Worker:
-    """Runs jobs in order. Receiving never waits for it, so that no frame is lost uncounted."""
+    """Runs jobs in order. Receiving never waits for it, so that no frame is lost uncounted.
+
+    Under a lasting overload it takes every second or third frame, which keeps them evenly spaced.
+    A frame that has waited too long all the same, as after a stall, is shed.
+    """
 
     def __init__(
         self, max_backlog: float, on_error: Callable[[Exception], None], max_waiting: int = 64
     ) -> None:
         self.shed = 0
+        """Frames that were given up, in either way."""
+        self.pace = Pace()
+        self._began: float | None = None
         self.behind = False
         """Whether the running job waited for over half of `max_backlog`."""
         self._max_backlog, self._max_waiting, self._on_error = max_backlog, max_waiting, on_error
@@ -36,10 +83,20 @@ class Worker:
     def waiting(self) -> int:
         return len(self._jobs)
 
-    def offer(self, run: Callable[[], object]) -> None:
+    @property
+    def busy_for(self) -> float:
+        """s that the running job has taken so far."""
+        began = self._began
+        return 0.0 if began is None else time.monotonic() - began
+
+    def offer(self, run: Callable[[], object], kind: Hashable = (), thin: bool = True) -> None:
         """Queue a frame's work, and shed the frames that have waited too long."""
         now = time.monotonic()
         with self._changed:
+            pressed = self.behind or len(self._jobs) >= self._max_waiting - 1
+            if thin and not self.pace.admits(now, pressed, kind):
+                self.shed += 1
+                return
             while oldest := next((job for job in self._jobs if job.deadline < math.inf), None):
                 if oldest.deadline >= now and len(self._jobs) < self._max_waiting:
                     break
@@ -87,7 +144,12 @@ class Worker:
                     self.shed += 1
                     continue
             self.behind = job.deadline - time.monotonic() < self._max_backlog / 2
+            self._began = began = time.monotonic()
             try:
                 job.run()
             except Exception as error:
                 self._on_error(error)
+            self._began = None
+            if job.deadline < math.inf:
+                with self._changed:
+                    self.pace.did(time.monotonic() - began)

@@ -1,9 +1,10 @@
-"""Serves a page on loopback. No part of a request ever becomes a file name."""
+"""Serves a page. No part of a request ever becomes a file name."""
 
+import ipaddress
 import json
 import secrets
 import socket
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +15,6 @@ from werkzeug.serving import BaseWSGIServer, WSGIRequestHandler, make_server
 from hmm_tracker.errors import InputError
 
 MAX_REQUEST = 1_000_000
-LOOPBACK = "localhost", "127.0.0.1", "[::1]"
 _KINDS = {".css": "text/css", ".js": "text/javascript"}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
@@ -32,20 +32,52 @@ class _Handler(WSGIRequestHandler):
 
 
 def listen(page: Blueprint, port: int = 0) -> tuple[BaseWSGIServer, str]:
-    """A server, and the page's address. That holds a secret, which keeps other users out."""
-    app, secret = Flask(__name__, static_folder=None), secrets.token_hex(12)
-    app.register_blueprint(page, url_prefix=f"/{secret}")
-    app.before_request(lambda: _admit(secret))
+    """A server on loopback, and the page's address. That holds a secret, to keep others out."""
+    secret = secrets.token_hex(12)
+    try:
+        server = bound_server(page, "127.0.0.1", port, f"/{secret}", lambda: _admit(secret))
+    except OSError as error:
+        raise InputError(f"port {port}: {error.strerror}; choose another with --port") from None
+    return server, f"http://127.0.0.1:{server.socket.getsockname()[1]}/{secret}/"
+
+
+def bound_server(
+    page: Blueprint, host: str, port: int, prefix: str = "", admit: Callable[[], None] | None = None
+) -> BaseWSGIServer:
+    """Without `admit`, the page must refuse strangers itself. Raises OSError."""
+    app = Flask(__name__, static_folder=None)
+    app.register_blueprint(page, url_prefix=prefix)
+    if admit:
+        app.before_request(admit)
     app.after_request(_guarded)
     app.register_error_handler(InputError, lambda error: _refusal(400, str(error)))
     app.register_error_handler(HTTPException, lambda error: _refusal(error.code, error.description))
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
+    with socket.create_server((host, port), family=family) as bound:
+        return make_server(host, bound.getsockname()[1], app, True, 1, _Handler, fd=bound.fileno())
+
+
+def from_our_page() -> bool:
+    """Whether the request is the page's own, a program's, or a link to the page being followed."""
+    header = request.headers.get
+    followed = request.path.endswith("/") and header("Sec-Fetch-Dest") == "document"
+    origins = None, *(f"{scheme}://{header('Host')}" for scheme in ("http", "https"))
+    ours = header("Sec-Fetch-Site", "none") in ("none", "same-origin") or followed
+    return ours and header("Origin") in origins
+
+
+def named_as_local() -> bool:
+    """An SSH tunnel may use any port. A foreign host name means DNS rebinding."""
+    host = request.headers.get("Host", "")
+    return is_loopback(host) or is_loopback(host.rpartition(":")[0])
+
+
+def is_loopback(host: str) -> bool:
     try:
-        with socket.create_server(("127.0.0.1", port)) as bound:
-            port = bound.getsockname()[1]
-            server = make_server("127.0.0.1", port, app, True, 1, _Handler, fd=bound.fileno())
-    except OSError as error:
-        raise InputError(f"port {port}: {error.strerror}; choose another with --port") from None
-    return server, f"http://127.0.0.1:{port}/{secret}/"
+        address = ipaddress.ip_address(host.strip("[]"))
+    except ValueError:
+        return host == "localhost"
+    return (getattr(address, "ipv4_mapped", None) or address).is_loopback
 
 
 def posted() -> dict[str, Any]:
@@ -74,13 +106,8 @@ def static_file(files: Iterable[Path], name: str) -> Response:
 
 
 def _admit(secret: str) -> None:
-    # An SSH tunnel may use any port. A foreign host name means DNS rebinding.
-    header, host = request.headers.get, request.headers.get("Host", "")
-    local = host in LOOPBACK or host.rpartition(":")[0] in LOOPBACK
-    given, slash, name = request.path.lstrip("/").partition("/")
-    opened = name == "" and header("Sec-Fetch-Dest") == "document"
-    ours = header("Sec-Fetch-Site", "none") in ("none", "same-origin") or opened
-    if not (local and ours and header("Origin") in (None, f"http://{host}")):
+    given, slash, _ = request.path.lstrip("/").partition("/")
+    if not (named_as_local() and from_our_page()):
         abort(403, "requests from other origins are refused")
     if not (slash and secrets.compare_digest(given.encode(errors="replace"), secret.encode())):
         abort(403, "open the whole address that was printed")

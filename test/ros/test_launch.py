@@ -17,7 +17,7 @@ needs_launch = pytest.mark.skipif(not shutil.which("ros2"), reason="`ros2 launch
 
 
 def launch(rig, name, **arguments):
-    given = [f"{key}:={value}" for key, value in arguments.items()]
+    given = [f"{key}:={value}" for key, value in ({"monitor_port": 0} | arguments).items()]
     command = ["ros2", "launch", "hmm_tracker", f"{name}.launch.py", f"namespace:={rig.namespace}"]
     return rig.spawn(command + given, stdin=subprocess.DEVNULL)
 
@@ -79,7 +79,7 @@ def test_a_site_is_started_restarted_and_flushed(rig, single):
     rig.keep_pace(time, 0.01)
     rig.stop(process)
     assert stored_events(store)[-1]["type"] == "exit"
-    assert process.log.count("finished cleanly") == (1 if single else 3)
+    assert process.log.count("finished cleanly") == (2 if single else 4)
 
 
 @needs_launch
@@ -127,4 +127,4 @@ def test_a_replay_starts_the_nodes_and_ends_with_its_player(rig):
     write_site(rig.site)
     process = launch(rig, "replay", site=rig.site, bag=rig.folder / "missing", delay=0)
     rig.until(lambda: not process.alive)
-    assert process.log.count("process started") == 5
+    assert process.log.count("process started") == 6

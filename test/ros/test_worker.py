@@ -1,10 +1,11 @@
+import itertools
 import queue
 import threading
 import time
 
 import pytest
 
-from hmm_tracker.ros.worker import Worker
+from hmm_tracker.ros.worker import Pace, Worker
 
 
 def blocked(max_backlog):
@@ -55,3 +56,16 @@ def test_an_error_is_reported_and_work_goes_on():
     worker.close()
     assert [type(error) for error in errors] == [ZeroDivisionError]
     assert done == [1]
+
+
+@pytest.mark.parametrize(("cost", "stride"), [(0.05, 1), (0.15, 2), (0.3, 4)])
+def test_an_overload_lowers_the_rate_evenly_until_it_is_over(cost, stride):
+    pace, start, taken = Pace(), time.monotonic(), {"a": [], "b": []}
+    for index in range(300):
+        if pace.admits(start + (index + 1) / 10, True, kind := "ab"[index % 2]):
+            taken[kind].append(index)
+            pace.did(cost if index < 200 else 0.01)
+    for indices in taken.values():
+        loaded = [index for index in indices if 30 < index < 200]
+        assert {b - a for a, b in itertools.pairwise(loaded)} == {2 * stride}
+    assert pace.stride == 1
