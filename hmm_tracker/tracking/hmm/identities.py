@@ -126,7 +126,8 @@ class Identities:
 
     def _track(self, estimate: Estimate, identity: _Identity) -> Track:
         heading = identity.heading
-        if math.hypot(estimate.vx, estimate.vy) > self._p.under_way / 4:
+        steady = self._wheeled[estimate.kind] and identity.reported  # jitter must not turn it round
+        if math.hypot(estimate.vx, estimate.vy) > self._p.under_way / (2 if steady else 4):
             heading = math.atan2(estimate.vy, estimate.vx)
         if self._wheeled[estimate.kind]:  # the end of the cuboid's axis that points that way
             heading += math.remainder(estimate.heading - heading, math.pi)
