@@ -89,7 +89,8 @@ def test_any_time_of_any_camera_is_shown_also_from_a_sorted_table(reviewing, run
     monkeypatch.setattr(stored_tracks, "BLOCK", 500)
     for _ in range(2):
         with reviewing(*run) as send:
-            assert_shows(send, T0 + 108)
+            for second in 108, 112, 112, 52, 56, 60:  # on from where it stopped, and anew
+                assert_shows(send, T0 + second)
             assert_shows(send, T0 + 8, CAMERAS[1])
         header, *lines = (run[1] / "tracks.csv").read_text().splitlines()
         (run[1] / "tracks.csv").write_text("\n".join([header, *reversed(lines)]))

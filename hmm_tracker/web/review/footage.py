@@ -65,6 +65,8 @@ class Footage:
         self._clip = functools.lru_cache(32)(_open)
         self._bag = functools.cache(BagFile)
         self._lock = threading.Lock()
+        self._paused: dict[str, tuple[tuple[Video, float, Size], list[Any], Pictures]] = {}
+        """Each camera's decoder where it stopped, since a seek may go back a minute."""
 
     def pictures(
         self, camera: str, start: float, end: float, size: Size
@@ -77,9 +79,14 @@ class Footage:
                     continue
                 if not Path(video.path).exists():
                     raise InputError(f"{video.path}: is not there; start review with --input")
-                read = self._from_bag if is_bag(Path(video.path)) else self._from_file
-                for time, picture in read(video, start, size):
+                read = self._from_bag if (bag := is_bag(Path(video.path))) else self._from_file
+                paused = self._paused.pop(camera, None)
+                goes_on = paused[1:] if paused and paused[0] == (video, start, size) else None
+                unshown, pictures = goes_on or ([], read(video, start, size))
+                for time, picture in itertools.chain(unshown, pictures):
                     if time >= end - 1e-4:
+                        if not bag:
+                            self._paused[camera] = (video, end, size), [(time, picture)], pictures
                         break
                     if time >= due:
                         due = time + MIN_STEP

@@ -11,6 +11,7 @@ const pieces = new Map();
 
 function play(clip) {
   Object.assign(player, {clip, time: clip?.start, reached: clip?.start, playing: true});
+  $("#video").width = 0;  // the last clip's picture and tracks must not stand for this one's
   if (clip) Object.assign($("#slider"), {min: clip.start, max: clip.end});
 }
 
