@@ -28,7 +28,7 @@ def frames():
         tracks = []
         for number, leaves in EXITS.items():
             way, along = 1 if number % 2 else -1, round(19 - 5 * (leaves - time), 3)
-            if -19 <= along <= {LOST: -4, HALF_SEEN: 9}.get(number, 19):
+            if -19 <= along <= {LOST: -4, HALF_SEEN: 14}.get(number, 19):
                 tracks.append(Track(number, "car", way * along, -1.75 * way, 5.0 * way, 0.0, 0.0))
         present = {track.id for track in tracks}
         yield TrackFrame(time, tuple(tracks), tuple(before - present), CAMERAS)

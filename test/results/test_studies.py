@@ -52,7 +52,7 @@ def traffic():
 
 def frames():
     users, before = [(kind, np.array(path, float)) for kind, path in traffic()], set()
-    for time in np.arange(0, 1201) / 5:
+    for time in (index / 5 for index in range(1201)):
         tracks = tuple(
             Track(n, kind, *(round(np.interp(time, path[:, 0], v), 3) for v in path.T[1:]), 0, 0, 0)
             for n, (kind, path) in enumerate(users, 1)

@@ -115,7 +115,7 @@ def test_a_store_is_reviewed_with_a_recorders_video(reviewing, tmp_path):
     flags = "--input", f"{CAMERAS[0]}={video}", "--start-time", "2026-01-01T10:07"
     with reviewing(site.path, tmp_path / "store", *flags) as send:
         assert_shows(send, T0 + 28)
-        doubt = send("outline")["doubts"][1]
+        (doubt,) = (own for own in send("outline")["doubts"] if not own["missed"])
         row = ["remove", doubt["id"], doubt["time"], None, None, None, None, doubt["run"]]
         assert send("decide", {"row": row})["total"] == 9
     assert rows(tmp_path / "store/corrections.csv")[0]["run_id"] == "1767262020123456"
