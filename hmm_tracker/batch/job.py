@@ -1,5 +1,6 @@
 """What is to be tracked, and the tracking of one chunk of it."""
 
+import contextlib
 import itertools
 import math
 from collections.abc import Callable, Generator, Iterator, Mapping
@@ -39,6 +40,8 @@ class Job:
     backgrounds: Path | None = None
     view_since: float = -math.inf
     """What was filmed earlier shows another view, and cannot warm the tracker up."""
+    threaded: bool = False
+    """Whether decoding, masks and tracking run side by side. The results are the same."""
 
     @property
     def is_part(self) -> bool:
@@ -104,15 +107,16 @@ class Tracking:
         beyond = RUN_OUT if final else job.site.tracker.max_delay + RUN_ON
         shots = self._decoded(run.shots(lead, end + beyond), stopped)
         awaited: set[int] = set()
-        for step in run.steps(run.fuse(self._observations(shots, see))):
-            present, inside = {track.id for track in step.frame.tracks}, step.frame.time < end
-            with self._watch("doubts"):
-                step = step._replace(unexplained=self._unexplained.step(step.frame))
-            if inside or final:
-                yield step
-            awaited = present if inside else awaited & present
-            if not (inside or (final and awaited)):
-                break
+        with contextlib.closing(self._observations(shots, see)) as observations:
+            for step in run.steps(run.fuse(observations)):
+                present, inside = {track.id for track in step.frame.tracks}, step.frame.time < end
+                with self._watch("doubts"):
+                    step = step._replace(unexplained=self._unexplained.step(step.frame))
+                if inside or final:
+                    yield step
+                awaited = present if inside else awaited & present
+                if not (inside or (final and awaited)):
+                    break
         self._advice = "\n".join(self._sizes.advice())
         if job.backgrounds and final:
             for name, foreground in run.foregrounds.items():
@@ -128,15 +132,19 @@ class Tracking:
 
     def _observations(
         self, shots: Iterator[Shot], see: Callable[[Shot, Observation], None]
-    ) -> Iterator[Observation]:
-        """What a camera loses before the job's start or after its end is no loss to the job."""
-        job, run, before = self.job, self.run, 0
+    ) -> Generator[Observation, None, None]:
+        """What a camera loses before the job's start or after its end is no loss to the job.
 
-        def side(shot: Shot) -> int:
+        Past the chunk's end, the tracks decide when reading stops. No thread reads ahead there, or
+        the counters and the saved backgrounds would depend on how far it got.
+        """
+        job, run, before, threaded = self.job, self.run, 0, self.job.threaded
+
+        def side(shot: Shot) -> tuple[int, bool]:
             time = shot.stamp + job.site.camera(shot.camera).time_offset
-            return (time >= job.end) - (time < job.start)
+            return (time >= job.end) - (time < job.start), time >= self.chunk.end
 
-        for now, part in itertools.groupby(shots, side):
+        for (now, beyond), part in itertools.groupby(shots, side):
             if before < 0:
                 run.forget_lost_views()
             if now > 0 and not self._at_end:
@@ -144,13 +152,14 @@ class Tracking:
                 self._at_end = {
                     n: {k: h[k] for k in ("left_out", "problem")} for n, h in health.items()
                 }
-            before = now
-            for shot, observation in run.observe(part):
-                see(shot, observation)
-                self._sizes.see(observation)
-                with self._watch("doubts"):
-                    self._unexplained.see(observation)
-                yield observation
+            before, threaded = now, threaded and not beyond
+            with contextlib.closing(run.observe(part, threaded)) as observed:
+                for shot, observation in observed:
+                    see(shot, observation)
+                    with self._watch("doubts"):
+                        self._sizes.see(observation)
+                        self._unexplained.see(observation)
+                    yield observation
 
     def _health(self, name: str) -> dict[str, Any]:
         health = self.run.health(name) | self._at_end.get(name, {})

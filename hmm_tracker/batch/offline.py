@@ -1,15 +1,15 @@
 """Feeds a recording to the stages of `pipeline`."""
 
+import contextlib
 import math
 from collections import Counter, deque
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Generator, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
-from typing import Any, NamedTuple, TypeVar
-
-import numpy as np
+from typing import Any, NamedTuple
 
 from hmm_tracker.batch.pace import PaceCheck
+from hmm_tracker.batch.turns import TURN, TURN_BYTES, in_turns
 from hmm_tracker.detection import Detector
 from hmm_tracker.detection.pacer import Pacer
 from hmm_tracker.errors import InputError
@@ -19,18 +19,13 @@ from hmm_tracker.health import camera_problems
 from hmm_tracker.pipeline import Batch, CameraStage, FrameSelection, FusionStage, takes_boxes
 from hmm_tracker.records import Detection, Observation, Sighting, TrackFrame
 from hmm_tracker.site import Site
-from hmm_tracker.sources.recording import Recording, Shot
+from hmm_tracker.sources.recording import NO_IMAGE, Recording, Shot
 from hmm_tracker.sources.video.videos import Videos
 from hmm_tracker.stopwatch import Stopwatch
 from hmm_tracker.tracking import needs_images
 
 PRIMING_FRAMES = 60
-TURN = 32
-"""Frames that a stage takes in a row. The processor's caches then hold its code and tables."""
-TURN_BYTES = 16_000_000
-"""Of pictures or masks, at which a turn ends early."""
 
-T = TypeVar("T", bound=tuple[Any, ...])
 Boxes = tuple[Detection, ...]
 
 
@@ -62,27 +57,20 @@ class Step(NamedTuple):
     unexplained: tuple[Sighting, ...] = ()
 
 
-def _in_turns(items: Iterable[T], count: int) -> Iterator[T]:
-    """`items`, made `count` at a time. Those made before a failure still come before it."""
-    made: list[T] = []
-    held = 0
-    try:
-        for item in items:
-            made.append(item)
-            held += sum(part.nbytes for part in item if isinstance(part, np.ndarray))
-            if len(made) == count or held >= TURN_BYTES:
-                yield from made
-                made, held = [], 0
-    except Exception:
-        yield from made
-        raise
-    yield from made
+class _Seen(NamedTuple):
+    """What the cameras' stage hands on. It shares no other state with the tracker's."""
+
+    observation: Observation
+    shot: Shot
+    detected: Boxes | None
+    poor_sight: dict[str, str]
 
 
 class OfflineRun:
     """One recording's stages.
 
-    Without `turns`, no frame is read before the last is tracked, and each has its whole picture.
+    Without `turns`, no mask is made before the last is tracked, and each shot has its whole
+    picture.
     """
 
     def __init__(
@@ -126,20 +114,33 @@ class OfflineRun:
             return self.recording.shots(start, end, selection)
         return (shot for shot in self.recording.shots() if not self._outside(shot, start, end))
 
-    def observe(self, shots: Iterable[Shot]) -> Iterator[tuple[Shot, Observation]]:
-        """Each usable shot, and what it shows."""
-        if self._turn > 1 and not self.detectors:  # whole frames are too large to wait for a turn
-            shots = _in_turns((shot._replace(whole=None) for shot in shots), self._turn)
-        for shot in shots:
-            if shot.number is None and shot.image.size:
-                shot = shot._replace(number=self._pictures[shot.camera])
-                self._pictures[shot.camera] += 1
-            if observation := self._observation(shot):
+    def observe(
+        self, shots: Iterable[Shot], threaded: bool = False
+    ) -> Generator[tuple[Shot, Observation], None, None]:
+        """Each usable shot, and what it shows.
+
+        If `threaded`, decoding has a thread of its own. With `turns`, so have the masks and the
+        detector, and then the shots come without their pictures.
+        """
+        shots, count = self._numbered(shots), self._turn
+        if self._turn > 1 and not self.detectors:
+            shots = (shot._replace(whole=None) for shot in shots)
+        else:
+            count = self._whole_turn() if threaded else 1
+        with contextlib.ExitStack() as stages:
+            read = stages.enter_context(contextlib.closing(in_turns(shots, count, threaded)))
+            seen = self._seen(read)
+            if threaded and self._turn > 1:
+                bare = (s._replace(shot=s.shot._replace(image=NO_IMAGE, whole=None)) for s in seen)
+                seen = stages.enter_context(contextlib.closing(in_turns(bare, self._turn, True)))
+            for observation, shot, boxes, poor in seen:
                 self.pace.see(observation)
-                poor = {name: c.poor_sight for name, c in self.cameras.items() if c.poor_sight}
                 if poor != self._sights[-1][1]:
                     self._sights.append((self._time(shot), poor))
-                yield shot, self._with_boxes(shot, observation)
+                if boxes is not None:
+                    found = Observation(shot.stamp, shot.camera, boxes=boxes, number=shot.number)
+                    self._detected.append(found)
+                yield shot, observation
 
     def steps(self, batches: Iterable[Batch]) -> Iterator[Step]:
         """The frames one by one. The newest is held until it is known whether it is a last one."""
@@ -163,7 +164,7 @@ class OfflineRun:
     def fuse(self, observations: Iterable[Observation]) -> Iterator[Batch]:
         """Track to the end. If the input fails, what was read is committed before the error."""
         try:
-            yield from _in_turns(self._track(_in_turns(observations, self._turn)), self._turn)
+            yield from in_turns(self._track(in_turns(observations, self._turn)), self._turn)
         except InputError:
             yield from self._finish()
             raise
@@ -201,6 +202,31 @@ class OfflineRun:
         self._pictures[shot.camera] += bool(outside and shot.image.size)
         return outside
 
+    def _whole_turn(self) -> int:
+        """How many shots make a turn, where each holds on to a whole frame."""
+        videos = self.recording
+        if not isinstance(videos, Videos):
+            return TURN
+        pixels = max(math.prod(videos.video_size(name)) for name in videos.cameras)
+        return min(max(TURN_BYTES // (2 * pixels), 1), TURN)
+
+    def _numbered(self, shots: Iterable[Shot]) -> Iterator[Shot]:
+        for shot in shots:
+            if shot.number is None and shot.image.size:
+                shot = shot._replace(number=self._pictures[shot.camera])
+                self._pictures[shot.camera] += 1
+            yield shot
+
+    def _seen(self, shots: Iterable[Shot]) -> Iterator[_Seen]:
+        for shot in shots:
+            if observation := self._observation(shot):
+                poor = {name: c.poor_sight for name, c in self.cameras.items() if c.poor_sight}
+                if (boxes := self._boxes(shot)) is not None:
+                    camera = self.cameras.get(shot.camera)
+                    steadied = camera.saw(shot.stamp, boxes) if camera else boxes
+                    observation = observation._replace(boxes=steadied)
+                yield _Seen(observation, shot, boxes, poor)
+
     def _observation(self, shot: Shot) -> Observation | None:
         name, stamp, image, arrival = shot[:4]
         camera = self.cameras.get(name)
@@ -215,23 +241,21 @@ class OfflineRun:
         picture = seen.picture if self.evidence.masks else None
         return Observation(stamp, name, seen.mask, picture, arrival, number=shot.number)
 
-    def _with_boxes(self, shot: Shot, observation: Observation) -> Observation:
-        name, camera, boxes = shot.camera, self.cameras.get(shot.camera), shot.boxes
+    def _boxes(self, shot: Shot) -> Boxes | None:
+        name, camera = shot.camera, self.cameras.get(shot.camera)
         if name in self.evidence.stored:
-            boxes = None if shot.number is None else self.evidence.stored[name].get(shot.number)
-        elif camera and name in self._pacers:
+            return None if shot.number is None else self.evidence.stored[name].get(shot.number)
+        if camera and name in self._pacers:
             due = camera.needs_detector(shot.stamp) and self._pacers[name].due(shot.stamp)
-            boxes = self._detect(shot) if due else None
-        if boxes is None:
-            return observation
-        self._detected.append(Observation(shot.stamp, name, boxes=boxes, number=shot.number))
-        return observation._replace(boxes=camera.saw(shot.stamp, boxes) if camera else boxes)
+            return self._detect(shot) if due else None
+        return shot.boxes
 
     def _detect(self, shot: Shot) -> Boxes | None:
         """A detector that fails is dropped, and the masks carry on alone."""
         try:
-            picture = shot.whole() if shot.whole else shot.image
-            with self._watch("detector"):
+            with self._watch("decode"):
+                picture = shot.whole() if shot.whole else shot.image
+            with self._watch.with_helpers("detector"):
                 return self.detectors[shot.camera].detect(picture)
         except Exception as error:  # an execution provider may raise anything
             failure = f"the detector failed at {self._site.clock.shown(shot.stamp)}: {error}"

@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import dataclasses
 import functools
 from collections.abc import Mapping
 from pathlib import Path
@@ -20,6 +21,7 @@ from hmm_tracker.results import count, run_folder
 from hmm_tracker.results.ownership import made
 from hmm_tracker.sources.video.footage import OUR_VIDEO
 from hmm_tracker.sources.video.videos import Videos
+from hmm_tracker.threads import cores
 
 MAX_JOBS = 256
 
@@ -55,7 +57,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="start from the backgrounds saved here, if any, and save them at the end",
     )
     where = parser.add_mutually_exclusive_group().add_argument
-    where("--jobs", type=common.whole_number(1, MAX_JOBS), default=1, metavar="N", help="processes")
+    where(
+        "--jobs",
+        type=common.whole_number(1, MAX_JOBS),
+        metavar="N",
+        help="use N processes of one core each (default: one process, on up to three cores)",
+    )
     where("--scheduler", metavar="ADDRESS", help="use a Dask cluster that sees the same files")
     stopped = parser.add_mutually_exclusive_group().add_argument
     stopped("--resume", action="store_true", help="carry on with the run that was stopped in --out")
@@ -66,7 +73,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def main(args: argparse.Namespace) -> None:
-    job, shared = make_job(args), args.jobs > 1 or bool(args.scheduler)
+    threaded = not (args.jobs or args.scheduler) and cores() > 1
+    job, jobs = dataclasses.replace(make_job(args), threaded=threaded), args.jobs or 1
+    shared = jobs > 1 or bool(args.scheduler)
     if shared and not isinstance(job.recording, Videos):
         raise InputError("--jobs and --scheduler need videos; a bag is read by one process")
     if args.backgrounds:
@@ -93,7 +102,7 @@ def main(args: argparse.Namespace) -> None:
                 return counting.count_into(args.out, job.site, record, args.out, report=True)
         workers: Any = functools.partial(Cluster, args.scheduler) if args.scheduler else None
         if not workers and (shared or (args.resume and place.chunk_files())):
-            workers = functools.partial(Processes, args.jobs)
+            workers = functools.partial(Processes, jobs)
         survey = stack.enter_context(contextlib.closing(Survey(job, wanted, workers)))
         place.begin(digests, wanted.extra_names(job), args.resume)
         stopped = stack.enter_context(common.stop_request()).is_set

@@ -1,5 +1,7 @@
 """A detector's boxes in `run`."""
 
+import threading
+
 import cv2
 import numpy as np
 import pandas as pd
@@ -11,6 +13,7 @@ from benchmarks.survey import PATH_SITE, file_name, film_path, walkers
 from hmm_tracker.cli.main import main
 from hmm_tracker.detection import Detector
 from hmm_tracker.display.drawing import BOX
+from hmm_tracker.foreground import Foreground
 from hmm_tracker.records import Detection
 from hmm_tracker.sources.messages.boxes import encode_boxes
 
@@ -134,3 +137,35 @@ def test_the_video_draws_the_boxes(survey, tmp_path, jobs, monkeypatch):
     pictures = [picture for _, picture in Footage(tmp_path / "annotated.mp4").frames()]
     edges = [cv2.cvtColor(p[220:260, 612:618], cv2.COLOR_BGR2GRAY).mean(0).max() for p in pictures]
     assert len(pictures) == 15 and edges[5] > 0.85 * np.dot(BOX, (0.11, 0.59, 0.3)) > edges[10]
+
+
+@pytest.mark.parametrize("case", ["masks", "part", "detector", "video"])
+def test_the_stages_side_by_side_write_what_one_core_does(
+    survey, tmp_path, model, video, monkeypatch, case
+):
+    monkeypatch.setattr("hmm_tracker.cli.run.cores", lambda: 2)
+    threads, segment = set(), Foreground.step
+
+    def noted(*arguments):
+        threads.add(threading.current_thread())
+        return segment(*arguments)
+
+    def written(out, *more):
+        flags = {
+            "part": ["--from", 22, "--to", 25, "--backgrounds", out / "backgrounds"],
+            "detector": ["--detector", model],
+            "video": ["--video", "--from", 30],
+        }.get(case, [])
+        summary = survey.run(out, "--no-report", *flags, *more, files=video).summary
+        files = [path for path in out.rglob("*.*") if path.suffix in (".csv", ".jsonl", ".mp4")]
+        return (
+            {key: value for key, value in summary.items() if key not in ("wall_s", "stages")},
+            {path.name: path.read_bytes() for path in files},
+            [np.load(path)["background"].tolist() for path in out.rglob("*.npz")],
+        )
+
+    monkeypatch.setattr(Foreground, "step", noted)
+    alone = written(tmp_path / "one", "--jobs", 1)
+    assert threads == {threading.current_thread()} and alone[0]["tracks"]
+    assert written(tmp_path / "two") == alone
+    assert (len(threads) > 1) == (case != "video")

@@ -1,7 +1,8 @@
 """One camera's files, read as one sequence of frames, with an account of what is lost."""
 
+import copy
 import itertools
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -99,16 +100,23 @@ class CameraFiles:
         size = selection.size(self.camera.name, size) if selection else size
         return self._levels.scaled(frame.picture(size))
 
+    def whole(self, frame: Decoded) -> Callable[[], Image]:
+        """Makes a frame's picture at its full size, at any later time and in any thread."""
+        size, levels = fitting_size(self.camera, frame), copy.copy(self._levels)
+        return lambda: levels.scaled(frame.picture(size))
+
     def health(self) -> dict[str, Any]:
-        names = [part.clip.path.name for part in self._parts]
+        """Another thread may be reading meanwhile."""
+        names, damaged = [part.clip.path.name for part in self._parts], self._damaged.copy()
         health = {
             "source": names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}",
             "files": len(names),
-            "unreadable": sum(self._damaged.values()),
-            "damaged": [path.name for path in itertools.islice(self._damaged, MAX_LISTED)],
+            "unreadable": sum(damaged.values()),
+            "damaged": [path.name for path in itertools.islice(damaged, MAX_LISTED)],
             "warnings": self._warnings,
         }
-        for key, spans in self._lost.items():
+        for key, lost in self._lost.items():
+            spans = lost.copy()
             health[key] = list(map(list, itertools.islice(spans.items(), MAX_LISTED)))
             if rest := [b - a for a, b in itertools.islice(spans.items(), MAX_LISTED, None)]:
                 # Whole numbers, which add up when several processes share the recording.

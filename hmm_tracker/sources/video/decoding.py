@@ -1,6 +1,7 @@
 """The one decoder of video, for files, streams and a bag's packets. It is PyAV's."""
 
-from collections import deque
+import threading
+from collections import defaultdict, deque
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Any
@@ -46,7 +47,7 @@ class Frame:
     def picture(self, size: Size | None = None) -> Image:
         """Upright BGR, scaled and converted in one pass."""
         wanted = self._turned(size or self.size)
-        scaler = self._decoder.scalers.setdefault(wanted, VideoReformatter())
+        scaler = self._decoder.scalers[wanted, threading.get_ident()]
         method = "AREA" if wanted[0] < self._raw.width else "BILINEAR"
         scaled = scaler.reformat(self._raw, *wanted, "bgr24", interpolation=method, **_ONE_THREAD)
         return np.ascontiguousarray(np.rot90(scaled.to_ndarray(), self._quarters), np.uint8)
@@ -69,7 +70,8 @@ class Decoder:
         else:
             self._context, self._stated = codec.codec_context, codec.sample_aspect_ratio
         self._context.thread_count = 1
-        self.scalers: dict[Size, VideoReformatter] = {}
+        self.scalers: dict[tuple[Size, int], VideoReformatter] = defaultdict(VideoReformatter)
+        """By size and thread."""
         self.damaged = 0
         """Frames that were dropped."""
         self.dropped: deque[int | None] = deque(maxlen=RECENT)

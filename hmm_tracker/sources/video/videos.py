@@ -5,7 +5,6 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -109,10 +108,10 @@ class Videos:
 
     def _shot(self, item: Item, selection: Selection | None, wanted: bool) -> Shot:
         camera, number, stamp, _, frame = item
-        image = partial(self._files[camera].image, frame)
+        files = self._files[camera]
         if not frame.size[0]:
             return Shot(camera, stamp, NO_IMAGE, number=number)
         if not selection or self.masks:
-            return Shot(camera, stamp, image(), number=number)
-        small = image(selection) if wanted else NO_IMAGE
-        return Shot(camera, stamp, small, number=number, whole=image)
+            return Shot(camera, stamp, files.image(frame), number=number)
+        small = files.image(frame, selection) if wanted else NO_IMAGE
+        return Shot(camera, stamp, small, number=number, whole=files.whole(frame))
