@@ -137,4 +137,5 @@ if __name__ == "__main__":
         Rig(Path(folder), Path(folder, "site.yaml"), large_images=True) as rig,
     ):
         rig.patience = 600  # for a cold compile at low priority
-        sys.exit(not soak(rig))
+        same = soak(rig)
+    sys.exit(not same)

@@ -197,6 +197,7 @@ class FusionNode(SiteNode):
         with self._aligning:
             instants = self._fusion.drain()
         self._queue(instants)
+        self._worker.take_last()
         self._worker.order(self._end_tracks)
 
     def _begin_run(self) -> None:

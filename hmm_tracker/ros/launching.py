@@ -7,9 +7,9 @@ from typing import Any
 
 from hmm_tracker.errors import InputError, log
 from hmm_tracker.ros.home import NO_STORE, default_store, store_folder
-from hmm_tracker.ros.main import TRANSPORTS
 from hmm_tracker.ros.plan import NodePlan, plan, takes_picture_topics
 from hmm_tracker.ros.reload import Reloader
+from hmm_tracker.ros.transport import TRANSPORTS, UDP
 from hmm_tracker.site import Site
 
 Process = tuple[NodePlan, dict[str, str]]
@@ -34,7 +34,7 @@ def launch_plan(given: Mapping[str, Any]) -> tuple[dict[str, Any], list[Process]
             choice = {"cameras": given["cameras"], "nodes": kinds, "replay": given["replay"]}
             node = NodePlan("pipeline", "", choice)
         # Shared memory reaches no other user, but large pictures need it.
-        transports = "DEFAULT" if takes_picture_topics(site, group) else "UDPv4"
+        transports = "DEFAULT" if takes_picture_topics(site, group) else UDP
         processes.append((node, {TRANSPORTS: os.environ.get(TRANSPORTS) or transports}))
     shared = {"site": str(path), "store": _store(path, given), "monitor_port": int(port)}
     return shared | {"monitor_host": given["monitor_host"]}, processes

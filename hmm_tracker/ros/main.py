@@ -16,14 +16,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hmm_tracker.errors import InputError
+from hmm_tracker.ros.transport import choose_transport
 from hmm_tracker.threads import use_one_thread
 
 if TYPE_CHECKING:
     from hmm_tracker.ros.node import SiteNode
 
-TRANSPORTS = "FASTDDS_BUILTIN_TRANSPORTS"
-PUBLISHERS = "fusion_node", "event_node", "monitor_node"
-"""They do without Fast DDS's shared memory, through which nothing reaches another user."""
 DRAIN_TIME = 3.0
 """s that a stopping node waits for the last of its input. Launch waits for 5 s."""
 
@@ -36,12 +34,10 @@ def run(executable: str) -> int:
         print(f"{executable}: error: {problem}", file=sys.stderr)
         return 2
 
-    if executable in PUBLISHERS:
-        os.environ.setdefault(TRANSPORTS, "UDPv4")
-
     import rclpy
     from rclpy.signals import SignalHandlerOptions
 
+    choose_transport(executable, rclpy.get_rmw_implementation_identifier())
     quiet = [] if _can_log_to_file() else ["--ros-args", "--disable-external-lib-logs"]
     # rclpy's own handlers would end the context before the last tracks are published.
     rclpy.init(args=sys.argv + quiet, signal_handler_options=SignalHandlerOptions.NO)

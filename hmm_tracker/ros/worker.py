@@ -14,7 +14,8 @@ BUSY, RELAXED = 0.8, 0.65
 JUDGE_EVERY = 1.0
 """s over which the load is measured."""
 CALM = 3
-"""Measurements in a row that must allow a higher rate."""
+"""Measurements in a row that must allow a higher rate, unless one allows twice the rate."""
+MAX_STRIDE = 10
 
 
 class _Job(NamedTuple):
@@ -51,8 +52,8 @@ class Pace:
         """`load` is the share of the time that every frame would take."""
         self._calm = self._calm + 1 if load < RELAXED * (self.stride - 1) else 0
         if pressed and load > self.stride * 0.95:
-            self.stride = math.ceil(load / BUSY)
-        elif self._calm >= CALM:
+            self.stride = min(math.ceil(load / BUSY), MAX_STRIDE)
+        elif self._calm >= CALM or (self._calm and load < RELAXED * (self.stride - 1) / 2):
             self.stride, self._calm = max(math.ceil(load / RELAXED), 1), 0
 
 
@@ -69,6 +70,7 @@ class Worker:
         self.shed = 0
         """Frames that were given up, in either way."""
         self.pace = Pace()
+        self._skipped: Callable[[], object] | None = None
         self._began: float | None = None
         self.behind = False
         """Whether the running job waited for over half of `max_backlog`."""
@@ -95,8 +97,9 @@ class Worker:
         with self._changed:
             pressed = self.behind or len(self._jobs) >= self._max_waiting - 1
             if thin and not self.pace.admits(now, pressed, kind):
-                self.shed += 1
+                self.shed, self._skipped = self.shed + 1, run
                 return
+            self._skipped = None
             while oldest := next((job for job in self._jobs if job.deadline < math.inf), None):
                 if oldest.deadline >= now and len(self._jobs) < self._max_waiting:
                     break
@@ -104,6 +107,13 @@ class Worker:
                 self.shed += 1
             self._jobs.append(_Job(run, now + self._max_backlog))
             self._changed.notify()
+
+    def take_last(self) -> None:
+        """No frame will follow, so do the newest even if it was not its turn."""
+        with self._changed:
+            if run := self._skipped:
+                self.shed, self._skipped = self.shed - 1, None
+                self.order(run)
 
     def order(self, run: Callable[[], object]) -> None:
         """Queue work that is never shed. The same order twice in a row is done once."""

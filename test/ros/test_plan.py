@@ -5,9 +5,9 @@ from junction import A, B, write_site
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.ros.launching import launch_plan
-from hmm_tracker.ros.main import TRANSPORTS
 from hmm_tracker.ros.plan import plan, source_topic
 from hmm_tracker.ros.reload import Reloader
+from hmm_tracker.ros.transport import TRANSPORTS
 
 CENTRAL = ["fusion_node", "event_node", "monitor_node"]
 
