@@ -27,7 +27,7 @@ from hmm_tracker.results.review import confidence, unexplained
 from hmm_tracker.results.run_folder import MARGINS, TRACKS
 from hmm_tracker.results.setups import setup_of, videos_of
 from hmm_tracker.results.tables import TableWriter
-from hmm_tracker.results.tracks_file import TRACK_COLUMNS, as_stored, track_rows
+from hmm_tracker.results.tracks_file import TRACK_COLUMNS, as_stored
 from hmm_tracker.site import load_site
 from hmm_tracker.sources.recording import Shot
 from hmm_tracker.sources.tables.detection_files import COLUMNS, detection_rows
@@ -138,11 +138,12 @@ class Outputs:
             self._count.add_unexplained(step.unexplained)
         with self._watch("output"):
             self._unexplained.write_rows(step.unexplained)
+            rows = [(frame.time, *track) for track in frame.tracks]
             if self._job.counts(frame.time):
-                self._tracks.write_rows(track_rows(frame))
+                self._tracks.write_rows(rows)
                 self._write_step(step)
             else:
-                self._margins.write_rows(track_rows(frame))
+                self._margins.write_rows(rows)
             if step.last:
                 self._recorder.end()
                 self._write_confidence()

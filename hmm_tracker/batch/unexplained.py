@@ -8,7 +8,6 @@ import cv2
 import numpy as np
 
 from hmm_tracker.boxes.labels import label_odds
-from hmm_tracker.display.drawing import cuboid
 from hmm_tracker.records import Floats, Observation, Sighting, TrackFrame
 from hmm_tracker.site import Camera, Site
 from hmm_tracker.site.coverage import ignored_pixels, pixels_per_metre
@@ -20,6 +19,7 @@ MIN_SHARE, MIN_PIXELS = 0.4, 8
 MIN_SCORE, MIN_OVERLAP = 0.3, 0.3
 """A box counts from this score, and is explained by a track with this intersection over union."""
 MAX_HELD, MAX_PATCHES = 2000, 20
+_CORNERS = np.array([(x, y, z) for x in (-0.5, 0.5) for y in (-0.5, 0.5) for z in (0, 1)])
 
 
 class Unexplained:
@@ -62,12 +62,19 @@ class Unexplained:
 
     def _corners(self, camera: Camera, frame: TrackFrame, time: float) -> Floats:
         """Tracks x 8 x 2 pixels."""
-        cuboids = []
-        for track in frame.tracks:
-            belief, back = frame.beliefs.get(track.id), time - frame.time
-            size = belief.size if belief else self._sizes[track.class_name]
-            cuboids.append(cuboid(track, size) + back * np.array([track.vx, track.vy, 0]))
-        corners = camera.model.project(np.reshape(cuboids, (-1, 3))).reshape(-1, 8, 2)
+        sizes = [
+            belief.size
+            if (belief := frame.beliefs.get(track.id))
+            else self._sizes[track.class_name]
+            for track in frame.tracks
+        ]
+        states = np.reshape([track[2:] for track in frame.tracks], (-1, 1, 5))
+        x, y, vx, vy, heading = states.transpose(2, 0, 1)
+        along, across, z = (_CORNERS * np.reshape(sizes, (-1, 1, 3))).transpose(2, 0, 1)
+        ground = (along + 1j * across) * np.exp(1j * heading)
+        ground += x + 1j * y + (time - frame.time) * (vx + 1j * vy)
+        points = np.stack([ground.real, ground.imag, z], -1).reshape(-1, 3)
+        corners = camera.model.project(points).reshape(-1, 8, 2)
         corners[~np.isfinite(corners).all((1, 2))] = -100  # out of the picture
         return np.asarray(corners.clip(-1e4, 1e4))
 
@@ -82,7 +89,7 @@ class Unexplained:
         for hull in hulls:
             cv2.fillConvexPoly(mask, hull, (0,))
         mask = cv2.morphologyEx(mask, cv2.MORPH_OPEN, np.ones((3, 3), np.uint8))
-        if mask.any():
+        if cv2.countNonZero(mask) >= MIN_PIXELS:
             _, labels, stats, centres = cv2.connectedComponentsWithStats(mask)
             edges = np.zeros(mask.shape, np.int32)
             for track, hull in zip(frame.tracks, hulls, strict=True):

@@ -89,10 +89,8 @@ class Gates:
 
     def around(self, x: float, y: float) -> tuple[str | None, float]:
         """The declared gate that a point lies in, if any, and how far the nearest outline is."""
-        distance, name = min(
-            ((outline.distance(x, y), name) for name, outline in self._outlines.items()),
-            default=(math.inf, None),
-        )
+        distances = [(outline.distance(x, y), name) for name, outline in self._outlines.items()]
+        distance, name = min(distances) if distances else (math.inf, None)
         return name if distance <= 0 else None, abs(distance)
 
     def past_middle(self, name: str, x: float, y: float, heading: float) -> bool:

@@ -66,10 +66,14 @@ class _Course:
         """Whether a clear bend to that side has given way to a straight path, at a steady pace."""
         curvature, way = self._curvatures[-1]
         now = self._marks[-1].at
-        lately = max(m.at.speed for m in self._marks if m.at.time >= now.time - _STRAIGHT_TIME)
-        if not way or now.speed < 0.7 * lately:
-            return False  # it may be about to wait in mid-turn
-        sharpest, over = max((sign * each, way) for each, way in self._curvatures)
+        if not way:
+            return False
+        for mark in reversed(self._marks):
+            if mark.at.time < now.time - _STRAIGHT_TIME:
+                break
+            if now.speed < 0.7 * mark.at.speed:
+                return False  # it may be about to wait in mid-turn
+        sharpest, over = max([(sign * each, way) for each, way in self._curvatures])
         return over > 0 and abs(curvature) < _EASED * (sharpest - _NOISE / over)
 
 

@@ -76,15 +76,11 @@ class Watcher:
 
 def between(a: Sample, b: Sample, share: float) -> Sample:
     """`b`, with the time, place and speed that lie `share` of the way to it from `a`."""
-    return Sample(
-        a.time + share * (b.time - a.time),
-        a.x + share * (b.x - a.x),
-        a.y + share * (b.y - a.y),
-        b.vx,
-        b.vy,
-        a.speed + share * (b.speed - a.speed),
-        *b[6:],
-    )
+    time, x, y, _, _, speed, _, _, _, _ = a
+    then, to_x, to_y, vx, vy, to_speed, along, across, mode, whole = b
+    time, speed = time + share * (then - time), speed + share * (to_speed - speed)
+    x, y = x + share * (to_x - x), y + share * (to_y - y)
+    return Sample(time, x, y, vx, vy, speed, along, across, mode, whole)
 
 
 def apart(a: Spot, b: Spot) -> float:

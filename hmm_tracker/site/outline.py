@@ -23,8 +23,10 @@ class Outline:
         nearest, inside = math.inf, False
         for x0, y0, dx, dy, scale in self._edges:
             px, py = x - x0, y - y0
-            along = min(max((px * dx + py * dy) * scale, 0.0), 1.0)
-            nearest = min(nearest, math.hypot(px - along * dx, py - along * dy))
+            along = (px * dx + py * dy) * scale
+            along = 0.0 if along < 0.0 else 1.0 if along > 1.0 else along  # min and max are slow
+            if (gap := math.hypot(px - along * dx, py - along * dy)) < nearest:
+                nearest = gap
             if (py < 0) != (py < dy) and px < py * dx / dy:
                 inside = not inside
         return -nearest if inside else nearest
