@@ -8,10 +8,11 @@ test/test_start.py checks that they still work.
 
 import contextlib
 import functools
+import gc
 import logging
 import sys
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -48,16 +49,33 @@ def _say_once(message: str) -> None:
     log.warning(message)
 
 
-class _Announcer(event.Listener):
+class _FirstCompile(event.Listener):
+    """Acts when the first of our kernels is not in the cache."""
+
+    def __init__(self, action: Callable[[], None]) -> None:
+        self._action = functools.cache(action)
+
     def on_start(self, started: Any) -> None:
-        if started.data["dispatcher"].py_func.__module__.startswith("hmm_tracker"):
-            _say_once("compiling kernels for this processor; it takes about a minute, once")
+        function = started.data["dispatcher"].py_func
+        if function.__module__.startswith("hmm_tracker") and function is not _nothing:
+            self._action()
 
     def on_end(self, ended: Any) -> None:
         """Only the start is of interest."""
 
 
-event.register("numba:compile", _Announcer())
+@contextlib.contextmanager
+def on_first_compile(action: Callable[[], None]) -> Iterator[None]:
+    """Call `action` once, if the `with` block has to compile a kernel."""
+    with event.install_listener("numba:compile", _FirstCompile(action)):
+        yield
+
+
+def _announce() -> None:
+    log.warning("compiling kernels for this processor; it takes about a minute, once")
+
+
+event.register("numba:compile", _FirstCompile(_announce))
 
 
 @functools.cache
@@ -103,3 +121,24 @@ def subroutine(function: F) -> F:
 def inlined(function: F) -> F:
     """A subroutine of an inner loop, where the call would cost more than it."""
     return cast(F, numba.njit(**_OPTIONS, **_BARE, forceinline=True)(function))
+
+
+def _nothing() -> None:
+    """The first kernel."""
+
+
+def start() -> None:
+    """Set numba up ahead of the first kernel, which would import SciPy's linear algebra.
+
+    No kernel uses that, and it is a tenth of a command's start. Call this while no other thread
+    may import it.
+    """
+    if "scipy.linalg" not in sys.modules:
+        sys.modules["scipy.linalg"] = None  # type: ignore[assignment]
+        gc.disable()  # it imports much, and leaves no garbage
+        try:
+            kernel(_nothing)()
+        finally:
+            del sys.modules["scipy.linalg"]
+            gc.freeze()
+            gc.enable()

@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from benchmarks.scenes import box, make_site, pole
+from hmm_tracker.batch.precompile import compiling_aside
 from hmm_tracker.events import EventDetector
 from hmm_tracker.foreground import Foreground
 from hmm_tracker.jit import numba, subroutine
@@ -62,6 +63,44 @@ def test_numba_is_imported_beside_a_coverage_that_it_cannot_use(tmp_path):
     program = "import hmm_tracker.tracking.hmm.tracker, coverage; assert coverage.OLD"
     done = subprocess.run([sys.executable, "-c", program], env=environment, capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
+
+
+def test_scipy_is_left_out_of_the_start_but_can_be_imported_later():
+    program = """
+import sys, numpy as np
+from hmm_tracker import jit
+from hmm_tracker.foreground.planes import to_planes
+jit.start()
+assert to_planes(np.ones((4, 4, 3), np.uint8), (2, 2)).all() and "scipy.linalg" not in sys.modules
+import scipy.linalg
+assert scipy.linalg.det(np.eye(2)) == 1
+"""
+    done = subprocess.run([sys.executable, "-c", program], cwd=ROOT, capture_output=True)
+    assert done.returncode == 0, done.stderr.decode()
+
+
+def test_only_a_start_that_compiles_has_a_helper_and_it_ends_with_that_start(monkeypatch):
+    helpers, popen = [], subprocess.Popen
+
+    def noted(*arguments, **options):
+        helpers.append(popen(*arguments, **options))
+        return helpers[-1]
+
+    def compile_one():
+        (function := lambda: 1).__module__ = "hmm_tracker.new"
+        numba.njit(function)()
+
+    monkeypatch.setattr(subprocess, "Popen", noted)
+    with compiling_aside():
+        pass
+    assert not helpers
+    with compiling_aside():
+        compile_one()
+        assert helpers[0].wait() == 0
+    with compiling_aside():
+        compile_one()
+        compile_one()
+    assert len(helpers) == 2 and helpers[1].poll() is not None
 
 
 def test_numba_is_a_version_whose_undocumented_options_are_known_to_work():

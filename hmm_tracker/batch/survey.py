@@ -15,6 +15,7 @@ from hmm_tracker.batch.job import LEAD_IN, Chunk, Job, Tracking
 from hmm_tracker.batch.offline import Evidence, OfflineRun
 from hmm_tracker.batch.outputs import Outputs, Wanted
 from hmm_tracker.batch.plan import ChunkPlanner
+from hmm_tracker.batch.precompile import compiling_aside
 from hmm_tracker.batch.scout import Scout
 from hmm_tracker.batch.verdict import failure
 from hmm_tracker.batch.workers import Cluster, Processes
@@ -45,7 +46,8 @@ class Survey:
         self._planner = planner = ChunkPlanner(job, videos) if videos else None
         whole = planner.whole() if planner else Chunk(job.start - LEAD_IN, job.start, job.end)
         # The video holds pictures until their tracks come, so then the stages take no turns.
-        self._tracking = tracking = Tracking(job, whole, turns=not wanted.video)
+        with compiling_aside() if job.threaded else contextlib.nullcontext():
+            self._tracking = tracking = Tracking(job, whole, turns=not wanted.video)
         if (job.prime or job.backgrounds) and not tracking.run.foregrounds:
             log.warning("--prime and --backgrounds apply only to pictures with the method hmm")
         if videos and (job.evidence.stored or job.evidence.models):

@@ -30,6 +30,8 @@ COMMANDS = {
     "tune": "estimate settings from a recording",
     "simulate": "render a synthetic recording with truth",
 }
+_COMPILED = "run", "report", "events"
+"""The commands that always need kernels, and are often short."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -51,6 +53,8 @@ def _run(argv: Sequence[str]) -> None:
             gc.enable()
             module.add_arguments(command)
     args = parser.parse_args(argv)
+    if args.command in _COMPILED:
+        importlib.import_module("hmm_tracker.jit").start()
     try:
         module.main(args)
     except OSError as error:  # a write to an open file, as on a full disk, names none
