@@ -14,7 +14,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from benchmarks.growth import Rows, area, cameras, crowd, memory, objects
-from benchmarks.survey import run
+from benchmarks.survey import Result, run
 from hmm_tracker.threads import use_one_thread
 
 ROUNDS, COLD_ROUNDS = 7, 3
@@ -26,18 +26,19 @@ def spread(values: Iterable[float], digits: int) -> str:
 
 
 def start(args: argparse.Namespace) -> Rows:
-    warm = [_start(args.data) for _ in range(ROUNDS)]
+    warm = [_start(args.data).cpu for _ in range(ROUNDS)]
     yield "A run of one second of video", f"{spread(warm, 1)} s of CPU"
     cold = []
     for _ in range(COLD_ROUNDS):
         with tempfile.TemporaryDirectory() as cache:
             cold.append(_start(args.data, NUMBA_CACHE_DIR=cache))
-    yield "The same as the first run, which compiles", f"{spread(cold, 0)} s of CPU"
+    cpu, wall = spread((r.cpu for r in cold), 0), spread((r.wall for r in cold), 0)
+    yield "The same as the first run, which compiles", f"{cpu} s of CPU, {wall} s by the clock"
 
 
-def _start(data: Path, **environment: str) -> float:
+def _start(data: Path, **environment: str) -> Result:
     flags = "--input", f"corner={data}/radeberg/corner.mp4", "--to", 1, "--no-report"
-    return run(data / "radeberg/site.yaml", *flags, **environment).cpu
+    return run(data / "radeberg/site.yaml", *flags, **environment)
 
 
 ROWS = {row.__name__: row for row in (memory, objects, cameras, area, crowd, start)}
