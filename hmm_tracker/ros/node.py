@@ -97,6 +97,7 @@ class SiteNode(Node):
 
     def start(self) -> None:
         """Compile, and then subscribe."""
+        self.follow_reloads()
 
     def take_cameras(self) -> None:
         """The calibration of further cameras has come since the start."""

@@ -91,8 +91,8 @@ class Reloader:
     def problem(self) -> str:
         if self.refusal and self._present() == self._text:
             self.refusal = ""
-        cure = "The last good site runs; correct the file, and call event_node/reload"
-        return self.refusal and f"{self.refusal}. {cure}"
+        cure = "The last good site runs until you correct the file and call event_node/reload"
+        return self.refusal and f"{self.refusal}{'.' * (self.refusal[-1] != '?')} {cure}"
 
     def _present(self) -> str:
         try:

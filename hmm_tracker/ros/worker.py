@@ -30,7 +30,7 @@ class Pace:
         self.stride = 1
         self._since, self._calm = time.monotonic(), 0
         self._offered = self._done = 0
-        self._spent = 0.0
+        self._spent = self._load = 0.0
         self._turns: Counter[Hashable] = Counter()
 
     def did(self, seconds: float) -> None:
@@ -51,8 +51,9 @@ class Pace:
     def _judge(self, load: float, pressed: bool) -> None:
         """`load` is the share of the time that every frame would take."""
         self._calm = self._calm + 1 if load < RELAXED * (self.stride - 1) else 0
-        if pressed and load > self.stride * 0.95:
-            self.stride = min(math.ceil(load / BUSY), MAX_STRIDE)
+        lasting, self._load = min(load, self._load), load  # one stall is no overload
+        if pressed and lasting > self.stride * 0.95:
+            self.stride = min(math.ceil(lasting / BUSY), MAX_STRIDE)
         elif self._calm >= CALM or (self._calm and load < RELAXED * (self.stride - 1) / 2):
             self.stride, self._calm = max(math.ceil(load / RELAXED), 1), 0
 

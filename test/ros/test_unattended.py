@@ -5,6 +5,7 @@ import json
 import os
 import signal
 import stat
+import sys
 
 import cv2
 import openpyxl
@@ -12,6 +13,7 @@ import pytest
 from junction import DAY, T0, A, car, moved, times, write_site
 
 from hmm_tracker.simulator import PictureRenderer
+from hmm_tracker.site import load_site
 
 ERROR = 2
 
@@ -103,7 +105,8 @@ def test_the_operator_sees_tracks_counts_and_alarms_and_strangers_do_not(rig, br
         sealed = rig.collect(String, f"{A}/preview")
         rig.until(lambda: rig.node.count_subscribers(f"{A}/preview") == 2)
         play(T0 + 12, 5, share=0.2)
-        rig.until(lambda: "Turn the camera back" in text("health") and alarms and sealed)
+        rig.until(lambda: "Turn the camera back" in text("health") and sealed)
+        rig.until(lambda: any("knocked" in message.data for message in alarms))
         play(T0 + 17, 1, share=0.2)
         width = "return document.images[0].naturalWidth"
         rig.until(lambda: browser.execute_script(width) == 480)
@@ -112,7 +115,7 @@ def test_the_operator_sees_tracks_counts_and_alarms_and_strangers_do_not(rig, br
         browser.get("about:blank")
         browser.get_log("browser")
     assert page.health() == (503, [("knocked", A)])
-    alarm = json.loads(alarms[-1].data)
+    [alarm] = [json.loads(message.data) for message in alarms if "knocked" in message.data]
     assert (alarm["state"], alarm["kind"], alarm["camera"]) == ("raised", "knocked", A)
     assert "/9j/" not in sealed[0].data and "JFIF" not in sealed[0].data
 
@@ -141,3 +144,22 @@ def test_a_busy_port_is_a_warning_and_a_given_secret_is_used(rig):
     page = Page(rig)
     assert page.health() == (503, [])  # nothing tracks
     assert page.get("", secret=False, Authorization="Basic OnDDpCBzcw==")[0] == 200
+
+
+def test_calibrate_takes_a_frame_from_a_topic(rig):
+    from rclpy.qos import qos_profile_sensor_data
+    from ros_rig import header
+    from sensor_msgs.msg import CompressedImage
+
+    from hmm_tracker.ros.convert import to_image
+
+    picture = PictureRenderer(write_site(rig.site, {A: {}}), A, scale=0.5).background
+    publisher = rig.node.create_publisher(
+        CompressedImage, "cam/compressed", qos_profile_sensor_data
+    )
+    rig.node.create_timer(0.1, lambda: publisher.publish(to_image(picture, header(T0), "jpeg")))
+    flags = "--input", f"{A}=/{rig.namespace}/cam", "--reference", A
+    command = rig.spawn([sys.executable, "-m", "hmm_tracker", "calibrate", rig.site, *flags])
+    rig.until(lambda: not command.alive)
+    saved = cv2.imread(str(load_site(rig.site).camera(A).reference))
+    assert cv2.absdiff(saved, picture).mean() < 3

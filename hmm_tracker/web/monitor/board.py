@@ -134,6 +134,7 @@ class Board:
                         kind, _, about = key.removeprefix("problem.").partition(" ")
                         names = part.partition(" ")[0], about, role.removeprefix(CAMERA_NODE)
                         camera = next((name for name in names if name in self._cameras), "")
+                        camera *= kind not in ("site", "disk")
                         since = min(number(values.get(f"since.{kind}")) or wall, wall)
                         yield Problem(heard.name, camera, kind, text[:MAX_TEXT], since)
 
