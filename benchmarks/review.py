@@ -95,12 +95,14 @@ def _counted(clip: Clip, boxes: bool, out: Path) -> Counter:
         float(row["time"]) for row in _rows(out / "doubts.csv") if row["class"] != "pedestrian"
     ]
     span = clip.videos().spans[-1][1]
-    return recall(errors_of(clip.site.path.parent, movements), doubts, len(movements), span)
+    score = recall(errors_of(clip.site.path.parent, movements), doubts, len(movements), span)
+    return score + Counter(conflicts=len(_rows(out / "conflicts.csv")))
 
 
 def doubts(data: Path, runs: Path) -> None:
     traffic = [name for name in clip_names(data) if name.startswith("traffic/")]
     keys = "count", "errors", "listed", "found", "singly", "chance", "all_listed", "all_found"
+    keys += ("conflicts",)
     print("", "clip", *keys, sep="\t")
     for mode in "masks", "both":
         scores = {
@@ -108,7 +110,7 @@ def doubts(data: Path, runs: Path) -> None:
             for name in (*traffic, *FURTHER)
             if name != UNPUBLISHED
         }
-        scores["traffic"] = sum((scores[name] for name in scores if name in traffic), Counter())
+        scores["all"] = sum(scores.values(), Counter())
         for name, score in scores.items():
             print(mode, name, *(round(score[key]) for key in keys), sep="\t", flush=True)
 

@@ -23,6 +23,8 @@ IN_LANE = 1.5
 """m beside another's path, within which one is in its lane."""
 _SAME_STREAM = math.radians(45)
 """Motor vehicles from one gate follow each other up to this angle: a far heading is rough."""
+_CREEPING = 2.0
+"""m/s. If one of them is slower, it is in their queue, and its heading means little."""
 _TRAIL = 300
 """Points of a path, a metre or more apart, that tell whether another follows it."""
 _TOUCH = 0.1
@@ -52,6 +54,10 @@ class _Path(Watcher):
         """Pedestrians and cyclists need no gate, but a phantom of their size does not go far."""
         far = len(self._trail) > 1 and apart(self._trail[0], self._trail[-1]) >= _FAR
         return self.over and self.passage.is_partial and (motor or not far)
+
+    def creeps(self, time: float) -> bool:
+        near = (own.speed for own in self._trail if abs(own.time - time) <= encounters.FOLLOWED)
+        return min(near, default=0.0) < _CREEPING
 
     def follows(self, leader: "_Path", time: float) -> bool:
         """Whether it was on the other's path shortly before this time, and went the same way."""
@@ -153,7 +159,8 @@ class Conflicts:
             return []
         _, time, x, y, angle = found.ttc if ttc < settings.conflict_ttc else found.pet
         gate, other_gate = (path.passage.entry for path in paths)
-        if all(motors) and angle < _SAME_STREAM and gate is not None and gate == other_gate:
+        one_stream = all(motors) and gate is not None and gate == other_gate
+        if one_stream and (angle < _SAME_STREAM or any(path.creeps(time) for path in paths)):
             return []
         first, second = found.first.subject, found.second.subject
         fields = {

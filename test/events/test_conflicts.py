@@ -104,6 +104,14 @@ def test_a_shallow_angle_between_two_from_one_gate_is_following_unless_one_cycle
     assert len(scene.events("conflict", classes=["car", "bicycle"])) == expected
 
 
+@pytest.mark.parametrize(("pace", "expected"), [(1, 1), (4, 0)])
+def test_two_from_one_gate_that_creep_are_in_a_queue(scene, pace, expected):
+    scene.add((0, -32, -3), (13 * pace, 32, -3))
+    path = (0, -32, 5), (5, -7, 5), (7.5, -2, -6), (14, 32, -5)
+    scene.add(*((time * pace + 1.5, x, y) for time, x, y in path))
+    assert len(scene.events("conflict", events=WIDE)) == expected
+
+
 def test_pedestrians_do_not_conflict_with_each_other(scene):
     scene.add((0, -6, 0), (8, 6, 0), kind="pedestrian").add(
         (1, 0, -6), (9, 0, 6), kind="pedestrian"

@@ -35,8 +35,10 @@ TURNED_BACK = 0.3
 """U-turns are rare, and a track that passes from one vehicle to another looks like one."""
 CLASS = 0.15
 """A wrong class leaves the total right. This is for a track that had another class throughout."""
-SURE, SWAP = 0.98, 0.5
+SURE, SWAP = 0.95, 0.5
 """The tracker's confidence that raises no doubt; the share of wrong joins that spoil a count."""
+ABSENT = 0.5
+"""A factor on the frames in which a track may be false: most such tracks are only out of place."""
 UNUSED, BESIDE = 0.25, 0.25
 """Factors for a miss on a movement that nobody made, and for a doubt beside a greater one."""
 ON_FOOT = 0.2
@@ -251,7 +253,7 @@ def _unsure(sure: Confidence, found: Movement) -> Iterator[tuple[float, str]]:
     """The tracker's own reasons to doubt a movement."""
     if sure.existence < SURE:
         yield (
-            1 - sure.existence,
+            ABSENT * (1 - sure.existence),
             f"the tracker is {100 * sure.existence:.0f} % sure that it is real",
         )
     if sure.join < SURE:
