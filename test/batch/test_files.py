@@ -78,7 +78,7 @@ def test_from_and_to_choose_a_chunk(survey, tmp_path, start, end):
         ("--from 9000", "runs from 2025-05-04 00:00:00 to 2025-05-04 00:02:30"),
         ("--from 7:30PM", "holds no such time of day"),
         ("--from 02:20", "For a time into it, pass --from 140"),
-        ("--input top=rtsp://user:secret@127.0.0.1/a", "rtsp://127.0.0.1: streams are not"),
+        ("--input top=rtsp://user:secret@127.0.0.1/a", "rtsp://127.0.0.1: streams are for"),
         ("--from soon", "--from: 'soon'"),
         ("--name-time %d.%m.%Y", "holds no time like %d.%m.%Y"),
         ("--name-time %H%M%S", "has no year"),
