@@ -18,7 +18,7 @@ import cv2
 import numpy as np
 
 from hmm_tracker.boxes.crop import area_crop
-from hmm_tracker.foreground import Foreground
+from hmm_tracker.foreground import Foreground, colours_of
 from hmm_tracker.foreground.scaling import checked, mask_size
 from hmm_tracker.foreground.sight import Sight
 from hmm_tracker.foreground.view_check import ViewCheck
@@ -122,7 +122,9 @@ class CameraStage:
         if self.view_check.shift.size:  # what the camera no longer sees holds no object
             mask &= self.view_check.shift.undo(np.full_like(mask, 255), cv2.BORDER_CONSTANT)
         self._idle = self._idle and self._still(mask)
-        return Observation(stamp, self.camera, mask=mask, arrival=arrival)
+        with self._watch("foreground"):
+            colours = colours_of(picture, mask)
+        return Observation(stamp, self.camera, mask, arrival=arrival, colours=colours)
 
     @property
     def poor_sight(self) -> str:
@@ -211,7 +213,7 @@ class FusionStage:
             for late in instant.late:
                 time = late.stamp + self._site.camera(late.camera).time_offset
                 tracker.add_detections(time, late.camera, late.boxes or ())
-            frames = tracker.step(instant.time, images, instant.detections, hurry)
+            frames = tracker.step(instant.time, images, instant.detections, hurry, instant.colours)
         else:
             frames = self.tracker.step(instant.time, images)
         if frames:

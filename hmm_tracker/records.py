@@ -1,7 +1,7 @@
 """What flows between the stages. Units are metres, seconds and radians."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,6 +45,8 @@ class Observation(NamedTuple):
     """None unless this is a detector frame. Empty if nothing was seen in it."""
     number: int | None = None
     """The frame's, in a video. Boxes that have one are that frame, and cannot be late."""
+    colours: Image | None = None
+    """The mask's: a coarse BGR picture that is black but for the foreground."""
 
 
 class Track(NamedTuple):
@@ -90,8 +92,8 @@ class Sighting(NamedTuple):
 class TrackFrame:
     """Every object at one instant. Empty frames are sent too: they say that time was observed.
 
-    Our trackers list a track in every frame from its first to its last. Other trackers' tables
-    may have gaps, so absence alone does not end a track: `ended` does, or a time-out.
+    A track has gaps where a walker was out of sight, and so may other trackers' tables. So absence
+    alone does not end a track: `ended` does, or a time-out.
     """
 
     time: float
@@ -104,6 +106,14 @@ class TrackFrame:
     """The delay cap, not agreement of the survivors, decided part of this frame."""
     beliefs: Mapping[int, Belief] = field(default_factory=dict, compare=False)
     """By id, where the tracker has them."""
+    hidden: tuple[int, ...] = field(default=(), compare=False)
+    """Ids that are out of sight, and may return."""
+
+    def after(self, earlier: "TrackFrame") -> "TrackFrame":
+        """With those of an `earlier` frame's ids as `ended` that are neither here nor hidden."""
+        alive = {*(track.id for track in self.tracks), *self.hidden}
+        ids = *(track.id for track in earlier.tracks), *earlier.hidden
+        return replace(self, ended=tuple(number for number in ids if number not in alive))
 
 
 @dataclass(frozen=True)

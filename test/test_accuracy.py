@@ -1,9 +1,12 @@
 """The accuracy table's totals, with some slack. benchmarks/accuracy prints the whole table."""
 
+from dataclasses import replace
+
 import pytest
 
 from benchmarks.accuracy import scoring, synthetic, table
 from benchmarks.accuracy.clips import clip_names, open_clip
+from hmm_tracker.batch.offline import OfflineRun
 from hmm_tracker.simulator import demo_site_file, traffic
 from hmm_tracker.site import load_site
 
@@ -34,6 +37,16 @@ def test_many_views(data):
     names = ["people/shelf-masks", "people/pets-five-masks", "pets_two"]
     (masks,) = totals(data, names, ["masks"])
     assert masks["mota"] >= 93 and masks["idf1"] >= 94, masks
+
+
+def test_a_second_view_s_wrong_clock_is_found_and_costs_little(data):
+    clip = open_clip(data, "pets_two")
+    late = {"view6": replace(clip.site.cameras["view6"], time_offset=0.4)}
+    run = OfflineRun(replace(clip.site, cameras=clip.site.cameras | late), clip.videos())
+    frames = [f for b in run.fuse(seen for _, seen in run.observe(run.shots())) for f in b.frames]
+    assert scoring.pets(data, frames)["mota"] > 94
+    errors = run.fusion.tracker.stats()["registration"]
+    assert errors["view6"]["clock_error_s"] == pytest.approx(0.4, abs=0.1)
 
 
 def test_the_highway_s_masks(data):

@@ -1,13 +1,16 @@
 """Further checks of accuracy. Each function yields rows: the data, and a result."""
 
+import itertools
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
-from benchmarks.accuracy import scoring, synthetic
+from benchmarks.accuracy import reliability, scoring, synthetic
 from benchmarks.accuracy.clips import CAVIAR_LAG, MODES, clip_names, open_clip
+from benchmarks.accuracy.scoring import Score
 from benchmarks.accuracy.table import cell, total
+from hmm_tracker.calibration.camera_model import Perspective
 
 Rows = Iterator[tuple[str, str]]
 GAPS, GAP_LENGTH = (20, 40, 60, 80), 3
@@ -33,6 +36,59 @@ def added_cameras(data: Path) -> Rows:
             frames = part.fused(each for each in seen if each.camera in part.paths)
             cells.append(cell(scoring.score(data, clip, frames)))
         yield f"`{name}`, one camera more each time", "; ".join(cells)
+
+
+def disagreeing(data: Path) -> Rows:
+    clip = open_clip(data, "pets_two")
+    seen, second = list(clip.observations()), clip.site.cameras["view6"]
+    model = second.model
+    assert isinstance(model, Perspective)
+    late = [replace(second, time_offset=offset) for offset in (0.4, -0.4)]
+    steps = (0.3, 0, 0), (-0.3, 0, 0), (0, 0.3, 0), (0, -0.3, 0)
+    moved = [replace(second, fitted=replace(model, position=model.position + s)) for s in steps]
+    for fault, cameras in ("0.4 s off, each way", late), ("0.3 m off, in four directions", moved):
+        sites = (replace(clip.site, cameras=clip.site.cameras | {"view6": c}) for c in cameras)
+        scores = (scoring.pets(data, replace(clip, site=site).fused(seen)) for site in sites)
+        yield f"`pets_two`, with view 6 {fault}", cell(*scores)
+
+
+def beams(data: Path) -> Rows:
+    """And the same without colours. Each total is over three small perturbations."""
+    clips = [open_clip(data, name) for name in clip_names(data) if not name.endswith("-masks")]
+    scores: dict[tuple[str, str], dict[int, list[Score]]] = defaultdict(lambda: defaultdict(list))
+    for clip in (c for c in clips if c.name.startswith(("traffic/", "people/", "pets"))):
+        group = "Traffic" if clip.name.startswith("traffic/") else "People"
+        seen = list(clip.observations())
+        narrow = replace(clip, site=replace(clip.site, tracker=replace(clip.site.tracker, beam=1)))
+        grey = [each._replace(colours=None) for each in seen]
+        for case, (tried, given) in {
+            "`beam: 1`": (narrow, seen),
+            "no colours": (clip, grey),
+        }.items():
+            for i in range(3):
+                frames = tried.perturbed(i).fused(given)
+                scores[group, case][i].append(scoring.score(data, clip, frames))
+    for (group, case), runs in scores.items():
+        yield f"{group}, {case}", cell(*map(total, runs.values()))
+
+
+def confidence(data: Path) -> Rows:
+    names = [n for n in clip_names(data) if n.startswith(("people/", "pets")) and "-masks" not in n]
+    found = []
+    for clip in (open_clip(data, name) for name in names):
+        seen = list(clip.observations())
+        for mode in MODES["masks"], MODES["both"]:
+            found.append(reliability.outcomes(data, clip, clip.fused(seen, mode)))
+    for name, outcomes in zip(("existence", "join"), zip(*found, strict=True), strict=True):
+        for stated, result in reliability.table([*itertools.chain(*outcomes)]):
+            yield f"`{name}` {stated}", result
+
+
+def overhead(_: Path) -> Rows:
+    score, proven = synthetic.paper_s_junction()
+    proof = "proven optimal" if proven else "not proven optimal"
+    result = f"{score['matched']} of {score['truth']}, {score['extra']} extra; {proof}"
+    yield "Synthetic: a junction from above, in the exact mode with a beam of 20", result
 
 
 def withheld(data: Path) -> Rows:
@@ -112,7 +168,7 @@ CHECKS = {
     check.__name__: check
     for checks in (
         (exact, primed, added_cameras, withheld, bad_detectors, ellipses, highway_masks, doors),
-        (junction, crowd, buses, handover),
+        (disagreeing, beams, confidence, overhead, junction, crowd, buses, handover),
     )
     for check in checks
 }

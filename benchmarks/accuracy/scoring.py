@@ -106,20 +106,28 @@ def stray_tracks(frames: Sequence[TrackFrame], events: Iterable[Event]) -> Count
     return Counter(c for key, c in classes.items() if c == "pedestrian" or key not in known)
 
 
+def region_of(folder: Path) -> Polygon:
+    """In which people are labelled."""
+    if not (folder / "region.json").exists():
+        x0, x1, y0, y1 = PETS_REGION
+        return Polygon(((x0, y0), (x1, y0), (x1, y1), (x0, y1)))
+    return Polygon(tuple(map(tuple, json.loads((folder / "region.json").read_text())["polygon"])))
+
+
 def people(folder: Path, frames: Iterable[TrackFrame]) -> Score:
     """On the ground, at the labelled times and inside the scene's region."""
-    region = Polygon(tuple(map(tuple, json.loads((folder / "region.json").read_text())["polygon"])))
+    region = region_of(folder)
 
     def inside(frame: TrackFrame) -> TrackFrame:
         kept = region.contains(np.reshape([(t.x, t.y) for t in frame.tracks], (-1, 2)))
         return TrackFrame(frame.time, tuple(itertools.compress(frame.tracks, kept)))
 
-    return score_tracks(map(inside, frames), map(inside, _truth(folder)))
+    return score_tracks(map(inside, frames), map(inside, truth_of(folder)))
 
 
 def pets(data: Path, frames: Sequence[TrackFrame], start: float = 0.0) -> Score:
     """`score_tracks` from `start` on."""
-    truth = [frame for frame in _truth(data / "pets-s2l1") if frame.time >= start]
+    truth = [frame for frame in truth_of(data / "pets-s2l1") if frame.time >= start]
     return score_tracks(frames, truth, PETS_REGION)
 
 
@@ -127,7 +135,7 @@ def pets_ids_kept(
     data: Path, frames: Sequence[TrackFrame], start: float, end: float
 ) -> tuple[int, int]:
     """Of the people who stay in view 6 from `start` to `end`: how many keep their id, and all."""
-    site, truth = open_clip(data, "pets_two").site, _truth(data / "pets-s2l1")
+    site, truth = open_clip(data, "pets_two").site, truth_of(data / "pets-s2l1")
     assert site.area
     around = [frame for frame in truth if start - 1 <= frame.time < end + 1]
     before = owners(frames, [frame for frame in around if frame.time < start])
@@ -144,19 +152,19 @@ def pets_ids_kept(
 
 def pets_in_ellipse(data: Path, clip: Clip) -> float:
     """The share of the labels that lie in the 95 % ellipse of a live track within 1 m of them."""
-    tracker, truth, inside = make_tracker(clip.site), _truth(data / "pets-s2l1"), []
+    tracker, truth, inside = make_tracker(clip.site), truth_of(data / "pets-s2l1"), []
     for seen, wanted in zip(clip.observations(), truth, strict=True):
         assert seen.mask is not None
         tracker.step(seen.stamp, {seen.camera: seen.mask})
         live = tracker.live()
-        for label, track in _matched(wanted, live):
+        for label, track in matched_pairs(wanted, live):
             error = np.array([label.x - track.x, label.y - track.y])
             square = error @ np.linalg.solve(live.beliefs[track.id].covariance[:2, :2], error)
             inside.append(square <= -2 * np.log(0.05))
     return float(np.mean(inside))
 
 
-def _matched(wanted: TrackFrame, found: TrackFrame) -> list[tuple[Track, Track]]:
+def matched_pairs(wanted: TrackFrame, found: TrackFrame) -> list[tuple[Track, Track]]:
     """One to one, within 1 m."""
     a, b = (np.reshape([(t.x, t.y) for t in f.tracks], (-1, 2)) for f in (wanted, found))
     apart = np.linalg.norm(a[:, None] - b, axis=2)
@@ -169,7 +177,7 @@ def owners(frames: Sequence[TrackFrame], truth: Iterable[TrackFrame]) -> dict[in
     times = np.array([frame.time for frame in frames])
     votes: dict[int, Counter[int]] = defaultdict(Counter)
     for wanted in truth:
-        for label, track in _matched(wanted, frames[int(abs(times - wanted.time).argmin())]):
+        for label, track in matched_pairs(wanted, frames[int(abs(times - wanted.time).argmin())]):
             votes[label.id][track.id] += 1
     return {key: counts.most_common(1)[0][0] for key, counts in votes.items()}
 
@@ -238,7 +246,7 @@ def caviar(name: str, site: Site, frames: Sequence[TrackFrame]) -> Score:
 
 
 @functools.cache
-def _truth(folder: Path) -> list[TrackFrame]:
+def truth_of(folder: Path) -> list[TrackFrame]:
     return list(TrackTable(folder / "truth.csv").frames())
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from benchmarks import scenes
 from benchmarks.accuracy.clips import track
 from benchmarks.accuracy.scoring import events_of, owners
+from hmm_tracker.batch.offline import OfflineRun
 from hmm_tracker.evaluation.event_scores import score_events
 from hmm_tracker.evaluation.track_scores import score_tracks
 from hmm_tracker.records import Image, TrackFrame
@@ -78,6 +79,36 @@ def lone_buses(durations: Sequence[float] = (7, 9, 10, 12, 13)) -> list[list[str
         frames = track(site, Rendered(site, scenes.scripted([("bus", path)], 1 + seconds)))
         passages.append(list({t.id: t.class_name for f in frames for t in f.tracks}.values()))
     return passages
+
+
+def paper_s_junction(vehicles: int = 40, beam: int = 20) -> tuple[dict[str, Any], bool]:
+    """The exact mode on a junction seen from above: the movements' score, and if it is proven."""
+    camera = {"image_size": [160, 160], "calibration": {"metres_per_pixel": 0.25}}
+    ends = {"west": (0, 12, 5, 28), "east": (35, 12, 40, 28)}
+    ends |= {"south": (12, 0, 28, 5), "north": (12, 35, 28, 40)}
+    site = scenes.make_site(
+        {"top": camera},
+        scenes.box(0, 0, 40, 40),
+        gates={name: scenes.box(*corners) for name, corners in ends.items()},
+        classes=[{"name": "car", "size": [3, 3, 1.5], "max_speed": 12}],
+        tracker={"exact": True, "cell_size": 0.5, "beam": beam},
+    )
+    random, paths = np.random.default_rng(0), []
+    for number in range(vehicles):
+        start, arm = 2 + 3.5 * number + random.uniform(0, 1), 1j ** random.integers(4)
+        turn = 1j ** random.integers(-1, 2)
+        corner = {1: -3j, 1j: 3 - 3j, -1j: -3 - 3j}[turn]
+        way = 20 + 20j + arm * np.array([-24 - 3j, corner, turn * (24 - 3j)])
+        times = start + np.r_[0, np.cumsum(abs(np.diff(way)))] / random.uniform(7, 10)
+        paths.append(("car", list(zip(times, way.real, way.imag, strict=True))))
+    scene, truth = scenes.scripted(paths, 3.5 * vehicles + 10), Truth(site)
+    for frame in scene:
+        truth.step(frame)
+    truth.flush()
+    run = OfflineRun(site, Rendered(site, scene))
+    frames = [f for b in run.fuse(seen for _, seen in run.observe(run.shots())) for f in b.frames]
+    score = score_events(events_of(site, frames), truth.movements)["movement"]
+    return score, run.fusion.tracker.stats()["proven_optimal"]
 
 
 def handover(people: int = 20) -> tuple[int, int]:

@@ -92,16 +92,16 @@ def _encoded(step: Step) -> list[Any]:
     detected = [(seen.stamp, seen.camera, seen.number, seen.boxes) for seen in step.detected]
     flags, poor_sight = (int(frame.forced), int(step.last)), dict(step.poor_sight)
     seen = detected, poor_sight, step.chances, *step.unexplained
-    return [frame.time, tracks, frame.cameras, *flags, *seen]
+    return [frame.time, tracks, frame.hidden, frame.cameras, *flags, *seen]
 
 
 def _decoded(row: list[Any]) -> Step:
-    stamp, listed, cameras, forced, last, seen, poor_sight, chances, *unexplained = row
+    stamp, listed, hidden, cameras, forced, last, seen, poor_sight, chances, *unexplained = row
     tracks = tuple(Track(*values) for values in listed)
     detected = tuple(
         Observation(at, camera, boxes=tuple(Detection(*box) for box in boxes), number=number)
         for at, camera, number, boxes in seen
     )
-    frame = TrackFrame(stamp, tracks, (), tuple(cameras), bool(forced))
+    frame = TrackFrame(stamp, tracks, (), tuple(cameras), bool(forced), hidden=tuple(hidden))
     sightings = tuple(Sighting(*row) for row in unexplained)
     return Step(frame, bool(last), detected, poor_sight, tuple(map(tuple, chances)), sightings)

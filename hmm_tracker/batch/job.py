@@ -194,4 +194,4 @@ def merged(a: Any, b: Any, key: str = "") -> Any:
         return a + [item for item in b if item not in a]
     if isinstance(a, str) or key == "files":
         return a
-    return a + b if key == "cpu_s" or type(a) is type(b) is int else max(a, b)
+    return a + b if key == "cpu_s" or type(a) is type(b) is int else max(a, b, key=abs)

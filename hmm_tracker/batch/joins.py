@@ -43,7 +43,7 @@ class Joiner:
         self._lengths = {kind.name: kind.size[0] for kind in site.classes}
         self._hold_time = site.foreground.hold_time
         self._last_id = 0
-        self._present: tuple[int, ...] = ()
+        self._before = TrackFrame(0.0)
         self.joins: list[dict[str, float]] = []
         """Each one's `time`, the tracks `joined` there, and those `unmatched`."""
 
@@ -63,10 +63,10 @@ class Joiner:
         yield from map(self._passed, steps)
 
     def _passed(self, step: Step) -> Step:
-        present = tuple(track.id for track in step.frame.tracks)
-        ended = tuple(number for number in self._present if number not in present)
-        self._last_id, self._present = max(self._last_id, *present, 0), () if step.last else present
-        return step._replace(frame=replace(step.frame, ended=ended))
+        frame = step.frame.after(self._before)
+        self._last_id = max([self._last_id, *(track.id for track in frame.tracks)])
+        self._before = TrackFrame(0.0) if step.last else frame
+        return step._replace(frame=frame)
 
     def _take_over(
         self, earlier: list[Step], file: ChunkFile, opens: float
@@ -162,7 +162,9 @@ class Joiner:
             tracks = [track._replace(id=ids[track.id]) for track in frame.tracks]
             tracks += [bridge.at(frame.time) for bridge in bridges if frame.time < bridge.found_at]
             chances = tuple((ids[n], a, b) for n, a, b in step.chances if n in ids)
-            yield step._replace(frame=replace(frame, tracks=tuple(sorted(tracks))), chances=chances)
+            hidden = tuple(ids[number] for number in frame.hidden if number in ids)
+            frame = replace(frame, tracks=tuple(sorted(tracks)), hidden=hidden)
+            yield step._replace(frame=frame, chances=chances)
 
 
 def _moves(track: Track) -> bool:

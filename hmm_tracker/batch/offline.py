@@ -239,7 +239,7 @@ class OfflineRun:
             return None
         self._shifts[name] = max(self._shifts[name], camera.view_check.shift.size)
         picture = seen.picture if self.evidence.masks else None
-        return Observation(stamp, name, seen.mask, picture, arrival, number=shot.number)
+        return seen._replace(picture=picture, number=shot.number)
 
     def _boxes(self, shot: Shot) -> Boxes | None:
         name, camera = shot.camera, self.cameras.get(shot.camera)

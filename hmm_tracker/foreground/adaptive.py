@@ -85,7 +85,8 @@ class AdaptiveModel:
         # A young model averages all that it has seen.
         rate = dt / (dt + min(self._settings.adapt_time, self._age + 0.3))
         light.follow(planes, self._held, gain[1], min(4 * rate, 1))
-        pixels.compare(planes, scene, gain, threshold, light.noise, self._p)
+        noise = light.noise * (1 + math.exp(-2 * self._age))  # until each pixel's own is learnt
+        pixels.compare(planes, scene, gain, threshold, noise, self._p)
         pixels.classify(scene, self._labels, self._p)
         labels: Any = cv2.medianBlur(self._labels, 3)
         mask, glare = self._objects(planes, scene, labels)

@@ -4,7 +4,8 @@
 
 Fog adds a veil and lowers the contrast; dusk and shade only lower the contrast. The darkest thing
 that was lately seen nearby, such as a tyre, shows the veil, and the mean brightness above the veil
-gives the contrast. The light is what changes faster than the background follows: a cloud's shadow.
+gives the contrast; so does fine detail, as of dark leaves. The light is what changes faster than
+the background follows: a cloud's shadow.
 """
 
 from typing import Any
@@ -79,7 +80,7 @@ class Light:
     def gain(self, frame: Image, held: Image) -> Plane:
         """The change in exposure and white balance since the last frame."""
         count = _sample_gains(frame, self._scene.background, held, self.cell, self._ratios)
-        if count < 20:
+        if count < CELLS // 10:  # so few may all be one ghost
             return np.ones(3, f32)
         return np.partition(self._ratios[:, :count], count // 2)[:, count // 2].copy()
 
@@ -103,10 +104,13 @@ class Light:
         self._darkest += min(elapsed / p.memory, 1) * (darkest - self._darkest)
         np.minimum(self._darkest, darkest, out=self._darkest)
         veil: Any = cv2.blur(cv2.erode(self._darkest, np.ones(NEARBY[::-1], np.uint8)), (5, 5))
-        mean = cv2.resize(scene.background[1], (2 * across, 2 * down))
-        self.contrast: Plane = cv2.blur(cv2.resize(mean, self._grid), (5, 5)) - veil
-        """Each cell's mean brightness above its veil, in grey levels."""
-        levels = (self.contrast / p.clear_day).clip(p.least_contrast, 1)
+        known: Any = cv2.resize(scene.background[1], fine.shape[::-1])
+        mean, detail = (
+            cv2.resize(plane, self._grid, interpolation=cv2.INTER_AREA)
+            for plane in (known, cv2.absdiff(known, cv2.blur(known, (3, 3))))
+        )
+        contrast = np.maximum(cv2.blur(mean, (5, 5)) - veil, p.detail * cv2.blur(detail, (3, 3)))
+        levels = (contrast / p.clear_day).clip(p.least_contrast, 1)
         self.level = float(levels.mean())
         """The grey levels in a level, over the whole picture."""
         cv2.resize(veil, scene.veil.shape[::-1], scene.veil)

@@ -7,7 +7,7 @@ import json
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import TrackFrame
@@ -63,6 +63,14 @@ class Video(NamedTuple):
     """The file's own seconds in a real one, which differ if its frame rate was overridden."""
 
 
+class Ending(NamedTuple):
+    """When a track was given up that had been out of sight. Others end after their last row."""
+
+    time: float
+    run_id: int
+    id: int
+
+
 class Window(NamedTuple):
     """The time that is counted, from `start` up to `end`. None is no limit."""
 
@@ -79,8 +87,8 @@ class Window(NamedTuple):
         return -math.inf if start is None else start, math.inf if end is None else end
 
 
-Entry = Segment | Span | Setup | Video | Window
-_KINDS: dict[str, Any] = {k.__name__.lower(): k for k in (Segment, Span, Setup, Video, Window)}
+Entry = Segment | Span | Setup | Video | Ending | Window
+_KINDS: dict[str, Any] = {kind.__name__.lower(): kind for kind in get_args(Entry)}
 
 
 class Logbook:
@@ -92,6 +100,8 @@ class Logbook:
         """By camera."""
         self.setups: dict[str, Setup] = {}
         self.videos: list[Video] = []
+        self.endings: dict[tuple[int, int], Ending] = {}
+        """By run and id."""
         self.window = Window()
         for entry in entries:
             self.add(entry)
@@ -110,6 +120,8 @@ class Logbook:
             self.setups[entry.id] = entry
         elif isinstance(entry, Video):
             self.videos.append(entry)
+        elif isinstance(entry, Ending):
+            self.endings[entry.run_id, entry.id] = entry
         else:
             self.window = entry
 
@@ -118,6 +130,7 @@ class Logbook:
         yield from self.setups.values()
         yield from self.videos
         yield from self.segments
+        yield from self.endings.values()
         for spans in self.spans.values():
             yield from spans
 
@@ -157,6 +170,7 @@ class Recorder:
         self._open: Segment | None = None
         self.since: float | None = None
         """Set it if the next segment takes over open tracks."""
+        self._present: set[int] = set()
         self._heard: dict[str, float] = {}
         self._cameras: tuple[str, ...] = (ANY_CAMERA,)
 
@@ -170,6 +184,9 @@ class Recorder:
         self.since = now if self.since is None else self.since
         self._open = Segment(self._open.end if self._open else now, now, run_id, self.since)
         self._add(self._open)
+        for number in (number for number in frame.ended if number not in self._present):
+            self._add(Ending(now, run_id, number))
+        self._present = {track.id for track in frame.tracks}
         self._cameras = frame.cameras or self._cameras  # a frame between two masks names none
         for camera in self._cameras:
             heard, self._heard[camera] = self._heard.get(camera, now), now

@@ -76,7 +76,10 @@ def read_run(site: Site, folder: Path) -> Record:
         cursors = [_Cursor(path, table_frames(site, path, len(log.segments))) for path in tables]
         for segment in log.segments:
             frames = heapq.merge(*(c.take(segment) for c in cursors), key=lambda frame: frame.time)
-            yield segment, tracks_file.segment_frames(segment, frames, site.events.track_timeout)
+            yield (
+                segment,
+                tracks_file.segment_frames(log, segment, frames, site.events.track_timeout),
+            )
         for cursor in cursors if facts.get("complete") else ():
             cursor.check_end()
 

@@ -23,7 +23,7 @@ from hmm_tracker.records import Event, TrackFrame
 from hmm_tracker.results import counts, logbook, tracks_file
 from hmm_tracker.results.event_files import EVENTS
 from hmm_tracker.results.journal import Journal
-from hmm_tracker.results.logbook import Entry, Logbook, Recorder, Segment, Span
+from hmm_tracker.results.logbook import Ending, Entry, Logbook, Recorder, Segment, Span
 from hmm_tracker.results.observed import Observed
 from hmm_tracker.results.setups import setup_of
 from hmm_tracker.results.store_reader import (
@@ -179,6 +179,9 @@ class Store:
 
     def _log(self, entry: Entry) -> None:
         """An entry that runs past the end of a day is shared between the days."""
+        if isinstance(entry, Ending):
+            self._day(entry.time).add(entry)
+            return
         assert isinstance(entry, Segment | Span)
         day, parts = self._day(entry.end), [entry]
         if entry.start < (edge := self._bin_start(entry.end)) and self._day(entry.start) is not day:

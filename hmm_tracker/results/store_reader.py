@@ -141,7 +141,7 @@ def read_store(site: Site, folder: Path, window: Window) -> Record:
         for whole in Logbook(sorted(log.segments, key=lambda s: (s.since, s.start))).segments:
             segment = whole._replace(start=max(whole.start, start - LEAD))
             if segment.start <= min(segment.end, end + LEAD):
-                yield segment, _frames(site, segment, files)
+                yield segment, _frames(site, log, segment, files)
 
     inside = [s for s in (*log.segments, *gone.segments) if s.end >= start and s.start < end]
     warnings = [
@@ -159,11 +159,13 @@ def read_store(site: Site, folder: Path, window: Window) -> Record:
     return Record(log, segments(), facts, gone, events, live=True)
 
 
-def _frames(site: Site, segment: Segment, files: list[TrackFile]) -> Iterator[TrackFrame]:
+def _frames(
+    site: Site, log: Logbook, segment: Segment, files: list[TrackFile]
+) -> Iterator[TrackFrame]:
     start, end = segment.start - _ROUNDING, segment.end + _ROUNDING
     own = (f for f in files if f.run_id == segment.run_id and f.end >= start and f.start <= end)
     frames = itertools.chain.from_iterable(file.frames(start, end) for file in own)
-    return tracks_file.segment_frames(segment, frames, site.events.track_timeout)
+    return tracks_file.segment_frames(log, segment, frames, site.events.track_timeout)
 
 
 def _is_pruned(day: StoredDay, files: list[TrackFile], since: float) -> bool:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import Any
 
 from hmm_tracker.records import Track, TrackFrame
-from hmm_tracker.results.logbook import Segment
+from hmm_tracker.results.logbook import Logbook, Segment
 from hmm_tracker.sources.tables.cells import FORMULA_STARTS
 
 TRACK_COLUMNS = "time", "id", "class", "x", "y", "vx", "vy", "heading"
@@ -46,22 +46,28 @@ def parse_frames(lines: Iterable[str]) -> Iterator[TrackFrame]:
 
 
 def segment_frames(
-    segment: Segment, frames: Iterable[TrackFrame], timeout: float
+    log: Logbook, segment: Segment, frames: Iterable[TrackFrame], timeout: float
 ) -> Iterator[TrackFrame]:
     """A segment as the tracker gave it, from the `frames` that have rows.
 
     Its first and last instants get frames, and a track that does not return within `timeout` is
-    listed as ended.
+    listed as ended: at once, or when the `log` says.
     """
     ahead: collections.deque[TrackFrame] = collections.deque()
     latest: dict[int, float] = {}
+    due: dict[int, float] = {}
     before = TrackFrame(segment.start)
 
     def following(frame: TrackFrame) -> TrackFrame:
         nonlocal before
-        ended = tuple(track.id for track in before.tracks if latest.get(track.id) == before.time)
+        for track in before.tracks:
+            if latest.get(track.id) == before.time:
+                ending = log.endings.get((segment.run_id, track.id))
+                due[track.id] = ending.time if ending else frame.time
+                del latest[track.id]
+        ended = tuple(number for number, time in due.items() if time <= frame.time)
         for number in ended:
-            del latest[number]
+            del due[number]
         before = frame
         return replace(frame, ended=ended) if ended else frame
 

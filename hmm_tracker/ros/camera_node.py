@@ -43,9 +43,14 @@ class CameraNode(SiteNode):
         self._site_topic = source_topic(self.site, self._camera) or ""
         take_source(self, self._camera)
         self._feed = PictureFeed(self, self._camera, self._segment, self._worker, self._listened_to)
-        topic = f"{self._camera}/mask"
-        self._masks = self.publisher(ImageMessage, topic, 30, flush=True)
-        self._pngs = self.publisher(CompressedImage, f"{topic}/compressed", 30, flush=True)
+        self._outputs = {
+            (name, form): self.publisher(kind, f"{self._camera}/{name}{suffix}", 30, flush=True)
+            for name in ("colours", "mask")
+            for form, kind, suffix in (
+                ("", ImageMessage, ""),
+                ("png", CompressedImage, "/compressed"),
+            )
+        }
         self._sight = self.publisher(String, f"{self._camera}/poor_sight", SIGHT_QOS)
         self._poor_sight: str | None = None
         self._debug = DebugImage(self, self._camera)
@@ -93,7 +98,8 @@ class CameraNode(SiteNode):
     def _listened_to(self) -> bool:
         if self._detector and self._detector.listened_to:
             return True
-        return any(publisher.get_subscription_count() for publisher in (self._masks, self._pngs))
+        masks = (publisher for (name, _), publisher in self._outputs.items() if name == "mask")
+        return any(publisher.get_subscription_count() for publisher in masks)
 
     def _check_rectified(self) -> None:
         """fusion_node goes by the site's `source`, and cannot see this node's remappings."""
@@ -114,10 +120,9 @@ class CameraNode(SiteNode):
             self._sight.publish(String(data=self._poor_sight))
         if (mask := observation.mask) is not None:
             self._published += 1
-            if self._masks.get_subscription_count():
-                self._masks.publish(to_image(mask, header))
-            if self._pngs.get_subscription_count():
-                self._pngs.publish(to_image(mask, header, "png"))
+            for (name, form), publisher in self._outputs.items():
+                if publisher.get_subscription_count():
+                    publisher.publish(to_image(getattr(observation, name), header, form))
         if self._detector:
             self._detector.offer(header, picture)
         if self._debug.wanted:

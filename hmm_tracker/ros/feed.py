@@ -1,6 +1,7 @@
 """One camera's pictures from any source: received, shed and decoded."""
 
 import functools
+import math
 import time
 from collections import deque
 from collections.abc import Callable
@@ -141,25 +142,55 @@ class Feed(Reception):
 
 
 Use = Callable[[str, Any, Image], None]
-"""Takes the camera's name, a header, and a mask or picture."""
+"""Takes the camera's name, a header, and a picture."""
+UseMask = Callable[[str, Any, Image, Image | None], None]
 
 
 class MaskFeed(Feed):
-    """`<camera>/mask`, from any segmenter. `use` is called on the node's thread."""
+    """`<camera>/mask`, from any segmenter, and its `colours` if there are any.
 
-    def __init__(self, node: SiteNode, camera: str, use: Use, compressed: bool) -> None:
+    `use` takes those as a fourth argument, and is called on the node's thread.
+    """
+
+    def __init__(self, node: SiteNode, camera: str, use: UseMask, compressed: bool) -> None:
         super().__init__(node, camera, masks=True)
-        self._use = use
-        if compressed:  # on a lossy link, one mask that is sent again holds up all that follow
-            topic, reliability = f"{camera}/mask/compressed", "best_effort"
-        else:
-            topic, reliability = f"{camera}/mask", "offered"
-        self.input = TopicInput(node, topic, self._on_message, 50, reliability=reliability)
+        self._use, self._coloured = use, -math.inf
+        self._masks: deque[tuple[Any, Image]] = deque()
+        self._colours: deque[tuple[float, Image]] = deque(maxlen=50)
+        # On a lossy link, one mask that is sent again holds up all that follow.
+        suffix, reliability = ("/compressed", "best_effort") if compressed else ("", "offered")
+        self._colour_input, self.input = (
+            TopicInput(node, f"{camera}/{name}{suffix}", take, 50, reliability=reliability)
+            for name, take in (("colours", self._on_colours), ("mask", self._on_mask))
+        )
 
-    def _on_message(self, message: Any) -> None:
+    def _on_mask(self, message: Any) -> None:
         self._receive(message.header)
         if (mask := self._decode(message)) is not None:
-            self._use(self.camera, message.header, mask)
+            self._masks.append((message.header, mask))
+            self._pair()
+
+    def _on_colours(self, message: Any) -> None:
+        try:
+            colours = to_picture(message)
+            if colours.ndim != 3:
+                raise InputError("give three channels")
+        except InputError as error:
+            self._node.note("colours", f"camera {self.camera}: its colours are left out: {error}")
+            return
+        self._colours.append((seconds(message.header.stamp), colours))
+        self._coloured = time.monotonic()
+        self._pair()
+
+    def _pair(self) -> None:
+        """While colours come, a mask waits for its own until later ones, or two more masks, do."""
+        while self._masks:
+            stamp = seconds(self._masks[0][0].stamp)
+            colours = next((own for at, own in reversed(self._colours) if at == stamp), None)
+            awaited = time.monotonic() < self._coloured + 1 and self._colours[-1][0] < stamp
+            if colours is None and awaited and len(self._masks) < 3:
+                return
+            self._use(self.camera, *self._masks.popleft(), colours)
 
 
 class PictureFeed(Feed):

@@ -113,9 +113,10 @@ class FusionNode(SiteNode):
             with self._aligning:
                 counts, stamps = aligner.counts(feed.camera), aligner.problem(feed.camera, streams)
             name, own, problems = feed.status(stamps)
+            errors = stats.get("registration", {}).get(name, {})
             if "stamps" in problems and name not in self._working:
                 problems = {"blind" if k == "stamps" else k: text for k, text in problems.items()}
-            statuses.append(Status(name, {**counts, **own}, problems))
+            statuses.append(Status(name, {**counts, **own, **errors}, problems))
         for name, boxes in self._box_feeds.items():
             with self._aligning:
                 stamps = "" if self._use_masks else aligner.problem(name)
@@ -134,10 +135,12 @@ class FusionNode(SiteNode):
         self._worker.close()
         super().close()
 
-    def _on_mask(self, camera: str, header: Any, mask: Image) -> None:
+    def _on_mask(self, camera: str, header: Any, mask: Image, colours: Image | None) -> None:
         if boxes := self._box_feeds.get(camera):
             boxes.newest_frame = seconds(header.stamp)
-        self._queue(self._align(header, Observation(seconds(header.stamp), camera, mask)))
+        self._queue(
+            self._align(header, Observation(seconds(header.stamp), camera, mask, colours=colours))
+        )
 
     def _on_boxes(self, camera: str, header: Any, boxes: tuple[Detection, ...]) -> None:
         self._queue(self._align(header, Observation(seconds(header.stamp), camera, boxes=boxes)))

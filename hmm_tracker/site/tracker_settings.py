@@ -30,7 +30,7 @@ class TrackerSettings:
     )
     exact: bool = setting(False, "use the paper's position-only model, and try to prove the result")
     cell_size: float = setting(0.15, "m between the grid's points", 0.02, 10)
-    beam: int = setting(32, "hypotheses kept for each object", 1, 1024)
+    beam: int = setting(32, "joint paths kept for each group of objects", 1, 1024)
     max_delay: float = setting(3.0, "s after which a frame is committed by force", 0, 20)
     max_rate: float = setting(13.0, "searches a second; frames between are interpolated", 1, 60)
     max_hidden: float = setting(8.0, "s for which a hidden object is kept", 0.5, 600)

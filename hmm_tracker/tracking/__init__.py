@@ -43,10 +43,12 @@ class BoxTracker(Tracker, Protocol):
         /,
         detections: Mapping[str, Iterable[Detection]] | None = None,
         hurry: bool = False,
+        colours: Mapping[str, Image] | None = None,
     ) -> list[TrackFrame]:
         """A camera that is left out of `detections` has no detector frame at this time.
 
         In a `hurry` it puts off what work it can, and counts that in `work_limited_frames`.
+        `colours` are those of the masks, as `foreground.colours_of` gives them.
         """
 
     def add_detections(self, time: float, camera: str, boxes: Iterable[Detection]) -> None:

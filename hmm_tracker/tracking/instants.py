@@ -34,6 +34,10 @@ class Instant(NamedTuple):
         return {name: o.mask for name, o in self.observations.items() if o.mask is not None}
 
     @property
+    def colours(self) -> dict[str, Image]:
+        return {name: o.colours for name, o in self.observations.items() if o.colours is not None}
+
+    @property
     def pictures(self) -> dict[str, Image]:
         return {name: o.picture for name, o in self.observations.items() if o.picture is not None}
 

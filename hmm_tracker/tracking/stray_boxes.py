@@ -24,7 +24,7 @@ class StrayBoxes:
 
     def hold(self, observation: Observation) -> bool:
         """Whether the observation was kept for `add_to`."""
-        stamp, camera, mask, picture, _, boxes, number = observation
+        stamp, camera, mask, picture, _, boxes, number, _ = observation
         if boxes is None or any(part is not None for part in (mask, picture, number)):
             self._framed[camera] = stamp
             return False

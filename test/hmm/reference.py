@@ -14,6 +14,7 @@ class Frame(NamedTuple):
     dt: float
     masks: dict
     boxes: dict
+    colours: dict | None = None
     scale: float = 0.0
     trust: dict | None = None
     """What had been learnt when it came. By camera, the weights of its masks and its boxes."""
@@ -27,6 +28,10 @@ class Path(NamedTuple):
     silhouettes: np.ndarray
     """Frames x cameras, as the tracker draws them; test_objective.py checks those apart."""
     border: np.ndarray
+    looks: np.ndarray
+    past: tuple | None
+    """The mean and precision of its first open state, given the committed ones."""
+    switch_cost: float
 
 
 def paths_of(pool, rows):
@@ -34,14 +39,19 @@ def paths_of(pool, rows):
         at = np.arange(pool.first[row], pool.last[row] + 1) % pool.window.ring
         nodes = pool.nodes[row, at]
         drawn = pool.silhouettes[row, at]
-        return Path(pool.kind[row], pool.first[row] - 1, nodes["state"], drawn, nodes["border"])
+        start = pool.nodes[row, pool.first[row] % pool.window.ring]
+        past = (start["predicted"], start["precision"]) if pool.has_past[row] else None
+        kind, first, states = pool.kind[row], pool.first[row] - 1, nodes["state"]
+        more = pool.looks[row], past, pool.switch_cost[row]
+        return Path(kind, first, states, drawn, nodes["border"], *more)
 
     return [one(row) for row in rows]
 
 
 def score(window, frames, paths):
+    """Of the open frames."""
     total = -sum(prior_cost(window, frames, path) for path in paths)
-    for t, frame in enumerate(frames):
+    for t, frame in list(enumerate(frames))[window.oldest - 1 :]:
         here = [(p, t - p.first) for p in paths if 0 <= t - p.first < len(p.states)]
         for c, camera in enumerate(window.cameras):
             name, drawn = camera.camera.name, [(p.kind, p.silhouettes[i, c]) for p, i in here]
@@ -49,6 +59,8 @@ def score(window, frames, paths):
                 total += mask_term(window, camera, frame, drawn)
                 moving = [(p.states[i], p.silhouettes[i, c]) for p, i in here]
                 total += flow_term(window, c, (t + 1) % window.ring, moving)
+                shown = [(p.looks, p.silhouettes[i, c]) for p, i in here]
+                total += colour_term(window, c, (t + 1) % window.ring, shown)
             if name in frame.boxes:
                 costs = columns(window.hmm.views)["unboxed_cost"][(t + 1) % window.ring, c]
                 total += box_term(window, camera, frame, drawn, costs)
@@ -93,6 +105,20 @@ def mask_term(window, camera, frame, drawn):
         alone = gains @ ((layers > 0) * full).sum((1, 2))
         total -= min(costs @ (layers * bare).sum((1, 2)), alone + worth * p.miss)
     return total + gains @ (unions * full).sum((1, 2))
+
+
+def colour_term(window, c, at, shown):
+    """On the samples as they were taken; test_appearance.py checks those apart."""
+    total, chance = 0.0, window.parameters.chance_fit
+    for sample in columns(window.hmm.samples)[at, c, : window.hmm.views[at, c].sample_count]:
+        fits = [
+            (1 + np.square(sample.colour - look[:3]).sum() / 4) ** -2
+            for looks, silhouette in shown
+            for look, (left, top, right, bottom) in zip(looks, silhouette["bands"], strict=True)
+            if look[3] and left <= sample.x < right and top <= sample.y < bottom
+        ]
+        total += sample.gain * (max([chance, *fits]) - chance)
+    return total
 
 
 def flow_term(window, c, at, moving):
@@ -161,8 +187,13 @@ def prior_cost(window, frames, path):
     if kind.wheeled:
         slip = states[:, 3] * np.cos(states[:, 4]) - states[:, 2] * np.sin(states[:, 4])
         running += (slip / p.slip) ** 2 / 2
-    cost = running @ dts + sizes[0] + (3 * speeds[0] / kind.max_speed) ** 2 / 2
-    cost += entry * (1 if path.border[0] or path.first == 0 else p.interior)
+    cost = running @ dts + path.switch_cost
+    if path.past:
+        away = states[0] - path.past[0]
+        cost += away @ path.past[1] @ away / 2
+    else:
+        cost += sizes[0] + (3 * speeds[0] / kind.max_speed) ** 2 / 2
+        cost += entry * (1 if path.border[0] or path.first == 0 else p.interior)
     if path.first + len(states) < len(frames):
         cost += entry * (1 if path.border[-1] else p.interior)
     for before, after, dt in zip(states, states[1:], dts[1:], strict=False):

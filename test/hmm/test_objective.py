@@ -42,7 +42,7 @@ def random_frames(site, rng, count):
             Track(i, name, x + vx * time, y + vy * time, vx, vy, np.arctan2(vy, vx))
             for i, (name, x, y, vx, vy) in enumerate(starts)
         )
-        masks, boxes = {}, {}
+        masks, boxes, colours = {}, {}, {}
         for name, renderer in renderers.items():
             mask = cv2.resize(renderer.render(TrackFrame(time, tracks)), sizes[name])
             parts = cv2.connectedComponentsWithStats(mask)[2][1:, :4]
@@ -55,41 +55,51 @@ def random_frames(site, rng, count):
             if rng.random() < 0.9:
                 noise = rng.integers(0, 256, mask.shape, np.uint8)
                 masks[name] = np.where(rng.random(mask.shape) < 0.03, noise, mask)
-        yield reference.Frame(dt, masks, boxes)
+                paint = np.arange(20)[:, None, None] * (9, 3, 6) + rng.integers(20, 30, (20, 25, 3))
+                colours[name] = paint.astype(np.uint8)
+        yield reference.Frame(dt, masks, boxes, colours)
 
 
-def searched(site, frames):
+def searched(site, frames, open_frames=99):
     """The search after these frames. Each frame is given what had been learnt when it came."""
     search = BeamSearch(Window(site))
     for t, frame in enumerate(frames):
         trust = {name: search.window.trust(c) for c, name in enumerate(site.cameras)}
         frames[t] = frame._replace(scale=search.window.hmm.classes[0].scale, trust=trust)
-        search.window.add_frame(frame.dt, frame.masks)
+        search.window.add_frame(frame.dt, frame.masks, frame.colours)
         for name, boxes in frame.boxes.items():
             search.add_boxes(search.window.newest, list(site.cameras).index(name), 0.0, boxes)
         search.step(frame.dt)
+        if t >= open_frames:
+            search.agrees(force=True)
+            search.commit()
     return search
 
 
 @pytest.mark.parametrize("seed", range(12))
 def test_the_search_s_score_is_the_objective_in_any_order_and_under_any_labels(site, seed):
     rng = np.random.default_rng(seed)
-    frames = list(random_frames(site, rng, 8))
-    search = searched(site, frames)
-    pool, rows = search.pool, list(search.survivors.best.values())
-    assert rows and columns(search.window.hmm.views)["vector_count"].any()
+    frames = list(random_frames(site, rng, 8 + 6 * (seed % 2)))
+    search = searched(site, frames, open_frames=8)
+    pool = search.pool
+    rows = [row for row in search.survivors.best.values() if pool.is_open(row)]
+    views = columns(search.window.hmm.views)
+    assert rows and views["vector_count"].any() and views["sample_count"].any()
+    assert pool.has_past[rows].any() == seed % 2
     for _ in range(3):  # whatever the search would never choose must score right too
         stray = pool.copy(rng.choice(rows))
         pool.kind[stray], pool.nodes["drawn"][stray] = rng.integers(len(CLASSES)), False
         pool.state[stray] += rng.normal(0, 0.2, 8) + rng.normal(0, 0.01, pool.state[stray].shape)
         pool.last[stray] = rng.integers(pool.first[stray], pool.last[stray] + 1)
+        pool.switch_cost[stray] = 8.0 * pool.has_past[stray]
         rows.append(stray)
     for chosen in rows[:-3], rows:
         scores = [pool.gain_of(map(pool.copy, rng.permutation(chosen)), NOBODY) for _ in range(4)]
         pool.gain_of(chosen, NOBODY)
         wanted = reference.score(search.window, frames, reference.paths_of(pool, chosen))
         assert scores == pytest.approx([wanted] * 4, abs=1e-3)
-    assert search.survivors.score() == pytest.approx(pool.gain_of(rows[:-3], NOBODY))
+    ended = [row for row in search.survivors.best.values() if not pool.is_open(row)]
+    assert search.survivors.score() == pytest.approx(pool.gain_of(rows[:-3] + ended, NOBODY))
 
 
 @pytest.mark.parametrize("seed", range(8))

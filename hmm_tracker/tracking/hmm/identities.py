@@ -8,6 +8,7 @@ from hmm_tracker.records import Belief, Floats, Track
 from hmm_tracker.tracking.hmm.classifier import Classifier, Votes
 from hmm_tracker.tracking.hmm.model.records import columns
 from hmm_tracker.tracking.hmm.model.window import Window
+from hmm_tracker.tracking.hmm.recall import Recall, Sighting
 
 Report = tuple[list[Track], dict[int, Belief]]
 
@@ -17,8 +18,9 @@ class Estimate(NamedTuple):
 
     label: int
     kind: int
-    odds: float
-    """The log odds that it is still there in the newest frame."""
+    join: float
+    """The probability that its label meant the same object in the frame before."""
+    looks: Floats | None
     covariance: Floats | None
     x: float
     y: float
@@ -40,6 +42,8 @@ class Estimate(NamedTuple):
     """m from the nearest gate, likewise."""
     gain: float
     """Its share of the frame's score: positive if it explains more than it costs."""
+    margin: float
+    """Nats by which the open frames would score less without it."""
 
 
 @dataclass
@@ -50,6 +54,8 @@ class _Identity:
     id: int = 0
     reported: bool = False
     heading: float = 0.0
+    sighting: Sighting | None = None
+    """Its last, if it could be lost there and yet return."""
     votes: Votes = field(default_factory=Votes)
 
 
@@ -59,11 +65,15 @@ class Identities:
     def __init__(self, window: Window) -> None:
         self._classes, self._p = window.site.classes, window.parameters
         self._wheeled = columns(window.hmm.classes)["wheeled"].tolist()
-        self.classifier = Classifier(self._classes, self._wheeled, self._p)
+        self._classifier = Classifier(self._classes, self._wheeled, self._p)
         self._short = window.site.events.short_track
         self._x, self._y = window.origin.tolist()
         self._known: dict[int, _Identity] = {}
-        self._last_id = 0
+        self._last_id, self._evidence = 0, window.site.tracker.evidence
+        self._recall, self._reach = (
+            Recall(self._p, window.site.events.track_timeout),
+            window.site.events.gate_reach,
+        )
 
     def newest(self, estimates: list[Estimate]) -> None:
         """Give ids to the best guess's objects, whether or not anyone asks for live tracks."""
@@ -75,28 +85,57 @@ class Identities:
         known = (e for e in estimates if e.label in self._known and self._known[e.label].id)
         return self._report([estimate for estimate in known if estimate.outside <= 0])
 
-    def commit(self, estimates: list[Estimate], labels_in_use: set[int]) -> Report:
+    def commit(self, time: float, estimates: list[Estimate], labels_in_use: set[int]) -> Report:
         """The tracks of a final frame. Labels that are no longer in use are forgotten."""
-        shown = []
+        shown, present = [], {estimate.label for estimate in estimates}
+        for label in sorted(self._known.keys() - present):
+            self._retire(self._known[label])
+            if label not in labels_in_use:
+                del self._known[label]
+        self._recall.expire(time)
         for estimate in estimates:
             qualifies, identity = self._qualifies(estimate), self._known[estimate.label]
             size = estimate.length, estimate.width, estimate.height
             identity.votes.add(estimate.kind, estimate.weight, size)
             lingers = estimate.outside < estimate.width / 2 and estimate.gain > 0  # on the edge
             if qualifies or (identity.reported and lingers):
-                self._number(identity)
-                shown.append(estimate._replace(odds=math.inf))
-            elif identity.reported:
-                self.classifier.learn(identity.votes)
-                identity.id, identity.reported = 0, False
+                shown.append(self._show(time, estimate, identity))
+            else:
+                self._retire(identity)
         tracks, beliefs = self._report(shown)
         for estimate, track in zip(shown, tracks, strict=True):
-            identity = self._known[estimate.label]
-            identity.reported, identity.heading = True, track.heading
-        for label in sorted(self._known.keys() - labels_in_use):
-            if (identity := self._known.pop(label)).reported:
-                self.classifier.learn(identity.votes)
+            self._known[estimate.label].heading = track.heading
         return tracks, beliefs
+
+    @property
+    def hidden(self) -> tuple[int, ...]:
+        """The ids that may yet return."""
+        return tuple(self._recall.lost)
+
+    def clear(self) -> None:
+        """Forget every object, and what was learnt of the classes."""
+        self._known.clear()
+        self._recall.lost.clear()
+        self._classifier.forget()
+
+    def _show(self, time: float, e: Estimate, identity: _Identity) -> Estimate:
+        sighting, inside = None, min(-e.outside, e.gate) > self._reach
+        if inside and not self._wheeled[e.kind] and e.looks is not None and e.looks[:, 3].any():
+            sighting = Sighting(time, (e.x, e.y), e.looks)
+        if sighting and not identity.reported:
+            number, chance = self._recall.identify(sighting)
+            if number:
+                identity.id, e = number, e._replace(join=chance)
+        identity.reported, identity.sighting = True, sighting
+        self._number(identity)
+        return e
+
+    def _retire(self, identity: _Identity) -> None:
+        if identity.reported:
+            self._classifier.learn(identity.votes)
+            if identity.sighting:
+                self._recall.lost[identity.id] = identity.sighting
+            identity.id, identity.reported = 0, False
 
     def _qualifies(self, e: Estimate) -> bool:
         identity = self._known.get(e.label)
@@ -113,16 +152,20 @@ class Identities:
             identity.id = self._last_id = self._last_id + 1
 
     def _report(self, estimates: list[Estimate]) -> Report:
-        beliefs = {
-            self._known[e.label].id: Belief(
-                (e.length, e.width, e.height),
-                e.covariance,
-                (1 + math.tanh(e.odds / 2)) / 2,
-            )
-            for e in estimates
-            if e.covariance is not None
-        }
+        known = (e for e in estimates if e.covariance is not None)
+        beliefs = {self._known[e.label].id: self._belief(e) for e in known}
         return [self._track(e, self._known[e.label]) for e in estimates], beliefs
+
+    def _belief(self, e: Estimate) -> Belief:
+        """It exists if a road user is within 1 m of it, or within half its length."""
+        assert e.covariance is not None
+        p, ((a, b), (_, d)) = self._p, e.covariance[:2, :2].tolist()
+        sigma = math.sqrt((a + d) / 2 + math.hypot((a - d) / 2, b)) / max(e.length / 2, 1)
+        odds = p.base_odds + p.margin_odds * math.asinh(3 * e.margin / self._evidence)
+        existence = 1 / (1 + math.exp(-odds) * sigma)
+        return Belief(
+            (e.length, e.width, e.height), p.overconfidence * e.covariance, existence, e.join
+        )
 
     def _track(self, estimate: Estimate, identity: _Identity) -> Track:
         heading = identity.heading
@@ -131,7 +174,7 @@ class Identities:
             heading = math.atan2(estimate.vy, estimate.vx)
         if self._wheeled[estimate.kind]:  # the end of the cuboid's axis that points that way
             heading += math.remainder(estimate.heading - heading, math.pi)
-        kind = self.classifier.kind(identity.votes, estimate.kind)
+        kind = self._classifier.kind(identity.votes, estimate.kind)
         x, y = estimate.x + self._x, estimate.y + self._y
         heading = math.remainder(heading, math.tau)
         return Track(identity.id, self._classes[kind].name, x, y, estimate.vx, estimate.vy, heading)

@@ -5,6 +5,7 @@ Each has its unit, its meaning and its source:
     physics   how people, vehicles and cameras are
     trials    chosen by trials on the benchmark's clips
     start     where an estimate from the stream begins
+    calibration   fitted so that probabilities come true on those clips
     budget    a trade of time against search errors; it does not change what a path scores
 
 A "silhouette" is the evidence of a full one of the smallest class: `tracker.evidence` a second.
@@ -35,6 +36,24 @@ class Parameters(NamedTuple):
     flow_error: float = 0.35  # standard deviation of a vector, over its length; trials
     flow_noise: float = 0.6  # pixels more; a shorter vector is no motion; trials
     flow_cell: float = 0.45  # sides of the reference silhouette between vectors; budget
+
+    # Colours
+    colour: float = 0.5  # worth of foreground that has its object's colour, over its own; trials
+    chance_fit: float = 0.6  # a colour that fits no better says nothing; trials
+    brightness_error: float = 0.25  # standard deviation of a sample's log brightness; trials
+    hue_error: float = 0.06  # and of its log hues; trials
+    colour_cell: float = 0.25  # sides of the reference silhouette between samples; budget
+    recall: float = 20.0  # s for which a walker who is lost inside the area may return; trials
+    wander: float = 0.7  # m/s by which their place grows unsure meanwhile; physics
+    glimpse: float = 0.1  # s of a whole silhouette after which colours count half; trials
+    recall_error: float = 2.3  # those deviations, at which a stranger is as likely; trials
+    recall_slope: float = 2.0  # nats for each factor e in the square of that error; calibration
+
+    # Cameras that disagree
+    clock_error: float = 0.4  # s; standard deviation of a camera's; start
+    pose_error: float = 0.25  # m; and of where it sees the ground; start
+    pose_evidence: float = 0.7  # nats a second for an object that a camera sees in place; trials
+    pose_memory: float = 15.0  # s over which those errors are learnt; budget
 
     # Boxes
     box_gain: float = 20.0  # nats for a perfect match with a box of score 1; trials
@@ -69,6 +88,8 @@ class Parameters(NamedTuple):
     scale_limit: float = 0.15  # the most that its log may be off; physics
 
     # Search and report
+    margin: float = 2.0  # entries by which a rival may trail the best; budget
+    tie: float = 1.0  # nats by which it must lead to take its place; trials
     edge_error: float = 0.04  # jitter of a mask's edge, over the silhouette's side; trials
     looseness: float = 0.15  # lengths about a path in which it is fitted again; budget
     hindsight: float = 2.5  # s for which a frame stays open at least; budget
@@ -79,12 +100,18 @@ class Parameters(NamedTuple):
     outsize_sigmas: float = 3.5  # over its class's usual size, a vehicle is of the next; trials
     outsize_step: float = 0.33  # if it has also gone that share of the way there; trials
 
+    # Confidence
+    base_odds: float = 1.5  # nats that an object with no margin exists, if 1 m unsure; calibration
+    margin_odds: float = 0.45  # more for each factor e in its margin; calibration
+    join_nats: float = 4.0  # of a rival's advantage, for each nat of its odds; calibration
+    overconfidence: float = 1.5  # the errors' true covariance, over the filter's; calibration
+
     # Parts of other road users
     drawbar: float = 3.5  # m between two fitted bodies that may be coupled, at most; physics
     tow_gap: float = 0.3  # s of clear road between them, which no driver keeps; physics
     tow_slip: float = 0.35  # the difference of their fitted velocities, over their speed; trials
     own_outline: float = 0.3  # a walker's share of foreground, less twice that around it; trials
-    own_gain: float = 0.15  # silhouettes that a walker must explain alone; trials
+    own_gain: float = 0.3  # silhouettes that a walker must explain alone; trials
 
 
 DEFAULTS = Parameters()

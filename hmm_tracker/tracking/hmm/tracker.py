@@ -95,6 +95,8 @@ class HmmTracker:
         self._newest, self._searched_at = _NEVER, -math.inf
         self._throttle, self._masked_at = Throttle(site.tracker.max_rate), -math.inf
         self._waiting: dict[str, Image] = {}
+        self._colours: dict[str, Image] = {}
+        """Of each camera's newest mask."""
         self._boxes: list[tuple[float, int, list[Detection]]] = []
         self._best: list[Estimate] = []
         self._search.compile()
@@ -105,10 +107,16 @@ class HmmTracker:
         views: Mapping[str, Image],
         detections: Mapping[str, Iterable[Detection]] | None = None,
         hurry: bool = False,
+        colours: Mapping[str, Image] | None = None,
     ) -> list[TrackFrame]:
         if not self._newest.time < time < math.inf:
             raise InputError(f"stamp {time} does not follow {self._newest.time}; flush to go back")
         masks = {n: self._window.cameras[self._index(n)].prepare(views[n]) for n in views}
+        cells = {
+            n: self._window.cameras[self._index(n)].prepare_colours(colours[n])
+            for n in masks
+            if colours and n in colours
+        }
         boxes = [(time, self._index(n), checked_boxes(n, b)) for n, b in (detections or {}).items()]
         frames = self.flush() if self._open and time - self._newest.time > MAX_GAP_S else []
         dt = _since(time, self._searched_at) if self._searched_at > -math.inf else FIRST_STEP_S
@@ -117,10 +125,11 @@ class HmmTracker:
         self._open.append(self._newest)
         self._boxes += boxes
         self._frames += 1
+        self._colours = {n: old for n, old in self._colours.items() if n not in masks} | cells
         if not due:
             self._waiting.update((name, mask.copy()) for name, mask in masks.items())
             return frames
-        self._window.add_frame(min(dt, MAX_GAP_S), self._waiting | masks)
+        self._window.add_frame(min(dt, MAX_GAP_S), self._waiting | masks, self._colours)
         self._searched.append(time)
         self._searched_at, self._waiting = time, {}
         self._place_detector_frames()
@@ -147,10 +156,12 @@ class HmmTracker:
         base = self._final
         for instant in self._open:
             tracks = _coasted(base.tracks, _since(instant.time, base.time))
-            frames.append(self._close(instant, tracks, base.beliefs))
+            frames.append(self._close(instant, tracks, base.beliefs, base.hidden))
+        if frames:  # whoever is out of sight will not return now
+            last = frames[-1]
+            frames[-1] = self._final = replace(last, ended=last.ended + last.hidden, hidden=())
         self._search.clear()
-        self._identities.commit([], set())
-        self._identities.classifier.forget()
+        self._identities.clear()
         self._open.clear()
         self._throttle.reset()
         self._masked_at = -math.inf
@@ -204,21 +215,28 @@ class HmmTracker:
 
     def _commit(self, forced: bool) -> list[TrackFrame]:
         """The oldest searched frame, after those that were skipped on the way to it."""
-        tracks, beliefs = self._identities.commit(self._search.commit(), self._search.labels())
+        tracks, beliefs = self._identities.commit(
+            self._searched[0], self._search.commit(), self._search.labels()
+        )
         end, start, frames = self._searched.popleft(), self._final, []
         later = {track.id: track for track in tracks}
+        hidden = self._identities.hidden
+        meanwhile = *hidden, *(number for number in start.hidden if number in later)
         while not (instant := self._open.popleft()).searched:
             share = _since(instant.time, start.time) / _since(end, start.time)
             staying = (_between(t, later[t.id], share) for t in start.tracks if t.id in later)
-            frames.append(self._close(instant, tuple(staying), beliefs))
+            frames.append(self._close(instant, tuple(staying), beliefs, meanwhile))
         self._forced += forced
-        last = self._close(instant, tuple(sorted(tracks)), beliefs)
+        last = self._close(instant, tuple(sorted(tracks)), beliefs, hidden)
         return [*frames, replace(last, forced=True) if forced else last]
 
     def _close(
-        self, instant: _Instant, tracks: tuple[Track, ...], beliefs: Mapping[int, Belief]
+        self,
+        instant: _Instant,
+        tracks: tuple[Track, ...],
+        beliefs: Mapping[int, Belief],
+        hidden: tuple[int, ...],
     ) -> TrackFrame:
-        present = {track.id for track in tracks}
-        ended = tuple(track.id for track in self._final.tracks if track.id not in present)
-        self._final = TrackFrame(instant.time, tracks, ended, instant.cameras, beliefs=beliefs)
+        frame = TrackFrame(instant.time, tracks, (), instant.cameras, False, beliefs, hidden)
+        self._final = frame.after(self._final)
         return self._final

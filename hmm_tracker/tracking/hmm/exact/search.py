@@ -95,9 +95,9 @@ class ExactSearch:
                 trail[index].tolist(),
                 ((trail[after] - trail[before]) / elapsed).tolist(),
             )
-            life, inside = self._times[max(trail)] - self._born[label], (-1.0, math.inf, 1.0)
+            life, inside = self._times[max(trail)] - self._born[label], (-1.0, math.inf, 1.0, 0.0)
             estimates.append(
-                Estimate(label, 0, math.inf, None, x, y, vx, vy, 0, *size, 1, life, x, y, *inside)
+                Estimate(label, 0, 1.0, None, None, x, y, vx, vy, 0, *size, 1, life, x, y, *inside)
             )
         return estimates
 

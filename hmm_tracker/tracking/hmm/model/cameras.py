@@ -16,6 +16,7 @@ from hmm_tracker.tracking.hmm.model.masks import temper
 from hmm_tracker.tracking.hmm.model.records import BLOCK, LENS_REACH, LENS_SAMPLES, Array
 from hmm_tracker.tracking.hmm.parameters import Parameters
 
+_OCTAVES = 5  # of the sides of cells, from BLOCK
 _ORBIT = 1e6  # m; from this high, a perspective camera is an overhead one
 
 
@@ -43,6 +44,8 @@ class MaskCamera:
         self.rims = (blob_reach(site, parameters) * np.sqrt(self.reference_areas)).astype(np.int64)
         """Pixels about each block in which the size of its blob is measured."""
         self.usable = (~ignored_pixels(camera, self.size)).view(np.uint8)
+        cells = self.cells(parameters.colour_cell)
+        self.colour_cells = cells[np.argsort(cells[:, 0] + cells[:, 2], kind="stable")]
         y, x = (np.indices(self._blocks) + 0.5) * BLOCK
         self.rays = self._rays(np.stack([x, y], -1))
         """The direction through each block."""
@@ -60,12 +63,37 @@ class MaskCamera:
         # numba would compile the kernels again for a read-only or strided array.
         return np.require(resized(mask, self.size), requirements=["C", "W"])
 
+    def prepare_colours(self, colours: Image) -> Image:
+        """Colours of any scale."""
+        if not (
+            isinstance(colours, np.ndarray)
+            and colours.size
+            and colours.dtype == np.uint8
+            and colours.shape[2:] == (3,)
+        ):
+            raise InputError(f"camera {self.camera.name}: give colours as three 8-bit channels")
+        return np.array(colours, order="C")
+
     def weights(self, mask: Image, scale: float) -> Array:
         """Each block's weight in a mask, for classes whose log sizes are `scale` larger."""
         p, weights = self._parameters, np.empty(self._blocks, np.int64)
         areas = self.reference_areas * np.exp(2 * scale)
         temper(cv2.integral(mask), areas, self.rims, p.tempering, weights)
         return weights
+
+    def cells(self, share: float) -> Array:
+        """Squares of about a `share` of the reference silhouette's side, where the area shows."""
+        octaves = (
+            np.log2(share * np.sqrt(self.reference_areas) / BLOCK).round().clip(0, _OCTAVES - 1)
+        )
+        cells = []
+        for octave in range(_OCTAVES):
+            side = BLOCK << octave
+            y, x = np.indices((self.size[1] // side, self.size[0] // side)).reshape(2, -1) * side
+            middle = (y + side // 2) // BLOCK, (x + side // 2) // BLOCK
+            kept = (octaves[middle] == octave) & self.shows_area[middle]
+            cells.append(np.c_[x, y, x + side, y + side][kept])
+        return np.concatenate(cells)
 
     def flow_jacobians(self, points: Floats) -> Floats:
         """N x 2 x 2: how each mask point moves, as what it shows moves in x and y at 1 m away."""

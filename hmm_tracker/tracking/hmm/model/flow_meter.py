@@ -15,7 +15,6 @@ from hmm_tracker.tracking.hmm.model.cameras import MaskCamera
 from hmm_tracker.tracking.hmm.model.flow import fit
 from hmm_tracker.tracking.hmm.model.masks import corners_of, sums
 from hmm_tracker.tracking.hmm.model.records import (
-    BLOCK,
     GROUP,
     LEFT,
     MAX_VECTORS,
@@ -32,7 +31,6 @@ from hmm_tracker.tracking.hmm.parameters import Parameters
 
 LONGEST_PAIR_S = 0.25
 """Masks that are farther apart cannot be matched."""
-_OCTAVES = 5  # of the sides of cells, from BLOCK
 _WINDOWS = 9, 21  # pixels; the least and the greatest side of the patch that is matched
 _CRITERIA = cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.05
 
@@ -65,24 +63,11 @@ def _keep_moving(
                 group[side + 2] = max(group[side + 2], place + 1)
 
 
-def _cells(camera: MaskCamera, share: float) -> Array:
-    """Squares of about a `share` of the reference silhouette's side, where the area shows."""
-    octaves = np.log2(share * np.sqrt(camera.reference_areas) / BLOCK).round().clip(0, _OCTAVES - 1)
-    cells = []
-    for octave in range(_OCTAVES):
-        side = BLOCK << octave
-        y, x = np.indices((camera.size[1] // side, camera.size[0] // side)).reshape(2, -1) * side
-        middle = (y + side // 2) // BLOCK, (x + side // 2) // BLOCK
-        kept = (octaves[middle] == octave) & camera.shows_area[middle]
-        cells.append(np.c_[x, y, x + side, y + side][kept])
-    return np.concatenate(cells)
-
-
 class FlowMeter:
     """Gives one vector for each cell that is mostly foreground, and moves."""
 
     def __init__(self, camera: MaskCamera, parameters: Parameters) -> None:
-        self._p, cells = parameters, _cells(camera, parameters.flow_cell)
+        self._p, cells = parameters, camera.cells(parameters.flow_cell)
         centres = (cells[:, :2] + cells[:, 2:]) // 2
         jacobians = camera.flow_jacobians(centres)
         usable = np.isfinite(jacobians).all((1, 2))

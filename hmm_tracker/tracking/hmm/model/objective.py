@@ -1,6 +1,7 @@
 """The whole objective, as what one path adds to a set of others.
 
-    score = sum over frames of [masks + flow + boxes - collisions] - sum over paths of priors
+    score = sum over frames of [masks + colours + flow + boxes - collisions]
+            - sum over paths of priors
 
 No term depends on the order or the labels of the paths, so adding up `path_gain` in any order
 gives the same score.
@@ -12,6 +13,7 @@ import numpy as np
 
 from hmm_tracker.jit import i64, inlined, lean_kernel, subroutine
 from hmm_tracker.tracking.hmm.model import motion
+from hmm_tracker.tracking.hmm.model.appearance import colour_gain
 from hmm_tracker.tracking.hmm.model.boxes import box_gain
 from hmm_tracker.tracking.hmm.model.flow import flow_gain
 from hmm_tracker.tracking.hmm.model.masks import mask_gain, weigh
@@ -63,8 +65,9 @@ def draw(hmm: Hmm, path: int, frame: int) -> None:
     settings = hmm.settings[0]
     at, kind, seen = frame % settings.ring, hmm.classes[hmm.paths[path].kind], 0.0
     node = hmm.nodes[path, at]
+    pace = 1.0 if len(hmm.cameras) == 1 else 0.25  # m/s; a clock's error moves a silhouette by it
     for i in range(STATE):
-        step = settings.cell if i < VX else 1.0 if i < HEADING else POSE_STEP
+        step = settings.cell if i < VX else pace if i < HEADING else POSE_STEP
         value = np.floor(node.state[i] / step + 0.5) * step
         node.drawn &= value == node.pose[i]
         node.pose[i] = value
@@ -89,6 +92,8 @@ def frame_gain(hmm: Hmm, path: int, frame: int, others: Array) -> float:
         ours, view = hmm.silhouettes[path, at, c], hmm.views[at, c]
         if view.body_gain:
             gain += mask_gain(hmm, frame, c, ours, others)
+        if view.sample_count and ours.body:
+            gain += colour_gain(hmm, frame, c, path, others)
         if view.vector_count:
             gain += flow_gain(hmm, frame, c, path, others)
         if view.detector_ran and ours.seen > 0:

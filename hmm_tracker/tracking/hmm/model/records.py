@@ -31,6 +31,7 @@ LENS_SAMPLES, LENS_REACH = 1024, 2.0
 SIZE_BINS = 6
 """Octaves of apparent size, from 8 pixels, for which a detector's hit rate is kept."""
 MAX_CLASSES, MAX_BOXES, MAX_VECTORS, MAX_BLOCKERS, MAX_PATHS = 16, 128, 512, 256, 2048
+MAX_SAMPLES = 1024
 GROUP = 16
 """Flow vectors in a row, which a search passes over together."""
 
@@ -95,6 +96,16 @@ class FlowVector:
     still: float  # its fit to standing still
 
 
+class Sample:
+    """The foreground's colour at one place in a mask."""
+
+    x: int
+    y: int
+    colour: Annotated[Array, "f4", 3]  # log brightness and two log hues, in standard deviations
+    share: float  # of a silhouette
+    gain: float  # nats for an object of just that colour
+
+
 class View:
     """One camera in one frame: what it sent, and what had been learnt of it by then."""
 
@@ -106,6 +117,10 @@ class View:
     miss_cost: float  # the most that an object loses here, in all
     profile: Annotated[Array, "f8", (MAX_CLASSES, BANDS)]  # each band's share of the cuboid's width
     halo: Annotated[Array, "f8", 4]  # its width on each side, over the root of a silhouette's area
+    skew: float  # s by which its picture is later than its stamp says
+    shift: Annotated[Array, "f8", 2]  # m by which it sees everything displaced
+    tint: Annotated[Array, "f8", 3]  # what it adds to every colour
+    sample_count: int
     vector_count: int
     groups: Annotated[
         Array, "i2", (MAX_VECTORS // GROUP, 4)
@@ -169,6 +184,7 @@ class Path:
     last: int  # `first - 1` if it ended with the committed frames
     has_past: bool  # it has committed frames; its first prediction is their marginalised prior
     switch_cost: float  # nats for a change from the class that was committed
+    looks: Annotated[Array, "f8", (BANDS, 4)]  # each band's colour, and how much of it was seen
 
 
 class Settings:
@@ -189,7 +205,7 @@ class Scratch:
     blockers: Annotated[Array, "i8", (3, MAX_BLOCKERS, 4)]  # in the layers that `masks` names
     blocker_count: Annotated[Array, "i8", 3]
     pieces: Annotated[Array, "i8", (3 * MAX_BLOCKERS + 4, 5)]
-    listed: Annotated[Array, "u8", MAX_VECTORS]  # flow vectors
+    listed: Annotated[Array, "u8", MAX_VECTORS]  # flow vectors, or paths
     claims: Annotated[Array, "f8", MAX_VECTORS]  # and their best fits to others
     jacobian: Annotated[Array, "f8", (8, STATE)]  # of an outline's edges, then its box
     scan: Annotated[Array, "f8", 16]
@@ -213,6 +229,8 @@ class Hmm(NamedTuple):
     """ring x cameras x MAX_BOXES"""
     flow: Table[FlowVector]
     """ring x cameras x MAX_VECTORS"""
+    samples: Table[Sample]
+    """ring x cameras x MAX_SAMPLES, from left to right"""
     integrals: Array
     """Weighted foreground in the upper 32 bits, and weighted background in the lower."""
     paths: Table[Path]

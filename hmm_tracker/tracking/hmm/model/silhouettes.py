@@ -16,6 +16,8 @@ from hmm_tracker.tracking.hmm.model.records import (
     LENS_SAMPLES,
     RIGHT,
     TOP,
+    VX,
+    VY,
     WIDTH,
     Array,
     Camera,
@@ -78,9 +80,12 @@ def footprint(kind: ObjectClass, state: Array) -> tuple[float, float]:
 
 
 @inlined
-def _project_cuboid(camera: Camera, kind: ObjectClass, state: Array, corners: Array) -> bool:
+def _project_cuboid(
+    camera: Camera, view: View, kind: ObjectClass, state: Array, corners: Array
+) -> bool:
     """Returns whether any corner lies before the camera."""
-    x, y = state[X] - camera.position[0], state[Y] - camera.position[1]
+    x = state[X] + view.shift[0] + view.skew * state[VX] - camera.position[0]
+    y = state[Y] + view.shift[1] + view.skew * state[VY] - camera.position[1]
     length, width = footprint(kind, state)
     height, roof, r = kind.extent[2] * math.exp(state[HEIGHT]), 1.0, camera.rotation
     if kind.wheeled:
@@ -107,7 +112,7 @@ def draw_outline(
 ) -> bool:
     """Write a state's outline to `out`. Returns whether it lies before the camera."""
     corners, spans, box = out.corners, out.spans, out.box
-    if not _project_cuboid(camera, kind, state, corners):
+    if not _project_cuboid(camera, view, kind, state, corners):
         return False
     left, top, right, bottom = 1e18, 1e18, -1e18, -1e18
     for i in range(8):

@@ -10,7 +10,7 @@ from hmm_tracker.boxes.riders import with_riders
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Detection, Floats, Image
 from hmm_tracker.site import Site
-from hmm_tracker.tracking.hmm.model import masks, records
+from hmm_tracker.tracking.hmm.model import appearance, masks, records
 from hmm_tracker.tracking.hmm.model.cameras import MaskCamera
 from hmm_tracker.tracking.hmm.model.classes import class_table, first_profile
 from hmm_tracker.tracking.hmm.model.flow_meter import FlowMeter
@@ -59,6 +59,7 @@ class Window:
             views=table(records.View, ring, count),
             boxes=table(records.Box, ring, count, MAX_BOXES),
             flow=table(records.FlowVector, ring, count, records.MAX_VECTORS),
+            samples=table(records.Sample, ring, count, records.MAX_SAMPLES),
             integrals=np.zeros(ring * sum(sizes), np.int64),
             paths=table(records.Path, MAX_PATHS),
             nodes=table(records.Node, MAX_PATHS, ring),
@@ -83,7 +84,7 @@ class Window:
         self.settings.start = self.settings.oldest = self.oldest = 1
         self.settings.newest = self.newest = 0
         learnt, p = columns(self.learnt), self.parameters
-        learnt["halo"], learnt["unboxed_cost"] = p.halo, 0.0
+        learnt[:], learnt["halo"] = np.zeros_like(learnt), p.halo
         columns(self.hmm.classes)["scale"] = self._time = 0.0
         learnt["mask_quality"], learnt["box_quality"] = p.good_masks, p.good_boxes
         learnt["boxed"] = p.good_cover
@@ -95,7 +96,9 @@ class Window:
                 overhead = self.hmm.cameras[c].overhead
                 learnt["profile"][c, k] = 1.0 if overhead else first_profile(kind, p)
 
-    def add_frame(self, dt: float, seen: Mapping[str, Image]) -> None:
+    def add_frame(
+        self, dt: float, seen: Mapping[str, Image], colours: Mapping[str, Image] | None = None
+    ) -> None:
         """Open a frame, `dt` seconds after the last, with these cameras' prepared masks."""
         self.settings.newest = self.newest = self.newest + 1
         at, self._time = self.newest % self.ring, self._time + dt
@@ -119,6 +122,8 @@ class Window:
                     views[name][c] = trusted * rate
                 weights = camera.weights(mask, self.hmm.classes[0].scale)
                 masks.integrate(mask, self._levels, weights, camera.usable, integral)
+                if (cells := (colours or {}).get(camera.camera.name)) is not None:
+                    appearance.take_samples(self.hmm, c, camera.colour_cells, cells, trusted)
                 if self._meters:
                     view, flow = self.hmm.views[at, c], columns(self.hmm.flow)[at, c]
                     self._meters[c].measure(self._time, mask, integral, trusted, view, flow)

@@ -1,5 +1,6 @@
 """One step of the search: extend the survivors by a frame, then propose what they lack."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,8 @@ import numpy as np
 
 from hmm_tracker.records import Detection
 from hmm_tracker.tracking.hmm.identities import Estimate
-from hmm_tracker.tracking.hmm.model import learning
+from hmm_tracker.tracking.hmm.model import appearance, learning
+from hmm_tracker.tracking.hmm.model.registration import Registration
 from hmm_tracker.tracking.hmm.model.window import Window
 from hmm_tracker.tracking.hmm.search import candidates, paths, readout
 from hmm_tracker.tracking.hmm.search.births import Births
@@ -42,6 +44,7 @@ class BeamSearch:
     def __init__(self, window: Window) -> None:
         self.window, self.pool = window, PathPool(window)
         self._settings, self._p = window.site.tracker, window.parameters
+        self._errors = np.zeros((len(window.cameras), 3))
         self.clear()
 
     def clear(self) -> None:
@@ -52,6 +55,7 @@ class BeamSearch:
         self._births = Births(self.survivors)
         self._revisions = Revisions(self.survivors, self._births)
         self._parts = Parts(self.pool)
+        self._registration = Registration(self.window.hmm, self.window.learnt, self._p)
         self._watches: dict[int, _Watch] = {}
         self._time = 0.0
 
@@ -62,7 +66,7 @@ class BeamSearch:
     def step(self, dt: float, hurry: bool = False) -> bool:
         self._time = round(self._time + dt, 4)
         self._extend_best()
-        self.survivors.extend_hypotheses()
+        self.survivors.extend_rivals()
         self._watch_changed()
         limited = self._revise(HURRIED_REVISIONS if hurry else MAX_REVISIONS)
         limited |= self._births.propose(self._time)
@@ -75,11 +79,13 @@ class BeamSearch:
         return self.survivors.agree(self.window.oldest, force)
 
     def estimates(self, frame: int) -> list[Estimate]:
-        odds = {label: self._watches[label].odds for label in self.survivors.best}
-        return readout.estimates(self.window, frame, self.survivors.best, odds)
+        return readout.estimates(
+            self.window, frame, self.survivors.best, self.survivors.joins(frame)
+        )
 
     def commit(self) -> list[Estimate]:
         estimates = self._parts.road_users(self.estimates(self.window.oldest), self.survivors.best)
+        appearance.learn_looks(self.window.hmm, self.survivors.others(), self.window.learnt)
         self.survivors.close(self.window.oldest)
         self.window.close_frame()
         self._watches = {label: self._watches[label] for label in self.survivors.best}
@@ -89,13 +95,24 @@ class BeamSearch:
         return set(self.survivors.best)
 
     def stats(self) -> dict[str, Any]:
-        return {}
+        """Each camera's errors, as they were last estimated. They outlast `clear`."""
+        errors = {
+            name: {
+                "clock_error_s": round(-skew, 2) + 0.0,
+                "pose_error_m": round(math.hypot(*shift), 2),
+            }
+            for name, (skew, *shift) in zip(
+                self.window.site.cameras, self._errors.tolist(), strict=True
+            )
+        }
+        return {"registration": errors} if len(errors) > 1 else {}
 
     def compile(self) -> None:
         """Compile or load every kernel, on an empty frame."""
         window, pool, none = self.window, self.pool, listed(())
         camera = window.cameras[0]
-        window.add_frame(1.0, {camera.camera.name: np.zeros(camera.size[::-1], np.uint8)})
+        name, mask = camera.camera.name, np.zeros(camera.size[::-1], np.uint8)
+        window.add_frame(1.0, {name: mask}, {name: np.zeros((1, 1, 3), np.uint8)})
         self.add_boxes(1, 0, 0.0, [])
         self.step(1.0)
         self.survivors.best[0] = path = pool.new(0, 1)
@@ -108,6 +125,8 @@ class BeamSearch:
         readout.estimates(window, 1, {}, {})
         self.survivors.score()
         self._parts.compile(path)
+        appearance.learn_looks(window.hmm, none, window.learnt)
+        appearance.fit_looks(window.hmm, path, none)
         self._revisions.end(0)
         self.clear()
 
@@ -153,6 +172,8 @@ class BeamSearch:
         window, best = self.window, self.survivors.others()
         middle = (window.oldest + window.newest) // 2
         learning.learn(window.hmm, middle, best, window.learnt)
+        if self._registration.learn(self._time, middle, best):
+            self._errors = self._registration.errors
         for c, mask in enumerate(window.masks):
             if mask is not None:
                 learning.learn_halo(window.hmm, c, mask, best, window.learnt)

@@ -5,6 +5,7 @@ from collections import deque
 
 import numpy as np
 
+from hmm_tracker.tracking.hmm.model.appearance import fit_looks
 from hmm_tracker.tracking.hmm.model.objective import path_gain
 from hmm_tracker.tracking.hmm.model.records import VX, VY, Array, X, Y
 from hmm_tracker.tracking.hmm.search import candidates, paths
@@ -42,7 +43,7 @@ class Births:
         """Try the most promising candidates. Returns whether a bound left some out."""
         survivors, window, p = self._survivors, self._window, self._window.parameters
         newcomers = (
-            r.change[k] for r in survivors.hypotheses for k in r.change.keys() - survivors.best
+            r.change[k] for r in survivors.rivals for k in r.change.keys() - survivors.best
         )
         known = listed(
             [*survivors.best.values(), *(path for path in newcomers if path is not None)]
@@ -98,6 +99,7 @@ class Births:
                     paths.extend(hmm, path, candidate.frame, others)
                 if pool.first[path] < pool.last[path] - 2:
                     paths.remeasure(hmm, path, others, self._window.parameters.looseness)
+                fit_looks(hmm, path, others)
                 traced.append((path_gain(hmm, path, others), path))
         return max(traced)[1] if traced else None
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
+from hmm_tracker.tracking.hmm.model.appearance import fit_looks
 from hmm_tracker.tracking.hmm.model.objective import joint_gain
 from hmm_tracker.tracking.hmm.model.records import (
     HEADING,
@@ -33,6 +34,7 @@ class PathPool:
         rows, nodes = window.paths, columns(self.hmm.nodes)
         self.kind, self.first, self.last = rows["kind"], rows["first"], rows["last"]
         self.has_past, self.switch_cost = rows["has_past"], rows["switch_cost"]
+        self.looks = rows["looks"]
         self.state, self.gain, self.nodes = nodes["state"], nodes["gain"], nodes
         self.silhouettes = columns(self.hmm.silhouettes)
         self.extents = columns(self.hmm.classes)["extent"]
@@ -56,7 +58,7 @@ class PathPool:
     def new(self, kind: int, frame: int) -> int:
         path = self._take()
         self.kind[path], self.first[path], self.last[path] = kind, frame, frame
-        self.has_past[path], self.switch_cost[path] = False, 0.0
+        self.has_past[path], self.switch_cost[path], self.looks[path] = False, 0.0, 0.0
         return path
 
     def copy(self, source: int) -> int:
@@ -119,6 +121,8 @@ class PathPool:
             paths.remeasure(hmm, path, others, looseness)
         if not self.has_past[path] and self.first[path] > self.window.oldest:
             paths.trace_back(hmm, path, others)
+        if not self.has_past[path]:
+            fit_looks(hmm, path, others)
         return path
 
     def joined(self, head: int, tail: int, frame: int, others: Array) -> int | None:

@@ -24,7 +24,7 @@ from hmm_tracker.tracking.hmm.model.silhouettes import footprint
 from hmm_tracker.tracking.hmm.model.window import Window
 from hmm_tracker.tracking.hmm.search.pool import listed
 
-_VALUES = 15
+_VALUES = 16
 
 
 @lean_kernel
@@ -34,6 +34,7 @@ def _read(hmm: Hmm, frame: int, paths: Array, values: Array, covariances: Array)
     for i, path in enumerate(paths):
         ours, node, row = hmm.paths[path], hmm.nodes[path, frame % ring], values[i]
         state, kind, weight, life = node.state, hmm.classes[ours.kind], 0.0, 0.0
+        row[15] = 0.0
         for j in range(HEADING + 1):
             row[j] = state[j]
         length, width = footprint(kind, state)
@@ -44,6 +45,7 @@ def _read(hmm: Hmm, frame: int, paths: Array, values: Array, covariances: Array)
             weight = max(weight, seen.seen**2 * math.sqrt(area) if seen.seen else 0.0)
         for other in range(ours.first, ours.last + 1):
             life += hmm.frames[other % ring].dt * (hmm.nodes[path, other % ring].outside <= 0)
+            row[15] += hmm.nodes[path, other % ring].gain
         end = hmm.nodes[path, ours.last % ring].state
         row[8], row[9], row[10], row[11] = weight, life, end[X], end[Y]
         row[12] = motion.place(hmm, state[X], state[Y], i64(0))
@@ -54,16 +56,15 @@ def _read(hmm: Hmm, frame: int, paths: Array, values: Array, covariances: Array)
 
 
 def estimates(
-    window: Window, frame: int, best: Mapping[int, int], odds: Mapping[int, float]
+    window: Window, frame: int, best: Mapping[int, int], joins: Mapping[int, float]
 ) -> list[Estimate]:
     rows = window.paths
     present = {k: p for k, p in best.items() if rows["first"][p] <= frame <= rows["last"][p]}
     values, covariances = np.empty((len(present), _VALUES)), np.empty((len(present), 4, 4))
     _read(window.hmm, frame, listed(present.values()), values, covariances)
-    kinds = rows["kind"][list(present.values())].tolist()
+    chosen = rows[list(present.values())]
+    parts = present, chosen["kind"].tolist(), chosen["looks"], covariances, values.tolist()
     return [
-        Estimate(label, kind, odds[label], covariance, *row)
-        for label, kind, covariance, row in zip(
-            present, kinds, covariances, values.tolist(), strict=True
-        )
+        Estimate(label, kind, joins.get(label, 1.0), looks, covariance, *row)
+        for label, kind, looks, covariance, row in zip(*parts, strict=True)
     ]

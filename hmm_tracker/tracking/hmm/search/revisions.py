@@ -9,7 +9,7 @@ from hmm_tracker.tracking.hmm.search.survivors import Change, Survivors
 
 
 class Revisions:
-    """Each method offers hypotheses to the survivors, who take one only if it scores more."""
+    """Each method offers joint paths to the survivors, who take one only if it scores more."""
 
     def __init__(self, survivors: Survivors, births: Births) -> None:
         self._survivors, self._births, self._pool = survivors, births, survivors.pool
@@ -135,7 +135,7 @@ class Revisions:
                     changes.append({other: joined, label: pool.emptied(tail)})
             if label > other and (pair := pool.swapped(head, tail, frame, rest)):
                 changes.append({other: pair[0], label: pair[1]})
-            if survivors.offer(*changes, keep=True):
+            if survivors.offer(*changes, keep=True, fork=frame):
                 return
 
     def _classes_around(self, kind: int) -> tuple[list[int], list[int]]:
