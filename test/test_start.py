@@ -13,7 +13,7 @@ import pytest
 from benchmarks.scenes import box, make_site, pole
 from hmm_tracker.batch.precompile import compiling_aside
 from hmm_tracker.events import EventDetector
-from hmm_tracker.foreground import Foreground
+from hmm_tracker.foreground import Foreground, colours_of
 from hmm_tracker.jit import numba, subroutine
 from hmm_tracker.simulator import PictureRenderer, traffic
 from hmm_tracker.tracking import make_tracker
@@ -41,6 +41,7 @@ def track_frames_of_every_layout():
         shaken = np.roll(picture, 2, 1)
         layouts = picture, locked, shaken, picture[::2, ::2], np.asfortranarray(picture)
         mask = foreground.step(now.time, layouts[index % len(layouts)])
+        colours_of(layouts[index % len(layouts)], mask)
         mask.flags.writeable = index % 2 == 0
         for frame in tracker.step(now.time, {"a": mask}):
             events += detector.step(frame)

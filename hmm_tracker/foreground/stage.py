@@ -9,6 +9,7 @@ import numpy as np
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.foreground.adaptive import AdaptiveModel
+from hmm_tracker.foreground.colours import colours_of
 from hmm_tracker.foreground.mixtures import Mog2Model, MomentsModel
 from hmm_tracker.foreground.planes import to_planes
 from hmm_tracker.foreground.scaling import checked, mask_size, reduced
@@ -41,6 +42,7 @@ class Foreground:
         self._settings = site.foreground
         self._size = mask_size(self._camera.image_size, site.foreground.max_pixels)
         self.reset()
+        colours_of(np.zeros((8, 8, 3), np.uint8), np.zeros((8, 8), np.uint8))  # compiles
 
     def reset(self) -> None:
         """Forget the background."""
