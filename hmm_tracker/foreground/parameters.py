@@ -10,7 +10,7 @@ from typing import NamedTuple
 class Parameters(NamedTuple):
     # Contrast and light
     clear_day: float = 100.0  # levels from a place's black to its mean brightness
-    detail: float = 10.0  # levels that a clear day has, over the mean of its fine detail
+    detail: float = 8.0  # levels that a clear day has, over the mean of its fine detail
     least_contrast: float = 0.1  # grey levels in a level, at least
     memory: float = 30.0  # s for which objects show how thin the veil is, and how sharp the lens
     toe: float = 16.0  # levels added to a brightness before dividing by it

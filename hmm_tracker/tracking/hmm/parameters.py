@@ -38,7 +38,7 @@ class Parameters(NamedTuple):
     flow_cell: float = 0.45  # sides of the reference silhouette between vectors; budget
 
     # Colours
-    colour: float = 0.5  # worth of foreground that has its object's colour, over its own; trials
+    colour: float = 0.35  # worth of foreground that has its object's colour, over its own; trials
     chance_fit: float = 0.6  # a colour that fits no better says nothing; trials
     brightness_error: float = 0.25  # standard deviation of a sample's log brightness; trials
     hue_error: float = 0.06  # and of its log hues; trials
@@ -94,6 +94,7 @@ class Parameters(NamedTuple):
     looseness: float = 0.15  # lengths about a path in which it is fitted again; budget
     hindsight: float = 2.5  # s for which a frame stays open at least; budget
     revision: float = 0.4  # s between revisions of an object, at the least; budget
+    longest_rest: float = 9.0  # times as long, for one that goes on standing; budget
     least_birth: float = 0.1  # share of a silhouette, or of box_gain, that is worth a birth; budget
     births: float = 3.0  # failed births after which a step tries no more; budget
     min_life: float = 0.35  # s in the area before an object is reported; physics

@@ -34,6 +34,8 @@ class _Watch:
     """Nats by which it is better alive than ended."""
     due: float
     turn: int = 0
+    rests: int = 0
+    """Its turns in a row that found it standing."""
     lost: bool = False
     """It was hidden for longer than `max_hidden`."""
 
@@ -148,6 +150,9 @@ class BeamSearch:
 
     def _revise(self, most: int) -> bool:
         best, watches = self.survivors.best, self._watches
+        for label, path in best.items():
+            if watches[label].rests and not self._stands(path):
+                watches[label].rests, watches[label].due = 0, self._time
         due = sorted((watches[k].due, k) for k in best if watches[k].due <= self._time)
         for _, label in due[:most]:
             watch = watches[label]
@@ -156,8 +161,18 @@ class BeamSearch:
                 self._revisions.revise(label, watch.turn)
                 self.survivors.tidy()
             if label in best:
-                watch.due = round(self._time + self._pause(best[label]), 4)
+                watch.rests = (watch.rests + 1) * self._stands(best[label])
+                rest = min(max(watch.rests, 1) ** 2, self._p.longest_rest)
+                watch.due = round(self._time + rest * self._pause(best[label]), 4)
         return len(due) > most
+
+    def _stands(self, path: int) -> bool:
+        """Whether it has a committed past, and has stayed within a part of its width since."""
+        pool = self.pool
+        ends = pool.place(path, pool.first[path]), pool.place(path, self.window.newest)
+        if not (pool.has_past[path] and ends[0] and ends[1]):
+            return False
+        return bool(math.dist(ends[0], ends[1]) < pool.extents[pool.kind[path], 1] / 2)
 
     def _pause(self, path: int) -> float:
         """Until a path's next revision. More views leave a vehicle's shape less in doubt."""
