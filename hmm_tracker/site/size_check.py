@@ -21,8 +21,6 @@ MAX_BOXES = 2000
 MIN_BOXES = 20
 TOO_LARGE, TOO_SMALL, TOO_WIDE = 1.3, 0.68, 1.7
 """Times a class's size. Shadows and merged blobs leave no room for finer limits."""
-_SURE = 190
-"""The level in a mask above which a pixel is no shadow."""
 _SAME_SHAPE = 0.22
 """The log of the ratio of two aspect ratios that agree."""
 _CORNERS = np.array([(x, y, z) for x in (-0.5, 0.5) for y in (-0.5, 0.5) for z in (0, 1)])
@@ -51,7 +49,7 @@ class SizeCheck:
             camera = self._site.cameras[name]
             if name not in self._ignored or self._ignored[name].shape != mask.shape:
                 self._ignored[name] = ignored_pixels(camera, (mask.shape[1], mask.shape[0]))
-            self.boxes[name] += _convex_blobs(camera, (mask > _SURE) & ~self._ignored[name])
+            self.boxes[name] += _convex_blobs(camera, (mask >= 128) & ~self._ignored[name])
         if len(self.boxes[name]) > MAX_BOXES:
             self.boxes[name], self._period[name] = self.boxes[name][::2], 2 * self._period[name]
 

@@ -38,7 +38,8 @@ def test_new_places_count_from_the_reload_and_hold_who_is_in_them(tmp_path):
 
 def test_only_places_and_rules_are_taken_from_the_file(tmp_path):
     path = tmp_path / "site.yaml"
-    file = Reloader(old := write_site(path))
+    old, file = write_site(path), Reloader(path, "/")
+    file.load()
     write_site(path, classes=["bus"], lines={}, events={"count_interval": 60, "stop_duration": 4})
     site, kept = file.reloaded(old)
     assert (site.lines, site.events.stop_duration, site.classes) == ({}, 4, old.classes)

@@ -76,7 +76,7 @@ class Parameters(NamedTuple):
 
     # Motion and size
     walker_acceleration: float = 0.22  # m^2/s^3, at a top speed of 4 m/s and in proportion; trials
-    vehicle_acceleration: float = 8.0  # m^2/s^3; with less, hard braking reads slow; trials
+    vehicle_acceleration: float = 6.0  # m^2/s^3; with less, hard braking reads slow; trials
     turning: float = 0.075  # rad^2/s of a vehicle's heading; trials
     slip: float = 0.15  # m/s sideways, or over the top speed, for half a nat a second; physics
     under_way: float = 2.0  # m/s above which a vehicle no longer stands; physics
