@@ -1,6 +1,7 @@
 """Every release's folders and stores are reported with the figures that they hold.
 
-v1/ and v1_survey/ are from the first and the last commit of release 0.1.0. All are synthetic.
+v1/ and v1_survey/ are from the first and the last commit of release 0.1.0, and v1_review/ is
+from 0.2.0. All are synthetic.
 """
 
 import json
