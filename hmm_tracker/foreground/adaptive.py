@@ -45,6 +45,8 @@ class AdaptiveModel:
         steps = {key: keen * getattr(parameters, key) for key in _STEPS}
         self._settings, self._p = settings, parameters._replace(**steps)
         self._scene: pixels.Scene | None = None
+        self.hazy = True
+        """Whether fog can veil the scene. Set it before the first frame."""
         if not compiled:
             _compile()
 
@@ -64,7 +66,7 @@ class AdaptiveModel:
         self._held: Any = np.zeros(shape, np.uint8)
         self._labels = np.zeros(shape, np.uint8)
         self._texture = texture.Texture(self._p)
-        self._light = Light(self._scene, background, self._p)
+        self._light = Light(self._scene, background, self._p, self.hazy)
         self._age = self._since_check = self._changed_for = 0.0
         self._find_corners(self._scene)
 

@@ -65,8 +65,8 @@ def _sum_light(
 class Light:
     """Keeps a scene's `veil`, `stretch` and `light` up to date."""
 
-    def __init__(self, scene: Scene, frame: Image, parameters: Parameters) -> None:
-        self._scene, self._p = scene, parameters
+    def __init__(self, scene: Scene, frame: Image, parameters: Parameters, hazy: bool) -> None:
+        self._scene, self._p, self._hazy = scene, parameters, hazy
         rows, columns = scene.level.shape
         self.cell = int(np.sqrt(rows * columns / CELLS)) + 1
         self._grid = across, down = max(columns // self.cell, 1), max(rows // self.cell, 1)
@@ -104,6 +104,7 @@ class Light:
         self._darkest += min(elapsed / p.memory, 1) * (darkest - self._darkest)
         np.minimum(self._darkest, darkest, out=self._darkest)
         veil: Any = cv2.blur(cv2.erode(self._darkest, np.ones(NEARBY[::-1], np.uint8)), (5, 5))
+        veil *= self._hazy
         known: Any = cv2.resize(scene.background[1], fine.shape[::-1])
         mean, detail = (
             cv2.resize(plane, self._grid, interpolation=cv2.INTER_AREA)

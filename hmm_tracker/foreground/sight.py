@@ -29,11 +29,22 @@ WORST_SHARE = 0.25
 """Of the area, by which it is judged. A movement needs both of its ends."""
 LEAST_NOISE = 1.0
 """Grey levels. Compression hides noise, and faint objects with it."""
+NEAR = 15.0
+"""m of air that no fog clouds much."""
 DARK = 60
 """The grey level under which darkness is to blame."""
 
 DARKNESS = "the picture is too dark; light the road, or raise the camera's exposure"
 HAZE = "the picture has too little contrast, as in fog; clean the lens, or mount the camera nearer"
+
+
+def may_be_hazy(site: Site, camera: Camera) -> bool:
+    """Whether some of the area lies beyond NEAR. If not, a plain picture is a plain floor."""
+    if not (site.area and camera.fitted):
+        return True
+    eye = camera.model.position
+    ground = site.area.array - (site.area.centre if eye is None else eye[:2])
+    return bool(math.hypot(np.hypot(*ground.T).max(), 0 if eye is None else eye[2]) > NEAR)
 
 
 class Sight:
@@ -49,6 +60,7 @@ class Sight:
         ):
             pixels = camera.model.project(ground[seen]).clip(0)
             self._where = tuple((pixels * (COLUMNS, ROWS) / camera.image_size).astype(int).T[::-1])
+        self._haze = HAZE * may_be_hazy(site, camera)
         self._ignored = ignored_pixels(camera, (CELL * COLUMNS, CELL * ROWS))
         self._contrast: Any = np.zeros((ROWS, COLUMNS))
         self._earlier: Any = None
@@ -81,5 +93,5 @@ class Sight:
         self.quality = contrast / math.hypot(min(self._noises), LEAST_NOISE)
         if self.quality > GOOD:
             self.problem = ""
-        elif self.quality < POOR and not self.problem:
-            self.problem = DARKNESS if np.median(grey) < DARK else HAZE
+        elif self.quality < POOR or self.problem:
+            self.problem = DARKNESS if np.median(grey) < DARK else self._haze

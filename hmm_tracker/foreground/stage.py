@@ -13,6 +13,7 @@ from hmm_tracker.foreground.colours import colours_of
 from hmm_tracker.foreground.mixtures import Mog2Model, MomentsModel
 from hmm_tracker.foreground.planes import to_planes
 from hmm_tracker.foreground.scaling import checked, mask_size, reduced
+from hmm_tracker.foreground.sight import may_be_hazy
 from hmm_tracker.records import Image
 from hmm_tracker.site import Site
 
@@ -41,12 +42,15 @@ class Foreground:
         self._camera = site.camera(camera_name)
         self._settings = site.foreground
         self._size = mask_size(self._camera.image_size, site.foreground.max_pixels)
+        self._hazy = may_be_hazy(site, self._camera)
         self.reset()
         colours_of(np.zeros((8, 8, 3), np.uint8), np.zeros((8, 8), np.uint8))  # compiles
 
     def reset(self) -> None:
         """Forget the background."""
         self._model: Model = _MODELS[self._settings.method](self._settings)
+        if isinstance(self._model, AdaptiveModel):
+            self._model.hazy = self._hazy
         self._time: float | None = None
 
     def step(self, time: float, image: Image) -> Image:

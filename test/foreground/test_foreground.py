@@ -9,8 +9,8 @@ from hmm_tracker.site import parse_site
 PATCH = np.s_[40:80, 60:90]
 
 
-def stage(size=(160, 120), **settings):
-    camera = {"image_size": size, "calibration": {"metres_per_pixel": 0.1}}
+def stage(size=(160, 120), metres=0.1, **settings):
+    camera = {"image_size": size, "calibration": {"metres_per_pixel": metres}}
     return Foreground(
         parse_site({"version": 1, "cameras": {"a": camera}, "foreground": settings}), "a"
     )
@@ -22,14 +22,6 @@ def picture(seed, thing=False):
     if thing:
         ground[PATCH] = 30, 40, 210
     return (ground + rng.normal(0, 2, ground.shape)).clip(0, 255).astype(np.uint8)
-
-
-def clear_day(seed, thing=False):
-    """A picture without any black is what fog looks like. This one has dark posts."""
-    frame = picture(seed, thing)
-    for column in range(10, 160, 40):
-        frame[:, column : column + 3] = 10
-    return frame
 
 
 def play(foreground, frames, start=0.0, fps=5):
@@ -61,9 +53,9 @@ def test_a_ghost_clears_within_a_second():
 
 
 def test_a_shadow_is_below_even_odds_but_for_its_outline():
-    shaded = clear_day(9)
+    shaded = picture(9)
     shaded[PATCH] = shaded[PATCH] * 0.7
-    mask, patch = play(stage(), [*map(clear_day, range(9)), shaded])[-1], np.zeros((120, 160), "u1")
+    mask, patch = play(stage(), [*map(picture, range(9)), shaded])[-1], np.zeros((120, 160), "u1")
     patch[PATCH] = 1
     outline = cv2.morphologyEx(patch, cv2.MORPH_GRADIENT, np.ones((5, 5), np.uint8)) > 0
     assert not mask[~outline].any()
@@ -73,13 +65,15 @@ def test_a_shadow_is_below_even_odds_but_for_its_outline():
 def test_a_grey_object_is_found_in_fog_and_at_dusk_as_by_day(contrast, veil):
     frames = [picture(i) for i in range(21)]
     frames[-1][PATCH] = np.where(np.arange(40)[:, None, None] % 8 < 4, 165, 95)
-    masks = play(stage(), [(contrast * frame + veil).astype(np.uint8) for frame in frames])
+    masks = play(
+        stage(metres=0.5), [(contrast * frame + veil).astype(np.uint8) for frame in frames]
+    )
     assert not masks[-2].any()
     assert shows_only_the_thing(masks[-1])
 
 
 def test_a_lower_threshold_finds_a_fainter_object():
-    frames = [clear_day(i) for i in range(21)]
+    frames = [picture(i) for i in range(21)]
     frames[-1][PATCH] += 16
     usual, keen = (play(stage(**keys), frames)[-1] for keys in ({}, {"threshold": 4}))
     assert not usual.any() and keen[PATCH].mean() > 0.9
@@ -89,7 +83,7 @@ def test_a_cloud_s_shadow_and_nightfall_are_no_objects_and_hide_none():
     def lit(i):
         cloud = 1 - 0.35 * np.exp(-(((np.arange(160) - 4 * i + 100) / 40) ** 2))[:, None]
         night = 1 - 0.8 * np.sin(np.pi * i / 300) ** 2
-        return (clear_day(i, thing=i == 150) * cloud * night).astype(np.uint8)
+        return (picture(i, thing=i == 150) * cloud * night).astype(np.uint8)
 
     masks = play(stage(), map(lit, range(300)))
     assert shows_only_the_thing(masks.pop(150))

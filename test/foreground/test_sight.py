@@ -4,6 +4,7 @@ import csv
 import json
 
 import cv2
+import numpy as np
 import pytest
 import yaml
 
@@ -37,6 +38,18 @@ def test_an_empty_road_is_poor_sight_only_in_dense_fog_or_darkness(draw, amount,
     sight, sky = Sight(SITE, SITE.cameras["a"]), Sky(0, 10)
     for time, picture in pictures(10, 1):
         sight.see(time, draw(sky, picture, time, amount))
+    assert sight.problem == cause
+
+
+@pytest.mark.parametrize(
+    ("metres", "level", "cause"), [(0.05, 150, ""), (0.05, 9, DARKNESS), (1, 150, HAZE)]
+)
+def test_a_plain_floor_close_by_is_not_fog(metres, level, cause):
+    camera = {"image_size": [256, 96], "calibration": {"metres_per_pixel": metres}}
+    site = make_site({"a": camera}, box(0, 0, 256 * metres, 96 * metres))
+    sight, rng = Sight(site, site.cameras["a"]), np.random.default_rng(0)
+    for time in range(5):
+        sight.see(time, rng.normal(level, 2, (96, 256)).astype(np.uint8))
     assert sight.problem == cause
 
 
