@@ -104,7 +104,7 @@ class Parameters(NamedTuple):
     # Confidence
     base_odds: float = 1.5  # nats that an object with no margin exists, if 1 m unsure; calibration
     margin_odds: float = 0.45  # more for each factor e in its margin; calibration
-    join_nats: float = 4.0  # of a rival's advantage, for each nat of its odds; calibration
+    join_nats: float = 10.0  # of a rival's advantage, for each nat of its odds; calibration
     overconfidence: float = 1.5  # the errors' true covariance, over the filter's; calibration
 
     # Parts of other road users

@@ -129,7 +129,9 @@ class Survivors:
         alike = [other for other in self.rivals if other.change.keys() == labels]
         if any(other.advantage > rival.advantage for other in alike):
             return leads
-        if rival.fork is not None:
+        if rival.fork is None or self._alike(rival.change, self.pool.window.newest):
+            self._forks.pop(labels, None)  # it ends as the best does, so nobody is confused
+        else:
             self._forks[labels] = max(rival.fork, self.pool.window.oldest), rival.advantage
         if rival.advantage > -self._margin and self._beam > 1:
             self.rivals = [*(other for other in self.rivals if other not in alike), rival]
