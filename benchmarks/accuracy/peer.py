@@ -31,7 +31,7 @@ def tracks(clip: Clip, python: str, blobs: bool = False) -> tuple[list[TrackFram
     for _, number, label, _, _ in rows:
         votes[number]["pedestrian" if label == "person" else label] += 1
     pixels = np.array([row[3:] for row in rows]) * camera.image_size[0] / video.size[0]
-    ground, found = camera.model.to_ground(pixels), defaultdict(list)
+    ground, found = camera.model.to_ground(np.reshape(pixels, (-1, 2))), defaultdict(list)
     for (frame, number, *_), (x, y), inside in zip(
         rows, ground, site.area.contains(ground), strict=True
     ):
