@@ -88,7 +88,7 @@ class Parameters(NamedTuple):
     scale_limit: float = 0.15  # the most that its log may be off; physics
 
     # Search and report
-    margin: float = 2.0  # entries by which a rival may trail the best; budget
+    margin: float = 1.5  # entries by which a rival may trail the best; budget
     tie: float = 1.0  # nats by which it must lead to take its place; trials
     edge_error: float = 0.04  # jitter of a mask's edge, over the silhouette's side; trials
     looseness: float = 0.15  # lengths about a path in which it is fitted again; budget

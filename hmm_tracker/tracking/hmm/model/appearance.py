@@ -6,6 +6,8 @@
 
 with e the sample's distance from that band's colour, in standard deviations. One object is enough
 to explain a sample, so one that is hidden neither gains nor loses.
+
+Vehicles learn no colours. A band of one has too many, so that two objects would fit it better.
 """
 
 import math
@@ -105,7 +107,11 @@ def _list_near(hmm: Hmm, frame: int, c: int, path: int, others: Array) -> int:
 @subroutine
 def colour_gain(hmm: Hmm, frame: int, c: int, path: int, others: Array) -> float:
     """How much a view's score rises when `path` joins the `others`."""
-    at, gain = frame % hmm.settings[0].ring, 0.0
+    at, gain, known = frame % hmm.settings[0].ring, 0.0, 0.0
+    for band in range(BANDS):
+        known += hmm.paths[path].looks[band, 3]
+    if not known:
+        return 0.0
     ours, count = hmm.silhouettes[path, at, c], _list_near(hmm, frame, c, path, others)
     for s in range(_first_from(hmm, at, c, ours.halo[LEFT]), hmm.views[at, c].sample_count):
         sample, claim = hmm.samples[at, c, s], hmm.parameters[0].chance_fit
@@ -121,6 +127,8 @@ def colour_gain(hmm: Hmm, frame: int, c: int, path: int, others: Array) -> float
 @subroutine
 def _absorb(hmm: Hmm, frame: int, c: int, path: int, others: Array, errors: Array) -> None:
     """Add to a path's colours the samples that it alone covers, and their errors to `errors`."""
+    if hmm.classes[hmm.paths[path].kind].wheeled:
+        return
     at, looks, p = frame % hmm.settings[0].ring, hmm.paths[path].looks, hmm.parameters[0]
     ours, count = hmm.silhouettes[path, at, c], _list_near(hmm, frame, c, path, others)
     for s in range(_first_from(hmm, at, c, ours.halo[LEFT]), hmm.views[at, c].sample_count):

@@ -165,7 +165,7 @@ class PathPool:
         self.kind[path], self.nodes["drawn"][path] = kind, False
         self.state[path, :, LENGTH:] = self.hmm.classes[kind].scale
         if self.wheeled[kind] and not self.wheeled[was]:
-            frames = self._places(path)
+            frames, self.looks[path] = self._places(path), 0.0
             vx, vy = self.state[path, frames, VX:HEADING].T
             self.state[path, frames, HEADING] = np.unwrap(np.arctan2(vy, vx), period=np.pi)
         if self.has_past[path]:  # the committed frames were fitted with the old size
