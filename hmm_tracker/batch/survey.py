@@ -103,14 +103,18 @@ class Survey:
     ) -> None:
         """In this process, from the first frame to the last."""
         job, planner, tracking = self._job, self._planner, self._tracking
-        steps = tracking.steps(stopped, functools.partial(outputs.see, tracking.run))
+        steps = tracked = tracking.steps(stopped, functools.partial(outputs.see, tracking.run))
         frames = job.recording.length / len(job.recording.cameras)
         total = planner.filmed(job.start, job.end) if planner else frames
         if planner and total > WORTH_RESUMING:
             path = place.lease.new_chunk_file()
             steps = saved(path, tracking.chunk, steps, tracking.facts, stopped)
         # On a full disk, closing the chunk file fails too.
-        with contextlib.closing(steps), bar(total, 0, "s" if planner else "frames") as show:
+        with (
+            contextlib.closing(tracked),  # here, or one of its own threads may collect it
+            contextlib.closing(steps),
+            bar(total, 0, "s" if planner else "frames") as show,
+        ):
             for count, step in enumerate(steps):
                 outputs.write(step)
                 if count % 16 == 0:
