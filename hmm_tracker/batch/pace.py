@@ -68,6 +68,8 @@ def too_fast(counts: Mapping[str, int]) -> str:
 
 def jumpy(counts: Mapping[str, int], followed: bool) -> str:
     """A doubt if objects jump from place to place. Heavy rain may look the same."""
+    if not followed and counts["at_max_speed"] >= max(1, counts["tracks"] / 2):
+        return f"too little was tracked to be sure, but objects seem too fast; {CURE}"
     if followed or counts["disjoint"] < max(3, counts["mask_pairs"] / 2):
         return ""
     return f"what moves is somewhere else in each frame, and cannot be followed; {CURE}"
