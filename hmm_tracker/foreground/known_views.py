@@ -11,6 +11,7 @@ import cv2
 import numpy as np
 
 from hmm_tracker.errors import InputError
+from hmm_tracker.foreground.archives import open_archive
 from hmm_tracker.foreground.recognition import Match, View, thumbnail_of
 from hmm_tracker.foreground.registration import HEIGHT, WIDTH, Shift
 from hmm_tracker.records import Image
@@ -115,10 +116,7 @@ class KnownViews:
     def load(self, path: Path) -> bool:
         """Take what `save` stored, unless the camera has been calibrated anew since."""
         try:
-            with zipfile.ZipFile(path) as archive:
-                if sum(entry.file_size for entry in archive.infolist()) > MAX_FILE_BYTES:
-                    raise ValueError(f"over the limit of {MAX_FILE_BYTES} bytes")
-            with np.load(path, allow_pickle=False) as stored:
+            with open_archive(path, MAX_FILE_BYTES) as stored:
                 if int(stored["version"]) != FORMAT_VERSION:
                     raise InputError(f"{path}: a newer release wrote it; upgrade")
                 then, now = stored["calibration"], self._calibration()

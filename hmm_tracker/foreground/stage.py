@@ -9,6 +9,7 @@ import numpy as np
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.foreground.adaptive import AdaptiveModel
+from hmm_tracker.foreground.archives import open_archive
 from hmm_tracker.foreground.colours import colours_of
 from hmm_tracker.foreground.mixtures import Mog2Model, MomentsModel
 from hmm_tracker.foreground.planes import to_planes
@@ -90,10 +91,7 @@ class Foreground:
     def load(self, path: str | Path) -> None:
         """Start from a background that `save` stored, with any method and mask size."""
         try:
-            with zipfile.ZipFile(path) as archive:
-                if sum(entry.file_size for entry in archive.infolist()) > MAX_FILE_BYTES:
-                    raise ValueError(f"over the limit of {MAX_FILE_BYTES} bytes")
-            with np.load(path, allow_pickle=False) as stored:
+            with open_archive(path, MAX_FILE_BYTES) as stored:
                 if int(stored["version"]) != FORMAT_VERSION:
                     raise InputError(f"version {stored['version']} is newer than this release")
                 background = self._reduced(stored["background"])
