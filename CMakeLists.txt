@@ -9,7 +9,8 @@ find_package(rosidl_default_generators REQUIRED)
 find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
-  msg/Estimate.msg msg/EstimateArray.msg msg/Event.msg msg/Track.msg msg/TrackArray.msg
+  msg/Confidence.msg msg/ConfidenceArray.msg msg/Estimate.msg msg/EstimateArray.msg msg/Event.msg
+  msg/Track.msg msg/TrackArray.msg
   DEPENDENCIES builtin_interfaces geometry_msgs std_msgs)
 
 # The generator has already installed a Python package of this name, and a second

@@ -74,6 +74,17 @@ class Belief(NamedTuple):
     """The probability that it is the object that had this id in the frame before."""
 
 
+class Confidence(NamedTuple):
+    """How sure the tracker was of a whole track."""
+
+    id: int
+    existence: float
+    """The mean over its frames."""
+    join: float
+    """The least probability that it was the same object as in the frame before."""
+    join_time: float
+
+
 class Sighting(NamedTuple):
     """Foreground, or a detector's box, that no track explains. `x, y` is its foot."""
 

@@ -18,6 +18,7 @@ from hmm_tracker.foreground.view_check import UNCONFIRMED
 from hmm_tracker.health import camera_problems
 from hmm_tracker.pipeline import Batch, CameraStage, FrameSelection, FusionStage, takes_boxes
 from hmm_tracker.records import Detection, Observation, Sighting, TrackFrame
+from hmm_tracker.results.review.confidence import chances_of
 from hmm_tracker.site import Site
 from hmm_tracker.sources.recording import NO_IMAGE, Recording, Shot
 from hmm_tracker.sources.video.videos import Videos
@@ -53,7 +54,6 @@ class Step(NamedTuple):
     poor_sight: Mapping[str, str] = MappingProxyType({})
     """Why, for each camera that could not see well enough to count."""
     chances: tuple[tuple[int, float, float], ...] = ()
-    """Of each track that has a belief: its id, `existence` and `join`, as they are stored."""
     unexplained: tuple[Sighting, ...] = ()
 
 
@@ -155,11 +155,7 @@ class OfflineRun:
                 while len(self._sights) > 1 and self._sights[1][0] <= until:
                     self._sights.popleft()
                 self.pace.step(frame, not held)
-                chances = tuple(
-                    (int(number), round(float(own.existence), 3), round(float(own.join), 3))
-                    for number, own in frame.beliefs.items()
-                )
-                yield Step(frame, not held, tuple(detected), self._sights[0][1], chances)
+                yield Step(frame, not held, tuple(detected), self._sights[0][1], chances_of(frame))
 
     def fuse(self, observations: Iterable[Observation]) -> Iterator[Batch]:
         """Track to the end. If the input fails, what was read is committed before the error."""
@@ -232,7 +228,9 @@ class OfflineRun:
         camera = self.cameras.get(name)
         if camera is None or shot.number is None:
             mask = image if image.size and self.evidence.masks else None
-            return Observation(stamp, name, mask, arrival=arrival, number=shot.number)
+            return Observation(
+                stamp, name, mask, arrival=arrival, number=shot.number, colours=shot.colours
+            )
         if (seen := camera.step(stamp, image, arrival)) is None:
             problem = f"frames were left out, first at {self._site.clock.shown(stamp)}"
             self._view_problems.setdefault(name, f"{problem}: {camera.problem}")

@@ -171,7 +171,7 @@ class Outputs:
         """Of some tracks or of all, before the count learns that they have ended."""
         if rows := self._confidences.take(ended):
             self._confidence.write_rows(rows)
-            self._count.add_confidences(rows)
+            self._count.add_confidences(RUN_ID, rows)
 
     def _write_log(self) -> None:
         Journal(self._folder / logbook.FILE, logbook.HEADER).rewrite(self._log.text())

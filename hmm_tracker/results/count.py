@@ -233,7 +233,8 @@ def recount(
     count, before = Count(site, record, folder, report), None
     count.add_stored(record.events)
     count.add_unexplained(record.unexplained)
-    count.add_confidences(record.confidences)
+    for run_id, confidences in record.confidences:
+        count.add_confidences(run_id, confidences)
     for segment, frames in record.segments:
         if before and not before.last and before[2:4] == (segment.run_id, segment.since):
             count.interrupt()

@@ -2,12 +2,13 @@
 
 import math
 from collections import Counter, deque
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
 from hmm_tracker.events import EventDetector
 from hmm_tracker.events.track_history import TrackHistory
-from hmm_tracker.records import Event, TrackFrame
+from hmm_tracker.records import Confidence, Event, TrackFrame
 from hmm_tracker.results.counts import COUNTED
 from hmm_tracker.results.logbook import Segment
 from hmm_tracker.results.store import Store
@@ -62,6 +63,11 @@ class LiveEvents:
             self._history.add(frame)
             events += self._record(self._detector.step(frame))
         return events + self.flush(last=True) if last else events
+
+    def trust(self, run_id: int, time: float, tracks: Iterable[Confidence]) -> None:
+        """Take the tracker's confidence in tracks that end at `time`, before or after they do."""
+        if self._store and not self.repeating:
+            self._store.add_confidences(run_id, time, tracks)
 
     def flush(self, last: bool = False) -> list[tuple[int, Event]]:
         """Close the open tracks. Without `last`, the tracker may have them after a restart."""

@@ -4,9 +4,8 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from hmm_tracker.records import Event, Sighting, TrackFrame
+from hmm_tracker.records import Confidence, Event, Sighting, TrackFrame
 from hmm_tracker.results.logbook import Logbook, Segment
-from hmm_tracker.results.review.confidence import Confidence
 from hmm_tracker.results.review.corrections import Correction
 
 if TYPE_CHECKING:
@@ -32,7 +31,8 @@ class Record:
     """It is a store's, where only a `run_id` and an `id` together name a track."""
     imported: Collection[str] | None = None
     """The classes of another tracker's table, which does not say when it was running."""
-    confidences: Iterable[Confidence] = ()
+    confidences: Iterable[tuple[int, Iterable[Confidence]]] = ()
+    """By `run_id`."""
     unexplained: Iterable[Sighting] = ()
     corrections: Sequence[Correction] = ()
     audit: Sequence["Audit"] = ()

@@ -83,7 +83,10 @@ def read_run(site: Site, folder: Path) -> Record:
         for cursor in cursors if facts.get("complete") else ():
             cursor.check_end()
 
-    seen, sure = unexplained.read_sightings(folder), confidence.read_confidences(folder)
+    seen = unexplained.read_sightings(folder)
+    sure = [
+        (s.run_id, confidence.read_confidences(folder / confidence.FILE)) for s in log.segments[:1]
+    ]
     return Record(log, segments(), facts, unexplained=seen, confidences=sure)
 
 

@@ -1,7 +1,7 @@
 """Tracks, events and counts on disk, in one folder a day, for a site that runs unattended.
 
-Only journals hold facts: the tracks, spans.jsonl and events.jsonl. The tables follow from the last
-two, and are rebuilt from them after a restart, so the files can never disagree for long.
+Only journals hold facts: the tracks, their confidence, spans.jsonl and events.jsonl. The tables
+follow from the last two, and are rebuilt from them after a restart, so they never differ for long.
 """
 
 import contextlib
@@ -12,21 +12,23 @@ import json
 import math
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import timedelta
 from pathlib import Path
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.events.kinds import to_json
 from hmm_tracker.intervals import united
-from hmm_tracker.records import Event, TrackFrame
+from hmm_tracker.records import Confidence, Event, TrackFrame
 from hmm_tracker.results import counts, logbook, tracks_file
 from hmm_tracker.results.event_files import EVENTS
 from hmm_tracker.results.journal import Journal
 from hmm_tracker.results.logbook import Ending, Entry, Logbook, Recorder, Segment, Span
 from hmm_tracker.results.observed import Observed
+from hmm_tracker.results.review import confidence
 from hmm_tracker.results.setups import setup_of
 from hmm_tracker.results.store_reader import (
+    CONFIDENCES,
     DAY,
     DAYS,
     EPOCH,
@@ -58,6 +60,7 @@ class _Day:
         self.log, self._observed = self.stored.log, Observed(self.stored.log)
         self.events = Journal(folder / EVENTS)
         self.tracks: dict[str, Journal] = {}
+        self.confidences: dict[int, Journal] = {}
         self.stale, self._rewrite_at = True, 0.0
         self._spans, self._syncs = Journal(folder / logbook.FILE, logbook.HEADER), 0
         self._fresh = Logbook(self.log.entries() if self.stored.converted else ())
@@ -75,8 +78,9 @@ class _Day:
         if text and self._spans.add(text):
             self._fresh, self._syncs = Logbook(), self._syncs + 1
         # Time counts as observed only once its events are safe, and they matter more than tracks.
-        for journal in (self.events, self._spans, *self.tracks.values()):
+        for journal in self.events, self._spans, *self.confidences.values(), *self.tracks.values():
             journal.sync()
+        self.confidences.clear()
         self.tracks.clear()
         if self._syncs >= (1 if final else MERGE_EVERY):
             self._spans.rewrite(self.log.text())
@@ -135,6 +139,13 @@ class Store:
             text, rows = io.StringIO(), tracks_file.track_rows(frame)
             csv.writer(text, lineterminator="\n").writerows(map(safe_cells, rows))
             self._add(self._tracks(run_id, frame.time), text.getvalue())
+
+    def add_confidences(self, run_id: int, time: float, tracks: Iterable[Confidence]) -> None:
+        """Of tracks that ended at `time`."""
+        day, header = self._day(time), ",".join(confidence.HEADER) + "\n"
+        journal = Journal(day.stored.folder / CONFIDENCES.format(run_id), header)
+        lines = "".join(",".join(map(str, track)) + "\n" for track in tracks)
+        self._add(day.confidences.setdefault(run_id, journal), lines)
 
     def add_event(self, run_id: int, event: Event) -> None:
         day = self._day(event.time)
@@ -238,7 +249,7 @@ class Store:
             return
         self._unpruned = 0
         tracks = sorted(self._folder.glob(f"{DAYS}/tracks-[0-9][0-9]-*[0-9].csv"))
-        names = EVENTS, logbook.FILE, OBSERVED, *counts.FILES.values()
+        names = EVENTS, logbook.FILE, OBSERVED, CONFIDENCES.format("*"), *counts.FILES.values()
         kept = (path for name in names for path in self._folder.glob(f"{DAYS}/{name}"))
         size = sum(path.stat().st_size for path in (*tracks, *kept))
         for path in tracks:

@@ -12,18 +12,21 @@ from typing import NamedTuple
 
 from hmm_tracker.errors import InputError
 from hmm_tracker.events.kinds import from_json
-from hmm_tracker.records import Event, TrackFrame
+from hmm_tracker.records import Confidence, Event, TrackFrame
 from hmm_tracker.results import logbook, tracks_file
 from hmm_tracker.results.counts import COUNTED
 from hmm_tracker.results.event_files import EVENTS
 from hmm_tracker.results.journal import Journal
 from hmm_tracker.results.logbook import Logbook, Segment, Window
 from hmm_tracker.results.record import Record
+from hmm_tracker.results.review.confidence import read_confidences
 from hmm_tracker.results.version_1 import day_logbook
 from hmm_tracker.site import Site
 
 MARK, FORMAT_VERSION = "store.json", 1
 DAYS = "[0-9][0-9][0-9][0-9]-[0-9][0-9]-[0-9][0-9]"
+CONFIDENCES = "confidence-{}.csv"
+"""With a run_id."""
 DAY, EPOCH = 86400, date(1970, 1, 1)
 LEAD = 1800.0
 """s before a window in which its road users may have entered."""
@@ -82,6 +85,11 @@ class StoredDay:
                 event = from_json(line)
                 if {"run_id", *COUNTED.get(event.type, ())} <= event.fields.keys():
                     yield event
+
+    def confidences(self) -> Iterator[tuple[int, Iterator[Confidence]]]:
+        """Of the tracks that ended on this day, by run_id."""
+        for run_id in {segment.run_id for segment in self.log.segments}:
+            yield run_id, read_confidences(self.folder / CONFIDENCES.format(run_id))
 
 
 def is_store(folder: Path) -> bool:
@@ -156,7 +164,8 @@ def read_store(site: Site, folder: Path, window: Window) -> Record:
         "warnings": warnings,
     }
     events = (event for day in pruned for event in day.events())
-    return Record(log, segments(), facts, gone, events, live=True)
+    sure = (each for day in days for each in day.confidences())
+    return Record(log, segments(), facts, gone, events, live=True, confidences=sure)
 
 
 def _frames(

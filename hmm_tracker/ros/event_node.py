@@ -13,8 +13,8 @@ from std_msgs.msg import Empty, String
 from hmm_tracker.errors import InputError
 from hmm_tracker.events.kinds import to_json
 from hmm_tracker.events.provisional import ProvisionalEvents
+from hmm_tracker.msg import ConfidenceArray, TrackArray
 from hmm_tracker.msg import Event as EventMessage
-from hmm_tracker.msg import TrackArray
 from hmm_tracker.records import Event, TrackFrame
 from hmm_tracker.results.live_events import LiveEvents
 from hmm_tracker.results.store import Store
@@ -23,7 +23,7 @@ from hmm_tracker.ros.feed import QUIET
 from hmm_tracker.ros.node import SIGHT_QOS, Rate, SiteNode, Status
 from hmm_tracker.ros.reload import ANNOUNCEMENT
 from hmm_tracker.site import Site
-from hmm_tracker.sources.messages.tracks import Encoder, decode_tracks
+from hmm_tracker.sources.messages.tracks import Encoder, decode_confidences, decode_tracks, seconds
 
 SYNC_EVERY = 0.75
 """s between writes to the store."""
@@ -81,6 +81,7 @@ class EventNode(SiteNode):
         if store := self._store:
             self.get_logger().info(f"storing in {self._folder}")
             self.every(SYNC_EVERY, lambda: self._worker.order(lambda: self._sync(store)))
+            self.subscribe(ConfidenceArray, "tracks/confidence", self.guarded(self._on_ended), 500)
             for camera in self.site.cameras:
                 note = functools.partial(self._on_sight, store, camera)
                 self.create_subscription(String, f"{camera}/poor_sight", note, SIGHT_QOS)
@@ -163,6 +164,14 @@ class EventNode(SiteNode):
             self._worker.order(step)
         else:
             self._worker.offer(step, thin=False)
+
+    def _on_ended(self, message: Any) -> None:
+        tracks, stamp = decode_confidences(message), seconds(message.header.stamp)
+        possible = all(0 <= own.existence <= 1 and 0 <= own.join <= 1 for own in tracks)
+        if not possible or len(tracks) > MAX_TRACKS:
+            raise InputError("dropped an impossible message of confidence; check its publisher")
+        trust = functools.partial(self._events.trust, message.run_id, stamp, tracks)
+        self._worker.offer(trust, thin=False)
 
     def _step(self, run_id: int, frame: TrackFrame, last: bool) -> None:
         self._publish(self._events.step(run_id, frame, last))

@@ -1,7 +1,6 @@
 """One camera's pictures from any source: received, shed and decoded."""
 
 import functools
-import math
 import time
 from collections import deque
 from collections.abc import Callable
@@ -29,6 +28,7 @@ from hmm_tracker.ros.topic_input import TopicInput
 from hmm_tracker.ros.view_keeper import ViewKeeper
 from hmm_tracker.ros.worker import Worker
 from hmm_tracker.sources.levels import Levels
+from hmm_tracker.sources.messages.colours import ColourPairs
 from hmm_tracker.sources.messages.tracks import seconds
 from hmm_tracker.sources.streams.address import is_stream, redact
 from hmm_tracker.sources.streams.stream import Playback, Source, Stream
@@ -154,9 +154,7 @@ class MaskFeed(Feed):
 
     def __init__(self, node: SiteNode, camera: str, use: UseMask, compressed: bool) -> None:
         super().__init__(node, camera, masks=True)
-        self._use, self._coloured = use, -math.inf
-        self._masks: deque[tuple[Any, Image]] = deque()
-        self._colours: deque[tuple[float, Image]] = deque(maxlen=50)
+        self._use, self._pairs = use, ColourPairs[tuple[Any, Image]]()
         # On a lossy link, one mask that is sent again holds up all that follow.
         suffix, reliability = ("/compressed", "best_effort") if compressed else ("", "offered")
         self._colour_input, self.input = (
@@ -167,30 +165,20 @@ class MaskFeed(Feed):
     def _on_mask(self, message: Any) -> None:
         self._receive(message.header)
         if (mask := self._decode(message)) is not None:
-            self._masks.append((message.header, mask))
-            self._pair()
+            self._pairs.add_mask(seconds(message.header.stamp), (message.header, mask))
+            self._hand_on()
 
     def _on_colours(self, message: Any) -> None:
         try:
-            colours = to_picture(message)
-            if colours.ndim != 3:
-                raise InputError("give three channels")
+            stamp = seconds(message.header.stamp)
+            self._pairs.add_colours(stamp, to_picture(message), time.monotonic())
         except InputError as error:
             self._node.note("colours", f"camera {self.camera}: its colours are left out: {error}")
-            return
-        self._colours.append((seconds(message.header.stamp), colours))
-        self._coloured = time.monotonic()
-        self._pair()
+        self._hand_on()
 
-    def _pair(self) -> None:
-        """While colours come, a mask waits for its own until later ones, or two more masks, do."""
-        while self._masks:
-            stamp = seconds(self._masks[0][0].stamp)
-            colours = next((own for at, own in reversed(self._colours) if at == stamp), None)
-            awaited = time.monotonic() < self._coloured + 1 and self._colours[-1][0] < stamp
-            if colours is None and awaited and len(self._masks) < 3:
-                return
-            self._use(self.camera, *self._masks.popleft(), colours)
+    def _hand_on(self) -> None:
+        for (header, mask), colours in self._pairs.take(time.monotonic()):
+            self._use(self.camera, header, mask, colours)
 
 
 class PictureFeed(Feed):

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from hmm_tracker.errors import InputError
-from hmm_tracker.msg import TrackArray
+from hmm_tracker.msg import ConfidenceArray, TrackArray
 from hmm_tracker.pipeline import Batch, CameraStage, FusionStage
 from hmm_tracker.records import Detection, Image, Observation, TrackFrame
+from hmm_tracker.results.review.confidence import Confidences, chances_of
 from hmm_tracker.ros.box_feed import BoxFeed
 from hmm_tracker.ros.convert import make
 from hmm_tracker.ros.debug_image import DebugImage
@@ -51,6 +52,7 @@ class FusionNode(SiteNode):
         self._aligning = threading.Lock()
         self._stamps: OrderedDict[float, Any] = OrderedDict()  # a float drops the nanoseconds
         self._tracks = self.publisher(TrackArray, "tracks", 500, flush=True)
+        self._confidence = self.publisher(ConfidenceArray, "tracks/confidence", 500, flush=True)
         self._live = self.publisher(TrackArray, "tracks/live", 10)
         self._robots = RobotTopics(self)
         self._outputs = Displays(self), self._robots
@@ -204,7 +206,7 @@ class FusionNode(SiteNode):
         self._worker.order(self._end_tracks)
 
     def _begin_run(self) -> None:
-        self._encoder = Encoder(self.site, make)
+        self._encoder, self._confidences = Encoder(self.site, make), Confidences()
         self._stats, self._stepped = self._fusion.tracker.stats(), None
 
     def _restart(self) -> None:
@@ -237,13 +239,22 @@ class FusionNode(SiteNode):
             self._robots.commit(frame, self._encoder)
         if not batch.last:
             for frame in batch.frames:
-                self._tracks.publish(self._message(frame))
+                self._publish_final(frame)
         elif self._stepped is not None:
             after, self._stepped = TrackFrame(self._stepped + 1e-6), None
             frames = batch.frames or [after]
             for frame in frames:
-                self._tracks.publish(self._message(frame, last=frame is frames[-1]))
+                self._publish_final(frame, last=frame is frames[-1])
             self._show(after, last=True)
+
+    def _publish_final(self, frame: TrackFrame, last: bool = False) -> None:
+        message, ended = self._message(frame, last), self._confidences.take(frame.ended)
+        self._confidences.add(frame.time, chances_of(frame))
+        if ended := ended + (self._confidences.take() if last else []):
+            confidences = self._encoder.confidences(frame.time, ended)
+            confidences.header = message.header
+            self._confidence.publish(confidences)
+        self._tracks.publish(message)
 
     def _show(self, frame: TrackFrame, last: bool = False) -> None:
         message = self._message(frame, last, "tracks/live")

@@ -28,6 +28,8 @@ class Shot(NamedTuple):
     """The frame's place in its camera's videos, from 0."""
     whole: Callable[[], Image] | None = None
     """Makes the picture at its full size, where `image` is less."""
+    colours: Image | None = None
+    """Those that were recorded with a mask."""
 
 
 class Selection(Protocol):

@@ -10,7 +10,7 @@ from counted import rows
 from junction import CAMERAS, DAY, T0, stored_counts, write_site
 
 from hmm_tracker.cli.main import main
-from hmm_tracker.records import Track, TrackFrame
+from hmm_tracker.records import Confidence, Track, TrackFrame
 from hmm_tracker.results.live_events import LiveEvents
 from hmm_tracker.results.store import Store
 
@@ -79,6 +79,23 @@ def test_a_store_with_outages_restarts_and_replays_is_reported_as_it_counted(sit
     for name in "counts.csv", "line_counts.csv":
         assert figures(tmp_path / "out", name=name) == figures(*store.glob("2*"), name=name)
     assert sum(count for count, _ in stored_counts(store).values()) > 5
+
+
+def test_a_stores_doubts_are_ranked_by_each_runs_own_confidence(site, tmp_path):
+    for run_id, start, unsure in (7, MIDNIGHT - 30, (0.1, 1.0)), (8, MIDNIGHT + 60, (1.0, 0.5)):
+        store = Store(site, tmp_path / "store")
+        stage = LiveEvents(site, store)
+        for frame in (frames := list(traffic(start, 60, random.Random(0)))):
+            sure = [Confidence(n, *(unsure if n == 9 else (1, 1)), start) for n in frame.ended]
+            stage.trust(run_id, frame.time, sure)
+            stage.step(run_id, frame, frame is frames[-1])
+        store.close()
+    assert report(site.path, tmp_path / "store", tmp_path / "out", "--no-report") == 0
+    doubts = rows(tmp_path / "out" / "doubts.csv")
+    reasons = {(row["run_id"], row["id"]): row["reason"] for row in doubts}
+    assert [key for key, text in reasons.items() if "10 % sure" in text] == [("7", "9")]
+    assert [key for key, text in reasons.items() if "changed places" in text] == [("8", "9")]
+    assert next(iter(reasons)) == ("7", "9")
 
 
 def test_a_replay_is_not_counted_twice(site, tmp_path):

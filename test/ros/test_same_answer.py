@@ -1,5 +1,6 @@
 """The nodes and the command line give the same tracks and events on real footage."""
 
+import contextlib
 import csv
 import json
 import shutil
@@ -13,6 +14,7 @@ from hmm_tracker.events.kinds import to_json
 from hmm_tracker.results.bag_writer import BagWriter
 from hmm_tracker.results.tracks_file import track_rows
 from hmm_tracker.site import load_site
+from hmm_tracker.sources.messages.images import read_message
 from hmm_tracker.sources.messages.tracks import decode_event, decode_tracks, seconds
 
 FPS, FRAMES = 7, 795
@@ -34,19 +36,31 @@ def assert_same(rig, out):
         assert event == pytest.approx(wanted, abs=1.1e-3)
 
 
-def test_three_processes_give_what_run_gives(rig, data):
+def test_three_processes_give_what_run_gives_and_so_does_a_bag_of_their_masks(rig, data):
+    from sensor_msgs.msg import Image
+
     rig.site, clip = data / "pets-s2l1/site.yaml", data / "pets-s2l1/view1.mp4"
     out = rig.folder / "out"
     assert not main(["run", str(rig.site), f"--input=view1={clip}", f"--out={out}", "--no-report"])
-    nodes = [
-        rig.start(name, source="image") for name in ("camera_node", "fusion_node", "event_node")
-    ]
+    recorded = {topic: rig.collect(Image, topic) for topic in ("view1/mask", "view1/colours")}
+    store, names = rig.folder / "store", ("camera_node", "fusion_node", "event_node")
+    nodes = [rig.start(name, source="image", store=store) for name in names]
     rig.ready(*nodes)
     for index, picture in Footage(clip).frames():
         rig.send("image", index / FPS, picture)
         rig.keep_pace(index / FPS, 0.01)
     rig.stop(*nodes)
     assert_same(rig, out)
+    [stored] = store.glob(f"*/confidence-{rig.tracks[0].run_id}.csv")
+    assert stored.read_text().splitlines() == (out / "confidence.csv").read_text().splitlines()
+
+    bag, again = rig.folder / "bag", rig.folder / "again"
+    with contextlib.closing(BagWriter(load_site(rig.site), bag, "sqlite")) as writer:
+        for topic, messages in recorded.items():
+            for message in messages:
+                writer.image(f"/{topic}", seconds(message.header.stamp), read_message(message))
+    assert not main(["run", str(rig.site), f"--bag={bag}", f"--out={again}", "--no-report"])
+    assert_same(rig, again)
 
 
 def test_a_bag_played_with_its_clock_gives_what_run_gives(rig, data):

@@ -2,6 +2,7 @@ import contextlib
 
 import numpy as np
 import pytest
+from bag_maker import image, write_bag
 from rosbags.highlevel import AnyReader
 
 from hmm_tracker.errors import InputError
@@ -47,6 +48,24 @@ def test_frames_come_back_with_their_stamps(tmp_path, storage, topic):
         assert [shot.stamp for shot in shots] == [START, START + 1, START + 2]
         assert bag.masks == ({"a"} if "mask" in topic else set())
         assert (shots[2].image == (GREY if bag.masks else PICTURE)).all()
+
+
+@pytest.mark.parametrize("lag", [-0.01, 0.01, 0.15])
+def test_masks_get_their_own_colours_whichever_came_first(tmp_path, caplog, lag):
+    rows = []
+    for index in range(8):
+        stamp, cells = START + index / 10, np.full((9, 16, 3), index, np.uint8)
+        rows += [(f"/x/{name}/mask", stamp, image(stamp, GREY)) for name in "ab"]
+        if index not in (3, 7):
+            colours = image(stamp, GREY) if index == 5 else image(stamp, cells, "bgr8")
+            rows.append(("/x/a/colours", stamp + (lag if index else -0.01), colours))
+    shots = list(Bag(site("a", "b"), write_bag(tmp_path / "bag", rows)).shots())
+    own, other = ([shot for shot in shots if shot.camera == name] for name in "ab")
+    assert [shot.stamp for shot in own] == [shot.stamp for shot in other]
+    found = [None if shot.colours is None else shot.colours[0, 0, 0] for shot in own]
+    assert found == [0, 1, 2, None, 4, None, 6, None]
+    assert all(shot.colours is None for shot in other)
+    assert "/x/a/colours: 1 messages are no pictures" in caplog.text
 
 
 def test_topics_are_found_where_that_is_unambiguous(tmp_path, caplog):

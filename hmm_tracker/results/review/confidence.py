@@ -3,18 +3,18 @@
 import contextlib
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
-from typing import NamedTuple
+
+from hmm_tracker.records import Confidence, TrackFrame
 
 FILE, HEADER = "confidence.csv", ("id", "existence", "join", "join_time")
 
 
-class Confidence(NamedTuple):
-    id: int
-    existence: float
-    """The mean over its frames."""
-    join: float
-    """The least probability that it was the same object as in the frame before."""
-    join_time: float
+def chances_of(frame: TrackFrame) -> tuple[tuple[int, float, float], ...]:
+    """Of each track that has a belief: its id, `existence` and `join`, as they are stored."""
+    return tuple(
+        (int(number), round(float(own.existence), 3), round(float(own.join), 3))
+        for number, own in frame.beliefs.items()
+    )
 
 
 class Confidences:
@@ -39,11 +39,11 @@ class Confidences:
         ]
 
 
-def read_confidences(folder: Path) -> Iterator[Confidence]:
+def read_confidences(path: Path) -> Iterator[Confidence]:
     """Earlier releases stored none. A row that is spoilt is passed over."""
     with (
         contextlib.suppress(FileNotFoundError),
-        (folder / FILE).open(encoding="utf-8", errors="replace") as file,
+        path.open(encoding="utf-8", errors="replace") as file,
     ):
         for line in file:
             with contextlib.suppress(ValueError, TypeError):

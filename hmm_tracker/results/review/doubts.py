@@ -13,9 +13,8 @@ from typing import NamedTuple
 import numpy as np
 
 from hmm_tracker.events.gates import Gates
-from hmm_tracker.records import Sighting, TrackFrame
+from hmm_tracker.records import Confidence, Sighting, TrackFrame
 from hmm_tracker.results.logbook import Logbook
-from hmm_tracker.results.review.confidence import Confidence
 from hmm_tracker.results.review.corrector import Movement
 from hmm_tracker.results.review.unexplained import Chains
 from hmm_tracker.results.tables import write_table
@@ -99,7 +98,8 @@ class Doubts:
         self._lost: dict[float, Movement] = {}
         """By their start."""
         self._swept = 0.0
-        self._unsure: dict[int, Confidence] = {}
+        self._unsure: dict[tuple[int, int], Confidence] = {}
+        """By run_id and id."""
 
     def step(self, frame: TrackFrame) -> None:
         """Take a frame, before the tracks that ended with it are added."""
@@ -117,9 +117,9 @@ class Doubts:
         for sighting in sightings:
             self._chains.add(sighting)
 
-    def trust(self, confidences: Iterable[Confidence]) -> None:
+    def trust(self, run_id: int, confidences: Iterable[Confidence]) -> None:
         """Take the tracker's confidence in tracks, before they are added."""
-        self._unsure |= {own.id: own for own in confidences if min(own.existence, own.join) < SURE}
+        self._unsure |= {(run_id, c.id): c for c in confidences if min(c.existence, c.join) < SURE}
 
     def is_counted(self, number: int) -> None:
         """This track was counted on a crosswalk, so it needs no movement."""
@@ -129,7 +129,8 @@ class Doubts:
     def add(self, found: Movement, inferred: bool) -> None:
         """Take a track that has ended."""
         own = self._open.pop(found.id, None)
-        sure = self._unsure.pop(found.id, None) or Confidence(found.id, 1.0, 1.0, found.start)
+        certain = Confidence(found.id, 1.0, 1.0, found.start)
+        sure = self._unsure.pop((found.run_id or 0, found.id), certain)
         if found.origin:
             self._counted[found[1:4]] += 1
             if own and found.start < own.first.time:  # it continues a track that was lost

@@ -2,6 +2,7 @@
 
 import contextlib
 import itertools
+import math
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -16,6 +17,7 @@ from hmm_tracker.sources.bags.pictures import PictureDecoder, codec_of
 from hmm_tracker.sources.bags.storage import BagMessage, is_simulated
 from hmm_tracker.sources.bags.topics import BagFile, base_topic
 from hmm_tracker.sources.messages.boxes import BOXES_TYPE, BoxReader
+from hmm_tracker.sources.messages.colours import ColourPairs
 from hmm_tracker.sources.recording import NO_IMAGE, Shot, SourceFile
 
 GIVE_UP = 20
@@ -23,7 +25,7 @@ GIVE_UP = 20
 
 
 class Bag:
-    """A `Recording` of a bag. A topic whose name ends in /mask holds masks.
+    """A `Recording` of a bag. A topic whose name ends in /mask holds masks, and /colours theirs.
 
     If `topics` names any cameras, the others are left out. The boxes on a camera's `detections`
     topic come as shots of their own; without `pictures`, nothing else does.
@@ -52,6 +54,7 @@ class Bag:
         self.topics = filmed if pictures else {}
         self.cameras = list(self.topics | self._boxes)
         self.masks = {n for n, t in self.topics.items() if masks or _holds_masks(t)}
+        self._colours = {t: n for n in self.masks if (t := self.file.colours(self.topics[n]))}
         self.length = sum(
             self.file.counts[t] for t in (*self.topics.values(), *self._boxes.values())
         )
@@ -69,6 +72,7 @@ class Bag:
         self._unreadable: Counter[str] = Counter()
 
     def shots(self) -> Iterator[Shot]:
+        pairs = {name: ColourPairs[Shot]() for name in self._colours.values()}
         decoders = {name: PictureDecoder(name in self.masks) for name in self.topics}
         readers = {name: BoxReader(self.site, name) for name in self._boxes}
         for name, (width, height) in self._picture_sizes.items():
@@ -77,7 +81,11 @@ class Bag:
         self._unreadable.clear()
         self._calibration.rewind()
         working, reasons, arrival = set(), {}, None
-        for record in self.file.records([*names, *self._calibration.topics]):
+        for record in self.file.records([*names, *self._colours, *self._calibration.topics]):
+            if coloured := self._colours.get(record.topic):
+                self._add_colours(pairs[coloured], record)
+                yield from _paired(pairs[coloured], [], record.received)
+                continue
             if (topic := record.topic) not in names:
                 self._calibration.watch(record)
                 continue
@@ -96,7 +104,11 @@ class Bag:
                     raise InputError(reasons[topic]) from None
                 continue
             working |= {topic for _ in shots}
-            yield from () if name in self._calibration.changed else shots
+            if name not in self._calibration.changed:
+                awaits = name in pairs and topic == self.topics[name]
+                yield from _paired(pairs[name], shots, record.received) if awaits else shots
+        for waiting in pairs.values():
+            yield from _paired(waiting, [], math.inf)
         for name, decoder in decoders.items():
             for shot in self._checked(name, decoder.finish(), arrival):
                 working.add(self.topics[name])
@@ -106,6 +118,11 @@ class Bag:
             raise InputError(reasons.get(topic, lacking))
         for topic, reason in reasons.items():
             log.warning(f"{reason} (frames dropped: {self._unreadable[topic]})")
+        for topic in filter(self._unreadable.get, self._colours):
+            log.warning(
+                f"{self.file.path}: {topic}: {self._unreadable[topic]} messages are no pictures of "
+                "three channels, so their masks have no colours"
+            )
         for name, reader in readers.items():
             where = f"{self.file.path}: {self._boxes[name]}"
             if problem := reader.misfit():
@@ -138,6 +155,14 @@ class Bag:
         warnings = [*self.file.warnings, *self._calibration.warnings.get(camera, ())]
         return {"source": topic, "unreadable": self._unreadable[topic], "warnings": warnings}
 
+    def _add_colours(self, pairs: ColourPairs[Shot], record: BagMessage) -> None:
+        try:
+            message = self.file.decode(record)
+            for stamp, colours in PictureDecoder().take(message, self.file.stamp(record, message)):
+                pairs.add_colours(stamp, colours, record.received)
+        except InputError:
+            self._unreadable[record.topic] += 1
+
     def _sampled(
         self, name: str, decoder: PictureDecoder, record: BagMessage, due: bool
     ) -> list[Any]:
@@ -169,6 +194,12 @@ class Bag:
                 + (f"set its `detections` to one of: {others}" if others else "record the detector")
             )
         return found
+
+
+def _paired(pairs: ColourPairs[Shot], masks: list[Shot], now: float) -> list[Shot]:
+    for shot in masks:
+        pairs.add_mask(shot.stamp, shot)
+    return [shot._replace(colours=colours) for shot, colours in pairs.take(now)]
 
 
 def _holds_masks(topic: str) -> bool:

@@ -66,6 +66,7 @@ class BagFile(BagStorage):
         cure = f"pass --input CAMERA=TOPIC with one of: {', '.join(self.images)}"
         usable = [t for t in self.images if base_topic(t) == t or base_topic(t) not in self.images]
         plain = [t for t in usable if "debug" not in t and "depth" not in t.lower()]
+        plain = [t for t in plain if not base_topic(t).endswith("/colours")] or plain
         found: dict[str, str] = {}
         for name in wanted or sources:
             given = str(wanted.get(name) or sources[name] or "")
@@ -88,6 +89,12 @@ class BagFile(BagStorage):
         for name in (wanted or sources).keys() - found.keys():
             log.warning(f"{self.path}: no topic fits camera {name}, which is left out; {cure}")
         return found
+
+    def colours(self, masks: str) -> str | None:
+        """The topic that goes with a topic of masks, if it was recorded."""
+        camera, _, last = base_topic(masks).rpartition("/")
+        found = (t for t in self.images if self.images[t] and base_topic(t) == f"{camera}/colours")
+        return min(found, default=None) if last == "mask" else None
 
     def stamp(self, record: BagMessage, message: Any) -> float:
         """A message's own stamp, or the recorder's time if its publisher does not stamp."""

@@ -6,13 +6,13 @@ Nothing here imports ROS: the caller supplies the function that builds a message
 import json
 import time
 from collections import Counter, defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from hmm_tracker.records import Event, Track, TrackFrame
+from hmm_tracker.records import Confidence, Event, Track, TrackFrame
 from hmm_tracker.site import Site
 
 Factory = Callable[..., Any]
@@ -68,6 +68,15 @@ class Encoder:
             "hmm_tracker/msg/EstimateArray",
             **self._preamble(frame.time, "estimates"),
             estimates=[self._estimate(frame, track) for track in frame.tracks],
+        )
+
+    def confidences(self, time: float, tracks: Iterable[Confidence]) -> Any:
+        """A ConfidenceArray."""
+        fields = (own._asdict() | {"join_time": self.stamp(own.join_time)} for own in tracks)
+        return self._make(
+            "hmm_tracker/msg/ConfidenceArray",
+            **self._preamble(time, "tracks/confidence"),
+            tracks=[self._make("hmm_tracker/msg/Confidence", **own) for own in fields],
         )
 
     def size(self, frame: TrackFrame, track: Track) -> tuple[float, float, float]:
@@ -139,6 +148,14 @@ def decode_tracks(message: Any) -> TrackFrame:
     ended = tuple(int(ended) for ended in message.ended)
     time = seconds(message.header.stamp)
     return TrackFrame(time, tracks, ended, tuple(message.cameras), message.forced)
+
+
+def decode_confidences(message: Any) -> list[Confidence]:
+    """Those in a ConfidenceArray, with times to the microsecond, as tracks are stored."""
+    return [
+        Confidence(t.id, t.existence, t.join, round(seconds(t.join_time), 6))
+        for t in message.tracks
+    ]
 
 
 def decode_event(message: Any) -> Event:
