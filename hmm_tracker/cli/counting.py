@@ -94,6 +94,9 @@ def tell(summary: Mapping[str, Any], folder: Path, kept_earlier: bool) -> None:
         print(f"Stopped early. The earlier results in {folder} are as they were")
         return
     events, frames = summary["events"], summary.get("frames")
+    start, end = logbook.Window(**summary["window"]).limits
+    if frames and not start <= summary.get("start", start) <= summary.get("end", start) < end:
+        frames = None  # they are the whole run's, and its empty frames are not stored
     print(
         f"{'' if summary['complete'] else 'Stopped early. '}"
         + (f"Frames: {frames}, tracks" if frames else "Tracks")

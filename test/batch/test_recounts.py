@@ -109,3 +109,11 @@ def test_resuming_a_finished_run_adds_what_is_missing(survey, tmp_path):
     assert (tmp_path / "counts.xlsx").exists()
     survey.run(tmp_path, "--to", 2, "--resume", "--video")
     assert (tmp_path / "annotated.mp4").exists()
+
+
+def test_the_whole_runs_frames_are_not_given_for_a_part(survey, tmp_path, capsys):
+    whole = survey.run(tmp_path / "whole", "--to", 20)
+    for flags, shown in ((), True), (("--from", 10), False), (("--to", 10), False):
+        capsys.readouterr()
+        assert report(survey, whole.out, tmp_path / "again", *flags) == 0
+        assert ("Frames: " in capsys.readouterr().out) == shown
