@@ -150,7 +150,7 @@ class EventDetector:
         if abs(time - self._swept) >= min(1.0, self._timeout / 4):
             self._swept, oldest = time, time - self._timeout
             events += self._close([i for i, f in self._open.items() if f.motion.time < oldest])
-        closing, events = self._publish(events) + self._places.conflicts.step(time), []
+        closing, events = (events and self._publish(events)) + self._places.conflicts.step(time), []
         for track in frame.tracks:
             if not abs(track.x) + abs(track.y) < MAX_COORDINATE:
                 continue
@@ -164,7 +164,7 @@ class EventDetector:
             followed.subject.class_name = track.class_name
             if samples := followed.motion.push(time, float(track.x), float(track.y)):
                 events += followed.take(samples)
-        return closing + self._publish(events)
+        return closing + self._publish(events) if events else closing
 
     def flush(self) -> list[Event]:
         """Close all open tracks, and start afresh."""

@@ -96,7 +96,7 @@ class Count:
         frame = self._review.corrector.frame(self.run_id, frame)
         if self._digest and self._start <= frame.time < self._end:
             self._digest.step(frame)
-        return self._take(events, frame)
+        return self._take(events, frame) if events or self._geo else events
 
     def flush(self) -> list[Event]:
         """Every track is over."""
@@ -167,7 +167,7 @@ class Count:
         return summary
 
     def _take(self, found: list[Event], frame: TrackFrame | None = None) -> list[Event]:
-        found = self._review.events(self.run_id, found) if found else found
+        found = self._review.events(self.run_id, found)
         events = [event for event in found if self._start <= event.time < self._end]
         if self._geo:
             self._geo.step(frame, events)

@@ -1,9 +1,10 @@
 """Another tracker's table of tracks, as a record of what was seen."""
 
+import math
 from collections.abc import Iterator
 
 from hmm_tracker.records import TrackFrame
-from hmm_tracker.results.logbook import Logbook, Recorder, Segment
+from hmm_tracker.results.logbook import ANY_CAMERA, Logbook, Segment, Span
 from hmm_tracker.results.record import Record
 from hmm_tracker.results.setups import setup_of
 from hmm_tracker.site import Site
@@ -20,9 +21,15 @@ def read_table(site: Site, table: TrackTable) -> Record:
     record.facts = {"frames": 0, "warnings": table.warnings}
 
     def frames() -> Iterator[TrackFrame]:
-        recorder = Recorder(record.log.add, setup, MAX_QUIET)
+        log, start, end = record.log, -math.inf, -math.inf
+        spans = log.spans.setdefault(ANY_CAMERA, [])
         for frame in table.frames():
-            recorder.step(0, frame)
+            if frame.time - end > MAX_QUIET:
+                start = frame.time
+            else:
+                spans.pop()
+            spans.append(Span(start, end := frame.time, ANY_CAMERA, setup.id))
+            log.segments = [Segment(first := spans[0].start, end, 0, first)]
             record.facts["frames"] += 1
             yield frame
 

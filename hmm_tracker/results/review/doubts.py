@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hmm_tracker.events.gates import Gates
-from hmm_tracker.records import Confidence, Sighting, TrackFrame
+from hmm_tracker.records import Confidence, Sighting, Track, TrackFrame
 from hmm_tracker.results.logbook import Logbook
 from hmm_tracker.results.review.corrector import Movement
 from hmm_tracker.results.review.unexplained import Chains
@@ -75,10 +75,15 @@ class Doubt(NamedTuple):
 @dataclass
 class _Followed:
     first: Point
-    last: Point
-    velocity: complex = 0j
+    time: float
+    track: Track
+    """As it last was, at that time."""
     counted: bool = False
     classes: Counter[str] = field(default_factory=Counter)
+
+    @property
+    def last(self) -> Point:
+        return Point(self.time, complex(self.track.x, self.track.y))
 
 
 class Doubts:
@@ -104,13 +109,14 @@ class Doubts:
     def step(self, frame: TrackFrame) -> None:
         """Take a frame, before the tracks that ended with it are added."""
         if abs(frame.time - self._swept) > (stale := 10 * self._site.events.track_timeout):
-            self._open = {n: own for n, own in self._open.items() if own.last.time >= self._swept}
+            self._open = {n: own for n, own in self._open.items() if own.time >= self._swept}
             self._lost = {at: own for at, own in self._lost.items() if own.end > frame.time - 600}
             self._swept = frame.time - stale / 2
         for track in frame.tracks:
-            now = Point(frame.time, complex(track.x, track.y))
-            own = self._open.get(track.id) or self._open.setdefault(track.id, _Followed(now, now))
-            own.last, own.velocity = now, complex(track.vx, track.vy)
+            if not (own := self._open.get(track.id)):
+                first = Point(frame.time, complex(track.x, track.y))
+                own = self._open[track.id] = _Followed(first, frame.time, track)
+            own.time, own.track = frame.time, track
             own.classes[track.class_name] += 1
 
     def see(self, sightings: Iterable[Sighting]) -> None:
@@ -141,10 +147,8 @@ class Doubts:
                 doubt = Doubt(found.end, found.id, 1, text, found.run_id, *seen, *found[1:4])
                 self._keep(found, sum(chance for chance, _ in reasons), doubt)
         elif own and not own.counted:
-            way = abs(own.last.place - own.first.place)
-            doubt = self._missed(
-                own.first, own.last, own.velocity, f"a track of {way:.0f} m was lost"
-            )
+            way, velocity = abs(own.last.place - own.first.place), complex(*own.track[4:6])
+            doubt = self._missed(own.first, own.last, velocity, f"a track of {way:.0f} m was lost")
             doubt = doubt._replace(id=found.id, run_id=found.run_id, class_name=found.class_name)
             self._lost[found.start] = found
             self._keep(found, LOST * sure.existence * self._share(way), doubt)

@@ -45,12 +45,19 @@ class CellReader:
 
     def reader(self, kind: type, heading: str) -> Callable[[str], Any]:
         """What reads a column's cells, in the unit that its heading names, if any."""
-        per = unit_of(heading, kind)
-        if kind is datetime:
-            return functools.partial(self.stamp, per=per or 1.0)
-        if kind is float:
-            return functools.partial(self.real, per=per) if per else self.real
-        return self.whole if kind is int else _text
+        if kind not in _UNITS:
+            return self.whole if kind is int else _text
+        per, spelt = unit_of(heading, kind) or 1.0, self.real if kind is float else self.stamp
+
+        def read(cell: str) -> float:
+            try:  # nearly every cell is like 1.5
+                number = float(cell) / per
+            except ValueError:
+                return spelt(cell, per)
+            plain = self._mark == "." and "_" not in cell and abs(number) <= MAX_NUMBER
+            return number if plain else spelt(cell, per)
+
+        return read
 
     def real(self, cell: str, per: float = 1.0) -> float:
         number = self._plain(cell) / per
