@@ -9,7 +9,7 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "hmm_tracker"
 LAYERS = [
-    "__version__ errors intervals records stopwatch",
+    "__version__ atomic errors intervals records stopwatch",
     "text jit threads health",
     "yaml_file",
     "calibration",

@@ -20,7 +20,6 @@ from hmm_tracker.display.film import Film
 from hmm_tracker.jit import numba
 from hmm_tracker.records import Event, Observation, TrackFrame
 from hmm_tracker.results import count, logbook
-from hmm_tracker.results.journal import Journal
 from hmm_tracker.results.logbook import Logbook, Recorder, Window
 from hmm_tracker.results.record import Record
 from hmm_tracker.results.review import confidence, unexplained
@@ -174,7 +173,7 @@ class Outputs:
             self._count.add_confidences(RUN_ID, rows)
 
     def _write_log(self) -> None:
-        Journal(self._folder / logbook.FILE, logbook.HEADER).rewrite(self._log.text())
+        self._log.save(self._folder)
         self._logged = time.monotonic()
 
     def _write_step(self, step: Step) -> None:

@@ -8,7 +8,6 @@ from hmm_tracker.cli import common
 from hmm_tracker.errors import InputError, log
 from hmm_tracker.events.uncounted import uncounted_lines
 from hmm_tracker.results import count, logbook
-from hmm_tracker.results.journal import Journal
 from hmm_tracker.results.observed import unobserved_lines
 from hmm_tracker.results.record import PROMISE, Record
 from hmm_tracker.results.report import assurance
@@ -72,8 +71,7 @@ def count_into(
             raise InputError(f"{folder}: holds a run of other tracks; choose another --out")
         with out:
             if converts:
-                whole = logbook.Logbook([*record.log.entries(), logbook.Window()])
-                Journal(out.path / logbook.FILE, logbook.HEADER).rewrite(whole.text())
+                logbook.Logbook([*record.log.entries(), logbook.Window()]).save(out.path)
             if ids is not None:
                 write_table(out.path / IDS, ("id", "original"), ids)
             summary = count.recount(site, record, out.path, report, stop.is_set)

@@ -1,8 +1,6 @@
 """How a camera's calibrated view looks: in its reference picture, and in other lights since."""
 
 import hashlib
-import io
-import os
 import zipfile
 from pathlib import Path
 from typing import Any
@@ -10,6 +8,7 @@ from typing import Any
 import cv2
 import numpy as np
 
+from hmm_tracker.atomic import replacing
 from hmm_tracker.errors import InputError
 from hmm_tracker.foreground.archives import open_archive
 from hmm_tracker.foreground.recognition import Match, View, thumbnail_of
@@ -96,21 +95,15 @@ class KnownViews:
 
     def save(self, path: Path) -> None:
         """A power cut leaves the earlier file whole."""
-        content = io.BytesIO()
-        np.savez(
-            content,
-            version=FORMAT_VERSION,
-            calibration=self._calibration(),
-            looks=np.array([look.thumbnail for look in self.looks], np.uint8),
-            shift=self.shift.matrix,
-            knocked=self.knocked,
-        )
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with (partial := path.with_name(path.name + ".partial")).open("wb") as file:
-            file.write(content.getvalue())
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
+        with replacing(path, "wb") as file:
+            np.savez(
+                file,
+                version=FORMAT_VERSION,
+                calibration=self._calibration(),
+                looks=np.array([look.thumbnail for look in self.looks], np.uint8),
+                shift=self.shift.matrix,
+                knocked=self.knocked,
+            )
         self.unsaved = False
 
     def load(self, path: Path) -> bool:

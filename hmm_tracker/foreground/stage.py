@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
+from hmm_tracker.atomic import replacing
 from hmm_tracker.errors import InputError
 from hmm_tracker.foreground.adaptive import AdaptiveModel
 from hmm_tracker.foreground.archives import open_archive
@@ -81,12 +82,8 @@ class Foreground:
         background = self._model.background
         if background is None:
             return
-        path = Path(path)
-        path.parent.mkdir(parents=True, exist_ok=True)
-        partial = path.with_name(path.name + ".partial")
-        with partial.open("wb") as file:
+        with replacing(Path(path), "wb") as file:
             np.savez(file, version=FORMAT_VERSION, background=background)
-        partial.replace(path)
 
     def load(self, path: str | Path) -> None:
         """Start from a background that `save` stored, with any method and mask size."""

@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
 
+from hmm_tracker.atomic import replacing
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import TrackFrame
 
@@ -142,6 +143,10 @@ class Logbook:
         """The lines of the file, without its HEADER."""
         rows = ({"type": type(e).__name__.lower(), **e._asdict()} for e in self.entries())
         return "".join(json.dumps(row) + "\n" for row in rows)
+
+    def save(self, folder: Path) -> None:
+        with replacing(folder / FILE) as file:
+            file.write(HEADER + self.text())
 
 
 def parse_entries(path: Path, lines: Iterable[str]) -> Iterator[Entry]:

@@ -14,6 +14,7 @@ import zlib
 from collections.abc import Callable, Collection, Iterable
 from pathlib import Path
 
+from hmm_tracker.atomic import replacing
 from hmm_tracker.errors import InputError
 
 FORMAT_VERSION = 1
@@ -130,9 +131,8 @@ class OutputFolder:
 
     def _list(self, changes: dict[str, str | None]) -> None:
         self._listed = {name: mark for name, mark in (self._listed | changes).items() if mark}
-        text = json.dumps({"format_version": FORMAT_VERSION, "files": self._listed})
-        (partial := self.folder / f"{LIST}.partial").write_text(text, encoding="ascii")
-        partial.replace(self.folder / LIST)
+        with replacing(self.folder / LIST) as file:
+            json.dump({"format_version": FORMAT_VERSION, "files": self._listed}, file)
 
 
 def made(folder: Path) -> Path:

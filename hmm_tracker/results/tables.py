@@ -1,11 +1,12 @@
 """Writes tables that spreadsheets keep as they are."""
 
-import contextlib
 import csv
+import itertools
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
+from hmm_tracker.atomic import replacing
 from hmm_tracker.sources.tables.cells import FORMULA_STARTS
 
 
@@ -14,17 +15,20 @@ def safe_cells(row: Iterable[Any]) -> list[Any]:
     return ["'" + c if isinstance(c, str) and c.startswith(FORMULA_STARTS) else c for c in row]
 
 
+def write_rows(file: IO[str], rows: Iterable[Iterable[Any]]) -> None:
+    csv.writer(file, lineterminator="\n").writerows(map(safe_cells, rows))
+
+
 class TableWriter:
     """Writes CSV in which text stays text."""
 
     def __init__(self, path: Path, header: Sequence[str]) -> None:
         self._file = path.open("w", encoding="utf-8", newline="")
-        self._writer = csv.writer(self._file, lineterminator="\n")
         self.write_rows([header])
 
     def write_rows(self, rows: Iterable[Iterable[Any]]) -> None:
         """They are passed on at once, so that a killed program leaves whole rows."""
-        self._writer.writerows(map(safe_cells, rows))
+        write_rows(self._file, rows)
         self._file.flush()
 
     def close(self) -> None:
@@ -33,13 +37,6 @@ class TableWriter:
 
 def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]) -> None:
     """Write a whole table, so that a reader sees the old one or the new one and never a part."""
-    special = path.exists() and not path.is_file()  # such as /dev/stdout
-    partial = path if special or path.is_symlink() else path.with_name(path.name + ".partial")
-    try:
-        with contextlib.closing(TableWriter(partial, header)) as writer:
-            writer.write_rows(rows)
-        if partial != path:
-            partial.replace(path)
-    finally:
-        if partial != path:
-            partial.unlink(missing_ok=True)
+    special = path.is_symlink() or (path.exists() and not path.is_file())  # such as /dev/stdout
+    with path.open("w", encoding="utf-8", newline="") if special else replacing(path) as file:
+        write_rows(file, itertools.chain([header], rows))

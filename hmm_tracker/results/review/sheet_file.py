@@ -1,6 +1,5 @@
 """A table that the review page writes, and that users may edit too."""
 
-import csv
 import io
 import itertools
 import time
@@ -8,8 +7,8 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
-from hmm_tracker.results.journal import Journal
-from hmm_tracker.results.tables import safe_cells
+from hmm_tracker.atomic import replacing
+from hmm_tracker.results.tables import write_rows
 
 AUDIT = "audit.csv"
 Rows = Iterable[Sequence[Any]]
@@ -20,9 +19,11 @@ def save(path: Path, header: Sequence[str], before: Rows, rows: Rows) -> None:
 
     A file that was edited by hand may hold more than was read from it, so a copy is kept.
     """
-    if path.exists() and (old := path.read_bytes()) != _text([header, *before]).encode():
+    write_rows(known := io.StringIO(), [header, *before])
+    if path.exists() and (old := path.read_bytes()) != known.getvalue().encode():
         unused_name(path, "edited").write_bytes(old)
-    Journal(path).rewrite(_text([header, *rows]))
+    with replacing(path) as file:
+        write_rows(file, [header, *rows])
 
 
 def unused_name(path: Path, word: str) -> Path:
@@ -30,9 +31,3 @@ def unused_name(path: Path, word: str) -> Path:
     stem = f"{path.stem}-{word}-{time.strftime('%Y%m%d-%H%M%S')}"
     names = (path.with_stem(stem + f"-{n}" * (n > 1)) for n in itertools.count(1))
     return next(name for name in names if not name.exists())
-
-
-def _text(rows: Rows) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(safe_cells, rows))
-    return text.getvalue()

@@ -4,10 +4,10 @@ import itertools
 import json
 import os
 import shutil
-import tempfile
 from pathlib import Path
 from typing import Any
 
+from hmm_tracker.atomic import replacing
 from hmm_tracker.errors import InputError, log
 from hmm_tracker.site import Site, parse_site
 from hmm_tracker.site.loader import VERSION
@@ -49,7 +49,8 @@ class SiteFile:
             self._users = text
         if text != present:
             crlf = target.exists() and b"\r\n" in target.read_bytes().replace(b"\0", b"")
-            replace_text(target, text.replace("\n", "\r\n") if crlf else text)
+            with replacing(target) as file:
+                file.write(text.replace("\n", "\r\n") if crlf else text)
         self._saved = text
         return site
 
@@ -68,19 +69,6 @@ class SiteFile:
                 return text
             text = edited(text, old, document) if old else f"{text}\n{written(document)}".lstrip()
         return None
-
-
-def replace_text(path: Path, text: str) -> None:
-    """In one step, and with the permissions that the file had: it may hold a password."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".") as folder:
-        with (scratch := Path(folder, path.name)).open("w", encoding="utf-8", newline="") as file:
-            file.write(text)
-            file.flush()
-            os.fsync(file.fileno())
-        if path.exists():
-            shutil.copymode(path, scratch)
-        scratch.replace(path)
 
 
 def _backed_up(path: Path) -> str:
@@ -112,6 +100,7 @@ class Unsaved:
         if self.read() is None:
             return
         if edits and isinstance(edits, list):
-            replace_text(self._path, json.dumps(_FORMAT | {"edits": edits}))
+            with replacing(self._path) as file:
+                json.dump(_FORMAT | {"edits": edits}, file)
         else:
             self._path.unlink(missing_ok=True)
