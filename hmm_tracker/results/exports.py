@@ -15,10 +15,10 @@ from scipy.optimize import linear_sum_assignment
 from hmm_tracker.errors import InputError
 from hmm_tracker.events.gates import Gates, gate_names
 from hmm_tracker.results.counts import Pair
+from hmm_tracker.results.tables import named_rows
 from hmm_tracker.results.turning_count import COMPLETE, QUARTER
 from hmm_tracker.site import Site
 from hmm_tracker.site.clock import dated
-from hmm_tracker.sources.tables.cells import FORMULA_STARTS
 
 BOUNDS = {"NB": 90, "SB": 270, "EB": 0, "WB": 180, "NE": 45, "NW": 135, "SE": 315, "SW": 225}
 """UTDF's approaches, with their direction of travel in degrees from east."""
@@ -51,35 +51,30 @@ def read_volumes(
     found: dict[float, Volumes] = {}
     seen: dict[tuple[float, float, Pair], float] = {}
     gates = gate_names(site)
-    with path.open(encoding="utf-8", newline="") as file:
-        try:
-            for row in csv.DictReader(file):
-                start, end = edges = float(row["start"]), float(row["end"])
-                if quarters and (edges := site.clock.bin(start, QUARTER))[1] < end - 1e-3:
-                    raise InputError(
-                        f"{path}: its intervals do not fit into quarter hours, which UTDF needs; "
-                        "count again with events.count_interval: 900"
-                    )
-                name, origin, goal = (_plain(row[key]) for key in ("class", "from", "to"))
-                if unknown := {origin, goal}.difference(gates):
-                    raise InputError(
-                        f"{path}: has the gate '{unknown.pop()}', which {site.path} lacks; "
-                        "name the site file with which it was counted"
-                    )
-                own = found.setdefault(edges[0], Volumes(*edges, Counter(), {}))
-                own.counts[origin, goal] += int(row["count"]) * wanted(name)
-                seen[edges[0], start, (origin, goal)] = float(row["observed_s"] or "nan")
-        except (KeyError, ValueError, TypeError, csv.Error):
-            raise InputError(f"{path}: is not as hmm-tracker wrote it; count again") from None
+    try:
+        for row in named_rows(path):
+            start, end = edges = float(row["start"]), float(row["end"])
+            if quarters and (edges := site.clock.bin(start, QUARTER))[1] < end - 1e-3:
+                raise InputError(
+                    f"{path}: its intervals do not fit into quarter hours, which UTDF needs; "
+                    "count again with events.count_interval: 900"
+                )
+            name, origin, goal = row["class"], row["from"], row["to"]
+            if unknown := {origin, goal}.difference(gates):
+                raise InputError(
+                    f"{path}: has the gate '{unknown.pop()}', which {site.path} lacks; "
+                    "name the site file with which it was counted"
+                )
+            own = found.setdefault(edges[0], Volumes(*edges, Counter(), {}))
+            own.counts[origin, goal] += int(row["count"]) * wanted(name)
+            seen[edges[0], start, (origin, goal)] = float(row["observed_s"] or "nan")
+    except (KeyError, ValueError, TypeError, csv.Error):
+        raise InputError(f"{path}: is not as hmm-tracker wrote it; count again") from None
     for (start, _, pair), seconds in seen.items():
         found[start].observed[pair] = found[start].observed.get(pair, 0.0) + seconds
     return [
         v for v in found.values() if v.counts.total() or any(s > 0 for s in v.observed.values())
     ]
-
-
-def _plain(cell: str) -> str:
-    return cell[1:] if cell[:1] == "'" and cell[1:].startswith(FORMULA_STARTS) else cell
 
 
 def is_export(path: Path) -> bool:

@@ -1,13 +1,16 @@
-"""Writes tables that spreadsheets keep as they are."""
+"""Writes tables that spreadsheets keep as they are, and reads them back."""
 
+import contextlib
 import csv
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 from hmm_tracker.atomic import replacing
-from hmm_tracker.sources.tables.cells import FORMULA_STARTS
+from hmm_tracker.sources.tables.cells import FORMULA_STARTS, unquoted
+
+T = TypeVar("T")
 
 
 def safe_cells(row: Iterable[Any]) -> list[Any]:
@@ -40,3 +43,16 @@ def write_table(path: Path, header: Sequence[str], rows: Iterable[Iterable[Any]]
     special = path.is_symlink() or (path.exists() and not path.is_file())  # such as /dev/stdout
     with path.open("w", encoding="utf-8", newline="") if special else replacing(path) as file:
         write_rows(file, itertools.chain([header], rows))
+
+
+def named_rows(path: Path) -> Iterator[dict[str, str]]:
+    with path.open(encoding="utf-8", newline="") as file:
+        for row in csv.DictReader(file):
+            yield {name: unquoted(cell) for name, cell in row.items()}
+
+
+def intact_rows(lines: Iterable[str], parse: Callable[..., T]) -> Iterator[T]:
+    """`parse` takes a row's cells. A header is passed over, and what a power cut has spoilt."""
+    for line in lines:
+        with contextlib.suppress(ValueError, TypeError, csv.Error):
+            yield parse(*next(csv.reader([line])))

@@ -1,7 +1,6 @@
 """The format of a table of our own tracks, in a run's folder and in a store."""
 
 import collections
-import csv
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -9,7 +8,8 @@ from typing import Any
 
 from hmm_tracker.records import Track, TrackFrame
 from hmm_tracker.results.logbook import Logbook, Segment
-from hmm_tracker.sources.tables.cells import FORMULA_STARTS
+from hmm_tracker.results.tables import intact_rows
+from hmm_tracker.sources.tables.cells import unquoted
 
 TRACK_COLUMNS = "time", "id", "class", "x", "y", "vx", "vy", "heading"
 HEADER = ",".join(TRACK_COLUMNS) + "\n"
@@ -30,18 +30,12 @@ def track_rows(frame: TrackFrame) -> list[tuple[Any, ...]]:
 
 
 def parse_frames(lines: Iterable[str]) -> Iterator[TrackFrame]:
-    """The frames that have rows. A line that a power cut has spoilt is passed over."""
+    """The frames that have rows."""
 
-    def rows() -> Iterator[tuple[float, Track]]:
-        for line in lines:
-            try:
-                time, number, name, *values = next(csv.reader([line]))
-                quoted = name[:1] == "'" and name[1:].startswith(FORMULA_STARTS)
-                yield float(time), Track(int(number), name[quoted:], *map(float, values))
-            except (ValueError, TypeError, csv.Error):
-                continue
+    def point(time: str, number: str, name: str, *values: str) -> tuple[float, Track]:
+        return float(time), Track(int(number), unquoted(name), *map(float, values))
 
-    for time, group in itertools.groupby(rows(), lambda row: row[0]):
+    for time, group in itertools.groupby(intact_rows(lines, point), lambda row: row[0]):
         yield TrackFrame(time, tuple(track for _, track in group))
 
 

@@ -1,10 +1,11 @@
 """confidence.csv: how sure the tracker was of each track."""
 
-import contextlib
 from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 
 from hmm_tracker.records import Confidence, TrackFrame
+from hmm_tracker.results.journal import Journal
+from hmm_tracker.results.tables import intact_rows
 
 FILE, HEADER = "confidence.csv", ("id", "existence", "join", "join_time")
 
@@ -40,12 +41,5 @@ class Confidences:
 
 
 def read_confidences(path: Path) -> Iterator[Confidence]:
-    """Earlier releases stored none. A row that is spoilt is passed over."""
-    with (
-        contextlib.suppress(FileNotFoundError),
-        path.open(encoding="utf-8", errors="replace") as file,
-    ):
-        for line in file:
-            with contextlib.suppress(ValueError, TypeError):
-                number, *values = line.split(",")
-                yield Confidence(int(number), *map(float, values))
+    """Earlier releases stored none."""
+    return intact_rows(Journal(path).lines(), lambda n, *own: Confidence(int(n), *map(float, own)))

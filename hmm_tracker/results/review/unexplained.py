@@ -1,12 +1,12 @@
 """unexplained.csv: where a run saw foreground or boxes that no track explains."""
 
-import contextlib
-import csv
 import math
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from hmm_tracker.records import Sighting
+from hmm_tracker.results.journal import Journal
+from hmm_tracker.results.tables import intact_rows
 
 FILE, HEADER = "unexplained.csv", ("time", "x", "y", "size", "class", "beside")
 MAX_GAP, MIN_LINKS, MAX_OPEN = 1.1, 3, 200
@@ -15,16 +15,12 @@ SLACK, SLACK_SHARE = 1.5, 0.3
 
 
 def read_sightings(folder: Path) -> Iterator[Sighting]:
-    """Earlier releases stored none. A row that is spoilt is passed over."""
-    path = folder / FILE
-    with (
-        contextlib.suppress(FileNotFoundError),
-        path.open(encoding="utf-8", errors="replace") as file,
-    ):
-        for line in file:
-            with contextlib.suppress(ValueError, csv.Error):
-                time, x, y, size, name, beside = next(csv.reader([line]))
-                yield Sighting(float(time), float(x), float(y), float(size), name, int(beside))
+    """Earlier releases stored none."""
+
+    def sighting(time: str, x: str, y: str, size: str, name: str, beside: str) -> Sighting:
+        return Sighting(float(time), float(x), float(y), float(size), name, int(beside))
+
+    return intact_rows(Journal(folder / FILE).lines(), sighting)
 
 
 class Chains:

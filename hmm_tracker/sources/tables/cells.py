@@ -123,8 +123,13 @@ class CellReader:
 
 @functools.lru_cache(1024)
 def _text(cell: str) -> str:
-    text = unicodedata.normalize("NFC", _ODD_SPACE.sub(" ", _UNSEEN.sub("", cell)).strip())
-    return text[1:] if text[:1] == "'" and text[1:].startswith(FORMULA_STARTS) else text
+    text = _ODD_SPACE.sub(" ", _UNSEEN.sub("", cell)).strip()
+    return unquoted(unicodedata.normalize("NFC", text))
+
+
+def unquoted(cell: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running it."""
+    return cell[1:] if cell[:1] == "'" and cell[1:].startswith(FORMULA_STARTS) else cell
 
 
 def unit_of(heading: str, kind: type) -> float | None:

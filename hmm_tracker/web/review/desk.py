@@ -1,7 +1,6 @@
 """A count under review. The files are the only state, so tabs and editors all see the same."""
 
 import contextlib
-import csv
 import fcntl
 import heapq
 import threading
@@ -23,8 +22,8 @@ from hmm_tracker.results.review import corrections, doubts
 from hmm_tracker.results.review.corrections import Correction
 from hmm_tracker.results.review.corrector import DISMISSIBLE, Corrector, Movement
 from hmm_tracker.results.review.stage import UNCORRECTED
+from hmm_tracker.results.tables import named_rows
 from hmm_tracker.site import Site
-from hmm_tracker.sources.tables.cells import FORMULA_STARTS
 
 MAX_LISTED = 5000
 """Movements or events in one list."""
@@ -54,7 +53,7 @@ class Desk:
         self._rows: list[Correction] = []
         self._corrector, self._read = Corrector(site, [], record.live), version(results)
         self._found = {self._corrector.key(m.run_id, m.id): m for m in _movements(counted)}
-        self._doubts = [*_table(counted / doubts.FILE)]
+        self._doubts = [*named_rows(counted / doubts.FILE)]
         self._event_types = run_folder.read_summary(counted).get("events", {})
         self.movements: list[Movement] = []
         """As corrected."""
@@ -228,16 +227,8 @@ def _urgency(event: Event) -> tuple[float, float]:
     return min((margin for margin in margins if margin is not None), default=0.0), event.time
 
 
-def _table(path: Path) -> Iterator[dict[str, str]]:
-    with path.open(encoding="utf-8", newline="") as file:
-        for row in csv.DictReader(file):
-            yield {
-                k: v[1:] if v[:1] == "'" and v[1:2] in FORMULA_STARTS else v for k, v in row.items()
-            }
-
-
 def _movements(folder: Path) -> Iterator[Movement]:
-    for row in _table(folder / UNCORRECTED):
+    for row in named_rows(folder / UNCORRECTED):
         number, name, origin, goal, start, end, run = row.values()
         times = float(start), float(end)
         yield Movement(
