@@ -21,6 +21,7 @@ Colour = tuple[int, int, int]
 WHITE, INK, PANEL = (255, 255, 255), (28, 24, 22), (46, 39, 35)
 AREA, GATE, LINE, ZONE = (235, 235, 235), (140, 215, 110), (90, 215, 255), (235, 150, 205)
 CROSSING = 120, 170, 255
+PLACES = {"gate": GATE, "line": LINE, "zone": ZONE, "crossing": CROSSING}
 BOX, FAINT_BOX = (130, 250, 255), (90, 150, 155)
 CLASS_COLOURS: dict[str, Colour] = {
     "car": (245, 170, 55),
@@ -84,10 +85,9 @@ def _ramp(colour: Colour) -> Image:
 
 
 class Trails:
-    """Where each current track has been in the last `seconds`."""
+    """Where each current track has been in the last four seconds."""
 
-    def __init__(self, seconds: float = 4.0) -> None:
-        self._seconds = seconds
+    def __init__(self) -> None:
         self.points: dict[int, deque[tuple[float, float, float]]] = {}
         """By id: time, x, y."""
 
@@ -96,7 +96,7 @@ class Trails:
         for track in frame.tracks:
             trail = self.points[track.id]
             trail.append((frame.time, track.x, track.y))
-            while trail[0][0] < frame.time - self._seconds:
+            while trail[0][0] < frame.time - 4.0:
                 trail.popleft()
 
 
@@ -105,7 +105,7 @@ class Painter:
 
     def __init__(self, site: Site) -> None:
         self._site = site
-        self._classes = PRESETS | {kind.name: kind for kind in site.classes}
+        self._classes = site.known_classes
         self._colours = class_colours(site, PRESETS)
 
     def project(self, points: Floats) -> Floats:
@@ -121,20 +121,14 @@ class Painter:
                 fixed = np.rint(pixels[part] * 16).astype(np.int32)
                 cv2.polylines(image, [fixed], False, colour, width, cv2.LINE_AA, 4)
 
-    def outline(self, image: Image, corners: Floats, colour: Colour, width: int = 1) -> None:
-        self.stroke(image, densified(corners), colour, width)
-
     def places(self, image: Image, names: bool = True) -> None:
         """The area, gates, zones, lines and crossings."""
         site = self._site
         if site.area is not None:
-            self.outline(image, site.area.array, AREA)
-        shapes = [(name, gate.array, GATE) for name, gate in site.gates.items()]
-        shapes += [(name, zone.polygon.array, ZONE) for name, zone in site.zones.items()]
-        shapes += [(name, np.array(line), LINE) for name, line in site.lines.items()]
-        shapes += [(name, np.array(ends), CROSSING) for name, ends in site.crossings.items()]
+            self.stroke(image, densified(site.area.array), AREA)
+        shapes = [(name, corners, PLACES[kind]) for kind, name, corners in site.places()]
         for _, corners, colour in shapes:
-            self.outline(image, corners, colour, 1 + (len(corners) == 2))
+            self.stroke(image, densified(corners), colour, 1 + (len(corners) == 2))
         for name, corners, colour in shapes if names else ():
             at = self.project(corners.mean(0, keepdims=True))[0]
             label(image, name, at + np.array([0, 8]), colour)

@@ -15,9 +15,7 @@ from hmm_tracker.site import Site
 
 def extent(site: Site, more: Iterable[Floats] = (), cameras: bool = True) -> tuple[Floats, Floats]:
     """The lowest and highest corner of a map that holds the site's places, and `more` points."""
-    parts = [gate.array for gate in site.gates.values()] + [*more]
-    parts += [zone.polygon.array for zone in site.zones.values()]
-    parts += [np.array(line) for line in (*site.lines.values(), *site.crossings.values())]
+    parts = [corners for _, _, corners in site.places()] + [*more]
     parts += [] if site.area is None else [site.area.array]
     points = np.vstack(parts or [np.zeros(2)])
     low, high = points.min(0), points.max(0)

@@ -8,7 +8,6 @@ import cv2
 import numpy as np
 
 from hmm_tracker.records import Floats, Image, TrackFrame
-from hmm_tracker.simulator import roads
 from hmm_tracker.simulator.scenery import backdrop
 from hmm_tracker.simulator.shapes import Mesh, shape_of
 from hmm_tracker.site import Site
@@ -47,7 +46,7 @@ class _Renderer:
         """The width and height of the output."""
         self._model = site.camera(camera).model
         self._scale = np.divide(self.size, full)
-        self._classes = roads.classes_of(site)
+        self._classes = site.known_classes
         self._seed = zlib.crc32(f"{camera} {seed}".encode())
 
     def _bodies(self, frame: TrackFrame) -> list[_Body]:

@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from hmm_tracker.errors import InputError
 from hmm_tracker.records import Floats
 from hmm_tracker.site import ObjectClass, Site
-from hmm_tracker.site.classes import PRESETS
 from hmm_tracker.site.geometry import Polygon
 
 LANE = 3.5
@@ -25,11 +24,6 @@ def area_of(site: Site) -> Polygon:
     if site.area is None:
         raise InputError(f"{site.path}: area: missing; add the ground to be simulated")
     return site.area
-
-
-def classes_of(site: Site) -> dict[str, ObjectClass]:
-    """The site's classes, and the presets for a scene that holds others."""
-    return PRESETS | {kind.name: kind for kind in site.classes}
 
 
 @dataclass(frozen=True)

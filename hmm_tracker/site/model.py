@@ -6,9 +6,12 @@ from pathlib import Path
 from typing import Any, Literal
 from zoneinfo import ZoneInfo
 
+import numpy as np
+
 from hmm_tracker.calibration.camera_model import CameraModel
 from hmm_tracker.calibration.lens import Lens
 from hmm_tracker.errors import InputError
+from hmm_tracker.records import Floats
 from hmm_tracker.site.calibration import Calibration
 from hmm_tracker.site.classes import PRESETS, ObjectClass, plain_name, preset_named
 from hmm_tracker.site.clock import Clock
@@ -137,6 +140,20 @@ class Site:
         """The name for a reader. A file that is just called `site` goes by its folder's."""
         plain = self.path.stem == "site" and self.path.resolve().parent.name
         return self.name or plain or self.path.stem
+
+    @property
+    def known_classes(self) -> dict[str, ObjectClass]:
+        """Its own, and the presets for tracks that have others."""
+        return PRESETS | {kind.name: kind for kind in self.classes}
+
+    def places(self) -> list[tuple[str, str, Floats]]:
+        """The kind, the name and the corners or ends of each."""
+        return [
+            *(("gate", name, gate.array) for name, gate in self.gates.items()),
+            *(("zone", name, zone.polygon.array) for name, zone in self.zones.items()),
+            *(("line", name, np.array(ends)) for name, ends in self.lines.items()),
+            *(("crossing", name, np.array(ends)) for name, ends in self.crossings.items()),
+        ]
 
     def class_named(self, name: str) -> ObjectClass | None:
         """The site's class of that name, in any case or spelling."""

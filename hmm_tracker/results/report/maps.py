@@ -43,13 +43,11 @@ class Plan:
         self._painter = MapPainter(site, (SIDE, SIDE), bounds)
         self.photo = _photo(site, videos, bounds, SIDE / self._painter.scale)
         self.area = site.area and self.drawn(site.area.array)
-        shapes = [(name, "line", ends) for name, ends in site.lines.items()]
-        shapes += [(name, "crossing", ends) for name, ends in site.crossings.items()]
-        shapes += [(name, "zone", zone.polygon.points) for name, zone in site.zones.items()]  # type: ignore[misc]
-        gates = [(name, "gate", gate.points) for name, gate in site.gates.items()]
-        marks = [*map(letter, range(len(gates))), *map(str, range(1, len(shapes) + 1))]
+        order = "gate", "line", "crossing", "zone"
+        shapes = sorted(site.places(), key=lambda place: order.index(place[0]))
+        marks = itertools.chain(map(letter, range(len(site.gates))), map(str, itertools.count(1)))
         self.places: list[dict[str, Any]] = []
-        for mark, (name, kind, corners) in zip(marks, [*gates, *shapes], strict=True):
+        for mark, (kind, name, corners) in zip(marks, shapes, strict=False):
             outline = self.drawn(corners)
             at = self._free_spot(outline[0] if len(outline) == 2 else np.mean(outline, 0))
             self.places.append(

@@ -41,8 +41,7 @@ class Clips:
     def __init__(self, site: Site, log: Logbook, tracks: StoredTracks, footage: Footage) -> None:
         self._site, self._log, self._tracks, self._footage = site, log, tracks, footage
         self._setups = {name: stored_cameras(setup) for name, setup in log.setups.items()}
-        self._sizes = {name: kind.size for name, kind in PRESETS.items()}
-        self._sizes |= {kind.name: kind.size for kind in site.classes}
+        self._sizes = {name: kind.size for name, kind in site.known_classes.items()}
         known = (name for cameras in self._setups.values() for name in cameras)
         self.cameras = [name for name in dict.fromkeys(known) if name in log.spans] or [
             name for name, camera in site.cameras.items() if camera.fitted
@@ -64,12 +63,8 @@ class Clips:
             run_id, tracks = _tracks_at(stored, time)
             boxes = [(t.id, listed(painter.project(self._cuboid(t)), 1)) for t in tracks]
             frames.append({"time": time, "picture": picture, "run": run_id, "boxes": boxes})
-        places = {n: gate.array for n, gate in self._site.gates.items()}
-        places |= {n: zone.polygon.array for n, zone in self._site.zones.items()}
-        places |= {n: np.array(line) for n, line in self._site.lines.items()}
-        outlines = [
-            (n, listed(painter.project(drawing.densified(p)), 1)) for n, p in places.items()
-        ]
+        places = ((n, drawing.densified(corners)) for _, n, corners in self._site.places())
+        outlines = [(n, listed(painter.project(outline), 1)) for n, outline in places]
         shown = {"size": size, "crop": self._crop(painter, size), "places": outlines}
         return shown | {"frames": frames, "problem": problem}
 
