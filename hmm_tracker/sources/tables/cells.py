@@ -45,39 +45,40 @@ class CellReader:
 
     def reader(self, kind: type, heading: str) -> Callable[[str], Any]:
         """What reads a column's cells, in the unit that its heading names, if any."""
-        if kind not in _UNITS:
-            return self.whole if kind is int else _text
-        per, spelt = unit_of(heading, kind) or 1.0, self.real if kind is float else self.stamp
+        if kind is str:
+            return _text
+        per = unit_of(heading, kind) or 1.0
+        careful = self.stamp if kind is datetime else self.real
 
         def read(cell: str) -> float:
             try:  # nearly every cell is like 1.5
                 number = float(cell) / per
             except ValueError:
-                return spelt(cell, per)
-            plain = self._mark == "." and "_" not in cell and abs(number) <= MAX_NUMBER
-            return number if plain else spelt(cell, per)
+                return careful(cell, per)
+            plain = "_" not in cell and (self._mark == "." or "." not in cell)
+            return number if plain and abs(number) <= MAX_NUMBER else careful(cell, per)
 
-        return read
+        return functools.partial(self.whole, read) if kind is int else read
 
-    def real(self, cell: str, per: float = 1.0) -> float:
-        number = self._plain(cell) / per
+    def real(self, cell: str, per: float) -> float:
+        number = self._spelt(cell) / per
         if not abs(number) <= MAX_NUMBER:
             raise BadCell(f"is no number within {MAX_NUMBER:g}; use metres and seconds")
         return number
 
-    def whole(self, cell: str) -> int:
+    def whole(self, read: Callable[[str], float], cell: str) -> int:
         thousands = "." if self._separator == ";" else ","
         grouped = _GROUPED.fullmatch(cell)
         if grouped and grouped[1] == thousands != self._mark and not grouped[3]:
             cell = cell.replace(thousands, "")
-        number = self.real(cell)
+        number = read(cell)
         if not number.is_integer():
             raise BadCell("is not a whole number; correct it")
         return int(number)
 
     def stamp(self, cell: str, per: float) -> float:
         try:
-            number = self._plain(cell) / per
+            number = self._spelt(cell) / per
         except BadCell:
             spelt = unicodedata.normalize("NFKC", cell).strip()
             if _NUMBER.fullmatch(spelt) or _GROUPED.fullmatch(spelt):
@@ -94,14 +95,6 @@ class CellReader:
                 f"is too large for seconds; for {_UNIT_NAMES[unit]}, end its heading in _{unit}"
             )
         return number
-
-    def _plain(self, cell: str) -> float:
-        try:
-            if "_" in cell or ("." in cell and self._mark != "."):
-                raise ValueError
-            return float(cell)
-        except ValueError:
-            return self._spelt(cell)
 
     def _spelt(self, cell: str) -> float:
         text = unicodedata.normalize("NFKC", cell).strip().replace("\u2212", "-")
