@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from hmm_tracker.boxes.labels import label_odds
+from hmm_tracker.display.drawing import cuboid
 from hmm_tracker.records import Floats, Observation, Sighting, TrackFrame
 from hmm_tracker.site import Camera, Site
 from hmm_tracker.site.coverage import ignored_pixels, pixels_per_metre
@@ -19,7 +20,6 @@ MIN_SHARE, MIN_PIXELS = 0.4, 8
 MIN_SCORE, MIN_OVERLAP = 0.3, 0.3
 """A box counts from this score, and is explained by a track with this intersection over union."""
 MAX_HELD, MAX_PATCHES = 2000, 20
-_CORNERS = np.array([(x, y, z) for x in (-0.5, 0.5) for y in (-0.5, 0.5) for z in (0, 1)])
 
 
 class Unexplained:
@@ -52,7 +52,7 @@ class Unexplained:
             if seen.mask is not None:
                 rows = self._patches(camera, seen.mask, frame, corners)
             else:
-                rows = self._boxes(camera, seen, corners)
+                rows = self._boxes(seen, corners)
             found += self._on_ground(camera, time, [*rows])
         return tuple(found)
 
@@ -62,19 +62,12 @@ class Unexplained:
 
     def _corners(self, camera: Camera, frame: TrackFrame, time: float) -> Floats:
         """Tracks x 8 x 2 pixels."""
-        sizes = [
-            belief.size
-            if (belief := frame.beliefs.get(track.id))
-            else self._sizes[track.class_name]
-            for track in frame.tracks
-        ]
-        states = np.reshape([track[2:] for track in frame.tracks], (-1, 1, 5))
-        x, y, vx, vy, heading = states.transpose(2, 0, 1)
-        along, across, z = (_CORNERS * np.reshape(sizes, (-1, 1, 3))).transpose(2, 0, 1)
-        ground = (along + 1j * across) * np.exp(1j * heading)
-        ground += x + 1j * y + (time - frame.time) * (vx + 1j * vy)
-        points = np.stack([ground.real, ground.imag, z], -1).reshape(-1, 3)
-        corners = camera.model.project(points).reshape(-1, 8, 2)
+        points, ahead = np.empty((len(frame.tracks), 8, 3)), time - frame.time
+        for index, track in enumerate(frame.tracks):
+            belief = frame.beliefs.get(track.id)
+            points[index] = cuboid(track, belief.size if belief else self._sizes[track.class_name])
+            points[index, :, :2] += ahead * track.vx, ahead * track.vy
+        corners = camera.model.project(points.reshape(-1, 3)).reshape(-1, 8, 2)
         corners[~np.isfinite(corners).all((1, 2))] = -100  # out of the picture
         return np.asarray(corners.clip(-1e4, 1e4))
 
@@ -103,9 +96,7 @@ class Unexplained:
                     foot = scale * centres[index, 0], scale * (top + height)
                     yield *foot, area * scale**2, "", beside.get(index, 0)
 
-    def _boxes(
-        self, camera: Camera, seen: Observation, corners: Floats
-    ) -> Iterator[tuple[Any, ...]]:
+    def _boxes(self, seen: Observation, corners: Floats) -> Iterator[tuple[Any, ...]]:
         low, high, classes = corners.min(1), corners.max(1), self._site.classes
         for label, score, left, top, width, height in seen.boxes or ():
             if score < MIN_SCORE or not any(odds := label_odds(label, classes)):

@@ -42,18 +42,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add(
         "--points",
-        action="extend",
-        nargs="+",
-        default=[],
+        **common.SEVERAL,
         metavar="CAMERA=TABLE",
         help="import column,row and x,y or lat,lon from a table and save, without the page",
     )
     common.add_columns_argument(parser)
     add(
         "--reference",
-        action="extend",
-        nargs="+",
-        default=[],
+        **common.SEVERAL,
         metavar="CAMERA",
         help="the calibration fits this camera's picture as it is: save that, without the page",
     )

@@ -7,8 +7,12 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterable, Iterator
+from typing import Any
 
 from hmm_tracker.errors import InputError
+
+SEVERAL: dict[str, Any] = {"action": "extend", "nargs": "+", "default": []}
+"""For a flag that takes one or more values, and may be repeated."""
 
 
 def number(low: float, high: float) -> Callable[[str], float]:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Mapping
 from pathlib import Path
 
-from hmm_tracker.cli.common import grouped, named, number, whole_number
+from hmm_tracker.cli.common import SEVERAL, grouped, named, number, whole_number
 from hmm_tracker.errors import InputError
 from hmm_tracker.site import Site
 from hmm_tracker.site.clock import dated
@@ -23,9 +23,7 @@ def add_input_arguments(parser: argparse.ArgumentParser, timed: bool = True) -> 
     add = parser.add_argument
     add(
         "--input",
-        action="extend",
-        nargs="+",
-        default=[],
+        **SEVERAL,
         type=_no_stream if timed else str,
         metavar="CAMERA=PATH",
         help="a camera's video, or folder of videos or pictures; name it again for further videos; "

@@ -36,9 +36,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--to", dest="end", metavar="TIME", help="end here")
     add(
         "--detections",
-        action="extend",
-        nargs="+",
-        default=[],
+        **common.SEVERAL,
         metavar="CAMERA=FILE",
         help="a detector's stored boxes, as further evidence",
     )

@@ -59,25 +59,17 @@ def _from_serials(sheet: CountSheet, clock: Clock) -> CountSheet:
         moment = _SERIAL_ZERO + timedelta(seconds=round(days * DAY, 2))
         return min(clock.stamps(moment), default=0.0)
 
-    entries = [
-        e._replace(event=replace(e.event, time=stamp(e.event.time)), end=e.end and stamp(e.end))
-        for e in sheet.entries
-    ]
-    return sheet._replace(entries=entries)
+    return _retimed(sheet, lambda e: (stamp(e.event.time), e.end and stamp(e.end)))
 
 
 def _scales(sheet: CountSheet) -> Iterator[CountSheet]:
     """Times such as 7:15 as hours and minutes, and then as minutes and seconds."""
     times = [entry.event.time for entry in sheet.entries]
     if all(isinstance(time, TwoPartTime) for time in times):
-        entries = [
-            entry._replace(
-                event=replace(entry.event, time=60 * entry.event.time),
-                end=60 * entry.end if isinstance(entry.end, TwoPartTime) else entry.end,
-            )
-            for entry in sheet.entries
-        ]
-        yield sheet._replace(entries=entries)
+        yield _retimed(
+            sheet,
+            lambda e: (60 * e.event.time, 60 * e.end if isinstance(e.end, TwoPartTime) else e.end),
+        )
         if sheet.totals and (min(times) or any(time % 60 for time in times)):
             return
     yield sheet
@@ -106,13 +98,17 @@ def _with_ends(sheet: CountSheet) -> CountSheet:
     return sheet._replace(entries=entries, totals=True)
 
 
-def _moved(sheet: CountSheet, start_of: Callable[[Entry], float]) -> CountSheet:
+def _retimed(sheet: CountSheet, times: Callable[[Entry], tuple[float, float | None]]) -> CountSheet:
+    """`times` gives each entry's new start and end."""
     entries = []
     for entry in sheet.entries:
-        start = start_of(entry)
-        end = None if entry.end is None else start + entry.end - entry.event.time
+        start, end = times(entry)
         entries.append(entry._replace(event=replace(entry.event, time=start), end=end))
     return sheet._replace(entries=entries)
+
+
+def _moved(sheet: CountSheet, start_of: Callable[[Entry], float]) -> CountSheet:
+    return _retimed(sheet, lambda e: (at := start_of(e), e.end and at + e.end - e.event.time))
 
 
 def _on_its_day(sheet: CountSheet, recorded: Recorded, entry: Entry) -> float:

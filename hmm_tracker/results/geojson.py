@@ -14,7 +14,7 @@ from hmm_tracker.records import Event, TrackFrame
 from hmm_tracker.site import Site
 from hmm_tracker.site.clock import dated
 from hmm_tracker.site.geo import to_degrees
-from hmm_tracker.site.geometry import Polygon, cross
+from hmm_tracker.site.geometry import Polygon
 
 FILES = "places.geojson", "tracks.geojson"
 SPACING = 0.5
@@ -33,8 +33,7 @@ def _feature(site: Site, kind: str, ground: ArrayLike, properties: Mapping[str, 
 
 
 def _anticlockwise(polygon: Polygon) -> ArrayLike:
-    corners = polygon.array - polygon.array[0]
-    return polygon.array[:: 1 if cross(corners, np.roll(corners, -1, 0)).sum() > 0 else -1]
+    return polygon.array[:: 1 if polygon.shape.exterior.is_ccw else -1]
 
 
 def _write_places(site: Site, path: Path) -> None:

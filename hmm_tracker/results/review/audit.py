@@ -95,7 +95,9 @@ def read_audit(site: Site, path: Path, span: Interval) -> list[Audit]:
         if not sheet.entries:
             raise InputError(f"{path}: holds no movements; is it the right file?")
     sheet_names.check_places(sheet, [], site)
-    sheet = _in_our_classes(sheet, site)
+    # A client's sheet may have the site's groups in place of classes.
+    groups = [Event(0, "movement", 0, caseless(name), 0, 0) for name in site.groups]
+    sheet = sheet_names.in_our_classes(sheet, groups, site)
     if ours:
         windows = _checked(path, {(mark.start, mark.end or 0.0) for mark in marks})
         timed = all(mark.time is not None for mark in marks if mark.number)
@@ -116,12 +118,6 @@ def read_audit(site: Site, path: Path, span: Interval) -> list[Audit]:
             "the site's `timezone` or the run's --start-time"
         )
     return audits
-
-
-def _in_our_classes(sheet: CountSheet, site: Site) -> CountSheet:
-    """A client's sheet may have the site's groups in place of classes."""
-    groups = [Event(0, "movement", 0, caseless(name), 0, 0) for name in site.groups]
-    return sheet_names.in_our_classes(sheet, groups, site)
 
 
 def _is_ours(path: Path) -> bool:

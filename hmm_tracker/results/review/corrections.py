@@ -6,7 +6,7 @@ from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from hmm_tracker.errors import InputError
+from hmm_tracker.errors import InputError, located
 from hmm_tracker.intervals import Interval
 from hmm_tracker.results.review import sheet_file
 from hmm_tracker.site.clock import Clock, dated
@@ -48,11 +48,9 @@ def read_corrections(folder: Path, clock: Clock, span: Interval, live: bool) -> 
     typed = read_rows(path, {"action": str, "time": str}, ["time"])
     for (action, number, time, *texts, run), (_, text) in zip(rows, typed, strict=False):
         row = Correction(action.casefold(), number, time, *texts)
-        try:
+        with located(f"{path}: {str(row)[:80]}"):
             row = row._replace(time=_placed(time, text, clock, span), run_id=_run_id(run, live))
             check(row, live)
-        except InputError as error:
-            raise InputError(f"{path}: {str(row)[:80]}: {error}") from None
         corrections.append(row)
     return corrections
 

@@ -7,6 +7,7 @@ from hmm_tracker.calibration.length_advice import looseness
 from hmm_tracker.calibration.point_advice import point_errors
 from hmm_tracker.records import Floats
 from hmm_tracker.site import Camera, Site
+from hmm_tracker.site.advice import marks_of
 from hmm_tracker.site.coverage import sees
 
 CLICK = 1.0
@@ -24,10 +25,9 @@ def scale_error(site: Site, line: str) -> float | None:
     for camera in site.cameras.values():
         if camera.fitted is None or len(seen := ground[sees(camera, ground)]) < 4:
             continue
-        if (given := camera.calibration).lengths:
-            lens = getattr(camera.model, "lens", None) if given.intrinsics else None
-            errors.append(2 * looseness(given.marks(camera.image_size, lens), seen))
-        elif given.points:
+        if marks := marks_of(camera.calibration, camera.image_size, camera.model):
+            errors.append(2 * looseness(marks, seen))
+        elif camera.calibration.points:
             errors.append(2 * _spread(camera, seen))
     return max(filter(np.isfinite, errors), default=None)
 

@@ -2,9 +2,10 @@
 
 import base64
 import bisect
+import contextlib
 import dataclasses
 import tempfile
-from collections.abc import Collection, Iterator
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 
@@ -87,30 +88,23 @@ class Clips:
         start = max(start, end - LONGEST)
         painter, size = self._painter(name, start)
         stored, cell = self._tracks.between(start - _NEAR, end + _NEAR), self._cell(name, start)
-
-        def drawn() -> Iterator[tuple[float, Image]]:
-            for time, picture in self._footage.pictures(name, start, end, size):
-                tracks = _tracks_at(stored, time)[1]
-                if blur:  # all of it, since a road user that was missed or has parked has no track
-                    picture = _blurred(picture, cell)
-                    for track in tracks:
-                        _blur_box(picture, painter.project(self._cuboid(track)))
-                painter.places(picture)
-                painter.tracks(picture, [track for track in tracks if track.id in ids])
-                clock = shown(self._site.clock, time, date=True)
-                drawing.label(picture, clock, (8, 28), drawing.WHITE, False, 0.6)
-                yield time, picture
-
         with tempfile.TemporaryDirectory() as folder:
-            writer, written = VideoWriter(path := Path(folder) / "clip.mp4", 12.5), 0
-            try:
-                for time, picture in drawn():
+            path, written = Path(folder) / "clip.mp4", 0
+            with contextlib.closing(VideoWriter(path, 12.5)) as writer:
+                for time, picture in self._footage.pictures(name, start, end, size):
+                    tracks = _tracks_at(stored, time)[1]
+                    if blur:  # all of it: a road user that was missed or has parked has no track
+                        picture = _blurred(picture, cell)
+                        for track in tracks:
+                            _blur_box(picture, painter.project(self._cuboid(track)))
+                    painter.places(picture)
+                    painter.tracks(picture, [track for track in tracks if track.id in ids])
+                    clock = shown(self._site.clock, time, date=True)
+                    drawing.label(picture, clock, (8, 28), drawing.WHITE, False, 0.6)
                     start = start if written else time
                     while written <= 12.5 * (time - start) + 0.5:
                         writer.write(picture)
                         written += 1
-            finally:
-                writer.close()
             if not written:
                 raise InputError(f"camera {name} has no video of that time; is --input right?")
             return path.read_bytes()
