@@ -23,6 +23,7 @@ from hmm_tracker.ros.node import Rate, SiteNode, Status
 from hmm_tracker.ros.plan import box_cameras, check_evidence
 from hmm_tracker.ros.robot_topics import RobotTopics, publish_camera_poses
 from hmm_tracker.ros.view_keeper import ViewKeeper
+from hmm_tracker.ros.worker import Pace
 from hmm_tracker.site.coverage import sees
 from hmm_tracker.sources.messages.tracks import Encoder, seconds
 from hmm_tracker.sources.streams.address import is_stream
@@ -49,6 +50,7 @@ class FusionNode(SiteNode):
         if needs_images(self.site):
             take_source(self, self._cameras[0])
         self._worker = self.worker(self.site.live.max_backlog)
+        self._worker.pace = Pace(self.site.tracker.max_rate)
         self._aligning = threading.Lock()
         self._stamps: OrderedDict[float, Any] = OrderedDict()  # a float drops the nanoseconds
         self._tracks = self.publisher(TrackArray, "tracks", 500, flush=True)
@@ -170,7 +172,8 @@ class FusionNode(SiteNode):
             if instant.reset:
                 self._worker.order(step)
             else:
-                self._worker.offer(step, kind=(*instant.masks, bool(instant.detections)))
+                kind = *instant.masks, bool(instant.detections)
+                self._worker.offer(step, kind, stamp=instant.time)
 
     def _watch(self) -> None:
         self._worker.order(self._read_stats)

@@ -2,6 +2,7 @@
 
 import contextlib
 import functools
+import gc
 import time
 import traceback
 from collections.abc import Callable, Iterable, Mapping
@@ -118,6 +119,8 @@ class SiteNode(Node):
 
     def begin(self) -> None:
         self.start()
+        gc.collect()
+        gc.freeze()  # or every full collection walks all that the kernels loaded, and stalls
         self.spun, self.started = time.monotonic(), True
         self.reloader.keep()
         self.get_logger().info("ready")

@@ -8,6 +8,8 @@ from collections.abc import Callable, Hashable
 from concurrent.futures import Future
 from typing import NamedTuple, TypeVar
 
+from hmm_tracker.tracking.throttle import Throttle
+
 T = TypeVar("T")
 BUSY, RELAXED = 0.8, 0.65
 """The share of the time that a lowered rate is to fill, and under which it is raised again."""
@@ -24,10 +26,16 @@ class _Job(NamedTuple):
 
 
 class Pace:
-    """Chooses a `stride`: the worker can do one frame in so many."""
+    """Chooses a `stride`: the worker can do one frame in so many.
 
-    def __init__(self) -> None:
+    Frames beyond `max_rate` are not searched, and cost next to nothing.
+    """
+
+    def __init__(self, max_rate: float = math.inf) -> None:
         self.stride = 1
+        self._of_all, self._of_admitted = Throttle(max_rate), Throttle(max_rate)
+        self._wanted = self._searched = 0
+        """The searches that all frames would have taken, and that those admitted take."""
         self._since, self._calm = time.monotonic(), 0
         self._offered = self._done = 0
         self._spent = self._load = 0.0
@@ -36,20 +44,24 @@ class Pace:
     def did(self, seconds: float) -> None:
         self._done, self._spent = self._done + 1, self._spent + seconds
 
-    def admits(self, now: float, pressed: bool, kind: Hashable) -> bool:
+    def admits(self, now: float, pressed: bool, kind: Hashable, stamp: float = 0.0) -> bool:
         """Each `kind` of frame is thinned by itself, so that no camera is left out altogether."""
-        self._offered += 1
+        self._offered, self._wanted = self._offered + 1, self._wanted + self._of_all.due(stamp)
         if (elapsed := now - self._since) >= JUDGE_EVERY and self._done > 1:
-            self._judge(self._spent / self._done * self._offered / elapsed, pressed)
+            load = self._spent / self._done * self._offered / elapsed
+            self._judge(load, load / self.stride * self._wanted / max(self._searched, 1), pressed)
             self._since, self._offered, self._done, self._spent = now, 0, 0, 0.0
+            self._wanted = self._searched = 0
         if self.stride == 1:
             self._turns.clear()
-            return True
         self._turns[kind] = (self._turns[kind] + 1) % self.stride
-        return self._turns[kind] == 1
+        admitted = self._turns[kind] == 1 % self.stride
+        self._searched += admitted and self._of_admitted.due(stamp)
+        return admitted
 
-    def _judge(self, load: float, pressed: bool) -> None:
-        """`load` is the share of the time that every frame would take."""
+    def _judge(self, load: float, whole: float, pressed: bool) -> None:
+        """The shares of the time that all frames would take: if each cost the same, and in fact."""
+        load = min(load, whole) if whole < RELAXED else load
         self._calm = self._calm + 1 if load < RELAXED * (self.stride - 1) else 0
         lasting, self._load = min(load, self._load), load  # one stall is no overload
         if pressed and lasting > self.stride * 0.95:
@@ -92,12 +104,14 @@ class Worker:
         began = self._began
         return 0.0 if began is None else time.monotonic() - began
 
-    def offer(self, run: Callable[[], object], kind: Hashable = (), thin: bool = True) -> None:
+    def offer(
+        self, run: Callable[[], object], kind: Hashable = (), thin: bool = True, stamp: float = 0.0
+    ) -> None:
         """Queue a frame's work, and shed the frames that have waited too long."""
         now = time.monotonic()
         with self._changed:
             pressed = self.behind or len(self._jobs) >= self._max_waiting - 1
-            if thin and not self.pace.admits(now, pressed, kind):
+            if thin and not self.pace.admits(now, pressed, kind, stamp):
                 self.shed, self._skipped = self.shed + 1, run
                 return
             self._skipped = None

@@ -6,6 +6,7 @@ import time
 import pytest
 
 from hmm_tracker.ros.worker import Pace, Worker
+from hmm_tracker.tracking.throttle import Throttle
 
 
 def blocked(max_backlog):
@@ -69,3 +70,15 @@ def test_an_overload_lowers_the_rate_evenly_until_it_is_over(cost, stride):
         loaded = [index for index in indices if 30 < index < 200]
         assert {b - a for a, b in itertools.pairwise(loaded)} == {2 * stride}
     assert pace.stride == 1
+
+
+@pytest.mark.parametrize("fps", [15, 30])
+def test_the_full_rate_returns_though_only_the_frames_that_are_searched_cost_time(fps):
+    pace, start, search, strides = Pace(13), time.monotonic(), Throttle(13), []
+    for stamp in (index / fps for index in range(1, 30 * fps)):
+        if pace.admits(start + stamp, stamp < 15, (), stamp):
+            pace.did((0.25 if stamp < 15 else 0.06) * search.due(stamp))
+        strides.append(pace.stride)
+    [lowered] = set(strides[8 * fps : 14 * fps])
+    assert 0.6 < 0.25 * fps / lowered < 1
+    assert set(strides[25 * fps :]) == {1}
