@@ -29,7 +29,7 @@ from hmm_tracker.tracking import BoxTracker, make_tracker, needs_images
 from hmm_tracker.tracking.align import Aligner
 from hmm_tracker.tracking.instants import Instant
 from hmm_tracker.tracking.stray_boxes import StrayBoxes
-from hmm_tracker.tracking.throttle import Throttle
+from hmm_tracker.tracking.throttle import Grid, Throttle
 
 IDLE_PERIOD = 2.0
 """s between the detector frames of an empty and still scene."""
@@ -53,7 +53,9 @@ class FrameSelection:
     def __init__(self, site: Site, cameras: Iterable[str], whole: bool = False) -> None:
         self.cameras: Sequence[str] = list(cameras)
         self._site = site
-        self._throttle = Throttle(math.inf if needs_images(site) else site.tracker.max_rate)
+        rate = math.inf if needs_images(site) else site.tracker.max_rate
+        self._throttle, self._grid = Throttle(rate), Grid(rate)
+        self.rates = dict.fromkeys(self.cameras, 0)
         self._foresees = len(self.cameras) == 1 and not whole
 
     def wants(self, time: float, count: int = 1) -> bool:
@@ -62,6 +64,13 @@ class FrameSelection:
         Which frames make one instant is plain only while all are in step; or else all are wanted.
         """
         return self._throttle.due(time) or count < len(self.cameras)
+
+    def wants_live(self, camera: str, time: float) -> bool:
+        """As `wants`, for one camera that knows only the others' `rates`. If they differ, all."""
+        if len(self.cameras) == 1:
+            return self.wants(time)
+        due, self.rates[camera] = self._grid.due(time), self._grid.fps
+        return due or len(set(self.rates.values())) > 1
 
     def will_skip(self, time: float, others: Iterable[float]) -> bool:
         """Whether a frame to come need not be decoded, given the times of those about it."""

@@ -1,3 +1,6 @@
+from collections import Counter
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -16,6 +19,36 @@ def test_a_camera_gives_a_mask_or_the_picture():
     assert masked.mask.shape == (120, 160)
     plain = CameraStage(SITE, "a", segment=False).step(1.0, PICTURE)
     assert plain.mask is None and plain.picture is PICTURE
+
+
+def picked(rates, delays, lose=()):
+    """The numbers of the frames that each of a site's cameras picks by itself, in 20 s."""
+    site = replace(SITE, cameras=dict.fromkeys("ab", SITE.camera("a")))
+    found = []
+    for name, rate, delay, first in zip("ab", rates, delays, (0, 7), strict=True):
+        selection = FrameSelection(site, "ab")
+        selection.rates |= dict(zip("ab", map(round, rates), strict=True))
+        numbers = (n for n in range(first, round(20 * rate)) if name == "a" or n not in lose)
+        wanted = [n for n in numbers if selection.wants_live(name, 1.7e9 + delay + n / rate)]
+        found.append([n for n in wanted if n > 80])
+    return found
+
+
+@pytest.mark.parametrize(("rate", "stride"), [(10, 1), (15, 2), (25, 2), (29.97, 3), (60, 5)])
+@pytest.mark.parametrize("delay", [0.0, 0.013, 0.05])
+def test_live_cameras_pick_the_same_frames_whenever_they_began(rate, stride, delay):
+    ours, theirs = picked([rate] * 2, [delay] * 2)
+    assert ours == theirs
+    steps = Counter(np.diff(ours).tolist())
+    assert steps.total() - steps[stride] <= (rate != round(rate))  # such a camera drifts
+    if stride > 1:
+        lossy = picked([rate] * 2, [delay] * 2, lose=ours[5:6])[1]
+        assert lossy == [*ours[:5], ours[5] + 1, *ours[6:]]
+
+
+@pytest.mark.parametrize("rates", [(15, 25), (17.5, 17.5)])
+def test_live_cameras_of_other_or_odd_rates_pick_every_frame(rates):
+    assert all({*np.diff(numbers)} == {1} for numbers in picked(rates, [0, 0]))
 
 
 def test_a_bad_picture_is_left_out_and_counted():

@@ -8,8 +8,10 @@ from dataclasses import replace
 from statistics import median
 from typing import Any
 
+from diagnostic_msgs.msg import KeyValue
 from rcl_interfaces.msg import ParameterDescriptor, SetParametersResult
 from rclpy.exceptions import InvalidParameterValueException
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Time
 from sensor_msgs.msg import CompressedImage
 from sensor_msgs.msg import Image as ImageMessage
@@ -38,6 +40,7 @@ QUIET = 0.3
 """s without frames, after which a node that is stopping expects no more."""
 LOSS_OVER = 10
 """The number of statuses, one a second, over which the share of lost frames is taken."""
+RATES_QOS = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
 class Reception:
@@ -124,10 +127,10 @@ class Feed(Reception):
         self._counted.append((self.received, self.input.lost))
         return loss_problem(self.input.name, self.received - received, self.input.lost - lost)
 
-    def _receive(self, header: Any) -> None:
+    def _receive(self, stamp: float) -> None:
         self._arrive()
         offset = self._node.site.camera(self.camera).time_offset
-        self._ages.append(self._node.now() - seconds(header.stamp) - offset)
+        self._ages.append(self._node.now() - stamp - offset)
 
     def _decode(self, frame: Any) -> Image | None:
         """The picture in a message or from a stream, or None if it had to be dropped."""
@@ -163,9 +166,9 @@ class MaskFeed(Feed):
         )
 
     def _on_mask(self, message: Any) -> None:
-        self._receive(message.header)
+        self._receive(stamp := seconds(message.header.stamp))
         if (mask := self._decode(message)) is not None:
-            self._pairs.add_mask(seconds(message.header.stamp), (message.header, mask))
+            self._pairs.add_mask(stamp, (message.header, mask))
             self._hand_on()
 
     def _on_colours(self, message: Any) -> None:
@@ -182,7 +185,7 @@ class MaskFeed(Feed):
 
 
 class PictureFeed(Feed):
-    """The camera's `source`. `use` is called on the worker's thread.
+    """The camera's `source`. `use` is called on the worker's thread, for tracked frames only.
 
     A file is played once the node's output is `listened_to`.
     """
@@ -194,6 +197,11 @@ class PictureFeed(Feed):
         super().__init__(node, camera)
         self._restamp = node.setting("restamp", False, "stamp frames with their time of arrival")
         self._use, self._worker = use, worker
+        self._selection = FrameSelection(node.site, node.site.cameras)
+        self._tracked = True
+        """Whether the newest frame is."""
+        self._rates = node.publisher(KeyValue, "frame_rates", RATES_QOS)
+        node.subscribe(KeyValue, "frame_rates", self._on_rate, RATES_QOS)
         self._topic = source_topic(node.site, camera)
         self._preview = Preview(node, camera)
         self._copies: list[tuple[Any, str]] = []
@@ -204,9 +212,11 @@ class PictureFeed(Feed):
                 (node.publisher(CompressedImage, f"{topic}/compressed", 10), "jpeg"),
             ]
         if is_stream(node.site.camera(camera).source or ""):
-            self._source = Stream(node.site, camera, self._on_picture, node.now, self._size)
+            self._source = Stream(
+                node.site, camera, self._on_picture, node.now, self._size, self._wants
+            )
         elif self._topic is None:
-            self._source = Playback(node.site, camera, self._on_picture, listened_to)
+            self._source = Playback(node.site, camera, self._on_played, listened_to)
 
     def status(self, stamps: str = "") -> Status:
         name, values, problems = super().status(stamps)
@@ -226,27 +236,48 @@ class PictureFeed(Feed):
         site, camera = self._node.site, self._node.site.camera(self.camera)
         if self._copies:
             return camera.image_size
-        return size if site.detector else FrameSelection(site, ()).size(self.camera, size)
+        return size if site.detector else self._selection.size(self.camera, size)
 
     def _on_message(self, message: Any) -> None:
         if self._restamp:
             message.header.stamp = self._node.get_clock().now().to_msg()
-        self._offer(message.header, message)
+        if self._wants(seconds(message.header.stamp)):
+            self._offer(message.header, message)
+
+    def _on_played(self, stamp: float, picture: Image) -> None:
+        if self._wants(stamp):
+            self._on_picture(stamp, picture)
 
     def _on_picture(self, stamp: float, picture: Image) -> None:
         stamped = Time(nanoseconds=round(stamp * 1e9)).to_msg()
         self._offer(Header(stamp=stamped, frame_id=self.camera), picture)
 
     def _offer(self, header: Any, frame: Any) -> None:
-        self._receive(header)
-        self._worker.offer(functools.partial(self._handle, header, frame))
+        handle = functools.partial(self._handle, header, frame, self._tracked)
+        self._worker.offer(handle, kind=self._tracked)
 
-    def _handle(self, header: Any, frame: Any) -> None:
+    def _wants(self, stamp: float) -> bool:
+        """Count a frame, and say whether to `_offer` it. A recording gets them all."""
+        self._receive(stamp)
+        rates, offset = self._selection.rates, self._node.site.camera(self.camera).time_offset
+        before = rates[self.camera]
+        self._tracked = self._selection.wants_live(self.camera, stamp + offset)
+        if rates[self.camera] != before:
+            self._rates.publish(KeyValue(key=self.camera, value=str(rates[self.camera])))
+        return self._tracked or bool(self._copies)
+
+    def _on_rate(self, message: Any) -> None:
+        if message.key != self.camera and message.key in self._selection.rates:
+            known = message.value.isdecimal() and len(message.value) < 5
+            self._selection.rates[message.key] = int(message.value) if known else 0
+
+    def _handle(self, header: Any, frame: Any, tracked: bool) -> None:
         if (picture := self._decode(frame)) is not None:
             played = isinstance(self._source, Playback) and self._source.simulated
             if self._stage and (played or header.frame_id == SIMULATED_FRAME):
                 self._stage.view_check.simulated = True
-            self._use(self.camera, header, picture)
+            if tracked:
+                self._use(self.camera, header, picture)
             self._views.keep()
             if self._stage and self._preview.due:
                 shown = picture if self._stage.problem else self._stage.steadied(picture)

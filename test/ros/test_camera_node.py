@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 import pytest
 import yaml
-from junction import T0, A, car, times, write_site
+from junction import CAMERAS, T0, A, car, times, write_site
 from mock_camera import PASSWORD, SIZE, MockCamera
 
 import hmm_tracker
@@ -69,6 +69,22 @@ def test_only_the_frames_that_are_tracked_get_a_mask(rig):
         rig.spin(0.05)
     rig.until(lambda: len(masks) >= 5)
     assert [seconds(mask.header.stamp) for mask in masks] == pytest.approx(stamps[::3], abs=1e-3)
+
+
+def test_two_cameras_mask_the_same_frames_once_they_know_that_their_rates_agree(rig):
+    site = write_site(rig.site)
+    pictures = {n: PictureRenderer(site, n, scale=0.25).render(car(T0)) for n in CAMERAS}
+    masks, stamps = [masks_of(rig, name) for name in CAMERAS], times(T0, 91 / 30, 30)
+    rig.ready(*(rig.start("camera_node", f"__node:={n}", camera=n) for n in CAMERAS))
+    for index, stamp in enumerate(stamps):
+        for name in CAMERAS[: 1 + (index > 0)]:
+            rig.send(f"{name}/image_raw", stamp, pictures[name])
+        rig.until(lambda index=index: min(map(len, masks)) >= min(index, 60))
+        rig.spin(0.5 if index == 66 else 0.01)
+    rig.until(lambda: all(own and seconds(own[-1].header.stamp) > T0 + 2.99 for own in masks))
+    for own in masks:
+        numbers = [round(30 * (seconds(mask.header.stamp) - T0)) for mask in own]
+        assert [n for n in numbers if 0 < n < 60 or n > 66] == [*range(1, 60), *range(69, 91, 3)]
 
 
 def test_a_misspelt_topic_is_named_and_a_best_effort_jpeg_publisher_is_heard(rig, picture):

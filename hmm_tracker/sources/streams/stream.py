@@ -66,7 +66,8 @@ class Source:
 class Stream(Source):
     """A URL or a device. It is opened again whenever it stalls or ends.
 
-    `scaled` says at what size a stream's frames of a given size are delivered.
+    `scaled` says at what size a stream's frames of a given size are delivered. `wanted` is asked
+    about each frame's stamp, and only the frames that it wants are converted and delivered.
     """
 
     def __init__(
@@ -76,14 +77,15 @@ class Stream(Source):
         deliver: Deliver,
         clock: Callable[[], float] = time.time,
         scaled: Callable[[Size], Size] = lambda size: size,
+        wanted: Callable[[float], bool] = lambda stamp: True,
     ) -> None:
         quieten_opencv()
         self._camera, self._live = site.camera(camera), site.live
-        self._clock, self._scaled = clock, scaled
+        self._clock, self._scaled, self._wanted = clock, scaled, wanted
         self._source = expanded(self._camera.source or "")
         self._tls = tls_options(self._source, self._camera.ca_file)
         self._dating: StreamClock | None = None
-        self._stamp = -math.inf
+        self._stamp, self._frames = -math.inf, 0
         self.too_old = 0
         """Frames given up since they fell behind by over `live.max_gap`."""
         super().__init__(redact(self._source), deliver)
@@ -114,14 +116,18 @@ class Stream(Source):
 
     def _play(self) -> int:
         """Deliver one connection's frames, and return how many there were."""
-        frames = 0
+        self._frames = 0
         for stamp, picture in self._from_url() if "://" in self._source else self._from_device():
             if self._stop.is_set():
                 break
-            if abs(stamp - self._stamp) >= MIN_STEP:
-                self._stamp, frames, self.problem = stamp, frames + 1, ""
-                self._deliver(stamp, picture)
-        return frames
+            self._deliver(stamp, picture)
+        return self._frames
+
+    def _takes(self, stamp: float) -> bool:
+        if abs(stamp - self._stamp) < MIN_STEP:
+            return False
+        self._stamp, self._frames, self.problem = stamp, self._frames + 1, ""
+        return self._wanted(stamp)
 
     def _from_device(self) -> Iterator[tuple[float, Image]]:
         device: Any = int(self._source) if self._source.isdigit() else self._source
@@ -134,7 +140,8 @@ class Stream(Source):
             if self._camera.fps:
                 capture.set(cv2.CAP_PROP_FPS, self._camera.fps)
             while (picture := capture.read()[1]) is not None:
-                yield self._clock(), picture
+                if self._takes(stamp := self._clock()):
+                    yield stamp, picture
         except cv2.error:
             return
         finally:
@@ -156,7 +163,8 @@ class Stream(Source):
             self._dating = None if reader.container.format.name in _UNTIMED else StreamClock()
             frames = self._dated(reader, self._dating) if self._dating else self._undated(reader)
             for stamp, frame in frames:
-                yield stamp, frame.picture(self._size(frame))
+                if self._takes(stamp):
+                    yield stamp, frame.picture(self._size(frame))
 
     def _size(self, frame: Any) -> Size:
         try:
