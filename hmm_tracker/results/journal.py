@@ -47,14 +47,6 @@ class Journal:
             for folder in self.path.parents[:2]:
                 _sync_folder(folder)
 
-    def rewrite(self, lines: str) -> None:
-        """Put `lines` in place of all that is on disk. On OSError, the file is as it was."""
-        other = Journal(self.path.with_name(self.path.name + ".partial"), self._header.decode())
-        other.path.unlink(missing_ok=True)
-        other.add(lines)
-        other.sync()
-        other.path.replace(self.path)
-
     def lines(self, last_bytes: int | None = None) -> Iterator[str]:
         """The whole lines on disk, or those among its `last_bytes`."""
         with contextlib.suppress(FileNotFoundError), self.path.open("rb") as file:

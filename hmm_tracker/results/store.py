@@ -5,7 +5,6 @@ follow from the last two, and are rebuilt from them after a restart, so they nev
 """
 
 import contextlib
-import csv
 import fcntl
 import io
 import json
@@ -38,7 +37,7 @@ from hmm_tracker.results.store_reader import (
     check_version,
     day_folders,
 )
-from hmm_tracker.results.tables import safe_cells, write_table
+from hmm_tracker.results.tables import write_rows, write_table
 from hmm_tracker.site import Site
 
 HOUR = 3600
@@ -83,7 +82,7 @@ class _Day:
         self.confidences.clear()
         self.tracks.clear()
         if self._syncs >= (1 if final else MERGE_EVERY):
-            self._spans.rewrite(self.log.text())
+            self.log.save(folder)
             self._syncs = 0
         if not (self.stale and folder.exists()):
             return
@@ -136,8 +135,7 @@ class Store:
     def add_frame(self, run_id: int, frame: TrackFrame) -> None:
         self.recorder.step(run_id, frame, self.poor_sight)
         if frame.tracks:
-            text, rows = io.StringIO(), tracks_file.track_rows(frame)
-            csv.writer(text, lineterminator="\n").writerows(map(safe_cells, rows))
+            write_rows(text := io.StringIO(), tracks_file.track_rows(frame))
             self._add(self._tracks(run_id, frame.time), text.getvalue())
 
     def add_confidences(self, run_id: int, time: float, tracks: Iterable[Confidence]) -> None:

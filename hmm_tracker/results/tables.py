@@ -13,13 +13,12 @@ from hmm_tracker.sources.tables.cells import FORMULA_STARTS, unquoted
 T = TypeVar("T")
 
 
-def safe_cells(row: Iterable[Any]) -> list[Any]:
-    """Puts an apostrophe before text that a spreadsheet would run. Pass numbers as numbers."""
-    return ["'" + c if isinstance(c, str) and c.startswith(FORMULA_STARTS) else c for c in row]
-
-
 def write_rows(file: IO[str], rows: Iterable[Iterable[Any]]) -> None:
-    csv.writer(file, lineterminator="\n").writerows(map(safe_cells, rows))
+    """Puts an apostrophe before text that a spreadsheet would run. Pass numbers as numbers."""
+    csv.writer(file, lineterminator="\n").writerows(
+        ["'" + c if isinstance(c, str) and c.startswith(FORMULA_STARTS) else c for c in row]
+        for row in rows
+    )
 
 
 class TableWriter:

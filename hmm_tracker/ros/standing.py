@@ -10,8 +10,8 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import NamedTuple
 
+from hmm_tracker.atomic import replacing
 from hmm_tracker.records import Track
-from hmm_tracker.results.journal import Journal
 from hmm_tracker.ros.footprints import Body
 from hmm_tracker.site import Site
 
@@ -67,9 +67,9 @@ class Standing:
     def _hold(self, held: list[Body]) -> None:
         changed, self.held = held != self.held, held
         if changed and self._path:
-            with contextlib.suppress(OSError):  # event_node reports a full disk
-                text = json.dumps({"version": FORMAT_VERSION, "held": held}, default=float)
-                Journal(self._path).rewrite(text + "\n")
+            # event_node reports a full disk.
+            with contextlib.suppress(OSError), replacing(self._path) as file:
+                json.dump({"version": FORMAT_VERSION, "held": held}, file, default=float)
 
 
 def _within(body: Body, track: Track, along: float, across: float) -> bool:
