@@ -8,6 +8,7 @@ import cv2
 import numpy as np
 
 from hmm_tracker.foreground import blobs, pixels, texture
+from hmm_tracker.foreground.former import FormerBackground
 from hmm_tracker.foreground.light import Light
 from hmm_tracker.foreground.parameters import DEFAULTS, Parameters
 from hmm_tracker.foreground.planes import to_planes
@@ -65,6 +66,7 @@ class AdaptiveModel:
         self._scene, self._still = pixels.new_scene(background), blobs.new_stillness(shape)
         self._held: Any = np.zeros(shape, np.uint8)
         self._labels = np.zeros(shape, np.uint8)
+        self._former = FormerBackground(self._labels.size)
         self._texture = texture.Texture(self._p)
         self._light = Light(self._scene, background, self._p, self.hazy)
         self._age = self._since_check = self._changed_for = 0.0
@@ -94,6 +96,7 @@ class AdaptiveModel:
         mask, glare = self._objects(planes, scene, labels)
         self._held = cv2.dilate(mask, _BOX5)
         pixels.learn(planes, scene, self._held, gain, rate)
+        self._former.gain *= gain[:, None]
         self._since_check += dt
         if self._since_check >= CHECK_S:
             self._absorb(planes, scene, labels, mask)
@@ -155,7 +158,7 @@ class AdaptiveModel:
         Both a ghost and a stopped object are still. The object's outline has contrast in the
         frame, and the ghost's in the background. Over road markings an object's has both, so a
         place with an edge in the frame is no sign of a ghost, unless the model is young and full
-        of them.
+        of them. Nor is a blob a ghost if it has gained detail inside, as a car has.
         """
         still, p, light = self._still, self._p, self._light
         tolerance = round(math.hypot(self._settings.threshold * light.level, 4 * light.noise))
@@ -170,14 +173,19 @@ class AdaptiveModel:
             outlines = blobs.outlines_of(region, 4)
             votes = blobs.vote(outlines, planes, scene, labels, edge, p)
             for outline, gained, lost in zip(outlines, votes.gained, votes.lost, strict=True):
-                if lost > max(ratio * gained, p.ghost_share * len(outline), 2):
+                faded = lost > max(ratio * gained, p.ghost_share * len(outline), 2)
+                if faded and blobs.has_lost_detail(outline, scene, p):
                     ghosts.append(outline)
-        if ghosts or still.seconds.max() > self._settings.hold_time:
+        twice_still = (still.seconds > 1.5 * self._since_check).view(np.uint8)
+        back = self._former.shown(planes, twice_still, tolerance, p.known_again)
+        if ghosts or len(back) or still.seconds.max() > self._settings.hold_time:
             gone = (still.seconds > self._settings.hold_time).view(np.uint8)
+            gone.put(back, 1)
             for ghost in ghosts:  # one by one, as OpenCV would leave their overlaps out
                 cv2.drawContours(gone, [ghost], -1, (1,), cv2.FILLED)
             near = np.flatnonzero(cv2.dilate(gone, _BOX5).view(bool))
             where = near[(still.seconds.take(near) > 0) | (mask.take(near) == 0)]
+            self._former.keep(self._age, scene.background, where)
             y, x = np.divmod(where, mask.shape[1])
             scene.background[:, y, x] = planes[:, y, x] / (1 + scene.light[y // pixels.BAND, x])
             mask.put(where, 0)

@@ -89,6 +89,23 @@ def _vote(
             votes.all[k] += 1
 
 
+def has_lost_detail(outline: Any, scene: Scene, p: Parameters) -> bool:
+    """Whether the frame has fewer edges in an outline than the background. Shade changes none."""
+    x, y, width, height = cv2.boundingRect(outline)
+    left, top = max(x - 1, 0), max(y - 1, 0)
+    box = np.s_[top : y + height + 1, left : x + width + 1]
+    inside = np.zeros(scene.level[box].shape, u8)
+    cv2.drawContours(inside, [outline], -1, (1,), cv2.FILLED, offset=(-left, -top))
+    was = scene.level[box] + p.toe
+    now, before = (
+        cv2.mean(cv2.morphologyEx(np.log(plane), cv2.MORPH_GRADIENT, np.ones((3, 3), u8)), inside)[
+            0
+        ]
+        for plane in (np.maximum(was + scene.brighter[box], p.toe), was)
+    )
+    return bool(now < before)
+
+
 @lean_kernel
 def mark_shadows(boxes: NDArray[np.int64], scene: Scene, labels: Image, p: Parameters) -> None:
     """Label as CAST the hard shadows beside the blobs in `boxes` (left, top, width, height).

@@ -53,6 +53,7 @@ class Parameters(NamedTuple):
     ghost_odds: float = 1.3  # places that have lost contrast, for each that has gained it
     ghost_odds_settled: float = 0.6  # once the blob has been still for `settled`
     ghost_odds_confirmed: float = 3.0  # after that time, where the background is confirmed
+    known_again: float = 0.5  # share of a still blob that, looking as it once did, makes it a ghost
     settled: float = 1.5  # s
 
 

@@ -52,6 +52,33 @@ def test_a_ghost_clears_within_a_second():
     assert (foreground.step(6, picture(0, thing=True)) >= 128)[PATCH].mean() > 0.9
 
 
+def test_the_road_is_known_again_when_what_was_taken_into_the_background_leaves():
+    """The cover is smooth and the road is not, so the road does not look like a ghost."""
+
+    def frame(i):
+        road = picture(i)
+        road[PATCH] = np.where(np.indices((40, 30))[1, ..., None] % 6 < 3, 230, 20)
+        return picture(i) if 60 < i < 110 else road
+
+    masks = play(stage(hold_time=5), map(frame, range(116)))
+    assert not masks[109].any()
+    assert shows_only_the_thing(masks[110])
+    assert not masks[-1].any()
+
+
+def test_a_waiting_car_that_covers_a_marking_s_edges_is_no_ghost():
+    def frame(i):
+        road = picture(i)
+        if i <= 5:
+            road[40:80, 60:75] = 235
+        else:  # its left half ends where the marking does, and is as grey as the road there
+            road[43:77, 63:75] = np.where(np.indices((34, 12))[0, ..., None] % 6 < 3, 110, 10)
+            road[40:80, 75:90] = 10
+        return road
+
+    assert play(stage(), map(frame, range(30)))[-1][43:77, 63:87].mean() > 0.9
+
+
 def test_a_shadow_is_below_even_odds_but_for_its_outline():
     shaded = picture(9)
     shaded[PATCH] = shaded[PATCH] * 0.7
