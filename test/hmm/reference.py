@@ -7,7 +7,6 @@ import numpy as np
 
 from hmm_tracker.boxes.labels import label_odds
 from hmm_tracker.tracking.hmm.model.records import BLOCK, UNIT, columns
-from hmm_tracker.tracking.hmm.model.window import LONGEST_STEP_S
 
 
 class Frame(NamedTuple):
@@ -88,7 +87,7 @@ def mask_term(window, camera, frame, drawn):
         for chance in (mask, 255 - mask)
     )
     inside, near, far = settings.p_fg, 1 - settings.p_bg, p.clutter
-    worth = settings.evidence * min(frame.dt, LONGEST_STEP_S) / len(frame.masks) ** p.views
+    worth = settings.evidence * min(frame.dt, p.longest_step) / len(frame.masks) ** p.views
     worth *= frame.trust[camera.camera.name][0]
     unit = worth / np.log(inside / far)
     gains = unit * np.log([inside / near, near / far])

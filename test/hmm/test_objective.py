@@ -102,34 +102,48 @@ def test_the_search_s_score_is_the_objective_in_any_order_and_under_any_labels(s
     assert search.survivors.score() == pytest.approx(pool.gain_of(rows[:-3] + ended, NOBODY))
 
 
-@pytest.mark.parametrize("seed", range(8))
-def test_a_wide_beam_does_as_well_as_exhaustive_search_of_a_small_scene(seed):
-    """Every set of up to two straight paths on a lattice, through eight frames."""
+def against_exhaustive_search(seed, objects, count, **tracker):
+    """The numbers of objects and the scores: the search's, and then the best of every set of up to
+    two straight paths on a lattice, through `count` frames."""
     camera = {"image_size": [48, 32], "calibration": {"metres_per_pixel": 0.125}}
-    keys = {"classes": [{"name": "thing", "size": [1, 1, 1]}], "tracker": {"beam": 1024}}
-    site, rng = (
-        parse_site({"version": 1, "cameras": {"a": camera}, **keys}),
-        np.random.default_rng(seed),
-    )
+    keys = {"classes": [{"name": "thing", "size": [1, 1, 1]}], "tracker": tracker}
+    site = parse_site({"version": 1, "cameras": {"a": camera}, **keys})
+    rng, times = np.random.default_rng(seed), (np.arange(count) - count // 2) / 10
     lattice = np.array(list(itertools.product((1.5, 3, 4.5), (1, 2, 3), *[(-1.25, 0, 1.25)] * 2)))
-    truth, frames = lattice[rng.choice(len(lattice), seed % 3, replace=False)], []
-    for t in range(8):
+    truth, frames = lattice[rng.choice(len(lattice), objects, replace=False)], []
+    for t in times:
         mask = (rng.random((32, 48)) < 0.02) * np.uint8(255)
-        for x, y in np.rint(8 * (truth[:, :2] + truth[:, 2:] * (t - 4) / 10)).astype(int):
+        for x, y in np.rint(8 * (truth[:, :2] + truth[:, 2:] * t)).astype(int):
             mask[max(28 - y, 0) : 36 - y, x - 4 : x + 4] = 255
         frames.append(reference.Frame(0.1, {"a": mask}, {}))
     search = searched(site, frames)
     pool, found, rows = search.pool, search.survivors.score(), []
     for x, y, vx, vy in lattice - (*search.window.origin, 0, 0):
         rows.append(row := pool.new(0, 1))
-        pool.last[row], pool.nodes["drawn"][row] = 8, False
-        pool.state[row, 1:9] = [
-            (x + vx * t, y + vy * t, vx, vy, 0, 0, 0, 0) for t in np.arange(-4, 4) / 10
+        pool.last[row], pool.nodes["drawn"][row] = count, False
+        pool.state[row, 1 : count + 1] = [
+            (x + vx * t, y + vy * t, vx, vy, 0, 0, 0, 0) for t in times
         ]
-    sets = itertools.chain(*(itertools.combinations(rows, count) for count in range(3)))
+    sets = itertools.chain(*(itertools.combinations(rows, size) for size in range(3)))
     most, best = max((pool.gain_of(paths, NOBODY), paths) for paths in sets)
-    assert len(search.survivors.best) == len(best)
+    return len(search.survivors.best), found, len(best), most
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_wide_beam_does_as_well_as_exhaustive_search_of_a_small_scene(seed):
+    objects, found, wanted, most = against_exhaustive_search(seed, seed % 3, 8, beam=1024)
+    assert objects == wanted
     assert found >= most - 0.05 * abs(most)
+
+
+def test_only_a_beam_holds_every_newcomer_whose_first_frame_does_not_pay_for_its_birth():
+    def failures(beam):
+        runs = (against_exhaustive_search(s, 1, 4, beam=beam, entry_cost=20) for s in range(6))
+        return sum(
+            objects != wanted or found < 0.95 * most for objects, found, wanted, most in runs
+        )
+
+    assert failures(32) == 0 < failures(1)
 
 
 def test_ignored_pixels_and_silent_cameras_score_zero(site):

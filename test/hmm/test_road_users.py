@@ -38,6 +38,11 @@ def test_a_walker_beside_a_passing_car_is_a_road_user():
     assert classes_of_tracks(paths, 7) == ["car", "pedestrian"]
 
 
+def test_a_walker_s_shape_that_appears_and_never_moves_is_no_road_user():
+    paths = [("pedestrian", [(1, 0, 0), (7, 0, 0)]), ("pedestrian", [(0, -5, -2), (7, 5, -2)])]
+    assert classes_of_tracks(paths, 7) == ["pedestrian"]
+
+
 def test_a_rider_joins_the_bicycle_s_box_and_a_walker_does_not():
     bicycle = Detection("bicycle", 0.6, 100, 100, 60, 35)
     rider, walker = (

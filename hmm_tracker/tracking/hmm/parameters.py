@@ -29,12 +29,20 @@ class Parameters(NamedTuple):
     views: float = 0.4  # power of the number of views by which each weighs less; trials
     legs: float = 0.56  # how much background counts between legs, against in a torso; trials
     corner: float = 0.85  # share of a vehicle's top and bottom band that it fills; start
+    thinnest: float = 0.3  # share of its cuboid's width that a band is learnt to fill; physics
+    widest: float = 1.3  # and at most; physics
+    fill: float = 0.7  # share of its bounding box that the reference silhouette fills; physics
+    in_view: float = 0.95  # share of an object in the picture, for it to teach anything; physics
+    halo_rate: float = 3.0  # widths a second by which a halo's faint side grows; trials
+    faint_body: float = 0.4  # faint share of its middle, above which an object teaches none; trials
+    longest_step: float = 0.2  # s; a frame after a longer gap is worth no more; trials
     memory: float = 10.0  # s of lone objects over which a shape is learnt; budget
 
     # Optical flow
     flow: float = 0.33  # worth of foreground that moves as its object does, over its own; trials
     flow_error: float = 0.35  # standard deviation of a vector, over its length; trials
     flow_noise: float = 0.6  # pixels more; a shorter vector is no motion; trials
+    flow_gap: float = 0.25  # s; masks that are farther apart cannot be matched; trials
     flow_cell: float = 0.45  # sides of the reference silhouette between vectors; budget
 
     # Colours
@@ -47,6 +55,7 @@ class Parameters(NamedTuple):
     wander: float = 0.7  # m/s by which their place grows unsure meanwhile; physics
     glimpse: float = 0.1  # s of a whole silhouette after which colours count half; trials
     recall_error: float = 2.3  # those deviations, at which a stranger is as likely; trials
+    recall_floor: float = 0.1  # of their square, so that no match is certain; physics
     recall_slope: float = 2.0  # nats for each factor e in the square of that error; calibration
 
     # Cameras that disagree
@@ -58,8 +67,12 @@ class Parameters(NamedTuple):
     # Boxes
     box_gain: float = 20.0  # nats for a perfect match with a box of score 1; trials
     box_error: float = 0.08  # standard deviation of a box's edge, over its size; trials
+    least_missed: float = 0.05  # share of objects that the best detector misses; physics
 
     # The weights of masks and boxes
+    box_rate: float = 0.02  # weight of one object in one detector frame, in a running mean; budget
+    near_fit: float = 0.1  # a box that fits an object less is another's; physics
+    detector_timeout: float = 3.0  # s of silence after which masks count in full again; physics
     good_masks: float = 0.65  # the quality from which masks count in full; trials
     good_boxes: float = 0.75  # and boxes; trials
     good_cover: float = 0.4  # share of objects with a box at which masks give way in full; trials
@@ -70,7 +83,7 @@ class Parameters(NamedTuple):
     walker_existence: float = 0.045  # and a class with no heading, as clutter resembles it; trials
     rare_class: float = 0.045  # more for a vehicle that is no car; trials
     collision: float = 1.7  # silhouettes for two objects with one centre; trials
-    headway: float = 0.6  # s of its own way that a vehicle keeps clear; trials
+    headway: float = 0.45  # s of its own way that a vehicle keeps clear; trials
     interior: float = 4.0  # entries, to appear or vanish away from any border; trials
     rim: float = 1.5  # lengths outside the area, beyond 2 m, to which objects are followed; trials
 
@@ -87,16 +100,27 @@ class Parameters(NamedTuple):
     scale_inertia: float = 1200.0  # s over a log size's variance, to learn the scale; trials
     scale_limit: float = 0.15  # the most that its log may be off; physics
 
+    # Proposals
+    edge_error: float = 0.04  # jitter of a mask's edge, over the silhouette's side; trials
+    scan_reach: float = 3.0  # standard deviations over which an edge is sought; budget
+    scan_inward: float = 0.3  # share of the silhouette; with more, edges could cross; physics
+    least_shown: float = 0.1  # a halo's gain over its cost, below which edges mislead; trials
+    looseness: float = 0.15  # lengths about a path in which it is fitted again; budget
+    birth_depth: float = 0.3  # lengths from a blob's foot to its object's centre; start
+    birth_spread: float = 0.4  # lengths by which that place is off; start
+    range_error: float = 0.05  # and this share of its distance from the camera; start
+    fitted_heading: float = 0.01  # rad^2; the variance of a heading that was fitted before; start
+    guessed_heading: float = 0.1  # and of one that was not; start
+
     # Search and report
     margin: float = 1.5  # entries by which a rival may trail the best; budget
     tie: float = 1.0  # nats by which it must lead to take its place; trials
-    edge_error: float = 0.04  # jitter of a mask's edge, over the silhouette's side; trials
-    looseness: float = 0.15  # lengths about a path in which it is fitted again; budget
     hindsight: float = 2.5  # s for which a frame stays open at least; budget
     revision: float = 0.4  # s between revisions of an object, at the least; budget
     longest_rest: float = 9.0  # times as long, for one that goes on standing; budget
     least_birth: float = 0.1  # share of a silhouette, or of box_gain, that is worth a birth; budget
     births: float = 3.0  # failed births after which a step tries no more; budget
+    retry: float = 1.5  # times a failed birth's worth, to be tried again at once; budget
     min_life: float = 0.35  # s in the area before an object is reported; physics
     outsize_sigmas: float = 3.5  # over its class's usual size, a vehicle is of the next; trials
     outsize_step: float = 0.33  # if it has also gone that share of the way there; trials
@@ -109,9 +133,14 @@ class Parameters(NamedTuple):
 
     # Parts of other road users
     drawbar: float = 3.5  # m between two fitted bodies that may be coupled, at most; physics
+    tow_reach: float = 5.25  # m to which that gap may open in one frame; trials
+    hitch_height: float = 0.6  # m; physics
+    towing_width: float = 1.2  # m; narrower vehicles ride close together, and tow nothing; physics
+    half_lane: float = 1.6  # m to one side, within which they are in line; physics
     tow_gap: float = 0.3  # s of clear road between them, which no driver keeps; physics
     tow_slip: float = 0.35  # the difference of their fitted velocities, over their speed; trials
     own_outline: float = 0.3  # a walker's share of foreground, less twice that around it; trials
+    own_way: float = 1.0  # m that it must go within the open frames; physics
     own_gain: float = 0.3  # silhouettes that a walker must explain alone; trials
 
 

@@ -41,4 +41,6 @@ class Recall:
         way = (math.dist(was.place, now.place) / spread) ** 2 / 2
         square = np.average(((was.looks - now.looks)[:, :3] ** 2).sum(1), 0, weights)
         known = weights.sum() / (weights.sum() + p.glimpse)
-        return float(known * p.recall_slope * math.log(p.recall_error**2 / (square + 0.1)) - way)
+        return float(
+            known * p.recall_slope * math.log(p.recall_error**2 / (square + p.recall_floor)) - way
+        )

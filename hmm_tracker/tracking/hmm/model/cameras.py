@@ -132,7 +132,8 @@ class MaskCamera:
         pixels = self._model.project(corners.reshape(-1, 3)).reshape(-1, 8, 2) * self.scale
         pixels = pixels[np.isfinite(pixels).all((1, 2))]
         low, high = pixels.min(1), pixels.max(1)
-        logs = np.log(np.maximum(0.7 * np.prod(high - low, axis=1), self._parameters.min_pixels))
+        p = self._parameters
+        logs = np.log(np.maximum(p.fill * np.prod(high - low, axis=1), p.min_pixels))
         limit = np.array(self._blocks[::-1])
         low, high = (v.clip(0, limit).astype(int) for v in (low / BLOCK, high / BLOCK + 1))
         top, left, bottom, right = low[:, 1], low[:, 0], high[:, 1], high[:, 0]

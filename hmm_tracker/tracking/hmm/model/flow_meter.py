@@ -29,8 +29,6 @@ from hmm_tracker.tracking.hmm.model.records import (
 )
 from hmm_tracker.tracking.hmm.parameters import Parameters
 
-LONGEST_PAIR_S = 0.25
-"""Masks that are farther apart cannot be matched."""
 _WINDOWS = 9, 21  # pixels; the least and the greatest side of the patch that is matched
 _CRITERIA = cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 10, 0.05
 
@@ -93,7 +91,7 @@ class FlowMeter:
         """
         (then, before), self._before, p = self._before, (time, mask.copy()), self._p
         dt = round(time - then, 4)
-        if not 0 < dt <= LONGEST_PAIR_S:
+        if not 0 < dt <= p.flow_gap:
             return
         _filled(self._cells, integral.ravel(), integral.shape[1], self._shares)
         chosen = self._shares.nonzero()[0]

@@ -23,23 +23,14 @@ from hmm_tracker.tracking.hmm.model.records import (
 )
 from hmm_tracker.tracking.hmm.model.silhouettes import covers, meet
 
-_RATE = 0.02
-"""The weight of one object, in one detector frame, in a running mean."""
-_NEAR_FIT = 0.1
-"""A box that fits an object less is taken to be another's."""
-_HALO_RATE = 3.0
-"""Widths a second by which a side grows that is faint all along. One vehicle should teach it."""
-_FAINT_BODY = 0.4
-"""Share of its middle band above which an object is faint."""
-
 
 @subroutine
 def _learn_shape(
     hmm: Hmm, at: int, c: int, ours: Silhouette, profile: Array, solidity: Array
 ) -> None:
     """Widen each band if more than half of what lies across its ends is foreground."""
-    start, columns = hmm.views[at, c].start, hmm.cameras[c].columns
-    rate = hmm.frames[at].dt / hmm.parameters[0].memory
+    start, columns, p = hmm.views[at, c].start, hmm.cameras[c].columns, hmm.parameters[0]
+    rate = hmm.frames[at].dt / p.memory
     for band in range(BANDS):
         left, top, right, bottom = corners_of(ours.bands[band])
         rim, full, bare = (right - left) // 4 + 1, 0, 0.0
@@ -47,29 +38,30 @@ def _learn_shape(
             a, b = max(end - rim, 0), min(end + rim, columns)
             fore, back = sums(hmm.integrals, start, columns + 1, a, top, b, bottom)
             full, bare = full + fore, bare + solidity[band] * back
-        profile[band] = min(max(profile[band] + rate * (full - bare) / (full + bare + 1), 0.3), 1.3)
+        width = profile[band] + rate * (full - bare) / (full + bare + 1)
+        profile[band] = min(max(width, p.thinnest), p.widest)
 
 
 @subroutine
 def _learn_hit_rate(hmm: Hmm, at: int, c: int, ours: Silhouette, kind: int, costs: Array) -> None:
     """The cost of no box is minus the log of the share of detector frames with none."""
     best, size = best_fit(hmm, at, c, ours.box, kind), size_bin(ours.box)
-    missed = math.exp(-costs[size])
-    missed += _RATE * (max(1 - 2 * best, 0.05) - missed)
+    missed, p = math.exp(-costs[size]), hmm.parameters[0]
+    missed += p.box_rate * (max(1 - 2 * best, p.least_missed) - missed)
     costs[size] = -math.log(missed)
 
 
 @subroutine
 def _learn_quality(hmm: Hmm, frame: int, c: int, path: int, paths: Array, learnt: View) -> None:
     """Judge each source on an object, as far as the other source confirms it."""
-    at = frame % hmm.settings[0].ring
+    at, p = frame % hmm.settings[0].ring, hmm.parameters[0]
     ours = hmm.silhouettes[path, at, c]
     best = best_fit(hmm, at, c, ours.box, hmm.paths[path].kind)
     inside, around = contrast(hmm, frame, c, ours, paths)
-    learnt.boxed += _RATE * (best - learnt.boxed)
-    learnt.mask_quality += _RATE * best * (inside - around - learnt.mask_quality)
-    if best > _NEAR_FIT:
-        learnt.box_quality += _RATE * max(inside - around, 0.0) * (best - learnt.box_quality)
+    learnt.boxed += p.box_rate * (best - learnt.boxed)
+    learnt.mask_quality += p.box_rate * best * (inside - around - learnt.mask_quality)
+    if best > p.near_fit:
+        learnt.box_quality += p.box_rate * max(inside - around, 0.0) * (best - learnt.box_quality)
 
 
 @subroutine
@@ -93,12 +85,12 @@ def _learn_scale(hmm: Hmm, frame: int, paths: Array) -> None:
 def learn(hmm: Hmm, frame: int, paths: Array, learnt: Table[View]) -> None:
     """Learn from a frame. `learnt` takes only objects that stand alone, and wholly in view."""
     _learn_scale(hmm, frame, paths)
-    at = frame % hmm.settings[0].ring
+    at, whole = frame % hmm.settings[0].ring, hmm.parameters[0].in_view
     for c in range(len(hmm.cameras)):
         view = hmm.views[at, c]
         for path in paths:
             ours = hmm.silhouettes[path, at, c]
-            lone = hmm.paths[path].first <= frame <= hmm.paths[path].last and ours.seen > 0.99
+            lone = hmm.paths[path].first <= frame <= hmm.paths[path].last and ours.seen > whole
             if lone and view.detector_ran and view.body_gain and hmm.nodes[path, at].outside < 0:
                 _learn_quality(hmm, frame, c, path, paths, learnt[c])
             for other in paths:
@@ -147,9 +139,9 @@ def learn_halo(hmm: Hmm, c: int, mask: Array, paths: Array, learnt: Table[View])
     at, total, to_left, to_right, down = frame % hmm.settings[0].ring, 1.0, 0.0, 0.0, 0.0
     for path in paths:
         ours = hmm.silhouettes[path, at, c]
-        if hmm.paths[path].last == frame and hmm.nodes[path, at].gain > 0 and ours.seen > 0.9:
+        if hmm.paths[path].last == frame and hmm.nodes[path, at].gain > 0 and ours.seen > p.in_view:
             middle = corners_of(ours.bands[BANDS // 2])
-            if _faint_share(hmm, c, mask, middle, paths[:0], ours.body) > _FAINT_BODY:
+            if _faint_share(hmm, c, mask, middle, paths[:0], ours.body) > p.faint_body:
                 continue
             (left, top, right, bottom), weight = corners_of(ours.halo), ours.body / UNIT
             if 0 < left < right:
@@ -166,6 +158,6 @@ def learn_halo(hmm: Hmm, c: int, mask: Array, paths: Array, learnt: Table[View])
                 )
                 down += weight * (share - p.shadow)
             total += weight
-    rate = _HALO_RATE * min(hmm.frames[at].dt, 0.5) / total
+    rate = p.halo_rate * min(hmm.frames[at].dt, p.longest_step) / total
     for side, excess in ((LEFT, to_left), (RIGHT, to_right), (BOTTOM, down)):
         widths[side] = min(max(widths[side] + rate * excess, p.halo), p.shadow_reach)

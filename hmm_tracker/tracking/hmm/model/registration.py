@@ -47,14 +47,14 @@ def _fill(hmm: Hmm, at: int, c: int, box: Array, across: float, down: float) -> 
 def _vote(hmm: Hmm, frame: int, c: int, paths: Array, scores: Array) -> int:
     """Add how well each error would fit the objects that another camera shows; count those."""
     at, points, count = frame % hmm.settings[0].ring, hmm.outlines[0].corners, 0
-    view = hmm.views[at, c]
+    view, whole = hmm.views[at, c], hmm.parameters[0].in_view
     for path in paths:
         ours, state, shown = hmm.silhouettes[path, at, c], hmm.nodes[path, at].state, False
-        if not (hmm.paths[path].first <= frame <= hmm.paths[path].last and ours.seen > 0.99):
+        if not (hmm.paths[path].first <= frame <= hmm.paths[path].last and ours.seen > whole):
             continue
         for other in range(len(hmm.cameras)):
             theirs = hmm.silhouettes[path, at, other]
-            if other != c and hmm.views[at, other].body_gain and theirs.seen > 0.9:
+            if other != c and hmm.views[at, other].body_gain and theirs.seen > whole:
                 shown |= _fill(hmm, at, other, theirs.box, 0.0, 0.0) > 0
         for i in range(8):
             points[0, i], points[1, i] = state[X] + 0.1 * (i == 1), state[Y] + 0.1 * (i == 2)

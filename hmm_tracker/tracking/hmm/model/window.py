@@ -18,10 +18,6 @@ from hmm_tracker.tracking.hmm.model.records import MAX_BOXES, MAX_PATHS, UNIT, c
 from hmm_tracker.tracking.hmm.parameters import DEFAULTS, Parameters
 
 MAX_OPEN_FRAMES = 62
-LONGEST_STEP_S = 0.2
-"""A frame after a longer gap is worth no more than this."""
-DETECTOR_TIMEOUT_S = 3.0
-"""A detector that has been silent for longer no longer stands in for poor masks."""
 _RASTER_CELLS = 200  # along the longer side
 
 
@@ -109,7 +105,7 @@ class Window:
         self._slots[at] = next(slot for slot in range(self.ring) if slot not in taken)
         views = columns(self.hmm.views)[at]
         views[:] = columns(self.learnt)
-        worth = self.site.tracker.evidence * min(dt, LONGEST_STEP_S)
+        worth = self.site.tracker.evidence * min(dt, self.parameters.longest_step)
         worth /= max(len(seen), 1) ** self.parameters.views
         self.masks = [seen.get(camera.camera.name) for camera in self.cameras]
         """The newest frame's, which are good only until its step ends."""
@@ -163,7 +159,7 @@ class Window:
         Poor masks give way to a detector, while it runs and as far as it finds the objects.
         """
         learnt, p = self.learnt[c], self.parameters
-        runs = self._time - self._detected[c] <= DETECTOR_TIMEOUT_S
+        runs = self._time - self._detected[c] <= p.detector_timeout
         cover = runs * min(learnt.boxed / p.good_cover, 1.0)
         masks = 1 - cover * (1 - _weight(learnt.mask_quality / p.good_masks, p))
         return float(masks), _weight(learnt.box_quality / p.good_boxes, p)

@@ -55,8 +55,8 @@ class BeamSearch:
         self.survivors = Survivors(self.pool)
         self.survivors.tidy()
         self._births = Births(self.survivors)
-        self._revisions = Revisions(self.survivors, self._births)
         self._parts = Parts(self.pool)
+        self._revisions = Revisions(self.survivors, self._births, self._parts)
         self._registration = Registration(self.window.hmm, self.window.learnt, self._p)
         self._watches: dict[int, _Watch] = {}
         self._time = 0.0

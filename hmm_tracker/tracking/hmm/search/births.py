@@ -115,6 +115,5 @@ class Births:
 
     def _is_new(self, candidate: Candidate) -> bool:
         """Whether no candidate as good has just failed there."""
-        return not any(
-            candidate.worth < 1.5 * old.worth and candidate.meets(old) for _, old in self._failed
-        )
+        least = candidate.worth / self._window.parameters.retry
+        return not any(old.worth > least and candidate.meets(old) for _, old in self._failed)

@@ -161,7 +161,7 @@ def fit_node(hmm: Hmm, path: int, c: int, rays: Array, flow: Array, others: Arra
     """
     frame, kind = hmm.paths[path].first, hmm.classes[hmm.paths[path].kind]
     node, eye = hmm.nodes[path, frame % hmm.settings[0].ring], hmm.cameras[c].position
-    headings = 1 if flow[0] or flow[1] else 4
+    headings, p = 1 if flow[0] or flow[1] else 4, hmm.parameters[0]
     best, x, y, heading = -math.inf, 0.0, 0.0, 0.0
     for i in range(STATE):
         node.state[i] = kind.scale * (i > HEADING)
@@ -170,7 +170,7 @@ def fit_node(hmm: Hmm, path: int, c: int, rays: Array, flow: Array, others: Arra
         reach = (guess * kind.extent[2] / 2 - eye[2]) / ray[2]
         if not 0 < reach < 1e7:
             continue
-        reach += 0.3 * (1 - guess) * kind.extent[0] * math.hypot(ray[0], ray[1])
+        reach += p.birth_depth * (1 - guess) * kind.extent[0] * math.hypot(ray[0], ray[1])
         node.state[X], node.state[Y] = eye[0] + reach * ray[0], eye[1] + reach * ray[1]
         for turn in range(headings if kind.wheeled else 1):
             first = math.atan2(flow[1], flow[0]) if headings == 1 else math.atan2(ray[1], ray[0])
@@ -182,9 +182,10 @@ def fit_node(hmm: Hmm, path: int, c: int, rays: Array, flow: Array, others: Arra
     if best == -math.inf:
         return best
     node.state[X], node.state[Y], node.state[HEADING] = x, y, heading
-    spread = 0.4 * kind.extent[0] + 0.05 * math.hypot(x - eye[0], y - eye[1])
+    spread = p.birth_spread * kind.extent[0] + p.range_error * math.hypot(x - eye[0], y - eye[1])
+    turn_variance = p.fitted_heading if headings == 1 else p.guessed_heading
     for attempt in range(3):
-        kalman.start(kind, node, (spread / (1 + attempt)) ** 2, 1.0, 0.01 if headings == 1 else 0.1)
+        kalman.start(kind, node, (spread / (1 + attempt)) ** 2, 1.0, turn_variance)
         node.mean[VX], node.mean[VY] = flow[0], flow[1]
         measure(hmm, path, frame, others)
     node.state[VX], node.state[VY] = 0.0, 0.0

@@ -29,8 +29,6 @@ from hmm_tracker.tracking.hmm.model.silhouettes import pixel
 from hmm_tracker.tracking.hmm.search.kalman import drift_of, observe, variance_along
 
 _STRIPS = 4  # on each side of an edge
-_REACH = 3.0  # standard deviations that they cover
-_INWARD = 0.3  # of the silhouette; with more, opposite edges could cross
 
 
 @inlined
@@ -67,7 +65,7 @@ def _scan(hmm: Hmm, k: int, at: int, c: int, side: int, shift: float, step: int)
     outline, scan, stride = hmm.outlines[0], scratch.scan, camera.columns + 1
     pitch, upright = (outline.edges[BOTTOM] - outline.edges[TOP]) / BANDS, side % 2 == 0
     across, along = (camera.columns, camera.rows) if upright else (camera.rows, camera.columns)
-    inward = _INWARD * (outline.edges[2 + side % 2] - outline.edges[side % 2])
+    inward = hmm.parameters[0].scan_inward * (outline.edges[2 + side % 2] - outline.edges[side % 2])
     inner = min(int(inward / step + 0.5), _STRIPS)
     first, last = (-_STRIPS, inner) if side < RIGHT else (-inner, _STRIPS)
     for strip in range(2 * _STRIPS + 1):
@@ -106,17 +104,17 @@ def _moments(scan: Array, step: int, variance: float, scored: bool) -> tuple[flo
 
 @inlined
 def measure_edges(hmm: Hmm, k: int, node: Node, frame: int, c: int, others: Array) -> None:
-    scratch, edges = hmm.scratch[0], hmm.outlines[0].edges
+    scratch, edges, p = hmm.scratch[0], hmm.outlines[0].edges, hmm.parameters[0]
     at, region = frame % hmm.settings[0].ring, hmm.outlines[1].box
     width, height = edges[RIGHT] - edges[LEFT], edges[BOTTOM] - edges[TOP]
     region[LEFT], region[RIGHT] = edges[LEFT] - 1.5 * width, edges[RIGHT] + 1.5 * width
     region[TOP], region[BOTTOM] = edges[TOP] - height, edges[BOTTOM] + height
     list_blockers(hmm, frame, c, region, others)
-    jitter = hmm.parameters[0].edge_error ** 2 * width * height + 0.25
+    jitter = p.edge_error**2 * width * height + 0.25
     for side in (LEFT, RIGHT, BOTTOM, TOP):
         row, size = scratch.jacobian[side], height if side % 2 else width
         prior = variance_along(node, row, scratch.vectors[2]) + jitter
-        step = max(int(min(_REACH * math.sqrt(prior), size) / _STRIPS + 0.5), 1)
+        step = max(int(min(p.scan_reach * math.sqrt(prior), size) / _STRIPS + 0.5), 1)
         drift = drift_of(node, row)
         _scan(hmm, k, at, c, side, drift, step)
         mean, variance = _moments(scratch.scan, step, prior, flag(True))

@@ -176,7 +176,9 @@ def refilter(hmm: Hmm, path: int) -> None:
             predict(p, kind, hmm.nodes[path, (frame - 1) % ring], node, dt)
             keep_prediction(node)
         elif not ours.has_past:
-            start(kind, node, (1 + kind.extent[0]) ** 2 / 4, 1.0, 0.1)  # damps the fit
+            start(
+                kind, node, (1 + kind.extent[0]) ** 2 / 4, 1.0, p.guessed_heading
+            )  # damps the fit
             node.mean[VX], node.mean[VY] = node.state[VX], node.state[VY]
             keep_prediction(node)
         multiply(node.precision, node.predicted, weighted)

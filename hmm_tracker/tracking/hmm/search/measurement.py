@@ -7,9 +7,7 @@ import math
 
 from hmm_tracker.jit import inlined, subroutine
 from hmm_tracker.tracking.hmm.model import boxes, flow, motion
-from hmm_tracker.tracking.hmm.model.masks import (
-    weigh,
-)
+from hmm_tracker.tracking.hmm.model.masks import weigh
 from hmm_tracker.tracking.hmm.model.records import (
     BOTTOM,
     HEADING,
@@ -73,7 +71,7 @@ def _shows(hmm: Hmm, k: int, at: int, c: int, ours: Silhouette) -> bool:
     camera, view = hmm.cameras[c], hmm.views[at, c]
     rasterise(camera, hmm.outlines[0], view.halo, ours)
     weigh(hmm.integrals, view, camera.columns + 1, hmm.classes[k].solidity, ours)
-    return ours.around * view.halo_gain > -0.1 * ours.own
+    return ours.around * view.halo_gain > -hmm.parameters[0].least_shown * ours.own
 
 
 @inlined
@@ -100,7 +98,7 @@ def _measure_box(hmm: Hmm, k: int, node: Node, frame: int, c: int, others: Array
                 best, most = b, gain
     if best < 0:
         return
-    box = hmm.boxes[at, c, best]
+    box, doubt = hmm.boxes[at, c, best], max(4 / most, 0.5)  # the curvature of its gain
     for side in range(4):
         row = scratch.jacobian[4 + side]
         error = box.edges[side] - hmm.outlines[0].box[side] - drift_of(node, row)
@@ -108,7 +106,7 @@ def _measure_box(hmm: Hmm, k: int, node: Node, frame: int, c: int, others: Array
         if not box.cut[side] or (error < 0) == (side < 2):
             variance = box.errors[side] ** 2
             outlier = max(abs(error) / math.sqrt(variance + variances[side]), 1.0)
-            observe(node, row, error, variance * outlier * max(4 / most, 0.5), scratch)
+            observe(node, row, error, variance * outlier * doubt, scratch)
 
 
 @inlined

@@ -13,16 +13,20 @@ from hmm_tracker.tracking.hmm.model.boxes import best_fit
 from hmm_tracker.tracking.hmm.model.masks import contrast, sums
 from hmm_tracker.tracking.hmm.model.records import HEADING, UNIT, VX, VY, Array, Hmm, X, Y
 from hmm_tracker.tracking.hmm.model.silhouettes import covers, footprint, project_points
+from hmm_tracker.tracking.hmm.parameters import Parameters
 from hmm_tracker.tracking.hmm.search.pool import PathPool, listed
-
-_HITCH_HEIGHT, _LEAST_WIDTH = 0.6, 1.2
-"""m. Two-wheelers ride close together, and tow nothing."""
 
 
 @lean_kernel
 def _stands_out(hmm: Hmm, path: int, paths: Array) -> bool:
-    """Whether a box, or an outline of its own, shows an object in most of its open frames."""
+    """Whether a box, or an outline of its own, shows an object in most of its open frames.
+
+    An outline counts only if it travels. One that appears and stays is a ghost, or a shadow.
+    """
     ours, p, balance, boxed = hmm.paths[path], hmm.parameters[0], 0.0, False
+    a = hmm.nodes[path, ours.first % hmm.settings[0].ring].state
+    b = hmm.nodes[path, ours.last % hmm.settings[0].ring].state
+    travels = math.hypot(b[X] - a[X], b[Y] - a[Y]) > p.own_way
     for frame in range(ours.first, ours.last + 1):
         at, outlined, ran, best = frame % hmm.settings[0].ring, False, False, 0.0
         for c in range(len(hmm.cameras)):
@@ -33,7 +37,7 @@ def _stands_out(hmm: Hmm, path: int, paths: Array) -> bool:
                 inside, around = contrast(hmm, frame, c, seen, paths)
                 outlined |= inside - 2 * around > p.own_outline
         boxed = best > 0.5 if ran else boxed
-        balance += hmm.frames[at].dt * (1 if outlined or boxed else -1)
+        balance += hmm.frames[at].dt * (1 if (outlined and travels) or boxed else -1)
     return bool(balance > p.min_life)
 
 
@@ -62,7 +66,7 @@ def _filled(hmm: Hmm, frame: int, ends: Array, paths: Array) -> float:
         for i in range(8):
             for axis in range(2):
                 points[axis, i] = ends[axis] + (ends[2 + axis] - ends[axis]) * (i + 0.5) / 8
-            points[2, i] = _HITCH_HEIGHT
+            points[2, i] = hmm.parameters[0].hitch_height
         for i in range(8 if view.body_gain and project_points(camera, points) else 0):
             if 0 <= points[0, i] < camera.columns and 0 <= points[1, i] < camera.rows:
                 x, y = int(points[0, i]), int(points[1, i])
@@ -80,14 +84,29 @@ def _coupled(hmm: Hmm, a: int, b: int, paths: Array) -> bool:
     for frame in range(max(ours.first, theirs.first), min(ours.last, theirs.last) + 1):
         at = frame % hmm.settings[0].ring
         u, v, dt = hmm.nodes[a, at].state, hmm.nodes[b, at].state, hmm.frames[at].dt
+        shown = 0.0
+        for c in range(len(hmm.cameras)):
+            shown = max(shown, hmm.silhouettes[a, at, c].seen * hmm.silhouettes[b, at, c].seen)
+        dt *= shown  # out of the picture, only the cost of so short a headway moves them
         gap, offset = _hitch(hmm, a, b, at, ends)
         time, gaps, offsets = time + dt, gaps + dt * gap, offsets + dt * offset
         clear += dt * gap * (1 - _filled(hmm, frame, ends, paths))
         way += dt * math.hypot(u[VX] + v[VX], u[VY] + v[VY]) / 2
         slip += dt * math.hypot(u[VX] - v[VX], u[VY] - v[VY])
-    in_line = gaps < p.drawbar * time and offsets < _LEAST_WIDTH * time
+    in_line = gaps < p.drawbar * time and offsets < p.half_lane * time
     in_step = time > p.min_life and way > p.under_way * time and slip < p.tow_slip * way
     return in_line and in_step and clear < p.tow_gap * way
+
+
+def _apart(a: Estimate, b: Estimate) -> float:
+    return math.hypot(a.x - b.x, a.y - b.y) - (a.length + b.length) / 2
+
+
+def _adjoins(ours: Estimate, host: Estimate, p: Parameters) -> bool:
+    """Whether it is in the `host`'s lane, with next to no room between."""
+    dx, dy = ours.x - host.x, ours.y - host.y
+    aside = abs(dx * math.sin(host.heading) - dy * math.cos(host.heading))
+    return aside < p.half_lane and _apart(ours, host) < p.drawbar / 2
 
 
 @dataclass
@@ -95,7 +114,7 @@ class _Role:
     own: bool = False
     """It is a road user. That is never taken back."""
     host: int | None = None
-    """The label of the vehicle that tows it."""
+    """The label of the vehicle that tows it, or that it is a piece of."""
     grace: float = 0.0
     """s for which it stays a trailer after that vehicle has left."""
 
@@ -118,6 +137,11 @@ class Parts:
                 role.own = self._is_own(estimate, role, estimates, best)
         return [e if self._roles[e.label].own else e._replace(life=0.0) for e in estimates]
 
+    def host_of(self, label: int) -> int | None:
+        """The road user that an object is taken to be a part of."""
+        role = self._roles.get(label)
+        return role.host if role and not role.own else None
+
     def compile(self, path: int) -> None:
         _stands_out(self._hmm, path, listed(()))
         _coupled(self._hmm, path, path, listed(()))
@@ -125,29 +149,26 @@ class Parts:
     def _is_own(
         self, ours: Estimate, role: _Role, estimates: list[Estimate], best: Mapping[int, int]
     ) -> bool:
-        path, paths = best[ours.label], listed(best.values())
+        path, paths, p = best[ours.label], listed(best.values()), self._p
         if not self._pool.wheeled[ours.kind]:
             return _stands_out(self._hmm, path, paths)
+        at = self._pool.window.oldest % self._pool.window.ring
+        at_border = self._pool.nodes["border"][:, at]
         for other in estimates:
+            theirs, near = self._roles[other.label], _apart(ours, other) < p.tow_reach
             if other.label == role.host:
-                if self._apart(ours, other) < 1.5 * self._p.drawbar:
-                    leaves = min(-other.outside, other.gate) < other.length
-                    role.grace = self._p.hindsight * leaves
+                role.grace = p.hindsight * (near and at_border[best[other.label]])
+                if near:
                     return False
-                role.grace = 0.0
             elif (
-                (self._roles[other.label].own or self._roles[other.label].host is not None)
-                and self._roles[other.label].host != ours.label
-                and min(ours.width, other.width) > _LEAST_WIDTH
-                and self._apart(ours, other) < 1.5 * self._p.drawbar
-                and _coupled(self._hmm, best[other.label], path, paths)
+                near
+                and (theirs.own or theirs.host is not None)
+                and theirs.host != ours.label
+                and min(ours.width, other.width) > p.towing_width
             ):
-                role.host = other.label
-                return False
-        window = self._pool.window
-        role.grace -= self._hmm.frames[window.oldest % window.ring].dt
+                sprang = not at_border[path] and _adjoins(ours, other, p)
+                if sprang or _coupled(self._hmm, best[other.label], path, paths):
+                    role.host = other.label
+                    return False
+        role.grace -= self._hmm.frames[at].dt
         return role.grace <= 0
-
-    @staticmethod
-    def _apart(a: Estimate, b: Estimate) -> float:
-        return math.hypot(a.x - b.x, a.y - b.y) - (a.length + b.length) / 2

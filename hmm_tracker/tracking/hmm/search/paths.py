@@ -105,10 +105,10 @@ def remeasure(hmm: Hmm, path: int, others: Array, looseness: float) -> None:
     newcomer's speed. With a vaguer velocity, stray flow vectors would count as much as true ones.
     """
     ours, ring = hmm.paths[path], hmm.settings[0].ring
-    kind = hmm.classes[ours.kind]
+    kind, heading = hmm.classes[ours.kind], hmm.parameters[0].fitted_heading
     for frame in range(ours.first, ours.last + 1):
         node = hmm.nodes[path, frame % ring]
-        kalman.start(kind, node, (looseness * kind.extent[0]) ** 2, looseness**2, 0.01)
+        kalman.start(kind, node, (looseness * kind.extent[0]) ** 2, looseness**2, heading)
         for i in range(STATE):
             node.mean[i] = node.state[i]
         measure(hmm, path, frame, others)

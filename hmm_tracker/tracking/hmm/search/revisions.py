@@ -4,6 +4,7 @@ from hmm_tracker.tracking.hmm.model.objective import path_gain
 from hmm_tracker.tracking.hmm.model.records import Array
 from hmm_tracker.tracking.hmm.search import paths
 from hmm_tracker.tracking.hmm.search.births import Births
+from hmm_tracker.tracking.hmm.search.parts import Parts
 from hmm_tracker.tracking.hmm.search.pool import listed
 from hmm_tracker.tracking.hmm.search.survivors import Change, Survivors
 
@@ -11,7 +12,8 @@ from hmm_tracker.tracking.hmm.search.survivors import Change, Survivors
 class Revisions:
     """Each method offers joint paths to the survivors, who take one only if it scores more."""
 
-    def __init__(self, survivors: Survivors, births: Births) -> None:
+    def __init__(self, survivors: Survivors, births: Births, parts: Parts) -> None:
+        self._parts = parts
         self._survivors, self._births, self._pool = survivors, births, survivors.pool
         self._window, self._hmm = self._pool.window, self._pool.hmm
         self._by_size = self._pool.extents.prod(1).argsort().tolist()
@@ -33,7 +35,7 @@ class Revisions:
         if label not in survivors.best or not pool.is_open(survivors.best[label]):
             return
         self._splice(label)
-        if label not in survivors.best or not self._revive(label):
+        if not self._is_live(label):
             return
         path, others = survivors.best[label], survivors.others(label)
         survivors.offer({label: pool.refitted(path, pool.kind[path], others, turn % 2 == 0)})
@@ -50,23 +52,14 @@ class Revisions:
         else:
             self._absorb_parts(label, kinds)
 
+    def _is_live(self, label: int) -> bool:
+        best = self._survivors.best
+        return label in best and self._pool.last[best[label]] == self._window.newest
+
     def _afresh(self, path: int, others: Array) -> int | None:
         """A path that is sought anew from the newest frame, with any class and heading."""
         fresh = self._births.within(path, others)
         return None if fresh is None else self._pool.replaced(path, fresh, others)
-
-    def _revive(self, label: int) -> bool:
-        """Carry on an object that has ended. Returns False if it has left the scene."""
-        survivors, pool, path = self._survivors, self._pool, self._survivors.best[label]
-        if pool.last[path] == self._window.newest:
-            return True
-        longer, others = pool.copy(path), survivors.others(label)
-        paths.extend(self._hmm, longer, pool.last[path], others)
-        if pool.last[longer] == pool.last[path]:
-            return False
-        path_gain(self._hmm, longer, others)
-        pool.last[longer] = paths.best_end(self._hmm, longer)[0]
-        return pool.last[longer] > pool.last[path] and survivors.offer({label: longer})
 
     def _reclass(self, label: int, turn: int) -> None:
         """Try a class of about its size; or a smaller one, and a newcomer in what that leaves."""
@@ -98,7 +91,7 @@ class Revisions:
         """Fit it as each class, without all its smaller neighbours, or else without the nearest."""
         best, rank = self._survivors.best, self._by_size.index
         for kind in kinds:
-            if not (near := self._neighbours(label)):
+            if not (self._is_live(label) and (near := self._neighbours(label))):
                 return
             parts = [k for k in near if rank(self._pool.kind[best[k]]) < rank(kind)]
             self._merge(label, parts or near[:1], kind)
@@ -118,6 +111,8 @@ class Revisions:
             kept = pool.gain_of([survivors.best[part]], rest)
             if kept < (0.0 if gone is None else pool.gain_of([gone], rest)):
                 change[part] = gone
+        if (host := self._parts.host_of(label)) is not None and host in change:
+            change[host], change[label] = whole, change[host]  # the road user keeps its label
         survivors.offer(change, keep=len(change) > 1)
 
     def _splice(self, label: int) -> None:
