@@ -31,6 +31,8 @@ from hmm_tracker.tracking import needs_images
 from hmm_tracker.tracking.instants import Instant
 
 KEPT_STAMPS = 4096
+CROWDED = "too many objects at once for a full search here; shrink the area"
+HURRIED = "too little CPU time for a full search; stop other work, or lower tracker.max_rate"
 
 
 class FusionNode(SiteNode):
@@ -65,7 +67,7 @@ class FusionNode(SiteNode):
         self._committed = TrackFrame(0.0)
         self._heard: float | None = None  # ROS time of the last frame, while tracks may be open
         self._stepped: float | None = None
-        self._rate = Rate()
+        self._rate, self._hurried = Rate(), False
 
     def needs_lenses(self) -> Iterable[str]:
         return self._cameras
@@ -218,10 +220,12 @@ class FusionNode(SiteNode):
 
     def _read_stats(self) -> None:
         before, self._stats = self._stats, self._fusion.tracker.stats()
+        hurried, self._hurried = self._hurried, False
         if self._stats["work_limited_frames"] > before["work_limited_frames"]:
-            self.note("crowd", "too many objects at once for a full search here; shrink the area")
+            self.note("crowd", HURRIED if hurried else CROWDED)
 
     def _step(self, instant: Instant) -> None:
+        self._hurried |= self._worker.behind
         try:
             for batch in self._fusion.track(instant, hurry=self._worker.behind):
                 self._publish(batch)
