@@ -110,7 +110,8 @@ def camera_host(rig: Rig, args: argparse.Namespace) -> dict[str, Any]:
         if args.case == "partition":
             rig.spin(start + frame.time - time.time())
         else:
-            rig.until(lambda wanted=frame.time - MAX_LEAD: tracked[0] >= wanted)
+            with contextlib.suppress(TimeoutError):  # every mask since may have been lost
+                rig.until(lambda wanted=frame.time - MAX_LEAD: tracked[0] >= wanted, 2)
         rig.send(topic, start + frame.time, picture)
     rate = (sent_bytes() - before) * 8e-6 / frame.time
     (args.folder / f"{args.host}.done").touch()
@@ -144,7 +145,7 @@ def score(frames: list[TrackFrame], args: argparse.Namespace) -> dict[str, Any]:
     used = {name: [f.time for f in frames if name in f.cameras] for name in CAMERAS}
     result = {
         **{key: scores[key] for key in ("truth_tracks", "idf1", "mota")},
-        "masks_used_percent": [round(100 * len(times) / len(truth), 1) for times in used.values()],
+        "masks_hz": [round(FPS * len(times) / len(truth), 1) for times in used.values()],
         "longest_gap_s": [round(max(b - a for a, b in pairwise(t)), 2) for t in used.values()],
     }
     if args.case == "partition":
