@@ -5,7 +5,7 @@ import pytest
 
 from benchmarks.scenes import box, make_site, pole, scripted
 from hmm_tracker.boxes.riders import with_riders
-from hmm_tracker.records import Detection
+from hmm_tracker.records import Detection, TrackFrame
 from hmm_tracker.simulator import MaskRenderer
 from hmm_tracker.tracking import make_tracker
 from hmm_tracker.tracking.hmm.classifier import Classifier, Votes
@@ -31,6 +31,21 @@ def test_two_bodies_are_one_vehicle_only_if_no_driver_would_follow_so(gap, lane,
         ("car", [(0, -25 - behind, lane), (7, 45 - behind, lane)]),
     ]
     assert classes_of_tracks(paths, 7) == ["car"] * tracks
+
+
+@pytest.mark.parametrize(("grain", "wanted"), [(5, ["truck"]), (90, ["car", "truck"])])
+def test_a_plain_shape_that_stays_beside_a_lorry_is_its_shadow(grain, wanted):
+    site = make_site({"a": pole((-30, 0, 9), (0, 0))}, box(-9, -6, 9, 6), classes=["car", "truck"])
+    tracker, renderer, frames = make_tracker(site), MaskRenderer(site, "a"), []
+    rng = np.random.default_rng(0)
+    paths = [("truck", [(0, -25, 1), (6, 35, 1)]), ("car", [(0, -25, -1.3), (6, 35, -1.3)])]
+    for now in scripted(paths, 6):
+        lorry = renderer.render(TrackFrame(now.time, now.tracks[:1]))[..., None] > 128
+        paint = 100 + np.where(lorry, 90, grain) * rng.uniform(-1, 1, lorry.shape)
+        colours = {"a": paint.repeat(3, 2).astype(np.uint8)}
+        frames += tracker.step(now.time, {"a": renderer.render(now)}, colours=colours)
+    classes = {t.id: t.class_name for frame in frames + tracker.flush() for t in frame.tracks}
+    assert sorted(classes.values()) == wanted
 
 
 def test_a_walker_beside_a_passing_car_is_a_road_user():

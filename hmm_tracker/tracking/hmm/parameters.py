@@ -139,6 +139,8 @@ class Parameters(NamedTuple):
     half_lane: float = 1.6  # m to one side, within which they are in line; physics
     tow_gap: float = 0.3  # s of clear road between them, which no driver keeps; physics
     tow_slip: float = 0.35  # the difference of their fitted velocities, over their speed; trials
+    caster: float = 1.5  # times a car's height, from which a shadow is as large as one; physics
+    plain: float = 0.7  # a shadow's spread of brightness over its vehicle's, at most; trials
     own_outline: float = 0.3  # a walker's share of foreground, less twice that around it; trials
     own_way: float = 1.0  # m that it must go within the open frames; physics
     own_gain: float = 0.3  # silhouettes that a walker must explain alone; trials

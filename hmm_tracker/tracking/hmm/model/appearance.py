@@ -124,6 +124,33 @@ def colour_gain(hmm: Hmm, frame: int, c: int, path: int, others: Array) -> float
     return gain
 
 
+@inlined
+def _own_band(hmm: Hmm, at: int, c: int, path: int, near: int, sample: Sample) -> int:
+    """Or -1, also if one of the `near` paths in the scratch holds the sample too."""
+    band = _band_of(hmm.silhouettes[path, at, c], sample)
+    for other in hmm.scratch[0].listed[:near]:
+        if band >= 0 and _band_of(hmm.silhouettes[other, at, c], sample) >= 0:
+            band = -1
+    return band
+
+
+@lean_kernel
+def brightness_spread(hmm: Hmm, path: int, others: Array) -> float:
+    """The standard deviation within a view of the samples that a path alone covers, or NaN."""
+    squares = freedom = 0.0
+    for frame in range(hmm.paths[path].first, hmm.paths[path].last + 1):
+        for c in range(len(hmm.cameras)):
+            at, near = frame % hmm.settings[0].ring, _list_near(hmm, frame, c, path, others)
+            count = total = 0.0
+            for s in range(hmm.views[at, c].sample_count):
+                if _own_band(hmm, at, c, path, near, hmm.samples[at, c, s]) >= 0:
+                    value = hmm.samples[at, c, s].colour[0]
+                    count, total, squares = count + 1, total + value, squares + value * value
+            if count:
+                squares, freedom = squares - total * total / count, freedom + count - 1
+    return math.sqrt(max(squares, 0.0) / freedom) if freedom else math.nan
+
+
 @subroutine
 def _absorb(hmm: Hmm, frame: int, c: int, path: int, others: Array, errors: Array) -> None:
     """Add to a path's colours the samples that it alone covers, and their errors to `errors`."""
@@ -135,10 +162,7 @@ def _absorb(hmm: Hmm, frame: int, c: int, path: int, others: Array, errors: Arra
         sample = hmm.samples[at, c, s]
         if sample.x >= ours.halo[RIGHT]:
             break
-        band = _band_of(ours, sample)
-        for other in hmm.scratch[0].listed[:count]:
-            if band >= 0 and _band_of(hmm.silhouettes[other, at, c], sample) >= 0:
-                band = -1
+        band = _own_band(hmm, at, c, path, count, sample)
         if band >= 0:
             weight, known = sample.share * hmm.frames[at].dt, looks[band, 3]
             looks[band, 3] = min(known + weight, p.memory / BANDS)

@@ -7,13 +7,17 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+import numpy as np
+
 from hmm_tracker.jit import lean_kernel, subroutine
 from hmm_tracker.tracking.hmm.identities import Estimate
+from hmm_tracker.tracking.hmm.model.appearance import brightness_spread
 from hmm_tracker.tracking.hmm.model.boxes import best_fit
 from hmm_tracker.tracking.hmm.model.masks import contrast, sums
 from hmm_tracker.tracking.hmm.model.records import HEADING, UNIT, VX, VY, Array, Hmm, X, Y
 from hmm_tracker.tracking.hmm.model.silhouettes import covers, footprint, project_points
 from hmm_tracker.tracking.hmm.parameters import Parameters
+from hmm_tracker.tracking.hmm.search.encounters import contacts
 from hmm_tracker.tracking.hmm.search.pool import PathPool, listed
 
 
@@ -145,6 +149,7 @@ class Parts:
     def compile(self, path: int) -> None:
         _stands_out(self._hmm, path, listed(()))
         _coupled(self._hmm, path, path, listed(()))
+        brightness_spread(self._hmm, path, listed(()))
 
     def _is_own(
         self, ours: Estimate, role: _Role, estimates: list[Estimate], best: Mapping[int, int]
@@ -167,8 +172,19 @@ class Parts:
                 and min(ours.width, other.width) > p.towing_width
             ):
                 sprang = not at_border[path] and _adjoins(ours, other, p)
-                if sprang or _coupled(self._hmm, best[other.label], path, paths):
+                coupled = sprang or _coupled(self._hmm, best[other.label], path, paths)
+                if coupled or self._is_shadow(ours, other, best):
                     role.host = other.label
                     return False
         role.grace -= self._hmm.frames[at].dt
         return role.grace <= 0
+
+    def _is_shadow(self, ours: Estimate, host: Estimate, best: Mapping[int, int]) -> bool:
+        """Whether it keeps touching a far taller vehicle, in step, and is far plainer than that."""
+        p, path, theirs, touching = self._p, best[ours.label], best[host.label], np.empty(1)
+        slip = math.hypot(ours.vx - host.vx, ours.vy - host.vy)
+        if host.height < p.caster * ours.height or slip > p.tow_slip * math.hypot(host.vx, host.vy):
+            return False
+        contacts(self._hmm, theirs, listed([path]), touching)
+        spreads = [brightness_spread(self._hmm, k, listed(best.values())) for k in (path, theirs)]
+        return bool(touching[0] > p.in_view and spreads[0] < p.plain * spreads[1])
