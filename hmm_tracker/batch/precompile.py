@@ -1,4 +1,4 @@
-"""Shortens the first run: another core compiles the other kernels while the tracker's are."""
+"""Shortens the first run: while one core compiles the fitting of paths, another does the rest."""
 
 import contextlib
 import os
@@ -35,8 +35,12 @@ def compiling_aside() -> Iterator[None]:
 if __name__ == "__main__":
     from hmm_tracker.events import EventDetector
     from hmm_tracker.foreground.adaptive import AdaptiveModel
-    from hmm_tracker.site import Site
+    from hmm_tracker.simulator.demo import demo_site_file
+    from hmm_tracker.site import load_site
+    from hmm_tracker.tracking.hmm.model.window import Window
+    from hmm_tracker.tracking.hmm.search.beam import BeamSearch
 
-    site = Site(1)
+    site = load_site(demo_site_file())
+    BeamSearch(Window(site)).compile(fits=False)
     AdaptiveModel(site.foreground)
     EventDetector(site)

@@ -176,7 +176,7 @@ class AdaptiveModel:
                 faded = lost > max(ratio * gained, p.ghost_share * len(outline), 2)
                 if faded and blobs.has_lost_detail(outline, scene, p):
                     ghosts.append(outline)
-        twice_still = (still.seconds > 1.5 * self._since_check).view(np.uint8)
+        twice_still = still.seconds > 1.5 * self._since_check
         back = self._former.shown(planes, twice_still, tolerance, p.known_again)
         if ghosts or len(back) or still.seconds.max() > self._settings.hold_time:
             gone = (still.seconds > self._settings.hold_time).view(np.uint8)

@@ -32,7 +32,7 @@ class FormerBackground:
         self._colours[:, where] = background.reshape(3, -1)[:, where] / self.gain
         self._lasted[where] = lasted[longer]
 
-    def shown(self, frame: Image, still: Image, tolerance: int, share: float) -> Places:
+    def shown(self, frame: Image, still: NDArray[np.bool_], tolerance: int, share: float) -> Places:
         """The pixels of the `still` regions that show it again in over a `share` of them."""
         where = np.flatnonzero(still)
         known = where[self._lasted[where] > 0]
@@ -40,7 +40,7 @@ class FormerBackground:
         alike: Places = known[abs(apart).max(0) <= tolerance]
         if not len(alike):
             return alike
-        count, labels = cv2.connectedComponents(still)
+        count, labels = cv2.connectedComponents(still.view(np.uint8))
         regions = labels.take(where).astype(np.intp)
         votes = np.bincount(labels.take(alike), minlength=count)
         where = where[(votes > share * np.bincount(regions, minlength=count))[regions]]

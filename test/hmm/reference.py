@@ -192,9 +192,9 @@ def prior_cost(window, frames, path):
         cost += away @ path.past[1] @ away / 2
     else:
         cost += sizes[0] + (3 * speeds[0] / kind.max_speed) ** 2 / 2
-        cost += entry * (1 if path.border[0] or path.first == 0 else p.interior)
+        cost += entry * (1 if path.border[0] or path.first == 0 else kind.interior)
     if path.first + len(states) < len(frames):
-        cost += entry * (1 if path.border[-1] else p.interior)
+        cost += entry * (1 if path.border[-1] else kind.interior)
     for before, after, dt in zip(states, states[1:], dts[1:], strict=False):
         forward, noise = np.eye(8), np.diag([0, 0, 0, 0, p.turning, *p.size_drift * kind.spread**2])
         forward[:4, :4] = np.kron([[1, dt], [0, 1]], np.eye(2))

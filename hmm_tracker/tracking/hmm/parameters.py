@@ -84,7 +84,8 @@ class Parameters(NamedTuple):
     rare_class: float = 0.045  # more for a vehicle that is no car; trials
     collision: float = 1.7  # silhouettes for two objects with one centre; trials
     headway: float = 0.45  # s of its own way that a vehicle keeps clear; trials
-    interior: float = 4.0  # entries, to appear or vanish away from any border; trials
+    interior: float = 3.0  # entries, for a vehicle to appear or vanish away from any border; trials
+    walker_interior: float = 4.0  # and for a class with no heading; trials
     rim: float = 1.5  # lengths outside the area, beyond 2 m, to which objects are followed; trials
 
     # Motion and size

@@ -52,5 +52,6 @@ def class_table(site: Site, p: Parameters) -> records.Table[records.ObjectClass]
         record.existence = (vehicle if wheeled else p.walker_existence) * site.tracker.evidence
         bulk = math.sqrt(max(min(math.prod(kind.size), math.prod(_CAR.size)) / least, 1))
         record.stiffness = p.collision * site.tracker.evidence * bulk  # as its evidence grows
+        record.interior = p.interior if wheeled else p.walker_interior
         record.headway = p.headway * wheeled
     return classes

@@ -73,22 +73,22 @@ def speed_variance(kind: ObjectClass) -> float:
 
 
 @subroutine
-def passage_cost(hmm: Hmm, node: Node) -> float:
+def passage_cost(hmm: Hmm, kind: ObjectClass, node: Node) -> float:
     """Of appearing or vanishing at a node."""
-    return hmm.settings[0].entry_cost * (1.0 if node.border else hmm.parameters[0].interior)
+    return hmm.settings[0].entry_cost * (1.0 if node.border else kind.interior)
 
 
 @subroutine
-def arrival_cost(hmm: Hmm, node: Node, frame: int) -> float:
+def arrival_cost(hmm: Hmm, kind: ObjectClass, node: Node, frame: int) -> float:
     """Of appearing at a node. Whoever is there when the run starts may stand anywhere."""
     settings = hmm.settings[0]
-    return settings.entry_cost if frame == settings.start else passage_cost(hmm, node)
+    return settings.entry_cost if frame == settings.start else passage_cost(hmm, kind, node)
 
 
 @subroutine
 def birth_cost(hmm: Hmm, kind: ObjectClass, node: Node, frame: int) -> float:
     speed = (node.state[VX] ** 2 + node.state[VY] ** 2) / (2 * speed_variance(kind))
-    return float(arrival_cost(hmm, node, frame) + speed + _size_cost(kind, node.state))
+    return float(arrival_cost(hmm, kind, node, frame) + speed + _size_cost(kind, node.state))
 
 
 @subroutine

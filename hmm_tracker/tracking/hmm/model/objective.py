@@ -128,7 +128,7 @@ def path_gain(hmm: Hmm, path: int, others: Array) -> float:
             total -= motion.birth_cost(hmm, kind, node, frame)
         total += node.gain
     if ours.last < settings.newest and (ours.has_past or ours.first <= ours.last):
-        total -= motion.passage_cost(hmm, hmm.nodes[path, ours.last % ring])
+        total -= motion.passage_cost(hmm, kind, hmm.nodes[path, ours.last % ring])
     return total if math.isfinite(total) else -math.inf
 
 

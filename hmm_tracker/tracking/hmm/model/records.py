@@ -69,6 +69,7 @@ class ObjectClass:
     max_speed: float
     acceleration: float  # spectral density, m^2/s^3
     existence: float  # nats a second
+    interior: float  # entries, to appear or vanish away from any border
     headway: float  # s of its own way that it keeps clear
     stiffness: float  # nats a second for sharing its centre with one that is no smaller
     rim: float  # m outside the area to which it is followed

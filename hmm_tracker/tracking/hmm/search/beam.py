@@ -10,6 +10,7 @@ import numpy as np
 from hmm_tracker.records import Detection
 from hmm_tracker.tracking.hmm.identities import Estimate
 from hmm_tracker.tracking.hmm.model import appearance, learning
+from hmm_tracker.tracking.hmm.model.objective import path_gain
 from hmm_tracker.tracking.hmm.model.registration import Registration
 from hmm_tracker.tracking.hmm.model.window import Window
 from hmm_tracker.tracking.hmm.search import candidates, paths, readout
@@ -109,35 +110,39 @@ class BeamSearch:
         }
         return {"registration": errors} if len(errors) > 1 else {}
 
-    def compile(self) -> None:
-        """Compile or load every kernel, on an empty frame."""
+    def compile(self, fits: bool = True) -> None:
+        """Compile or load the kernels, on an empty frame. Those that `fit` paths take longest."""
         window, pool, none = self.window, self.pool, listed(())
         camera = window.cameras[0]
         name, mask = camera.camera.name, np.zeros(camera.size[::-1], np.uint8)
         window.add_frame(1.0, {name: mask}, {name: np.zeros((1, 1, 3), np.uint8)})
         self.add_boxes(1, 0, 0.0, [])
-        self.step(1.0)
-        self.survivors.best[0] = path = pool.new(0, 1)
-        candidates.fit_node(window.hmm, path, 0, camera.rays[0, :3].copy(), np.zeros(2), none)
-        paths.trace_back(window.hmm, path, none)
-        pool.refitted(pool.refitted(path, 0, none), 0, none, retrace=True)
-        paths.settle(window.hmm, path, True)
+        path = pool.new(0, 1)
+        if fits:
+            self._extend_best()
+            candidates.fit_node(window.hmm, path, 0, camera.rays[0, :3].copy(), np.zeros(2), none)
+            paths.trace_back(window.hmm, path, none)
+            pool.refitted(pool.refitted(path, 0, none), 0, none, retrace=True)
+            paths.settle(window.hmm, path, True)
+            pool.gain_of([], none)
+            path_gain(window.hmm, path, none)
+        appearance.fit_looks(window.hmm, path, none)
+        self._births.propose(1.0)
+        self._learn()
+        paths.best_end(window.hmm, path)
         pool.splice_candidates({}, path)
         pool.neighbours({}, path)
         readout.estimates(window, 1, {}, {})
-        self.survivors.score()
         self._parts.compile(path)
         appearance.learn_looks(window.hmm, none, window.learnt)
-        appearance.fit_looks(window.hmm, path, none)
-        self._revisions.end(0)
         self.clear()
 
     def _extend_best(self) -> None:
         pool, newest, best = self.pool, self.window.newest, self.survivors.best
-        gains, most = np.empty(len(best)), self._p.interior * self._settings.entry_cost
+        gains, dearest = np.empty(len(best)), self._settings.entry_cost * pool.interior
         paths.extend_all(pool.hmm, listed(best.values()), gains)
         for (label, path), gain in zip(list(best.items()), gains.tolist(), strict=True):
-            watch = self._watches[label]
+            watch, most = self._watches[label], dearest[pool.kind[path]]
             if pool.last[path] < newest:
                 continue
             watch.odds = min(watch.odds + gain, most)

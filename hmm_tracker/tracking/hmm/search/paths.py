@@ -85,13 +85,13 @@ def extend_all(hmm: Hmm, paths: Array, gains: Array) -> None:
 def trace_back(hmm: Hmm, path: int, others: Array) -> None:
     """Give a path a past: follow it back from its first node, and begin it where that pays best."""
     settings, ours = hmm.settings[0], hmm.paths[path]
-    ring, frame, total = settings.ring, ours.first, 0.0
-    best = -motion.arrival_cost(hmm, hmm.nodes[path, frame % ring], frame)
+    ring, kind, frame, total = settings.ring, hmm.classes[ours.kind], ours.first, 0.0
+    best = -motion.arrival_cost(hmm, kind, hmm.nodes[path, frame % ring], frame)
     while frame > settings.oldest and total > best and not beyond(hmm, path, frame):
         frame -= 1
         _advance(hmm, path, frame + 1, frame, others)
         total += frame_gain(hmm, path, frame, others)
-        score = total - motion.arrival_cost(hmm, hmm.nodes[path, frame % ring], frame)
+        score = total - motion.arrival_cost(hmm, kind, hmm.nodes[path, frame % ring], frame)
         if score > best:
             best, ours.first = score, frame
     settle(hmm, path, flag(True))
@@ -119,12 +119,12 @@ def remeasure(hmm: Hmm, path: int, others: Array, looseness: float) -> None:
 def best_end(hmm: Hmm, path: int) -> tuple[int, float]:
     """The frame at which a scored path had best ended, and what that would gain."""
     settings, ours = hmm.settings[0], hmm.paths[path]
-    ring, best, most = settings.ring, ours.last, 0.0
+    ring, kind, best, most = settings.ring, hmm.classes[ours.kind], ours.last, 0.0
     ended = ours.last < settings.newest
-    saved = motion.passage_cost(hmm, hmm.nodes[path, ours.last % ring]) if ended else 0.0
+    saved = motion.passage_cost(hmm, kind, hmm.nodes[path, ours.last % ring]) if ended else 0.0
     for frame in range(ours.last - 1, ours.first - 1 - ours.has_past, -1):
         saved -= hmm.nodes[path, (frame + 1) % ring].gain
-        gain = saved - motion.passage_cost(hmm, hmm.nodes[path, frame % ring])
+        gain = saved - motion.passage_cost(hmm, kind, hmm.nodes[path, frame % ring])
         if gain > most:
             best, most = frame, gain
     return best, most

@@ -38,6 +38,7 @@ class PathPool:
         self.state, self.gain, self.nodes = nodes["state"], nodes["gain"], nodes
         self.silhouettes = columns(self.hmm.silhouettes)
         self.extents = columns(self.hmm.classes)["extent"]
+        self.interior = columns(self.hmm.classes)["interior"]
         self.wheeled: list[bool] = columns(self.hmm.classes)["wheeled"].tolist()
         self._rows = [
             a.view(np.uint8).reshape(MAX_PATHS, -1) for a in (rows, nodes, self.silhouettes)
