@@ -8,7 +8,7 @@ from hmm_tracker.records import Belief, Floats, Track
 from hmm_tracker.tracking.hmm.classifier import Classifier, Votes
 from hmm_tracker.tracking.hmm.model.records import columns
 from hmm_tracker.tracking.hmm.model.window import Window
-from hmm_tracker.tracking.hmm.recall import Recall, Sighting
+from hmm_tracker.tracking.hmm.recall import Appearance, Recall
 
 Report = tuple[list[Track], dict[int, Belief]]
 
@@ -53,8 +53,9 @@ class _Identity:
     """It was born outside the gates, or has moved since; a door has not."""
     id: int = 0
     reported: bool = False
-    heading: float = 0.0
-    sighting: Sighting | None = None
+    heading: float | None = None
+    """In its last final frame."""
+    sighting: Appearance | None = None
     """Its last, if it could be lost there and yet return."""
     votes: Votes = field(default_factory=Votes)
 
@@ -121,7 +122,7 @@ class Identities:
     def _show(self, time: float, e: Estimate, identity: _Identity) -> Estimate:
         sighting, inside = None, min(-e.outside, e.gate) > self._reach
         if inside and not self._wheeled[e.kind] and e.looks is not None and e.looks[:, 3].any():
-            sighting = Sighting(time, (e.x, e.y), e.looks)
+            sighting = Appearance(time, (e.x, e.y), e.looks)
         if sighting and not identity.reported:
             number, chance = self._recall.identify(sighting)
             if number:
@@ -168,8 +169,8 @@ class Identities:
         )
 
     def _track(self, estimate: Estimate, identity: _Identity) -> Track:
-        heading = identity.heading
-        steady = self._wheeled[estimate.kind] and identity.reported  # jitter must not turn it round
+        heading = identity.heading or 0.0
+        steady = self._wheeled[estimate.kind] and identity.heading is not None  # against jitter
         if math.hypot(estimate.vx, estimate.vy) > self._p.under_way / (2 if steady else 4):
             heading = math.atan2(estimate.vy, estimate.vx)
         if self._wheeled[estimate.kind]:  # the end of the cuboid's axis that points that way
