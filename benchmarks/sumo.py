@@ -179,10 +179,13 @@ def main() -> None:
     sample_routes(folder, site, results)
     if args.video:
         video = run("simulate", "video", "--tracks", folder / "tracks.csv")
-        results = run("run", "from_video", "--input", f"mast={video / 'mast.mp4'}")
+        results = run("run", "from_video", "--input", f"mast={video / 'mast.mp4'}", "--jobs", "1")
         print("From video:")
         speeds_and_queues(folder, results)
         print(f"  Conflicts: {len(rows(results / 'conflicts.csv'))}")
+        stages = json.loads((results / "summary.json").read_text())["stages"]
+        ratio = stages["tracker"]["cpu_s"] / stages["decode"]["cpu_s"]
+        print(f"  The tracker's CPU time over that of decoding: {ratio:.2f}")
 
 
 if __name__ == "__main__":
