@@ -17,6 +17,7 @@ class Frame(NamedTuple):
     scale: float = 0.0
     trust: dict | None = None
     """What had been learnt when it came. By camera, the weights of its masks and its boxes."""
+    unboxed_costs: np.ndarray | None = None
 
 
 class Path(NamedTuple):
@@ -61,8 +62,8 @@ def score(window, frames, paths):
                 shown = [(p.looks, p.silhouettes[i, c]) for p, i in here]
                 total += colour_term(window, c, (t + 1) % window.ring, shown)
             if name in frame.boxes:
-                costs = columns(window.hmm.views)["unboxed_cost"][(t + 1) % window.ring, c]
-                total += box_term(window, camera, frame, drawn, costs)
+                share = box_share(window, frames[: t + 1], name)
+                total += share * box_term(window, camera, frame, drawn, frame.unboxed_costs[c])
         for (a, i), (b, j) in itertools.combinations(here, 2):
             stiffness = frame.dt * min(window.hmm.classes[p.kind].stiffness for p in (a, b))
             total -= stiffness * overlap(window, a.kind, a.states[i], b.kind, b.states[j]) ** 2
@@ -137,6 +138,15 @@ def flow_term(window, c, at, moving):
         fits = (1 + np.square(errors).sum(1) / vector.sigma**2 / 4) ** -2
         total += vector.gain * (fits.max() - fits[0])
     return total
+
+
+def box_share(window, frames, name):
+    """The weight of the last frame's boxes."""
+    earlier = [t for t, frame in enumerate(frames[:-1]) if name in frame.boxes]
+    if not earlier or name not in frames[-1].masks:
+        return 1.0
+    gap = sum(frame.dt for frame in frames[earlier[-1] + 1 :])
+    return min(gap / window.parameters.longest_step, 1.0)
 
 
 def box_term(window, camera, frame, drawn, unboxed_costs):

@@ -65,7 +65,9 @@ def searched(site, frames, open_frames=99):
     search = BeamSearch(Window(site))
     for t, frame in enumerate(frames):
         trust = {name: search.window.trust(c) for c, name in enumerate(site.cameras)}
-        frames[t] = frame._replace(scale=search.window.hmm.classes[0].scale, trust=trust)
+        costs = columns(search.window.learnt)["unboxed_cost"].copy()
+        scale = search.window.hmm.classes[0].scale
+        frames[t] = frame._replace(scale=scale, trust=trust, unboxed_costs=costs)
         search.window.add_frame(frame.dt, frame.masks, frame.colours)
         for name, boxes in frame.boxes.items():
             search.add_boxes(search.window.newest, list(site.cameras).index(name), 0.0, boxes)

@@ -133,6 +133,8 @@ class Window:
         view, boxes = self.hmm.views[at, c], columns(self.hmm.boxes)[at, c, : len(known)]
         view.detector_ran, view.lag, view.box_count = True, lag, len(known)
         self._detected[c] = self._time
+        share = self._box_share(frame, c) if view.body_gain else 1.0
+        view.unboxed_cost[:] = share * self.learnt[c].unboxed_cost
         if known:
             values = np.array([detection[1:] for detection, _ in known], float)
             corner, size = values[:, 1:3] * camera.scale, values[:, 3:] * camera.scale
@@ -140,7 +142,7 @@ class Window:
             boxes["errors"] = errors = np.tile(p.box_error * size + 0.5, 2)
             boxes["cut"] = np.c_[edges[:, :2], camera.size - edges[:, 2:]] < errors / 2
             odds = np.array([odds for _, odds in known])
-            gain = p.box_gain * self.trust(c)[1]
+            gain = share * p.box_gain * self.trust(c)[1]
             boxes["gain"][:, : odds.shape[1]] = gain * values[:, :1] * odds
         if lag:
             columns(self.hmm.nodes)["drawn"][:, at] = False
@@ -163,6 +165,19 @@ class Window:
         cover = runs * min(learnt.boxed / p.good_cover, 1.0)
         masks = 1 - cover * (1 - _weight(learnt.mask_quality / p.good_masks, p))
         return float(masks), _weight(learnt.box_quality / p.good_boxes, p)
+
+    def _box_share(self, frame: int, c: int) -> float:
+        """A detector frame counts by the time since the last, as a mask does.
+
+        A detector repeats its errors, so a fast one would otherwise outvote the masks.
+        """
+        views, longest = columns(self.hmm.views)[:, c], self.parameters.longest_step
+        gap = views["lag"][frame % self.ring]
+        for before in range(frame - 1, self.oldest - 1, -1):
+            gap += self.hmm.frames[(before + 1) % self.ring].dt
+            if views["detector_ran"][before % self.ring]:
+                return float(np.clip((gap - views["lag"][before % self.ring]) / longest, 0, 1))
+        return 1.0
 
     def _mask_levels(self) -> records.Array:
         """Each mask value's foreground and background, in 256ths, packed as the integrals are."""
