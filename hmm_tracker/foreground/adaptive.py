@@ -149,7 +149,7 @@ class AdaptiveModel:
         boxes = np.array(
             [cv2.boundingRect(o) for o in kept if len(o) > blobs.MIN_SHADOW], np.int64
         ).reshape(-1, 4)
-        blobs.mark_shadows(boxes, scene, mask, p)
+        blobs.mark_shadows(boxes, scene, mask, self._light.noise, p)
         return mask, glare
 
     def _absorb(self, planes: Image, scene: pixels.Scene, labels: Image, mask: Image) -> None:

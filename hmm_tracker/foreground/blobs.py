@@ -107,11 +107,14 @@ def has_lost_detail(outline: Any, scene: Scene, p: Parameters) -> bool:
 
 
 @lean_kernel
-def mark_shadows(boxes: NDArray[np.int64], scene: Scene, labels: Image, p: Parameters) -> None:
+def mark_shadows(
+    boxes: NDArray[np.int64], scene: Scene, labels: Image, noise: float, p: Parameters
+) -> None:
     """Label as CAST the hard shadows beside the blobs in `boxes` (left, top, width, height).
 
     A column of pixels through an object meets several shades, and one through a shadow is evenly
     dark. So is one through a dark coat; but a shadow lies flat, and beside what casts it.
+    Steps that are no larger than the `noise` do not make a column uneven.
     """
     heights = scene.line  # negative where a column is not evenly dark
     for k in range(len(boxes)):
@@ -121,9 +124,11 @@ def mark_shadows(boxes: NDArray[np.int64], scene: Scene, labels: Image, p: Param
             height, deepest, last, travel, total = 0, 0.0, 0.0, 0.0, 0.0
             for y in range(top, bottom):
                 if labels[y, x]:
-                    depth = -scene.brighter[y, x] / (scene.level[y, x] + p.toe)
+                    inverse = 1 / (scene.level[y, x] + p.toe)
+                    depth = -scene.brighter[y, x] * inverse
+                    random = p.noise_sigmas * noise * scene.stretch[y // BAND, x] * inverse
                     height, deepest, total = height + 1, max(deepest, depth), total + depth
-                    travel, last = travel + max(abs(depth - last) - 0.02, 0), depth
+                    travel, last = travel + max(abs(depth - last) - max(random, 0.02), 0), depth
             even = travel + abs(last) < p.shadow_ripple * 2 * deepest
             even &= total > p.shadow_evenness * deepest * (height - 2)
             heights[x] = height if even else -1
