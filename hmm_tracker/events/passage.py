@@ -5,7 +5,7 @@ import math
 from hmm_tracker.events.gates import Gates
 from hmm_tracker.events.loose_ends import LooseEnd, LooseEnds
 from hmm_tracker.events.motion import Sample
-from hmm_tracker.events.trail import Trail
+from hmm_tracker.events.trail import Trail, Visit
 from hmm_tracker.events.uncounted import Uncounted
 from hmm_tracker.events.watcher import Subject, Watcher, apart
 from hmm_tracker.site.event_settings import EventSettings
@@ -141,6 +141,7 @@ class Passage(Watcher):
         options: list[tuple[float, str | None, str | None]] = []
         if visit and trail.last_visit:
             goal, missing = self._far_end(last, visit.gate)
+            goal = None if self._left_by(visit, last) else goal
             options.append((apart(trail.last_visit.at, last) - _SEEN * missing, visit.gate, goal))
             origin, missing = (known, 0.0) if known else self._near_end(visit.gate)
             options.append((apart(start, visit.at) - _SEEN * missing, origin, visit.gate))
@@ -152,6 +153,11 @@ class Passage(Watcher):
             if spare > 0 and origin and goal and origin != goal:
                 return origin, goal
         return None
+
+    def _left_by(self, visit: Visit, last: Sample) -> bool:
+        """Whether it went out of the area through that gate, and so did not come from it."""
+        onward = math.atan2(last.y - visit.at.y, last.x - visit.at.x)
+        return self._gates.outside(last.x, last.y) and self._gates.leads_through(visit.gate, onward)
 
     def _near_end(self, goal: str | None) -> tuple[str | None, float]:
         trail = self._trail

@@ -108,6 +108,14 @@ def test_nor_for_the_track_that_continues_it(scene):
     assert scene.events("movement", lead_in=0.1) == []
 
 
+def test_a_gate_that_a_track_leaves_by_is_not_its_origin(scene):
+    """It ends outside the area, nearer to the gate beside the one that it went through."""
+    gates = {name: gate.points for name, gate in scene.site().gates.items()}
+    gates["slip"] = [[25, 8], [30, 8], [30, 20], [25, 20]]
+    scene.add((0, 5, 0), (2, 26, 0), (3.2, 40, 7.5))
+    assert movements(scene, gates=gates, area=SQUARE, lead_in=0.1) == []
+
+
 @pytest.mark.parametrize("bulge", [0, 5])
 def test_running_one_way_along_a_long_gate_is_no_u_turn(scene, bulge):
     gates = {"verge": [[0, -1], [60, -1], [60, 0], [0, 0]], "far": [[0, 40], [9, 40], [9, 45]]}
