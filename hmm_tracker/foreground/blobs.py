@@ -114,7 +114,7 @@ def mark_shadows(
 
     A column of pixels through an object meets several shades, and one through a shadow is evenly
     dark. So is one through a dark coat; but a shadow lies flat, and beside what casts it.
-    Steps that are no larger than the `noise` do not make a column uneven.
+    Depths within the `noise` count as alike, and one uneven column does not end a shadow.
     """
     heights = scene.line  # negative where a column is not evenly dark
     for k in range(len(boxes)):
@@ -127,16 +127,17 @@ def mark_shadows(
                     inverse = 1 / (scene.level[y, x] + p.toe)
                     depth = -scene.brighter[y, x] * inverse
                     random = p.noise_sigmas * noise * scene.stretch[y // BAND, x] * inverse
-                    height, deepest, total = height + 1, max(deepest, depth), total + depth
-                    travel, last = travel + max(abs(depth - last) - max(random, 0.02), 0), depth
+                    step = min(max(last, depth - random), depth + random) - last
+                    travel, last = travel + max(abs(step) - 0.02, 0), last + step
+                    height, deepest, total = height + 1, max(deepest, last), total + last
             even = travel + abs(last) < p.shadow_ripple * 2 * deepest
             even &= total > p.shadow_evenness * deepest * (height - 2)
             heights[x] = height if even else -1
             area, body = area + height, body + height * (not even)
         start, pixels = left, 0.0
         for x in range(left, right + 1):
-            if x < right and heights[x] >= 0:
-                pixels += heights[x]
+            if x < right and (heights[x] >= 0 or (start < x < right - 1 and heights[x + 1] >= 0)):
+                pixels += max(heights[x], 0)
                 continue
             if body > p.caster_share * area and MIN_SHADOW < pixels < (x - start) ** 2:
                 for y in range(top, bottom):

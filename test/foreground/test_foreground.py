@@ -88,6 +88,16 @@ def test_a_shadow_is_below_even_odds_but_for_its_outline():
     assert not mask[~outline].any()
 
 
+@pytest.mark.parametrize(("light", "noise"), [(1, 0), (0.3, 2)])
+def test_a_hard_shadow_beside_an_object_is_below_even_odds_at_a_noisy_dusk_too(light, noise):
+    frames, shadow = [picture(i) for i in range(21)], np.s_[55:80, 10:60]
+    frames[-1][PATCH] = np.where(np.arange(40)[:, None, None] % 8 < 4, 220, 30)
+    frames[-1][shadow] = frames[-1][shadow] * 0.4
+    grain = np.random.default_rng(0).normal(0, noise, (21, 120, 160, 1))
+    mask = play(stage(), (light * np.array(frames) + grain).clip(0, 255).astype(np.uint8))[-1]
+    assert mask[PATCH].mean() > 0.9 and mask[shadow].mean() < 0.2
+
+
 @pytest.mark.parametrize(("contrast", "veil"), [(1, 0), (0.25, 140), (0.25, 0)])
 def test_a_grey_object_is_found_in_fog_and_at_dusk_as_by_day(contrast, veil):
     frames = [picture(i) for i in range(21)]
