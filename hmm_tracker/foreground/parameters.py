@@ -40,7 +40,6 @@ class Parameters(NamedTuple):
     p_blob: float = 0.68  # of a pixel in an outlined blob, with no new edge near it
     p_shadow: float = 0.42  # of one in a shadow
     p_glare: float = 0.12  # of one that is brighter, in a blob of glare
-    edge_noise: float = 2.5  # standard deviations of noise in a pixel's two steps that are no edge
     edge_faint: float = 0.08  # step over the brightness at which a new edge begins to count
     edge_clear: float = 0.26  # and at which it makes an object certain
     edge_sharp: float = 0.75  # what a tenth of changed pixels exceed, in a sharp picture

@@ -37,7 +37,7 @@ def _new_edges(
 
     A wet road draws a lamp out into an upright streak. So in glare, steps across count less.
     """
-    toe, random, streak = f32(p.toe), f32(p.edge_noise * noise), f32(p.streak / 255)
+    toe, random, streak = f32(p.toe), f32(p.noise_sigmas * noise), f32(p.streak / 255)
     for y in range(1, len(edges) - 1):
         if not (_any(labels[y - 1]) or _any(labels[y + 1])):
             continue
