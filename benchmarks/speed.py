@@ -14,7 +14,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from benchmarks.growth import Rows, area, cameras, crowd, memory, objects
-from benchmarks.survey import Result, run
+from benchmarks.survey import Result, ffmpeg, run
 from hmm_tracker.threads import use_one_thread
 
 ROUNDS, COLD_ROUNDS = 7, 3
@@ -37,8 +37,11 @@ def start(args: argparse.Namespace) -> Rows:
 
 
 def _start(data: Path, **environment: str) -> Result:
-    flags = "--input", f"corner={data}/radeberg/corner.mp4", "--to", 1, "--no-report"
-    return run(data / "radeberg/site.yaml", *flags, **environment)
+    """The video is cut, because `--to` would read on until its tracks have ended."""
+    with tempfile.TemporaryDirectory() as folder:
+        ffmpeg("-i", data / "radeberg/corner.mp4", "-t", 1, video := f"{folder}/corner.mp4")
+        flags = "--input", f"corner={video}", "--no-report"
+        return run(data / "radeberg/site.yaml", *flags, **environment)
 
 
 ROWS = {row.__name__: row for row in (memory, objects, cameras, area, crowd, start)}
