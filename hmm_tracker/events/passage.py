@@ -5,7 +5,7 @@ import math
 from hmm_tracker.events.gates import Gates
 from hmm_tracker.events.loose_ends import LooseEnd, LooseEnds
 from hmm_tracker.events.motion import Sample
-from hmm_tracker.events.trail import Trail, Visit
+from hmm_tracker.events.trail import Trail, Visit, bearing
 from hmm_tracker.events.uncounted import Uncounted
 from hmm_tracker.events.watcher import Subject, Watcher, apart
 from hmm_tracker.site.event_settings import EventSettings
@@ -156,7 +156,7 @@ class Passage(Watcher):
 
     def _left_by(self, visit: Visit, last: Sample) -> bool:
         """Whether it went out of the area through that gate, and so did not come from it."""
-        onward = math.atan2(last.y - visit.at.y, last.x - visit.at.x)
+        onward = bearing(visit.at, last)
         return self._gates.outside(last.x, last.y) and self._gates.leads_through(visit.gate, onward)
 
     def _near_end(self, goal: str | None) -> tuple[str | None, float]:

@@ -21,7 +21,7 @@ class Visit(NamedTuple):
     at: Sample
 
 
-def _heading(start: Sample, end: Sample) -> float:
+def bearing(start: Sample, end: Sample) -> float:
     return math.atan2(end.y - start.y, end.x - start.x)
 
 
@@ -43,11 +43,11 @@ class Trail:
 
     @property
     def first_heading(self) -> float:
-        return _heading(self.first, self._early)
+        return bearing(self.first, self._early)
 
     @property
     def last_heading(self) -> float:
-        return _heading(self._late, self._last)
+        return bearing(self._late, self._last)
 
     @property
     def crossed(self) -> tuple[str, str] | None:
@@ -81,7 +81,7 @@ class Trail:
         depth, out = self._deepest
         if self._home is None or depth < self._depth:
             return False
-        bend = math.remainder(_heading(out, at) - _heading(self._home.at, out), math.tau)
+        bend = math.remainder(bearing(out, at) - bearing(self._home.at, out), math.tau)
         nearer = self._gates.distance(self._home.gate, at.x, at.y) <= depth / 2
         return nearer and abs(bend) >= _REVERSAL and apart(self._home.at, out) >= self._depth
 

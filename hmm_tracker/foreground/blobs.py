@@ -98,12 +98,10 @@ def has_lost_detail(outline: Any, scene: Scene, p: Parameters) -> bool:
     cv2.drawContours(inside, [outline], -1, (1,), cv2.FILLED, offset=(-left, -top))
     was = scene.level[box] + p.toe
     now, before = (
-        cv2.mean(cv2.morphologyEx(np.log(plane), cv2.MORPH_GRADIENT, np.ones((3, 3), u8)), inside)[
-            0
-        ]
+        cv2.morphologyEx(np.log(plane), cv2.MORPH_GRADIENT, np.ones((3, 3), u8))
         for plane in (np.maximum(was + scene.brighter[box], p.toe), was)
     )
-    return bool(now < before)
+    return bool(cv2.mean(now, inside)[0] < cv2.mean(before, inside)[0])
 
 
 @lean_kernel

@@ -186,5 +186,7 @@ class Parts:
         if host.height < p.caster * ours.height or slip > p.tow_slip * math.hypot(host.vx, host.vy):
             return False
         contacts(self._hmm, theirs, listed([path]), touching)
+        if touching[0] <= p.in_view:
+            return False
         spreads = [brightness_spread(self._hmm, k, listed(best.values())) for k in (path, theirs)]
-        return bool(touching[0] > p.in_view and spreads[0] < p.plain * spreads[1])
+        return bool(spreads[0] < p.plain * spreads[1])
